@@ -1,0 +1,21 @@
+"""Tiny neural forecasters for wind, sun, load and generation."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridnn.errors import InputError
+
+if TYPE_CHECKING:
+    from gridnn.data import load_dataset, read_series
+    from gridnn.forecast import Forecaster, backtest
+
+__all__ = ["Forecaster", "InputError", "backtest", "load_dataset", "read_series"]
+
+_ROOMS = {"Forecaster": "forecast", "backtest": "forecast", "load_dataset": "data", "read_series": "data"}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `--help` answers without loading torch or pandas.
+    if name in _ROOMS:
+        return getattr(import_module(f"gridnn.{_ROOMS[name]}"), name)
+    raise AttributeError(f"module 'gridnn' has no attribute {name!r}")

@@ -1,0 +1,95 @@
+"""The one cell behind every built-in model: a hidden layer whose feedback is data."""
+
+from typing import Literal
+
+import torch
+from torch import Tensor, nn
+
+from gridnn.errors import require_choice, require_count, require_flag, require_number
+from gridnn.models.recurrent import Recurrent
+
+Feedback = Literal["none", "hidden", "output", "settling"]
+
+
+class Network(Recurrent):
+    """h = f(beta W [context, x, 1]) and y = v . [h, x if `skip`, 1 if `output_bias`].
+
+    Args:
+        inputs: Columns of the input.
+        hidden: Hidden units.
+        feedback: What the context holds: nothing, the previous row's hidden layer, the latest outputs, or the
+            same row's hidden layer ("settling").
+        replaced: Leading input columns whose place the latest outputs take. They seed the context after a gap.
+        activation: "logistic" or "tanh".
+        beta: The activation's slope.
+        skip: Whether the inputs also reach the output directly.
+        output_bias: Whether the output has a bias.
+    """
+
+    tolerance = 0.0
+    passes = 1
+
+    def __init__(
+        self,
+        inputs: int,
+        hidden: int,
+        feedback: Feedback = "none",
+        replaced: int = 0,
+        *,
+        activation: str = "logistic",
+        beta: float = 1.0,
+        skip: bool = False,
+        output_bias: bool = False,
+    ) -> None:
+        super().__init__()
+        require_flag("skip", skip)
+        require_flag("output_bias", output_bias)
+        require_count("inputs", inputs)
+        require_count("hidden", hidden, least=0 if skip and feedback == "none" else 1)
+        require_choice("activation", activation, ("logistic", "tanh"))
+        require_number("beta", beta, 0, strict=True)
+        self.hidden, self.feedback, self.replaced = hidden, feedback, replaced
+        self.activation, self.beta, self.skip, self.output_bias = activation, beta, skip, output_bias
+        self.external = inputs - replaced
+        self.context = {"none": 0, "output": max(replaced, 1)}.get(feedback, hidden)
+        self.state_size = 0 if feedback == "settling" else self.context
+
+        width = self.context + self.external + 1
+        # Each unit starts with a standard deviation near one on standardised inputs, and the output near zero.
+        self.hidden_weight = nn.Parameter(torch.randn(hidden, width) / width**0.5)
+        self.output_weight = nn.Parameter(torch.zeros(hidden + skip * self.external + output_bias))
+        nn.init.normal_(self.output_weight[:hidden].detach(), std=0.1)
+
+    def expand(self, x: Tensor) -> Tensor:
+        """A fixed transformation of the inputs, applied before any weight."""
+        return x
+
+    def cell(self, x: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
+        """The output and the hidden layer, for one row or many."""
+        seen = torch.cat([context, x], dim=-1) if self.context else x
+        drive = nn.functional.linear(seen, self.hidden_weight[:, :-1], self.hidden_weight[:, -1])
+        drive = drive if self.beta == 1 else self.beta * drive
+        units = drive.sigmoid() if self.activation == "logistic" else drive.tanh()
+        output = units @ self.output_weight[: self.hidden]
+        if self.skip:
+            output = output + x @ self.output_weight[self.hidden : self.hidden + self.external]
+        return (output + self.output_weight[-1] if self.output_bias else output), units
+
+    def initial_state(self, x: Tensor) -> Tensor:
+        return x[: self.replaced] if self.replaced else super().initial_state(x)
+
+    def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        output, units = self.cell(x[self.replaced :], state)
+        return output, units if self.feedback == "hidden" else torch.cat([output[None], state[:-1]])
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.state_size:
+            return super().forward(x)
+        x = self.expand(x)
+        output, units = self.cell(x, x.new_zeros(*x.shape[:-1], self.context))
+        moving = torch.ones_like(output, dtype=torch.bool)
+        # A mask stops each row by its own test; a `break` would tie it to the batch and defeat vmap.
+        for _ in range(self.passes - 1):
+            latest, units = self.cell(x, units)
+            output, moving = torch.where(moving, latest, output), moving & ((latest - output).abs() > self.tolerance)
+        return output

@@ -1,0 +1,32 @@
+"""The contract for a model that remembers earlier rows."""
+
+import torch
+from torch import Tensor, nn
+
+
+class Recurrent(nn.Module):
+    """A model given as one step in time, from which its sequence outputs and exact derivatives follow.
+
+    A subclass sets `state_size` and defines `step`. A row of NaN marks a gap in the data: its output is NaN and
+    the state starts afresh behind it.
+    """
+
+    state_size: int
+
+    def initial_state(self, x: Tensor) -> Tensor:
+        """The state with which to meet the first row `x` of a sequence."""
+        return x.new_zeros(self.state_size)
+
+    def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        """One row's output (0-d) and the state for the next row."""
+        raise NotImplementedError
+
+    def forward(self, x: Tensor) -> Tensor:
+        outputs, state = [], None
+        for row, gap in zip(x, x[:, 0].isnan().tolist(), strict=True):
+            if gap:
+                output, state = row[0], None
+            else:
+                output, state = self.step(row, self.initial_state(row) if state is None else state)
+            outputs.append(output)
+        return torch.stack(outputs)

@@ -1,0 +1,122 @@
+"""Levenberg-Marquardt, with optional Bayesian regularisation."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+from torch.optim.optimizer import ParamsT
+
+from gridnn.errors import InputError, require_choice, require_flag, require_number
+from gridnn.optim.flat import Closure, FlatOptimizer, assign, flatten
+from gridnn.optim.jacobian import NormalEquations, normal_equations, residuals_of
+
+MAX_WEIGHTS = 5000
+MU_RANGE = (1e-100, 1e100)
+
+
+def damped_step(curvature: Tensor, gradient: Tensor, damping: Tensor) -> Tensor | None:
+    """Solve (J'J + diag(damping)) d = -J'r (Anvari et al. 2011, eq. 7), or give None if it is singular.
+
+    Little damping gives the Gauss-Newton step; much damping, a short step down the gradient.
+    """
+    root, failed = torch.linalg.cholesky_ex(curvature + damping.diag())
+    return None if failed else torch.cholesky_solve(-gradient[:, None], root)[:, 0]
+
+
+def reestimate_decay(system: NormalEquations, weights: Tensor, decay: float) -> tuple[float, float]:
+    """The ratio alpha / beta that the evidence favours, and gamma (Foresee and Hagan 1997).
+
+    gamma = L - alpha tr((beta J'J + alpha I)^-1) counts the weights that the data determine. Then
+    alpha = gamma / (2 w'w) and beta = (n - gamma) / (2 r'r), and only their ratio moves the minimum.
+    """
+    eigenvalues = torch.linalg.eigvalsh(system.curvature).clamp(min=0)
+    gamma = float((eigenvalues / (eigenvalues + decay)).sum())
+    noise = system.squared_error / max(system.rows - gamma, 1.0)
+    return max(gamma * noise / float(weights @ weights), MU_RANGE[0]), gamma
+
+
+class LM(FlatOptimizer):
+    """Minimises the sum of squared residuals. A step that does not lower the loss is never kept.
+
+    Args:
+        params: The weights.
+        mu: The initial damping. It and the two factors have the defaults of MATLAB's trainlm.
+        decrease: What mu is multiplied by after a success.
+        increase: What mu is multiplied by after a failure.
+        damping: "identity", or "diagonal" for Marquardt's diag(J'J).
+        bayesian: Whether to add a weight decay, whose strength is re-estimated at every step.
+    """
+
+    def __init__(
+        self,
+        params: ParamsT,
+        mu: float = 1e-3,
+        decrease: float = 0.1,
+        increase: float = 10.0,
+        damping: str = "identity",
+        bayesian: bool = False,
+    ) -> None:
+        require_number("mu", mu, 0, strict=True)
+        require_number("decrease", decrease, 0, 1, strict=True)
+        require_number("increase", increase, 1, strict=True)
+        require_choice("damping", damping, ("identity", "diagonal"))
+        require_flag("bayesian", bayesian)
+        settings = {"mu": mu, "decrease": decrease, "increase": increase, "damping": damping, "bayesian": bayesian}
+        super().__init__(params, settings)
+        count = sum(p.numel() for p in self._parameters)
+        if count > MAX_WEIGHTS:
+            raise InputError(
+                f"LM solves for at most {MAX_WEIGHTS:,} weights, not {count:,}. Use a smaller net, or Adam."
+            )
+        self._state.update(mu=mu, decay=0.0, gamma=float(count), steps=0, stalled=False)
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        figures = {"log10_mu": math.log10(self._state["mu"])}
+        if self._settings["bayesian"]:
+            figures |= {"weight_decay": self._state["decay"], "effective_weights": self._state["gamma"]}
+        return figures
+
+    @property
+    def stop_reason(self) -> str | None:
+        return "no step lowers the loss" if self._state["stalled"] else None
+
+    def step(self, closure: Closure) -> Tensor:  # type: ignore[override]
+        """Take one step, raising mu until the loss falls. Returns the mean squared residual where it ends."""
+        system = normal_equations(residuals_of(closure), self._parameters)
+        mse = self._descend(system, lambda: float(closure().double().square().sum()))
+        return self._parameters[0].new_tensor(mse)
+
+    @torch.no_grad()
+    def _descend(self, system: NormalEquations, squared_error: Callable[[], float]) -> float:
+        if not (math.isfinite(system.squared_error) and system.curvature.diagonal().isfinite().all()):
+            raise FloatingPointError("Levenberg-Marquardt met a residual or a derivative that is not finite")
+        state, settings, parameters = self._state, self._settings, self._parameters
+        weights = flatten(parameters)
+        # The first step is plain, because the evidence means nothing at random weights.
+        if settings["bayesian"] and state["steps"] and weights.any():
+            state["decay"], state["gamma"] = reestimate_decay(system, weights, state["decay"] or settings["mu"])
+        state["steps"] += 1
+        decay = state["decay"]
+        loss = system.squared_error + decay * float(weights @ weights)
+        scale = torch.ones_like(weights)
+        if settings["damping"] == "diagonal":
+            scale = torch.where(system.curvature.diagonal() > 0, system.curvature.diagonal(), scale)
+
+        mu = state["mu"]
+        while mu < MU_RANGE[1]:
+            change = damped_step(system.curvature, system.gradient + decay * weights, mu * scale + decay)
+            if change is not None:
+                assign(weights + change, parameters)
+                trial = flatten(parameters)
+                if trial.equal(weights):
+                    break
+                error = squared_error()
+                if error + decay * float(trial @ trial) < loss:
+                    state.update(mu=max(mu * settings["decrease"], MU_RANGE[0]), stalled=False)
+                    return error / system.rows
+            mu *= settings["increase"]
+        assign(weights, parameters)
+        state.update(mu=settings["mu"], stalled=True)
+        return system.squared_error / system.rows
