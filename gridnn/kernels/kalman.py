@@ -1,0 +1,146 @@
+"""An epoch of the extended Kalman filter, global or decoupled: `gridnn.optim.ekf.kalman_step` for one output.
+
+The time goes into moving P through the cache. So only its lower triangle is kept, each row padded to whole lanes, and
+one pass over it both finishes the previous sample's update and multiplies by this sample's derivative.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridnn.kernels.cell import Cell, Scratch, respond
+from gridnn.kernels.compiling import compiled, inlined
+from gridnn.kernels.lanes import DOUBLES, load, padded, spread, store, total
+
+
+class _Filter(NamedTuple):
+    triangles: np.ndarray  # of all blocks, end to end
+    sizes: np.ndarray  # of the blocks
+    h: np.ndarray  # these three give each block whole lanes
+    gain: np.ndarray  # P h
+    pending: np.ndarray  # u, where P -= u u' is still to be done
+    q: float
+    r: float
+    clip: float
+
+
+def run_filter(
+    cell: Cell,
+    w: np.ndarray,
+    blocks: list[np.ndarray],
+    noise: tuple[float, float, float],
+    x: np.ndarray,
+    y: np.ndarray,
+    order: np.ndarray,
+    work: Scratch,
+    trajectory: np.ndarray,
+) -> None:
+    """Learn the rows in `order`, changing `w` and the covariance `blocks` in place. `noise` is (q, r, clip).
+
+    Unless `trajectory` is empty, it receives the weights after each row.
+    """
+    sizes = np.array([len(block) for block in blocks])
+    lengths = [int((np.arange(size) // DOUBLES + 1).sum()) * DOUBLES for size in sizes]
+    slots = sum(map(padded, sizes))
+    state = _Filter(_aligned(sum(lengths)), sizes, _aligned(slots), _aligned(slots), _aligned(slots), *noise)
+    triangles = np.split(state.triangles, np.cumsum(lengths)[:-1])
+    for block, triangle in zip(blocks, triangles, strict=True):
+        _repack(block, triangle, True)
+    healthy = _epoch(cell, w, state, x, y, order, work, trajectory)
+    if not healthy:
+        raise FloatingPointError("the Kalman filter met a residual or a derivative that is not finite")
+    for block, triangle in zip(blocks, triangles, strict=True):
+        _repack(block, triangle, False)
+
+
+def _aligned(size: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no run of lanes straddles two."""
+    spare = np.zeros(size + DOUBLES)
+    return spare[-spare.ctypes.data // 8 % DOUBLES :][:size]
+
+
+@compiled
+def _repack(block: np.ndarray, triangle: np.ndarray, inward: bool) -> None:
+    at = 0
+    for i in range(len(block)):
+        length = (i // DOUBLES + 1) * DOUBLES
+        row, packed = block[i], triangle[at:]
+        if inward:
+            for j in range(min(length, len(block))):
+                packed[j] = row[j]
+        else:
+            for j in range(i + 1):
+                row[j] = block[j, i] = packed[j]
+        at += length
+
+
+@inlined
+def _sweep(state: _Filter, q: float, drift: np.ndarray) -> None:
+    """P += q I - u u', and gain = P h."""
+    p, h, gain, u = state.triangles, state.h, state.gain, state.pending
+    for k in range(0, len(gain), DOUBLES):
+        store(gain, k, 0.0)
+    at = first = 0
+    for size in state.sizes:
+        for row in range(size):
+            i, diagonal = first + row, first + (row & -DOUBLES)
+            ui, hi, along = u[i], h[i], spread(0.0)
+            for j in range(first, diagonal, DOUBLES):
+                entries = load(p, at) - load(u, j) * ui
+                store(p, at, entries)
+                along += entries * load(h, j)
+                store(gain, j, load(gain, j) + entries * hi)  # on behalf of the upper triangle
+                at += DOUBLES
+            entries = load(p, at) - load(u, diagonal) * ui + load(drift, DOUBLES - (row & DOUBLES - 1)) * q
+            store(p, at, entries)
+            gain[i] = total(along + entries * load(h, diagonal))
+            at += DOUBLES
+        first += size + (-size & DOUBLES - 1)
+
+
+_UNIT = np.eye(2 * DOUBLES)[DOUBLES].copy()  # any window on it is a row of the identity
+
+
+@compiled
+def _epoch(
+    cell: Cell,
+    w: np.ndarray,
+    state: _Filter,
+    x: np.ndarray,
+    y: np.ndarray,
+    order: np.ndarray,
+    work: Scratch,
+    trajectory: np.ndarray,
+) -> bool:
+    h, gain, q = state.h, state.gain, 0.0
+    for step in range(len(order)):
+        t = order[step]
+        residual = respond(cell, w, x[t], work, True) - y[t]
+        if not (np.isnan(y[t]) or np.isnan(x[t, 0])):
+            weight = slot = 0
+            for size in state.sizes:
+                for k in range(0, size, DOUBLES):  # what overshoots a block meets only its padding of zeros
+                    store(h, slot, load(work.gradient, weight + k))
+                    slot += DOUBLES
+                weight += size
+            _sweep(state, q, _UNIT)
+            variance = spread(0.0)
+            for k in range(0, len(h), DOUBLES):
+                variance += load(h, k) * load(gain, k)
+            scale = 1 / np.sqrt(state.r + total(variance))
+            if not (np.isfinite(residual) and 0 < scale < np.inf):
+                return False
+            for k in range(0, len(h), DOUBLES):
+                store(state.pending, k, load(gain, k) * scale)
+            surprise, q = min(max(residual * scale, -state.clip), state.clip), state.q
+            weight = slot = 0
+            for size in state.sizes:
+                moved, u = w[weight:], state.pending[slot:]
+                for k in range(size):
+                    moved[k] -= u[k] * surprise
+                weight, slot = weight + size, slot + size + (-size & DOUBLES - 1)
+        if len(trajectory):
+            for k in range(len(w)):
+                trajectory[step, k] = w[k]
+    _sweep(state, q, _UNIT)
+    return True

@@ -1,0 +1,5 @@
+"""Where a model, its samples and an optimizer meet."""
+
+from gridnn.training.least_squares import LeastSquares
+
+__all__ = ["LeastSquares"]

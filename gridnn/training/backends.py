@@ -1,0 +1,46 @@
+"""Which of the two paths serves a model."""
+
+import torch
+from torch import nn
+
+from gridnn import models
+from gridnn.errors import InputError, require_choice
+from gridnn.training.autograd import AutogradObjective
+from gridnn.training.compiled import CompiledObjective
+from gridnn.training.objective import Objective, Samples, state_size
+
+# Exact classes: a subclass may have changed the arithmetic.
+_COMPILED = (models.MLP, models.Elman, models.Jordan, models.SRN, models.RMLP, models.HONN, models.FIR)
+
+
+def choose_backend(model: nn.Module, backend: str) -> str:
+    require_choice("backend", backend, ("auto", "torch", "numba"))
+    applies = type(model) in _COMPILED and all(p.is_cpu and p.requires_grad for p in model.parameters())
+    if backend == "numba" and not applies:
+        raise InputError("backend=numba serves the built-in models on the CPU only. Use backend=auto.")
+    return "numba" if applies and backend != "torch" else "torch"
+
+
+def bind(model: nn.Module, samples: Samples, backend: str = "auto") -> Objective:
+    if choose_backend(model, backend) == "numba":
+        return CompiledObjective(model, samples)  # type: ignore[arg-type]
+    return AutogradObjective(model, samples)
+
+
+@torch.no_grad()
+def check_contract(model: nn.Module, inputs: int) -> None:
+    """Refuse a module whose rows leak into each other, since its forecasts could then see the future."""
+    name, parameters = type(model).__name__, [p for p in model.parameters() if p.requires_grad]
+    if not parameters:
+        raise InputError(f"{name} has no weights to train.")
+    x = torch.randn(4, inputs, generator=torch.Generator().manual_seed(0)).to(parameters[0])
+    together = model(x)
+    if not isinstance(together, torch.Tensor) or together.numel() != len(x):
+        raise InputError(f"{name} must map inputs of shape (rows, {inputs}) to one output for each row.")
+    if not state_size(model):
+        alone = torch.cat([model(row[None]).reshape(1) for row in x])
+        if not torch.allclose(together.reshape(-1), alone, atol=1e-6):
+            raise InputError(
+                f"{name}'s output for one row depends on the others. "
+                "A model with a memory must subclass gridnn.models.Recurrent and define one step."
+            )

@@ -1,0 +1,51 @@
+"""The direct fit of what is linear in a model."""
+
+import numpy as np
+import scipy.linalg
+import torch
+from torch import Tensor
+from torch.optim.optimizer import ParamsT
+
+from gridnn.errors import InputError, require_choice
+from gridnn.optim.flat import Closure, FlatOptimizer, assign, flatten
+from gridnn.optim.jacobian import NormalEquations, normal_equations, residuals_of
+
+TOEPLITZ_TOLERANCE = 0.05
+
+
+class LeastSquares(FlatOptimizer):
+    """Solves for the output layer: all of an FIR filter or a HONN, and the readout of a net's random hidden layer.
+
+    Args:
+        params: The weights. The output layer is the last tensor, with the one before it if the last is a lone bias.
+        method: "normal" for the normal equations, or "levinson" for the autocorrelation method of a one-dimensional
+            filter, which takes J'J as Toeplitz and solves by Levinson-Durbin.
+    """
+
+    def __init__(self, params: ParamsT, method: str = "normal") -> None:
+        require_choice("method", method, ("normal", "levinson"))
+        super().__init__(params, {"method": method})
+
+    @property
+    def stop_reason(self) -> str | None:
+        return "the equations are solved" if self._state.get("solved") else None
+
+    def step(self, closure: Closure) -> Tensor:  # type: ignore[override]
+        self._solve(normal_equations(residuals_of(closure), self._parameters))
+        return closure().detach().square().mean()
+
+    def _solve(self, system: NormalEquations) -> None:
+        if not system.curvature.isfinite().all():
+            raise FloatingPointError("least squares met a derivative that is not finite")
+        layer = self._parameters[-2 if self._parameters[-1].numel() == 1 else -1 :]
+        weights = flatten(layer).cpu().numpy()
+        curvature = system.curvature[-len(weights) :, -len(weights) :].cpu().numpy()
+        correlation = curvature @ weights - system.gradient[-len(weights) :].cpu().numpy()
+        if self._settings["method"] == "normal":
+            weights = np.linalg.lstsq(curvature, correlation, rcond=1e-12)[0]
+        elif np.abs(curvature - scipy.linalg.toeplitz(curvature[0])).max() <= TOEPLITZ_TOLERANCE * curvature[0, 0]:
+            weights = scipy.linalg.solve_toeplitz(curvature[0], correlation)
+        else:
+            raise InputError("method=levinson needs consecutive lags and no bias: use model=fir features=lags.")
+        assign(torch.from_numpy(weights), layer)
+        self._state["solved"] = True

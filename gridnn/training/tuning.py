@@ -1,0 +1,84 @@
+"""A swarm that chooses an optimizer's settings: PSO-EKF (Alanis et al. 2013), and Welch's swarm that tunes a swarm."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import torch
+
+from gridnn.errors import InputError, build
+from gridnn.optim import PSO
+from gridnn.optim.flat import assign, flatten
+from gridnn.training.loop import Diverged, train
+from gridnn.training.objective import Objective
+from gridnn.training.recipe import Recipe
+from gridnn.training.session import Session
+
+WHOLE_NUMBERS = ("particles", "iterations", "lifespan", "trials")
+
+
+@dataclass(frozen=True)
+class Search:
+    """
+    Args:
+        ranges: The lowest and highest value of each setting. The swarm flies over their logarithms.
+        particles: The swarm's size.
+        generations: How often it is scored, the first time included.
+        c1: The pull toward a particle's own best.
+        c2: The pull toward the swarm's best.
+    """
+
+    ranges: dict[str, list[float]]
+    particles: int = 6
+    generations: int = 5
+    c1: float = 1.5
+    c2: float = 1.5
+
+    def __post_init__(self) -> None:
+        for name, ends in self.ranges.items():
+            if not (isinstance(ends, list | tuple) and len(ends) == 2 and 0 < ends[0] <= ends[1]):
+                raise InputError(f"The range of {name} must be [low, high], both above zero; got {ends!r}.")
+
+    def settings(self, position: torch.Tensor) -> dict[str, float]:
+        """What a point of [-1, 1]^n stands for."""
+        shares = ((position.clamp(-1, 1) + 1) / 2).tolist()
+        values = {
+            name: low * (high / low) ** share
+            for (name, (low, high)), share in zip(self.ranges.items(), shares, strict=True)
+        }
+        return {name: round(value) if name in WHOLE_NUMBERS else value for name, value in values.items()}
+
+    def minimise(self, cost: Callable[[dict[str, float]], float], seed: int) -> dict[str, float]:
+        point = torch.zeros(len(self.ranges), dtype=torch.float64, requires_grad=True)
+        moves = self.generations - 1
+        swarm = PSO([point], particles=self.particles, iterations=max(moves, 1), c1=self.c1, c2=self.c2, seed=seed)
+
+        def costs(positions: torch.Tensor) -> torch.Tensor:
+            return positions.new_tensor([cost(self.settings(position)) for position in positions])
+
+        swarm._launch(costs)
+        for _ in range(moves):
+            swarm._iterate(costs)
+        return self.settings(swarm._state["best"])
+
+
+def tune(training: Objective, validation: Objective | None, recipe: Recipe, seed: int, session: Session) -> Recipe:
+    """The recipe with its searched options filled in. Every trial starts from the model's present weights."""
+    if not recipe.tune:
+        return recipe
+    start = flatten(training.parameters)
+
+    def fixed(settings: dict[str, float]) -> Recipe:
+        return replace(recipe, options=recipe.options | settings, tune=None)
+
+    def cost(settings: dict[str, float]) -> float:
+        try:
+            return (
+                math.inf if session.interrupted else train(training, validation, fixed(settings), seed, session).score
+            )
+        except Diverged:
+            return math.inf
+        finally:
+            assign(start, training.parameters)
+
+    return fixed(build("optimizer.tune", Search, **recipe.tune).minimise(cost, seed))
