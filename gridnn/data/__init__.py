@@ -1,0 +1,6 @@
+"""A file or a built-in series becomes a frame of numbers on a regular clock."""
+
+from gridnn.data.builtin import load_dataset
+from gridnn.data.reading import read_series
+
+__all__ = ["load_dataset", "read_series"]

@@ -1,0 +1,40 @@
+"""What a cell of text can be: a number, a time, a mark for a missing value, or other text."""
+
+import re
+from functools import lru_cache
+
+MISSING_WORDS = frozenset(
+    {"", "nan", "na", "n/a", "n.a.", "n/e", "#n/a", "null", "none", "nat", "?", "-", "--", "---", "\u2013", "missing"}
+)
+
+_MONTH = r"[^\d\s.,;:/|+-]{3,9}\.?"
+DATE = rf"\d{{1,4}}[-/.] ?\d{{1,2}}[-/.] ?\d{{1,4}}\.?|\d{{1,4}}\.?[-/ ]?{_MONTH}[-/ ]?\d{{2,4}}|{_MONTH} \d{{1,2}},? \d{{4}}|(?:19|20)\d\d[01]\d[0-3]\d"
+_HALF_DAY = r" ?[AaPp]\.?[Mm]\.?"
+CLOCK = rf"\d{{1,2}}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF_DAY})?|\d{{1,2}}{_HALF_DAY}"
+_ZONE = r"(?:UTC|GMT)?[+-]\d\d?:?(?:\d\d)?|[A-Z]{1,5}"
+_INTERVAL_END = r"(?: ?[-\u2013/] ?\d.*| to \d.*)".replace(r"\u2013", "\u2013")
+# These patterns suit both Python and Arrow, which applies them to whole columns.
+STAMP = (
+    rf"^(?:[A-Za-z]{{2,9}},? )??(?P<date>{DATE})"
+    rf"(?:(?:[T_:]|,? +|-)?(?P<clock>{CLOCK}|\d\d\.\d\d(?:\.\d\d)?|\d\d(?:\d\d){{0,2}}))?"
+    rf"(?: ?\(?(?P<zone>{_ZONE})\)?)?{_INTERVAL_END}?$"
+)
+TIME_OF_DAY = rf"^(?P<clock>{CLOCK}){_INTERVAL_END}?$"
+TIME_WORDS = re.compile(
+    r"time|date|datum|zeit|fecha|hora|heure|stamp|epoch|unix|utc|gmt|year|jahr|yyyy|tijd|^(ts|t|dt|data)$",
+    re.IGNORECASE,
+)
+
+_NUMBER = re.compile(r"[-+\u2212]?(\d+|\d{1,3}([.,' \u00a0\u202f\u2019]\d{3})+)?([.,]\d*)?([eE][-+]?\d+)?")
+_TIME = re.compile(f"{STAMP}|{TIME_OF_DAY.replace('?P<clock>', '')}")
+
+
+@lru_cache(maxsize=2**16)
+def kind_of(cell: str) -> str:
+    """One of "missing", "number", "time" and "text"."""
+    cell = cell.strip()
+    if cell.lower() in MISSING_WORDS:
+        return "missing"
+    if _NUMBER.fullmatch(cell) and re.match(r"\W*\d", cell):
+        return "number"
+    return "time" if _TIME.match(cell) else "text"

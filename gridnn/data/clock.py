@@ -1,0 +1,126 @@
+"""Timed rows become a regular clock, with gaps as NaN."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from gridnn.errors import InputError
+
+log = logging.getLogger(__name__)
+
+MAX_ROWS = 50_000_000  # 95 years of minutes
+DAY = pd.Timedelta(days=1)
+_ROUND_STEPS = pd.to_timedelta(
+    [1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 10800, 86400], unit="s"
+)
+
+
+def duration(text: object, option: str) -> pd.Timedelta:
+    try:
+        span = pd.Timedelta(text if str(text)[:1].isdigit() or not isinstance(text, str) else f"1{text}")
+    except ValueError:
+        span = pd.NaT
+    if isinstance(text, int | float) or not span >= pd.Timedelta(milliseconds=1):
+        raise InputError(f"{option} must be a duration such as 10min, 1h or 1D; got {text!r}.")
+    return span
+
+
+def describe(span: pd.Timedelta) -> str:
+    for unit, size in (("D", 86400), ("h", 3600), ("min", 60)):
+        if span.total_seconds() % size == 0:
+            return f"{span.total_seconds() / size:.0f}{unit}"
+    return f"{span.total_seconds():g}s"
+
+
+def step_of(times: pd.DatetimeIndex) -> pd.Timedelta:
+    """The commonest interval of sorted, distinct times; or, if the logger's clock jitters, the round one near it."""
+    if len(times) < 2:
+        raise InputError("One row has no step. Give more rows, or the option step.")
+    steps = pd.Series(np.diff(times[:200_000].asi8)).value_counts(normalize=True)
+    step = pd.Timedelta(int(steps.index[steps == steps.max()].min()), times.unit)
+    if 28 * DAY <= step <= 31 * DAY + DAY / 24 and times.day.nunique() <= 4:
+        raise InputError("The rows are a month apart, which is no fixed step. Only steps of fixed length can be read.")
+    near = _ROUND_STEPS[np.abs(_ROUND_STEPS / step - 1) < 0.1]
+    return near[0] if len(near) and steps.max() < 0.9 else step
+
+
+def regular(frame: pd.DataFrame, step: pd.Timedelta | None = None) -> pd.DataFrame:
+    """Sorted, distinct rows on an even grid. A `step` that is given also permits a mostly empty one."""
+    chosen, zone = step or step_of(frame.index), frame.index.tz
+    if zone and chosen >= DAY and frame.index.tz_localize(None).hour.nunique() == 1:  # days differ in length
+        return regular(frame.tz_localize(None), step).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    times = frame.index.as_unit("us")
+    ticks, size = times.asi8, chosen // pd.Timedelta(microseconds=1)
+    if (np.diff(ticks) != size).any():
+        phases = pd.Series(ticks % size).value_counts(normalize=True)
+        phase = (
+            phases.index[0]
+            if phases.iloc[0] > 0.5 or np.abs((ticks + size // 2) % size - size // 2).max() > size / 4
+            else 0
+        )
+        slots = (ticks - phase + size // 2) // size
+        frame, slots = _drop_misfits(frame, slots, np.abs(ticks - phase - slots * size) / size, chosen)
+        _refuse_mostly_empty(frame.index, slots, chosen, allowed=step is not None)
+        frame = frame.set_axis(slots).reindex(np.arange(slots[0], slots[-1] + 1))
+        times = pd.DatetimeIndex(np.array([slots[0] * size + phase], "M8[us]"), tz="UTC").tz_convert(zone)
+    clock = pd.date_range(
+        times[0],
+        periods=len(frame),
+        freq=pd.offsets.Micro(size) if chosen >= DAY and zone else chosen,
+        unit="us",
+        name="time",
+    )
+    return frame.set_axis(clock)
+
+
+def resampled(frame: pd.DataFrame, span: pd.Timedelta) -> pd.DataFrame:
+    """Means over intervals named by their start. One that the rows cover only in part, at either end, is left out."""
+    step, times = step_of(frame.index), frame.index
+    if span < step:
+        raise InputError(
+            f"resample={describe(span)} is finer than the step of {describe(step)}, and would invent values."
+        )
+    _refuse_mostly_empty(times, np.asarray((times - times[0]) // span), span, allowed=False)
+    means = frame.resample(describe(span) if span % DAY == pd.Timedelta(0) else span).mean().rename_axis("time")
+    ends = means.index + means.index.freq
+    means = means[(means.index > times[0] - step) & (ends <= times[-1] + step)]
+    if means.empty:
+        raise InputError(f"The rows do not fill one interval of resample={describe(span)}.")
+    return means
+
+
+def _drop_misfits(
+    frame: pd.DataFrame, slots: np.ndarray, miss: np.ndarray, step: pd.Timedelta
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Keep, for each slot, the nearest row within a quarter of a step."""
+    order = np.lexsort((miss, slots)) if miss.any() else np.arange(len(slots))
+    keep = np.zeros(len(slots), bool)
+    keep[order[np.diff(slots[order], prepend=slots[0] - 1) > 0]] = True
+    keep &= miss <= 0.25
+    if (dropped := int((~keep).sum())) > max(len(keep) // 100, 1) or not keep.any():
+        raise InputError(
+            f"{dropped:,} rows, the first at {frame.index[~keep][0]}, lie off the step of {describe(step)}. "
+            f"Give resample={describe(step)} to average them, or the right step."
+        )
+    if dropped:
+        log.warning(
+            "Left out %d rows off the step, the first at %s (option: resample).", dropped, frame.index[~keep][0]
+        )
+    if moved := int((miss[keep] > 0).sum()):
+        log.info("Moved %d times to the nearest step, by at most %s.", moved, describe(step * miss[keep].max()))
+    return frame[keep], slots[keep]
+
+
+def _refuse_mostly_empty(times: pd.DatetimeIndex, slots: np.ndarray, step: pd.Timedelta, allowed: bool) -> None:
+    rows, gaps = int(slots[-1] - slots[0]) + 1, np.diff(slots, append=slots[-1])
+    at = int(gaps.argmax())
+    stray = gaps[at] > max(rows / 2, 20) and min(at + 1, len(slots) - at - 1) <= max(len(slots) // 100, 2)
+    if not allowed and (stray or rows > 20 * len(slots)):
+        raise InputError(
+            f"The times jump from {times[at]} to {times[at + 1]}, so the clock would have {rows:,} rows for "
+            f"{len(slots):,} readings. Cut off a stray time with the option start or end, or accept the gap with "
+            f"step={describe(step)}."
+        )
+    if rows > MAX_ROWS:
+        raise InputError(f"The clock would have {rows:,} rows; the limit is {MAX_ROWS:,}. Give start, end or resample.")

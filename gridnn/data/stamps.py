@@ -1,0 +1,163 @@
+"""Text becomes dates, times of day and offsets. A column is cut in three, and each distinct piece is read once."""
+
+import logging
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridnn.data.cells import STAMP, TIME_OF_DAY
+from gridnn.data.columns import plain
+from gridnn.errors import InputError
+
+log = logging.getLogger(__name__)
+
+# How the months begin in English, German, French, Spanish, Italian, Dutch and Portuguese.
+_MONTHS = "jan|ene|gen fe[bv] mar|mrz|mrt|maer a[pvb]r ma[yig]|mei jun|juin|giu jul|juil|lug aug|aou|ago se[pt] o[cku]t|ott nov de[cz]|dic"
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2}
+_ZONES |= {"EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "CST": -6}
+_ZONES |= {"JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
+
+
+class Stamps(NamedTuple):
+    wall: pd.Series  # the times as shown, NaT where unreadable
+    offset: pd.Series | None = None  # from UTC, where the file gives it
+    dayfirst: bool | None = None  # where that had to be decided
+
+
+def read_stamps(column: pd.Series, dayfirst: bool | None, time_format: str | None) -> Stamps:
+    if column.dtype.kind == "M":
+        return _split_zone(column)
+    column = column.astype("str")
+    if time_format:
+        try:
+            return _split_zone(pd.to_datetime(column, format=time_format, errors="coerce", utc="%z" in time_format))
+        except (ValueError, re.error) as error:
+            raise InputError(f"time_format={time_format} cannot be used: {error}") from error
+    if column.iloc[:50].str.match(r"\d{4}-\d\d-\d\d[T ]\d\d:").all():
+        with suppress(ValueError):  # 24:00, changing offsets and stray text take the slower way
+            return _split_zone(pd.to_datetime(column, format="ISO8601"))
+    days, clocks, zones = _pieces(column, STAMP)
+    wall, decided = _dates(days, dayfirst)
+    return Stamps(wall + _each(clocks, _time_of_day, "m8[us]"), _offsets(zones), decided)
+
+
+def read_times_of_day(column: pd.Series) -> pd.Series:
+    return _each(_pieces(column.astype("str"), TIME_OF_DAY)[0], _time_of_day, "m8[us]")
+
+
+def _split_zone(times: pd.Series) -> Stamps:
+    times = times.dt.as_unit("us")
+    if times.dt.tz is None:
+        return Stamps(times)
+    return Stamps(times.dt.tz_localize(None), times.dt.tz_localize(None) - times.dt.tz_convert(None))
+
+
+def _pieces(column: pd.Series, pattern: str) -> list[pd.Series]:
+    found = pc.extract_regex(pa.array(column.str.strip()), pattern)
+    return [piece.to_pandas().set_axis(column.index).rename(column.name) for piece in found.flatten()]
+
+
+def _each(pieces: pd.Series, read: Callable[[str], Any], dtype: str) -> pd.Series:
+    codes, distinct = pd.factorize(pieces)
+    return pd.Series(np.array([*map(read, distinct), None], dtype)[codes], index=pieces.index)
+
+
+def _time_of_day(text: str) -> int | None:
+    """In microseconds. 24:00 is the end of the day."""
+    digits = re.match(r"(?:(\d\d?)[:h.]?(\d\d)?[:.]?(\d\d(?:[.,]\d+)?)?)? ?([ap])?", text.lower())
+    assert digits
+    hour, minute, second = (float((part or "0").replace(",", ".")) for part in digits.groups()[:3])
+    if digits[4] and hour <= 12:
+        hour = hour % 12 + 12 * (digits[4] == "p")
+    seconds = hour * 3600 + minute * 60 + second
+    return round(seconds * 1e6) if minute < 60 and second <= 60 and seconds <= 86400 else None
+
+
+def _offsets(zones: pd.Series) -> pd.Series | None:
+    named = zones[zones.notna() & (zones != "")]
+    # What looks like many offsets is the end of an interval, as in 00:15-00:30.
+    if len(named) < zones.count() / 2 or not len(named) or named.nunique() > 4:
+        return None
+
+    def minutes(zone: str) -> int:
+        if digits := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone):
+            return int(digits[1] + "1") * (60 * int(digits[2]) + int(digits[3] or 0))
+        if zone not in _ZONES:
+            line = zones.index[zones == zone][0]
+            raise InputError(
+                f"Line {line} gives {f'the unknown zone {zone!r}' if zone else 'no zone, unlike the others'}. Mend it, or give time_format and timezone."
+            )
+        return 60 * _ZONES[zone]
+
+    return _each(zones, minutes, "m8[m]")
+
+
+def _date(text: str, order: str) -> date | None:
+    """`order` holds d, m and y. A year of four digits or a month's name overrules it where they must."""
+    parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\d+|[^\W\d]+", text)
+    if len(parts) != 3:
+        return None
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        order = "ymd"
+    elif not text[0].isdigit():
+        order = "mdy"
+    elif not parts[1].isdigit() and (order == "mdy" or len(parts[2]) == 4):
+        order = "dmy"
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if not month.isdigit():
+        month = next((str(n) for n, start in enumerate(_MONTHS.split(), 1) if re.match(start, plain(month))), "0")
+    try:
+        return date(int(year) + (0 if len(year) > 2 else 2000 if int(year) < 70 else 1900), int(month), int(day))
+    except ValueError:
+        return None
+
+
+def _dates(days: pd.Series, dayfirst: bool | None) -> tuple[pd.Series, bool | None]:
+    """The dates in the one order that suits the whole column."""
+    distinct = list(days.dropna().unique())
+    readings = {order: [_date(text, order) for text in distinct] for order in ("dmy", "mdy", "ymd")}
+    mattered = readings["dmy"] != readings["mdy"]
+    if dayfirst is not None:
+        del readings["mdy" if dayfirst else "dmy"]
+    fewest = min(reading.count(None) for reading in readings.values())
+    # With years of two digits, the wrong order has the year change daily.
+    years = {
+        order: len({day.year for day in found if day})
+        for order, found in readings.items()
+        if found.count(None) == fewest
+    }
+    orders = [order for order, count in years.items() if count == min(years.values())]
+    if any(readings[order] != readings[orders[0]] for order in orders):
+        orders = [_settle_order(days, orders, dayfirst)]
+    order = orders[0]
+    if mattered and fewest > 0 and dayfirst is None:
+        unread = [text for text, day in zip(distinct, readings[order], strict=True) if not day]
+        if other := [text for text in unread if _date(text, "mdy" if order == "dmy" else "dmy")]:
+            raise InputError(
+                f"Column {days.name!r} mixes day-first and month-first dates, such as {other[0]!r} on line {days.index[days == other[0]][0]}. Mend it."
+            )
+    decided = order == "dmy" if mattered and order != "ymd" else None
+    if decided is not None and dayfirst is None:
+        log.info("Read the dates with the %s first (option: dayfirst).", "day" if decided else "month")
+    return _each(days, lambda text: _date(text, order), "M8[us]"), decided
+
+
+def _settle_order(days: pd.Series, orders: list[str], dayfirst: bool | None) -> str:
+    """Where the values fit several orders, the column's name may say which, and dots put the day first."""
+    example, shown = days.dropna().iloc[0], re.search(r"(dd?|mm?|y+)\W(dd?|mm?)\W(dd?|y+)", str(days.name).lower())
+    hint = "".join(part[0] for part in shown.groups()) if shown else "dmy" if "." in example else None
+    if dayfirst is not None and orders[0] != "ymd":
+        return orders[0]
+    if hint in orders:
+        return hint
+    raise InputError(
+        f"The dates in column {days.name!r}, such as {example!r}, could be day-first or month-first. "
+        "Give dayfirst=true or dayfirst=false, or time_format."
+    )

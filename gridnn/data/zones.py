@@ -1,0 +1,87 @@
+"""From the times that a file shows to instants: the end of the day, typical years, offsets and clock changes."""
+
+import logging
+from datetime import UTC, tzinfo
+from datetime import timezone as FixedOffset
+
+import numpy as np
+import pandas as pd
+
+from gridnn.errors import InputError
+
+log = logging.getLogger(__name__)
+
+DAY = pd.Timedelta(days=1)
+# One zone for each common pair of offsets and rule of change.
+_COMMON_ZONES = (
+    *("Europe/London", "Europe/Berlin", "Europe/Athens", "America/Halifax", "America/New_York", "America/Chicago"),
+    *("America/Denver", "America/Los_Angeles", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
+)
+
+
+def zone_named(name: str) -> tzinfo:
+    try:
+        return pd.Timestamp(2020, 1, 1, tz=str(name)).tz
+    except (KeyError, ValueError, OSError) as error:
+        raise InputError(
+            f"timezone={name} is unknown. Give a name such as Europe/Berlin or UTC, or an offset such as +01:00."
+        ) from error
+
+
+def to_instants(
+    wall: pd.DatetimeIndex, offset: np.ndarray | None, timezone: str | None, filled: np.ndarray
+) -> pd.DatetimeIndex:
+    """The times of one series, in the file's order. `filled` marks the rows that hold a value."""
+    wall = _typical_year(_midnight_as_end(wall))
+    if offset is None:
+        return localize(wall, timezone, filled) if timezone else wall
+    instants = (wall - offset).tz_localize(UTC)
+    if timezone or (offset == offset[0]).all():
+        return instants.tz_convert(zone_named(timezone) if timezone else FixedOffset(pd.Timedelta(offset[0])))
+    zone = next((zone for zone in _COMMON_ZONES if instants.tz_convert(zone).tz_localize(None).equals(wall)), "UTC")
+    log.info("The offsets change, so the times are given in %s (option: timezone).", zone)
+    return instants.tz_convert(zone)
+
+
+def localize(wall: pd.DatetimeIndex, timezone: str, filled: np.ndarray) -> pd.DatetimeIndex:
+    """Local times over both clock changes. An empty row in the hour that does not exist becomes NaT."""
+    zone, newest_first = zone_named(timezone), np.median(np.diff(wall.asi8)) < 0 if len(wall) > 1 else False
+    summer = ~wall.duplicated(keep="last" if newest_first else "first")
+    step = pd.Series(wall.unique().sort_values()).diff().median() if wall.nunique() > 1 else pd.Timedelta(0)
+    # A stamp that ends its interval shows the clock as it ran during that interval.
+    options = [(wall - lag).tz_localize(zone, ambiguous=summer, nonexistent="NaT") + lag for lag in (step * 0, step)]
+    instants = min(options, key=lambda times: ((times.isna() & filled).sum(), times.dropna().duplicated().sum()))
+    if (lost := instants.isna() & filled).any():
+        raise InputError(
+            f"{wall[lost][0]} does not exist in {timezone}, as the clocks went forward. If the logger keeps standard "
+            "time all year, give its offset, such as timezone=+01:00."
+        )
+    return instants
+
+
+def _midnight_as_end(wall: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Some files close a day with 00:00 under that day's date."""
+    ticks, day = wall.asi8, DAY // pd.Timedelta(1, wall.unit)
+    midnights = np.flatnonzero(ticks[1:] % day == 0) + 1
+    before = ticks[midnights - 1] - ticks[midnights]
+    if np.sum((before > day / 2) & (before < day)) <= len(midnights) / 2:
+        return wall
+    log.info("Read 00:00 as 24:00, since it follows the evening of the same date.")
+    return wall + DAY * np.isin(np.arange(len(wall)), midnights).astype(int)
+
+
+def _typical_year(wall: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Months from different years that run on from each other are moved into one year."""
+    steps = np.diff(wall.to_numpy())
+    seams = np.flatnonzero(np.abs(steps) > 300 * DAY)
+    if not 0 < len(seams) < min(12, len(wall) / 24) or (wall[seams + 1].day != 1).any():
+        return wall
+    day = (
+        wall if wall[0] == wall[0].normalize() else wall - pd.Timedelta(seconds=1)
+    ).normalize()  # 24:00 stays in its day
+    year = 1992 if ((day.month == 2) & (day.day == 29)).any() else 1990
+    moved = pd.DatetimeIndex(pd.to_datetime({"year": year, "month": day.month, "day": day.day})) + (wall - day)
+    if not moved.is_monotonic_increasing or (np.diff(moved.to_numpy())[seams] != np.median(steps)).any():
+        return wall
+    log.info("The months come from different years, as in a typical year, and are placed in %d.", year)
+    return moved
