@@ -37,4 +37,6 @@ def find_column(columns: Iterable[Any], wanted: object, option: str) -> Any:
 
 def as_list(value: Any) -> list:
     """An option that takes one thing or several."""
-    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+    return (
+        [] if value is None else list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    )

@@ -28,6 +28,15 @@ def zone_named(name: str) -> tzinfo:
         ) from error
 
 
+def name_of_zone(zone: tzinfo) -> str:
+    """What `zone_named` turns back into it."""
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return name
+    if zone.utcoffset(None) is None:
+        raise InputError(f"The zone {zone} has no name to store. Convert the frame to one such as Europe/Berlin.")
+    return str(FixedOffset(zone.utcoffset(None)))  # type: ignore[arg-type]
+
+
 def to_instants(
     wall: pd.DatetimeIndex, offset: np.ndarray | None, timezone: str | None, filled: np.ndarray
 ) -> pd.DatetimeIndex:

@@ -1,0 +1,3 @@
+_target_: gridnn.features.Current
+scaling: standard  # or max, minmax, none
+calendar: false

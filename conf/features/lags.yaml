@@ -1,0 +1,4 @@
+_target_: gridnn.features.Lags
+lags: 5
+scaling: standard  # or max, minmax, none
+calendar: false

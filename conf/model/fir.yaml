@@ -1,0 +1,2 @@
+_target_: gridnn.models.FIR
+output_bias: false

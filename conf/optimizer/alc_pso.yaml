@@ -1,0 +1,14 @@
+_target_: gridnn.optim.ALCPSO
+particles: 30
+iterations: 300
+evaluations: null
+inertia: 0.9
+final_inertia: 0.4
+c1: 1.5
+c2: 1.5
+radius: 0.1
+vmax: 0.05
+lifespan: 60
+trials: 2
+patience: null
+goal: 0.0

@@ -1,0 +1,2 @@
+_target_: gridnn.training.LeastSquares
+method: normal  # or levinson

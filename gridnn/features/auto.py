@@ -1,0 +1,122 @@
+"""The default inputs, chosen from the series' step, length and content."""
+
+import numpy as np
+import pandas as pd
+
+from gridnn.features.history import History, Window
+from gridnn.features.layout import Layout
+from gridnn.features.site import CLEAR_SKY, HOLIDAY
+
+LAGS = (1, 2, 3)
+MEANS = (8, 32, 128)
+DAYS = 7  # that make up the recent profile and envelope
+WEEKDAYS = {"Monday": 0, "Friday": 4, "Saturday": 5, "Sunday": 6}
+
+
+def dark_share(values: np.ndarray, day: int) -> float:
+    """The share of the day's slots in which the series is nearly always at rest, as irradiance is at night."""
+    if day < 4 or len(values) < 3 * day:
+        return 0.0
+    image = pd.DataFrame(np.abs(values[: len(values) // day * day]).reshape(-1, day))
+    return float((image.quantile(0.95) <= 0.01 * np.nanmax(np.abs(values))).mean())
+
+
+class Auto(Layout):
+    """The model forecasts the change from the last reading, and sees other readings as differences from it."""
+
+    delays = 1
+    shares_leads = True
+    tolerant = True
+
+    def fit(self, history: History, rows: int, leads: list[int]) -> None:
+        values, day = history.measured[:rows], history.day
+        days = rows * (history.step / pd.Timedelta(days=1))
+        self.bridge = max(min(pd.Timedelta(hours=3) // history.step, 30), 2)
+        self.means = [length for length in MEANS if length <= rows / 8]
+        self.day = day if day > 1 and days >= 14 else 0
+        self.solar = bool(self.day) and dark_share(values, day) >= 0.15
+        self.week = 7 * day if days >= 42 and not self.solar else 0
+        self.faint = 0.03 * float(np.nanstd(values))  # keeps ratios finite at dawn
+        self.peak = float(np.nanmax(values))
+        periods = [
+            -(-max(leads) // period) * period + extra
+            for period, extra in ((self.day, (DAYS - 1) * day + 1), (self.week, 0))
+            if period
+        ]
+        self.reach = max(*LAGS, *self.means, max(leads), *periods)
+
+    def baseline(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """Sun is measured against the recent days' peak, so that what summer taught still holds in winter."""
+        if not self.solar:
+            return window.reading(), np.ones(len(window.origins))
+        peak = np.nan_to_num(window.peak(DAYS * self.day), nan=self.peak)
+        return window.reading(), np.maximum(peak, 0) / self.peak + 0.1
+
+    def columns(self, window: Window) -> dict[str, np.ndarray]:
+        last, unit = self.baseline(window)
+        readings = {f"reading {back} back": window.reading(back) for back in LAGS}
+        readings |= {f"mean of {length}": window.mean(length) for length in self.means}
+        if self.day:
+            readings |= self._daily(window, last)
+        if self.week:
+            before = -(-window.leads // self.week) * self.week
+            readings |= {
+                "a week before": window.seasonal(self.week)[0],
+                "a week before the origin": window.reading(before),
+            }
+        columns = {"latest change": (last - window.reading(window.leads)) / unit, "level": last / unit}
+        columns |= {name: (reading - last) / unit for name, reading in readings.items()}
+        if np.ndim(window.leads):
+            columns["lead"] = np.log(window.leads)
+        return columns | self._calendar(window) | self._outside(window, last, unit)
+
+    def _daily(self, window: Window, last: np.ndarray) -> dict[str, np.ndarray]:
+        """How earlier days went, at the time forecast and at the origin's."""
+        first = -(-window.leads // self.day) * self.day
+        at_target = window.seasonal(self.day, DAYS)
+        at_origin, before_origin = (
+            np.stack([window.reading(first + k * self.day + back) for k in range(DAYS)]) for back in (0, 1)
+        )
+        top_target, top_origin = np.fmax.reduce(at_target), np.fmax.reduce(at_origin)
+        clearness = np.clip((last + 0.6 * self.faint) / (np.abs(top_origin) + self.faint), 0, 1.5)
+        return {
+            "a day before": at_target[0],
+            "two days before": at_target[1],
+            "a day before, a step earlier": window.reading(first - window.leads + 1),
+            "a day before, a step later": window.reading(np.maximum(first - window.leads - 1, 0)),
+            "a day before the origin": at_origin[0],
+            "profile": _mean(at_target),
+            "profile at the origin": _mean(at_origin),
+            "profile's last step": last + _mean(before_origin - at_origin),
+            "envelope": top_target,
+            "envelope at the origin": top_origin,
+            "envelope, as clear as now": top_target * clearness,
+        }
+
+    def _calendar(self, window: Window) -> dict[str, np.ndarray]:
+        angle, weekday = window.calendar("hour") * (np.pi / 12), window.calendar("weekday")
+        columns = {"hour, sine": np.sin(angle), "hour, cosine": np.cos(angle)} if self.day else {}
+        return columns | {name: weekday == number for name, number in WEEKDAYS.items() if self.week}
+
+    def _outside(self, window: Window, last: np.ndarray, unit: np.ndarray) -> dict[str, np.ndarray]:
+        columns = {}
+        for name in window.history.inputs:
+            now = window.input(name)
+            columns |= {f"input {name}": now, f"input {name}, change": now - window.input(name, LAGS[-1])}
+        for name in window.history.known_ahead:
+            then, now = (
+                value / (unit if name == CLEAR_SKY else 1) for value in (window.ahead(name), window.input(name))
+            )
+            columns |= {f"ahead {name}": then, f"ahead {name}, change": then - now}
+            if name == CLEAR_SKY and self.solar:
+                columns["smart persistence"] = last * (np.clip((then + 20) / (now + 20), 0, 4) - 1) / unit
+            if name == HOLIDAY:  # a holiday then makes that day a poor guide
+                for period in filter(None, (self.day, self.week)):
+                    columns[f"holiday {period} steps before"] = window.input(name, -window.leads % period)
+        return columns
+
+
+def _mean(rows: np.ndarray) -> np.ndarray:
+    """Of each column, over what is not missing."""
+    count = (~np.isnan(rows)).sum(axis=0)
+    return np.where(np.isnan(rows), 0, rows).sum(axis=0) / np.where(count, count, np.nan)

@@ -1,0 +1,66 @@
+"""The contract for a set of features, and the scaling between its columns and a model."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridnn.features.history import History, Window
+
+SCALINGS = ("standard", "max", "minmax", "none")
+
+
+class Layout(ABC):
+    """Which columns a model sees. Its attributes are plain JSON values, since a stored model keeps them."""
+
+    scaling = "standard"
+    bridge = 0  # the longest hole, in steps, over which the last reading stands in
+    reach = 0  # how many steps before the origin it looks
+    delays = 0  # how many leading columns are the model's own delayed output, and so share its scale
+    shares_leads = False  # whether one model can serve several leads, because the lead is among its columns
+    tolerant = False  # whether a missing column counts as average; if not, the row is a gap
+
+    @abstractmethod
+    def fit(self, history: History, rows: int, leads: list[int]) -> None:
+        """Settle the columns for these leads from the first `rows` rows."""
+
+    @abstractmethod
+    def columns(self, window: Window) -> dict[str, np.ndarray]: ...
+
+    def baseline(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """(base, unit), where the model gives (target - base) / unit. A base of NaN means no forecast."""
+        return np.zeros(len(window.origins)), np.ones(len(window.origins))
+
+
+@dataclass
+class Scaling:
+    """(value - centre) / spread for each column and, in the last place, for the target."""
+
+    centre: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def fit(cls, columns: list[np.ndarray], target: np.ndarray, layout: Layout) -> "Scaling":
+        own = _centre_and_spread(target, layout.scaling)
+        pairs = [own] * layout.delays + [
+            _centre_and_spread(column, layout.scaling) for column in columns[layout.delays :]
+        ]
+        return cls(*np.array([*pairs, own]).T.copy())
+
+    def inputs(self, columns: list[np.ndarray]) -> np.ndarray:
+        x = np.stack(columns, axis=1, dtype=np.float64)
+        x -= self.centre[:-1]
+        x /= self.spread[:-1]
+        return x
+
+
+def _centre_and_spread(column: np.ndarray, kind: str) -> tuple[float, float]:
+    values = column[~np.isnan(column)].astype(np.float64)
+    if kind == "none" or not len(values):
+        return 0.0, 1.0
+    low, high = values.min(), values.max()
+    if kind == "max":
+        return 0.0, max(-low, high) or 1.0
+    if high - low <= 1e-12 * abs(high):  # constant, but for rounding
+        return low, abs(high) or 1.0
+    return (values.mean(), values.std()) if kind == "standard" else ((low + high) / 2, (high - low) / 2)

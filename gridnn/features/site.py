@@ -1,0 +1,93 @@
+"""What a place adds to a series: the clear sky above it, and its public holidays."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridnn.errors import InputError, require_number
+
+log = logging.getLogger(__name__)
+
+CLEAR_SKY, HOLIDAY = "(clear sky)", "(holiday)"
+
+
+@dataclass
+class Site:
+    """
+    Args:
+        latitude: Degrees north.
+        longitude: Degrees east.
+        country: An ISO 3166 code, perhaps with a subdivision, as in "DE" or "DE-BY".
+        sun_offset: The seconds by which the sun's time is ahead of the stamps. `align` finds it.
+    """
+
+    latitude: float | None = None
+    longitude: float | None = None
+    country: str | None = None
+    sun_offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.latitude is not None or self.longitude is not None:
+            require_number("latitude", self.latitude, -90, 90.001)
+            require_number("longitude", self.longitude, -180, 180.001)
+
+    def columns(self, times: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+        """Inputs that are known ahead."""
+        columns = (
+            {} if self.latitude is None else {CLEAR_SKY: self._clear_sky(times + pd.Timedelta(seconds=self.sun_offset))}
+        )
+        return columns | ({} if self.country is None else {HOLIDAY: self._holidays(times)})
+
+    def align(self, target: pd.Series, step: pd.Timedelta) -> None:
+        """Line the sun up with the training rows: a stamp may begin or end its interval, and may lack a zone."""
+        if self.latitude is None:
+            return
+        target, naive = target.dropna(), target.index.tz is None
+        target = target.iloc[:: len(target) // 5000 + 1 | 1]
+        origin, half = target.index[0], step.total_seconds() / 2
+        grid = np.arange(-86400, (target.index[-1] - origin).total_seconds() + 86400, 1800)
+        sky, seconds = (
+            self._clear_sky(origin + pd.to_timedelta(grid, unit="s")),
+            (target.index - origin).total_seconds(),
+        )
+        offsets = [
+            zone + shift
+            for zone in (range(-14 * 3600, 12 * 3600, 1800) if naive else [0])
+            for shift in (0, half, -half)
+        ]
+        solar_zone = -240 * (self.longitude or 0)
+        offsets = [offset for offset in offsets if not naive or abs(offset - solar_zone) <= 12 * 3600]
+
+        def likeness(offset: float) -> float:
+            lit = np.interp(seconds + offset, grid, sky)
+            return float(np.corrcoef(lit, target)[0, 1]) if np.ptp(lit) else 0.0
+
+        self.sun_offset = float(max(offsets, key=likeness))
+        if naive:
+            log.warning(
+                "The times have no zone, so the sun is placed by the data, at UTC%+.2g (option: timezone).",
+                -self.sun_offset / 3600,
+            )
+
+    def _clear_sky(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """Global horizontal irradiance in W/m2."""
+        from pvlib.location import Location
+
+        sky = Location(self.latitude, self.longitude, altitude=0).get_clearsky(times, model="simplified_solis")
+        return sky["ghi"].fillna(0).to_numpy().round(3)
+
+    def _holidays(self, times: pd.DatetimeIndex) -> np.ndarray:
+        import holidays
+
+        country, _, region = str(self.country).upper().partition("-")
+        try:
+            days = holidays.country_holidays(
+                country, subdiv=region or None, years=range(times[0].year, times[-1].year + 1)
+            )
+        except NotImplementedError as error:
+            raise InputError(
+                f"country={self.country} is unknown. Give an ISO code such as DE, or DE-BY with a region."
+            ) from error
+        return times.tz_localize(None).normalize().isin(pd.to_datetime(list(days))).astype(np.float64)

@@ -1,0 +1,77 @@
+"""One trained network, and the Kalman filter under which it goes on learning."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from gridnn.optim import EKF
+from gridnn.optim.ekf import MAX_COVARIANCE_ENTRIES
+from gridnn.optim.flat import assign, flatten
+from gridnn.training.backends import bind
+from gridnn.training.objective import Objective, Samples, fresh_memory
+
+CLIP = 3.0  # predicted standard deviations for which one online residual can count
+DRIFT = 2e-6  # q / r online
+
+
+@dataclass
+class Member:
+    """
+    Args:
+        model: The network.
+        filter: Its EKF for online learning.
+        past: Its weights after each of the latest rows, oldest first. A forecast uses those of its origin.
+        memories: The recurrent state of the rows forecast so far, and of those learnt.
+    """
+
+    model: nn.Module
+    filter: EKF
+    past: np.ndarray
+    memories: np.ndarray
+
+    @classmethod
+    def around(cls, model: nn.Module, settings: dict[str, Any], depth: int) -> "Member":
+        ekf = EKF(model.parameters(), **settings)
+        past = np.tile(flatten(ekf._parameters).cpu().numpy(), (depth, 1))
+        return cls(model, ekf, past, np.stack([fresh_memory(model)] * 2))
+
+    @classmethod
+    def trained(cls, objective: Objective, filter_state: dict[str, Any] | None, lead: float, depth: int) -> "Member":
+        """Without an EKF's own state, its covariance is that of the Laplace approximation at the trained weights."""
+        size = len(flatten(objective.parameters))
+        own = filter_state["param_groups"][0] if filter_state else {}
+        noise = own.get("r") or max(objective.mse(), 1e-12)
+        decoupled = own.get("decoupled", "neuron" if size**2 > MAX_COVARIANCE_ENTRIES else None)
+        # Forecasts of one lead overlap, so that each of their errors is less news than an independent one.
+        settings = {"p0": 1e-4, "q": DRIFT * noise, "r": noise * lead**0.5, "decoupled": decoupled, "clip": CLIP}
+        member = cls.around(objective.model, settings, depth)
+        if filter_state:
+            member.filter._state["blocks"] = filter_state["state"][0]["blocks"]
+        elif not decoupled:
+            values, vectors = torch.linalg.eigh(objective.normal_equations().curvature)
+            covariance = (vectors / (values.clamp(min=0) / noise + 1)) @ vectors.T
+            member.filter._state["blocks"][0][0] = (covariance + covariance.T) / 2
+        return member
+
+    def learn(self, samples: Samples, backend: str) -> np.ndarray:
+        """The weights after each of the past rows and then each of these."""
+        rows = np.arange(len(samples.y))
+        trajectory = bind(self.model, samples, backend).filter(self.filter, rows, self.memories[1], record=True)
+        return np.concatenate([self.past, trajectory])
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        """A copy of all that learning changes. The last row of "past" holds the present weights."""
+        blocks = {
+            f"covariance.{index}": stack.cpu().numpy().copy()
+            for index, stack in enumerate(self.filter._state["blocks"])
+        }
+        return {"past": self.past.copy(), "memories": self.memories.copy()} | blocks
+
+    def restore(self, snapshot: dict[str, np.ndarray]) -> None:
+        self.past, self.memories = snapshot["past"], snapshot["memories"]
+        assign(torch.from_numpy(self.past[-1]), self.filter._parameters)
+        for index, stack in enumerate(self.filter._state["blocks"]):
+            stack.copy_(torch.from_numpy(snapshot[f"covariance.{index}"]))
