@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import pkgutil
 import re
 from collections.abc import Callable, Collection
 from numbers import Integral
@@ -56,3 +57,12 @@ def build(group: str, maker: Callable[..., T], /, *args: Any, **options: Any) ->
             ]
             raise InputError(f"{group} has no option {unknown[1]!r}. It has {nearest(unknown[1], known)}.") from error
         raise InputError(f"{group}: {error}") from error
+
+
+def imported(path: Any, group: str) -> Any:
+    try:
+        return pkgutil.resolve_name(str(path))
+    except (AttributeError, ImportError, ValueError) as error:
+        raise InputError(
+            f"The {group} {path!r} cannot be imported: {error}. Check the name, and PYTHONPATH."
+        ) from error

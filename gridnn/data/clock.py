@@ -26,6 +26,28 @@ def duration(text: object, option: str) -> pd.Timedelta:
     return span
 
 
+def moment(text: str, times: pd.DatetimeIndex | None) -> pd.Timestamp:
+    try:
+        time = pd.to_datetime(str(text), format="ISO8601")
+    except ValueError as error:
+        raise InputError(
+            f"start and end must be times such as 2024-01-31 or 2024-01-31T12:00; got {text!r}."
+        ) from error
+    zone = None if times is None else times.tz
+    return time if zone and time.tz else time.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+
+
+def within(times: pd.DatetimeIndex, start: str | None, end: str | None) -> np.ndarray:
+    kept = times.notna()
+    if start is not None:
+        kept &= times >= moment(start, times)
+    if end is not None:
+        kept &= times <= moment(end, times)
+    if not kept.any():
+        raise InputError(f"No row lies between start and end; the times run from {times.min()} to {times.max()}.")
+    return kept
+
+
 def describe(span: pd.Timedelta) -> str:
     for unit, size in (("D", 86400), ("h", 3600), ("min", 60)):
         if span.total_seconds() % size == 0:
@@ -36,7 +58,7 @@ def describe(span: pd.Timedelta) -> str:
 def step_of(times: pd.DatetimeIndex) -> pd.Timedelta:
     """The commonest interval of sorted, distinct times; or, if the logger's clock jitters, the round one near it."""
     if len(times) < 2:
-        raise InputError("One row has no step. Give more rows, or the option step.")
+        raise InputError("One row has no step. Give more rows.")
     steps = pd.Series(np.diff(times[:200_000].asi8)).value_counts(normalize=True)
     step = pd.Timedelta(int(steps.index[steps == steps.max()].min()), times.unit)
     if 28 * DAY <= step <= 31 * DAY + DAY / 24 and times.day.nunique() <= 4:
@@ -47,6 +69,8 @@ def step_of(times: pd.DatetimeIndex) -> pd.Timedelta:
 
 def regular(frame: pd.DataFrame, step: pd.Timedelta | None = None) -> pd.DataFrame:
     """Sorted, distinct rows on an even grid. A `step` that is given also permits a mostly empty one."""
+    if len(frame) == 1:
+        return frame.rename_axis("time")
     chosen, zone = step or step_of(frame.index), frame.index.tz
     if zone and chosen >= DAY and frame.index.tz_localize(None).hour.nunique() == 1:  # days differ in length
         return regular(frame.tz_localize(None), step).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")

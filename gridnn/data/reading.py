@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridnn.data.clock import describe, duration, regular, resampled, step_of
+from gridnn.data.clock import describe, duration, moment, regular, resampled, step_of, within
 from gridnn.data.columns import as_list
 from gridnn.data.numbers import to_numbers
 from gridnn.data.repeats import choose_series, merge_duplicates
@@ -96,7 +96,7 @@ def read_series(
         )
         offset = None if offset is None else offset.to_numpy()
         frame.index = to_instants(pd.DatetimeIndex(wall), offset, timezone, frame.notna().any(axis=1).to_numpy())
-        if not (kept := _within(frame.index, start, end)).all():
+        if not (kept := within(frame.index, start, end)).all():
             frame, table = frame[kept], table[kept]
         frame = merge_duplicates(frame, table, duplicates)
         frame = regular(frame, interval) if resample is None else resampled(frame, duration(resample, "resample"))
@@ -104,7 +104,7 @@ def read_series(
         raise InputError(f"{place}: {error}") from error
     log.info(
         "%s: %d rows of %s from %s to %s, %d of them empty.",
-        *(place, len(frame), describe(step_of(frame.index[:50])) if len(frame) > 1 else step or resample),
+        *(place, len(frame), describe(step_of(frame.index[:50])) if len(frame) > 1 else "unknown step"),
         *(frame.index[0], frame.index[-1], frame.isna().all(axis=1).sum()),
     )
     frame.attrs["dayfirst"] = stamps.dayfirst
@@ -135,7 +135,7 @@ def _counted(table: pd.DataFrame, time: Any, step: pd.Timedelta | None, start: s
     # A blank line is a missing reading, so rows are counted by their lines.
     places = table.index - table.index[0] if table.index.dtype.kind == "i" else pd.RangeIndex(len(table))
     log.info("The file has no times, so its rows are counted from %s (option: start).", start or "2000-01-01")
-    return Stamps(pd.Series(_moment(start or "2000-01-01", None) + step * places, index=table.index))
+    return Stamps(pd.Series(moment(start or "2000-01-01", None) + step * places, index=table.index))
 
 
 def _timed_rows(table: pd.DataFrame, wall: pd.Series, used: list[str]) -> pd.DataFrame:
@@ -151,25 +151,3 @@ def _timed_rows(table: pd.DataFrame, wall: pd.Series, used: list[str]) -> pd.Dat
         )
     log.warning("Left out %d rows without a readable time, such as %s.", len(lost), example)
     return table[wall.notna()]
-
-
-def _moment(text: str, times: pd.DatetimeIndex | None) -> pd.Timestamp:
-    try:
-        moment = pd.to_datetime(str(text), format="ISO8601")
-    except ValueError as error:
-        raise InputError(
-            f"start and end must be times such as 2024-01-31 or 2024-01-31T12:00; got {text!r}."
-        ) from error
-    zone = None if times is None else times.tz
-    return moment if zone and moment.tz else moment.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-
-
-def _within(times: pd.DatetimeIndex, start: str | None, end: str | None) -> Any:
-    kept = times.notna()
-    if start is not None:
-        kept &= times >= _moment(start, times)
-    if end is not None:
-        kept &= times <= _moment(end, times)
-    if not kept.any():
-        raise InputError(f"No row lies between start and end; the times run from {times.min()} to {times.max()}.")
-    return kept

@@ -1,0 +1,10 @@
+# @package _global_
+# An arm of experiment=anvari2011.
+defaults:
+  - override /model: fir
+  - override /optimizer: least_squares
+  - override /features: template
+
+features:
+  taps: 5
+  scaling: max

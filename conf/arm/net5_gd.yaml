@@ -1,0 +1,17 @@
+# @package _global_
+# An arm of experiment=anvari2011.
+defaults:
+  - override /model: mlp
+  - override /optimizer: gd
+  - override /features: template
+
+features:
+  taps: 5
+  scaling: minmax
+model:
+  hidden: 8
+  skip: false
+optimizer:
+  lr: 0.1
+  epochs: 100
+repeats: 10

@@ -1,0 +1,16 @@
+# @package _global_
+# An arm of experiment=anvari2011.
+defaults:
+  - override /model: mlp
+  - override /optimizer: lm
+  - override /features: template
+
+features:
+  taps: 7
+  scaling: minmax
+model:
+  hidden: 8
+  skip: false
+optimizer:
+  epochs: 100
+repeats: 10

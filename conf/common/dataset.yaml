@@ -1,0 +1,30 @@
+# @package dataset
+name: null  # of a built-in series
+path: null
+target: null
+unit: null  # for the axes
+lead: 1  # unless forecast.horizon or forecast.leads is given
+inputs: []
+known_ahead: []
+latitude: null
+longitude: null
+country: null
+
+# How to read it. Null is inferred; docs/reading.md explains each.
+time: null
+series: null
+timezone: null
+resample: null
+series_column: null
+time_format: null
+dayfirst: null
+step: null
+start: null
+end: null
+duplicates: null
+missing: null
+decimal: null
+delimiter: null
+header: null
+encoding: null
+sheet: null

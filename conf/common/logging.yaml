@@ -1,0 +1,10 @@
+# @package hydra
+job:
+  chdir: false
+job_logging:
+  formatters:
+    plain:
+      format: '%(message)s'
+  handlers:
+    console:
+      formatter: plain

@@ -1,0 +1,3 @@
+name: building_load
+target: load
+unit: kW

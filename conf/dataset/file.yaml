@@ -1,0 +1,2 @@
+# Your own file: give dataset.path and dataset.target.
+name: null

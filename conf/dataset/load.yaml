@@ -1,0 +1,3 @@
+name: load
+target: load
+unit: kW

@@ -1,0 +1,3 @@
+name: solar
+target: irradiance
+unit: W/m²

@@ -1,0 +1,3 @@
+name: solar_power
+target: power
+unit: MW

@@ -1,0 +1,4 @@
+name: wind
+target: wind_speed
+unit: m/s
+lead: 15

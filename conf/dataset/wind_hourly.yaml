@@ -1,0 +1,3 @@
+name: wind_hourly
+target: wind_speed
+unit: m/s

@@ -1,0 +1,3 @@
+name: wind_power
+target: power
+unit: MW

@@ -1,0 +1,4 @@
+features:
+  lags: 6
+split:
+  rows: 956  # 765 to train on

@@ -1,0 +1,3 @@
+hidden: 25
+mode: parallel
+skip: false

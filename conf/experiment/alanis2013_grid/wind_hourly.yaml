@@ -1,0 +1,4 @@
+features:
+  lags: 7
+split:
+  rows: 893  # 715 to train on

@@ -1,0 +1,4 @@
+features:
+  lags: 8
+split:
+  rows: 249  # 200 to train on

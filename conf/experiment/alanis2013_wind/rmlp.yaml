@@ -1,0 +1,2 @@
+hidden: 5
+skip: false

@@ -1,0 +1,2 @@
+lags: 12
+scaling: max

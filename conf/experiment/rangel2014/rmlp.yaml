@@ -1,0 +1,2 @@
+hidden: 12
+skip: false

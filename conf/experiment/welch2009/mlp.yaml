@@ -1,0 +1,2 @@
+skip: false
+output_bias: false

@@ -1,0 +1,2 @@
+dataset:
+  inputs: [temperature, humidity]

@@ -1,0 +1,15 @@
+defaults:
+  - common/logging
+  - common/in_place
+  - common/dataset
+  - _self_
+  - dataset: file
+
+run: null  # a run's folder, or its model/
+output: null  # a CSV file for the forecasts
+model: null  # the import path of your own model class, if the run has one
+features: null  # and of your own features
+
+hydra:
+  help:
+    header: Learn from the rows of dataset.path that follow the last one learnt.

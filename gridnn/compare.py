@@ -1,0 +1,20 @@
+"""Print the runs in a folder as one table, and write it there as CSV and HTML."""
+
+import argparse
+from pathlib import Path
+
+from gridnn.runs.shell import telling_mistakes
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m gridnn.compare", description=__doc__)
+    parser.add_argument("folder", type=Path, help="a sweep's folder, or any that holds runs")
+    folder = parser.parse_args().folder
+    from gridnn.runs.comparison import compare  # here, so that --help does not wait for it
+
+    with telling_mistakes():
+        print(compare(folder))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,18 @@
+"""Forecast from a stored model."""
+
+import hydra
+from omegaconf import DictConfig
+
+from gridnn.files import CONF
+from gridnn.runs.shell import run_command
+
+
+@hydra.main(config_path=str(CONF), config_name="predict", version_base="1.3")
+def main(config: DictConfig) -> None:
+    from gridnn.runs.serving import predict  # here, so that --help does not wait for it
+
+    predict(config)
+
+
+if __name__ == "__main__":
+    run_command(main)

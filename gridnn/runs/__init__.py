@@ -1,0 +1,1 @@
+"""Where a config becomes objects, and a result becomes a folder."""

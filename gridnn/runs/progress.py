@@ -1,0 +1,33 @@
+"""One bar for all the networks that a run trains."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+log = logging.getLogger(__name__)
+
+QUIET_SECONDS = 10  # between lines, where there is no terminal to draw in
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """A `Session.progress`. The total grows as networks start."""
+    lock, counts, told = threading.Lock(), [0, 0], time.monotonic()
+    log.info("Training...")
+    with tqdm(total=0, unit=" epochs", leave=False, disable=None, delay=0.5) as bar:
+
+        def advance(done: int, planned: int) -> None:
+            nonlocal told
+            with lock:
+                counts[:] = counts[0] + done, counts[1] + planned
+                bar.total = counts[1]
+                bar.update(done)
+                if bar.disable and time.monotonic() - told > QUIET_SECONDS:
+                    told = time.monotonic()
+                    log.info("  %d epochs done", counts[0])
+
+        yield advance

@@ -1,0 +1,78 @@
+"""run.json: what a run was asked, and how it ended. Sweeps skip by it, and comparisons are made from it."""
+
+import hashlib
+import json
+import shlex
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from hydra.core.hydra_config import HydraConfig
+
+from gridnn.data.sources import find_files
+from gridnn.errors import InputError
+from gridnn.files import write_atomically
+from gridnn.runs.datasets import absolute
+
+NAME = "run.json"
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_atomically(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
+
+
+@dataclass
+class Record:
+    """A run has finished if it has a `score`, and failed if it has an `error`."""
+
+    overrides: list[str]
+    choices: dict[str, str | None]
+    config_dirs: list[str]
+    number: int  # within its sweep
+    fingerprint: str
+    columns: dict[str, str]
+    score: float | None = None
+    error: str | None = None
+    curve: list[dict[str, float]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, settings: dict[str, Any]) -> Self:
+        """For the job that Hydra is running."""
+        hydra, digest = HydraConfig.get(), hashlib.sha256(json.dumps(settings | {"threads": None}).encode())
+        try:
+            for file in find_files(absolute(settings["dataset"]["path"])) if settings["dataset"]["path"] else []:
+                digest.update(str((file.stat().st_size, file.stat().st_mtime_ns)).encode())
+        except InputError:
+            digest.update(b"no file")  # the run itself will say so
+        choices = {
+            group: hydra.runtime.choices.get(group)
+            for group in ("dataset", "model", "optimizer", "features", "experiment")
+        }
+        own = [source.path for source in hydra.runtime.config_sources if source.provider == "command-line"]
+        return cls(
+            list(hydra.overrides.task),
+            choices,
+            own,
+            int(hydra.job.get("num", 0)),
+            digest.hexdigest(),
+            settings["columns"],
+        )
+
+    @classmethod
+    def read(cls, folder: Path) -> Self | None:
+        try:
+            return cls(**json.loads((folder / NAME).read_bytes()))
+        except (OSError, TypeError, ValueError):
+            return None
+
+    def write(self, folder: Path) -> None:
+        write_json(folder / NAME, asdict(self))
+
+    @property
+    def command(self) -> str:
+        folders = [word for folder in self.config_dirs for word in ("--config-dir", folder)]
+        overrides = [override for override in self.overrides if not override.startswith("search=")]
+        return shlex.join(["python", "-m", "gridnn.train", *folders, *overrides])
+
+    def resuming(self, folder: Path) -> str:
+        return f"{self.command} {shlex.quote(f'hydra.run.dir={folder}')}"

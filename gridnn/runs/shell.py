@@ -1,0 +1,79 @@
+"""Between the command line and Hydra: quoting what its grammar rejects, and telling mistakes without a traceback."""
+
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf.errors import OmegaConfBaseException
+
+from gridnn.errors import InputError
+
+_TEXT_OPTIONS = re.compile(r"dataset\.\w+|run|output|hydra\.(run|sweep)\.dir")
+_LIST_OPTIONS = ("dataset.inputs", "dataset.known_ahead", "dataset.time", "dataset.series", "dataset.missing")
+
+
+def run_command(main: Callable[[], Any]) -> None:
+    sweeping = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(sys.argv))
+    sys.argv[1:] = [quoted(argument, sweeping) for argument in sys.argv[1:]]
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach us, not Hydra's own report
+    with telling_mistakes():
+        main()
+
+
+@contextmanager
+def telling_mistakes() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except (InputError, HydraException, OmegaConfBaseException, OSError) as error:
+        sys.exit(f"Error: {_explain(error)}")
+
+
+def quoted(argument: str, sweeping: bool) -> str:
+    """The override in a form that Hydra reads as it was typed."""
+    key, _, value = argument.partition("=")
+    if not _TEXT_OPTIONS.fullmatch(key) or not value or _reads_as_typed(argument, sweeping):
+        return argument
+
+    def quote(text: str) -> str:
+        escaped = re.sub(r"(\\*)('|$)", lambda found: found[1] * 2 + found[2].replace("'", "\\'"), text)
+        return text if text.isdigit() and text[0] != "0" else f"'{escaped}'"
+
+    if key in _LIST_OPTIONS and value[0] + value[-1] == "[]":
+        return f"{key}=[{','.join(quote(item.strip()) for item in value[1:-1].split(','))}]"
+    return f"{key}={','.join(map(quote, value.split(','))) if sweeping and value != ',' else quote(value)}"
+
+
+def _reads_as_typed(argument: str, sweeping: bool) -> bool:
+    key, _, value = argument.partition("=")
+    try:
+        override = OverridesParser.create().parse_overrides([argument])[0]
+    except HydraException:
+        return False
+    if override.is_sweep_override():
+        return sweeping and not re.search(r"(^|,)0\d", value)
+    if isinstance(override.value(), list | dict):
+        return key in _LIST_OPTIONS
+    return not re.fullmatch(r"0\d+|[\d_]*_\d+|\d+[eE]\d+", value)  # an id such as 007 is not the number 7
+
+
+def _explain(error: Exception) -> str:
+    text = str(error).split("\nConfig search path")[0].split("\nSee https")[0].strip()
+    if isinstance(error, OverrideParseException):
+        return (
+            f"{error.override!r} cannot be read as name=value. Quote a value with spaces or brackets, "
+            "as in \"dataset.target='Wind Speed (m/s)'\"."
+        )
+    if isinstance(error, MissingConfigException) and error.options:
+        group, _, choice = str(error.missing_cfg_file).rpartition("/")
+        extra = f" It needs the extra: pip install '.[{choice}]'." if choice in ("ray", "optuna") else ""
+        return f"There is no {group} {choice!r}.{extra} Choose one of: {', '.join(error.options)}."
+    if unknown := re.match(r"Could not override '(.+?)'", text):
+        return f"There is no option {unknown[1]!r}. Add --help to the same command, without it, to list the options."
+    return text

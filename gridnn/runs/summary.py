@@ -1,0 +1,151 @@
+"""A run's result in words and small tables, for the terminal and the report alike."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnn.data.clock import describe
+from gridnn.forecast.evaluation import Backtest
+from gridnn.runs import datasets
+from gridnn.runs.record import Record
+from gridnn.runs.tables import as_text, figure, percent
+
+Table = list[dict[str, str]]
+
+
+@dataclass
+class Summary:
+    result: Backtest
+    record: Record
+    settings: dict[str, Any]
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        return self.result.metrics
+
+    @property
+    def label(self) -> str:
+        return datasets.label(self.settings["dataset"], self.metrics["target"])
+
+    @property
+    def method(self) -> str:
+        return f"{self.record.choices['model']} by {self.record.choices['optimizer']}"
+
+    @cached_property
+    def shown(self) -> pd.DataFrame:
+        """The forecasts at the longest lead, which the figures show, on an unbroken clock."""
+        table = self.result.predictions
+        table = table[table["lead"] == self.metrics["leads"][-1]].set_index("time")
+        breaks = table.index[:-1][np.diff(table.index) > 1.5 * self.step] + self.step
+        return table.reindex(table.index.union(breaks))
+
+    @property
+    def step(self) -> pd.Timedelta:
+        return self.result.forecaster._fitted.source.step
+
+    def conditions(self, leads: list[int]) -> str:
+        """Which lead and mode a figure is for."""
+        which = f"lead {leads[0]}" if len(leads) == 1 else f"{len(leads)} leads up to {leads[-1]}"
+        notes = [
+            f"{self.metrics['mode']} mode",
+            *["recursive"] * (self.metrics["strategy"] == "recursive"),
+            *["online"] * self.settings["forecast"]["online"],
+        ]
+        return f"{which} ({describe(leads[-1] * self.step)} ahead), {', '.join(notes)}"
+
+    @property
+    def training(self) -> str:
+        metrics = self.metrics
+        size = f"{metrics['weights']:,} weights" + (
+            f" in {metrics['networks']} networks" if metrics["networks"] > 1 else ""
+        )
+        tuned = "".join(f", {name} = {figure(value)}" for name, value in metrics["tuned"].items())
+        path = "compiled path (numba)" if metrics["backend"] == "numba" else "autograd path (torch)"
+        return f"{self.method}{tuned}: {size}, trained on the {path} in {metrics['fit_seconds']:.1f} s. Stopped: {metrics['stop_reason']}."
+
+    @property
+    def verdict(self) -> str:
+        test, losses = self.metrics["test"], [name.replace("_", " ") for name in self.metrics["loses_to"]]
+        if test is None:
+            return "No rows were held out, so there is no test."
+        standing = f"This run loses to these baselines: {', '.join(losses)}." if losses else "It beats every baseline."
+        return f"The {self.settings['forecast']['coverage']:.0%} intervals held {percent(test['coverage'])} of the test readings. {standing}"
+
+    def beside_baselines(self) -> Table:
+        scored, test = self.result.predictions.dropna(subset=["actual", "persistence"]), self.metrics["test"]
+        rows = []
+        for name, column in (
+            ({self.method: "predicted"} | {name: name for name in self.metrics["baselines"]}).items() if test else ()
+        ):
+            error = (scored[column] - scored["actual"]).abs()
+            rmse = self.metrics["baselines"].get(column, test["rmse"])
+            skill = 1 - rmse / test["persistence_rmse"] if test["persistence_rmse"] else None
+            errors = {"RMSE": rmse, "MAE": float(error.mean()), "largest": float(error.max())}
+            rows.append(
+                {"test": name if column == "predicted" else name.replace("_", " ")}
+                | {key: figure(value) for key, value in errors.items()}
+                | {"skill": percent(skill)}
+            )
+        return rows
+
+    def by_part(self) -> Table:
+        names = {
+            "rows": "rows",
+            "rmse": "RMSE",
+            "persistence_rmse": "persistence",
+            "mae": "MAE",
+            "bias": "bias",
+            "correlation": "correlation",
+            "mare": "MARE",
+        }
+        parts = {part: self.metrics[part] for part in ("train", "validation", "test") if self.metrics[part]}
+        return [
+            {"part": part}
+            | {title: figure(scores[key]) for key, title in names.items()}
+            | {"skill": percent(scores["skill"])}
+            for part, scores in parts.items()
+        ]
+
+    def breakdowns(self, most: int | None = None) -> dict[str, Table]:
+        """By lead, by fold and over the repeats, where there are several; of many leads, `most` evenly spaced ones."""
+        tables = {}
+        for name, scores in (("lead", self.metrics["by_lead"]), ("fold", dict(enumerate(self.metrics["by_fold"], 1)))):
+            rows = [
+                {
+                    name: str(key),
+                    "RMSE": figure(each["rmse"]),
+                    "persistence": figure(each["persistence_rmse"]),
+                    "skill": percent(each["skill"]),
+                    "coverage": percent(each["coverage"]),
+                }
+                for key, each in scores.items()
+                if each
+            ]
+            if len(rows) > 1:
+                tables[f"By {name}"] = [
+                    rows[i] for i in np.unique(np.linspace(0, len(rows) - 1, most or len(rows)).round().astype(int))
+                ]
+        if (count := len(self.metrics["repeats"]["runs"])) > 1:
+            spreads = {
+                part: self.metrics["repeats"][part]
+                for part in ("train", "validation", "test")
+                if self.metrics["repeats"][part]
+            }
+            tables["Over the repeats"] = [
+                {f"RMSE of {count} repeats": part} | {key: figure(value) for key, value in spread["rmse"].items()}
+                for part, spread in spreads.items()
+            ]
+        return tables
+
+    def as_text(self) -> str:
+        tables = [self.beside_baselines() or self.by_part(), *self.breakdowns(most=6).values()]
+        return "\n\n".join(
+            [
+                f"{self.training}\n{self.label}, {self.conditions(self.metrics['leads'])}",
+                *map(as_text, tables),
+                self.verdict,
+            ]
+        )

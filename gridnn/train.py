@@ -1,0 +1,18 @@
+"""Train a forecaster, test it, and write the run's folder."""
+
+import hydra
+from omegaconf import DictConfig
+
+from gridnn.files import CONF
+from gridnn.runs.shell import run_command
+
+
+@hydra.main(config_path=str(CONF), config_name="train", version_base="1.3")
+def main(config: DictConfig) -> float:
+    from gridnn.runs.job import train  # here, so that --help does not wait for it
+
+    return train(config)
+
+
+if __name__ == "__main__":
+    run_command(main)

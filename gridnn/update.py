@@ -1,0 +1,18 @@
+"""Let a stored model learn from new readings."""
+
+import hydra
+from omegaconf import DictConfig
+
+from gridnn.files import CONF
+from gridnn.runs.shell import run_command
+
+
+@hydra.main(config_path=str(CONF), config_name="update", version_base="1.3")
+def main(config: DictConfig) -> None:
+    from gridnn.runs.serving import update  # here, so that --help does not wait for it
+
+    update(config)
+
+
+if __name__ == "__main__":
+    run_command(main)
