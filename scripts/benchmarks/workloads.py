@@ -1,0 +1,76 @@
+"""Whole jobs at sizes that users meet: long series, a year of daily updates, a large export."""
+
+import multiprocessing
+import resource
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import gridnn
+
+FIXED_EFFORT = {"ekf": {"epochs": 1}, "lm": {"epochs": 3}, "pso": {"iterations": 10}}
+
+
+def synthetic_load(rows: int, step: str) -> pd.DataFrame:
+    times = pd.date_range("2015-01-01", periods=rows, freq=step, name="time")
+    weather = lfilter([1], [1, -0.98], np.random.default_rng(0).normal(size=rows))
+    cycle = 30 * np.sin((times.hour + times.minute / 60) * np.pi / 12) * np.where(times.dayofweek < 5, 1, 0.6)
+    return pd.DataFrame({"load": np.round(100 + cycle + weather, 3)}, times)
+
+
+def _fit(optimizer: str, rows: int) -> tuple[float, float]:
+    """Seconds, and the process's peak memory in GB."""
+    forecaster = gridnn.Forecaster(optimizer=optimizer, optimizer_options=FIXED_EFFORT[optimizer], members=1, refit=False)
+    forecaster.fit(synthetic_load(2000, "1min"))
+    frame, started = synthetic_load(rows, "1min"), time.perf_counter()
+    forecaster.fit(frame)
+    return time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def scaling() -> Iterator[tuple[str, bool]]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
+        for optimizer in FIXED_EFFORT:
+            (short, _), (long, memory) = (fresh.submit(_fit, optimizer, rows).result() for rows in (100_000, 1_000_000))
+            text = f"{optimizer}, 100,000 to 1,000,000 rows: {short:.1f} s to {long:.1f} s, {long / short:.1f}x (at most 12x)"
+            yield f"{text}; peak {memory:.2f} GB (under 2)", long / short <= 12 and memory < 2
+
+
+def updates() -> Iterator[tuple[str, bool]]:
+    frame = synthetic_load(2 * 365 * 96, "15min")
+    for horizon in (1, 96):
+        started = time.perf_counter()
+        forecaster = gridnn.Forecaster(horizon=horizon).fit(frame.iloc[: 365 * 96])
+        fitting = time.perf_counter() - started
+        yield f"fit to a year of 15 minutes, horizon {horizon}: {fitting:.1f} s (under 120)", fitting < 120
+        before, started = _stored_size(forecaster), time.perf_counter()
+        for day in range(365, 2 * 365):
+            forecaster.update(frame.iloc[day * 96 : (day + 1) * 96])
+        seconds, after = time.perf_counter() - started, _stored_size(forecaster)
+        members = [member for head in forecaster._fitted.heads for member in head.members]
+        spectrum = np.concatenate([np.linalg.eigvalsh(member.filter.covariance.numpy()) for member in members])
+        text = f"365 daily updates, horizon {horizon}: {seconds:.1f} s (under 30); stored {before / 1e6:.3f} MB, then {after / 1e6:.3f} MB"
+        yield f"{text}; eigenvalues of P from {spectrum.min():.1e} to {spectrum.max():.1e}", seconds < 30 and after <= before + 100 and spectrum.min() > 0
+
+
+def _stored_size(forecaster: gridnn.Forecaster) -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        forecaster.save(folder)
+        return sum(path.stat().st_size for path in Path(folder).iterdir())
+
+
+def reading() -> Iterator[tuple[str, bool]]:
+    with tempfile.TemporaryDirectory() as folder:
+        synthetic_load(5_000_000, "1min").assign(half=lambda frame: (frame["load"] / 2).round(2)).to_csv(path := Path(folder, "long.csv"))
+        seconds = []
+        for read in (gridnn.read_series, lambda path: pd.read_csv(path, parse_dates=["time"])) * 2:
+            started = time.perf_counter()
+            read(path)
+            seconds.append(time.perf_counter() - started)
+    own, peer = min(seconds[::2]), min(seconds[1::2])
+    yield f"5,000,000 rows of CSV: {own:.1f} s against {peer:.1f} s for pandas.read_csv, {own / peer:.2f}x (at most 2x)", own <= 2 * peer
