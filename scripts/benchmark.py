@@ -26,7 +26,12 @@ def main() -> int:
 
     from benchmarks import peers, workloads
 
-    runs = {"peers": lambda: peers.compare(args.threads), "scaling": workloads.scaling, "updates": workloads.updates, "reading": workloads.reading}
+    runs = {
+        "peers": lambda: peers.compare(args.threads),
+        "scaling": workloads.scaling,
+        "updates": workloads.updates,
+        "reading": workloads.reading,
+    }
     missed = 0
     for part in args.parts or PARTS:
         for text, met in runs[part]():

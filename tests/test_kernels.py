@@ -64,7 +64,10 @@ def test_jacobian_matches_finite_differences(paths):
             assign(weights, autograd.parameters)
             ends.append(autograd.residuals().detach())
         columns.append((ends[0] - ends[1]) / 2e-6)
-    assert_same(next(compiled._linearised())[:, :-1], torch.stack(columns, dim=1), 1e-6)
+    jacobian, system = torch.stack(columns, dim=1), compiled.normal_equations()
+    assign(start, autograd.parameters)
+    assert_same(system.curvature, jacobian.T @ jacobian, 1e-6)
+    assert_same(system.gradient, jacobian.T @ autograd.residuals().detach(), 1e-6)
 
 
 @pytest.mark.parametrize("decoupled", [None, "tensor", "neuron"])

@@ -101,10 +101,10 @@ def _convert(cells: pd.Series, readable: pd.Series, decimal: str) -> pd.Series:
 def _without_marks(column: pd.Series, missing: list[Any] | None) -> np.ndarray:
     values = column.to_numpy(np.float64, na_value=np.nan, copy=True)
     if missing is None:
-        marks = [sign * mark for sign in (-1, 1) for mark in _sentinels(sign * values, sign)]
+        marks = [-mark for mark in _sentinels(-values, -1)] + _sentinels(values, 1)
     else:
         marks = list(pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce").dropna())
-    marked = np.isin(values, marks) | np.isinf(values)
+    marked = np.isinf(values) | (np.isin(values, marks) if marks else False)
     if marked.any():
         found = ", ".join(f"{mark:g}" for mark in np.unique(values[marked]))
         log.info("%r: %d values of %s count as missing (option: missing).", column.name, marked.sum(), found)

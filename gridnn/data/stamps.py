@@ -41,7 +41,9 @@ def read_stamps(column: pd.Series, dayfirst: bool | None, time_format: str | Non
         except (ValueError, re.error) as error:
             raise InputError(f"time_format={time_format} cannot be used: {error}") from error
     if column.iloc[:50].str.match(r"\d{4}-\d\d-\d\d[T ]\d\d:").all():
-        with suppress(ValueError):  # 24:00, changing offsets and stray text take the slower way
+        with suppress(ValueError):  # the fastest way takes no offsets
+            return Stamps(pa.array(column).cast(pa.timestamp("us")).to_pandas().set_axis(column.index))
+        with suppress(ValueError):  # nor this one 24:00, changing offsets or stray text
             return _split_zone(pd.to_datetime(column, format="ISO8601"))
     days, clocks, zones = _pieces(column, STAMP)
     wall, decided = _dates(days, dayfirst)

@@ -8,6 +8,9 @@ import warnings
 from collections import Counter
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from gridnn.data.cells import TIME_WORDS, kind_of
 from gridnn.errors import InputError, require_count
@@ -40,10 +43,15 @@ def read_text(content: bytes, delimiter: str | None, header: int | None) -> pd.D
         *(DELIMITERS.get(delimiter, repr(delimiter)), f"line {header}" if header else "nowhere", start + 1),
     )
 
-    body = content[sum(len(line) + 1 for line in raw[:start]) : _end_of_data(content, delimiter, kinds)]
+    body = memoryview(content)[sum(len(line) + 1 for line in raw[:start]) : _end_of_data(content, delimiter, kinds)]
     width = max(len(kinds), len(names))
-    table = _parse(body, delimiter, width, _plainly_numeric(rows[start:], kinds), start)
-    _check_widths(table, width, delimiter)
+    numeric = _plainly_numeric(rows[start:], kinds, delimiter)
+    table = _parse_tidy(body, delimiter, width, numeric, quoted=b'"' in content)
+    table = _parse_ragged(body, delimiter, width, numeric, start) if table is None else table
+    table.index += start + 1  # messages name a row by its line
+    table = table.dropna(how="all") if table[0].hasnans else table
+    if width in table:
+        _check_widths(table, width, delimiter)
     names += [""] * (width - len(names))
     table = table.iloc[:, :width].set_axis(_distinct(names), axis=1)
     return table.drop(columns=[c for c, name in zip(table, names, strict=True) if not name and table[c].isna().all()])
@@ -186,16 +194,37 @@ def _end_of_data(content: bytes, delimiter: str, kinds: list[str]) -> int:
     return len(content)
 
 
-def _plainly_numeric(rows: list[Row], kinds: list[str]) -> set[int]:
-    """The columns that pandas may convert, since it cannot mistake their points for thousands marks."""
-    columns = dict(enumerate(zip(*_typical(rows), strict=True)))
-    if any("," in cell and kind_of(cell) == "number" for cells in columns.values() for cell in cells):
+def _plainly_numeric(rows: list[Row], kinds: list[str], delimiter: str) -> set[int]:
+    """The columns that may be converted at once: their points are not thousands marks, nor are they ids like 007."""
+    columns = {i: cells for i, cells in enumerate(zip(*_typical(rows), strict=True)) if kinds[i : i + 1] == ["number"]}
+    cells = [cell for column in columns.values() for cell in column if kind_of(cell) == "number"]
+    certain = re.compile(r"\.(\d{1,2}|\d{4,})$|^-?(0|\d{4,})\.")
+    if any("," in cell for cell in cells) or not (delimiter == "," or any(map(certain.search, cells))):
         return set()
-    certain = re.compile(r"\.(\d{1,2}|\d{4,})$|^-?(0|\d{4,})\.|^-?[1-9]\d{3}")
-    return {i for i, cells in columns.items() if kinds[i : i + 1] == ["number"] and any(map(certain.search, cells))}
+    return {index for index, column in columns.items() if not any(re.match(r"0\d", cell) for cell in column)}
 
 
-def _parse(body: bytes, delimiter: str, width: int, numeric: set[int], start: int) -> pd.DataFrame:
+def _parse_tidy(body: memoryview, delimiter: str, width: int, numeric: set[int], quoted: bool) -> pd.DataFrame | None:
+    """By Arrow, which is several times faster than pandas but takes only even rows of clean numbers."""
+    if delimiter == " " or b' "' in bytes(body[:100_000]):
+        return None
+    types = {str(index): pa.float64() if index in numeric else pa.string() for index in range(width)}
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(body),
+            pyarrow.csv.ReadOptions(column_names=list(types)),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
+            pyarrow.csv.ConvertOptions(column_types=types, null_values=[""], strings_can_be_null=True),
+        )
+    except ValueError:
+        return None
+    swallowed = quoted and any(
+        pc.any(pc.match_substring(column, "\n")).as_py() for column in table.columns if column.type == pa.string()
+    )
+    return None if swallowed else table.to_pandas().set_axis(range(width), axis=1)
+
+
+def _parse_ragged(body: memoryview, delimiter: str, width: int, numeric: set[int], start: int) -> pd.DataFrame:
     """With one column to spare, in which a row that is too long shows."""
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
@@ -217,8 +246,7 @@ def _parse(body: bytes, delimiter: str, width: int, numeric: set[int], start: in
         raise InputError(f"A row does not fit the table: {reason}. Mend that line, or give the delimiter.") from error
     if not isinstance(table.index, pd.RangeIndex):
         raise InputError(f"Line {start + 1} has more fields than the table's {width}. Mend it, or give the delimiter.")
-    table.index += start + 1  # messages name a row by its line
-    return table.dropna(how="all") if table[0].hasnans else table
+    return table
 
 
 def _check_widths(table: pd.DataFrame, width: int, delimiter: str) -> None:

@@ -3,7 +3,6 @@
 import logging
 import threading
 import time
-from copy import deepcopy
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -202,16 +201,18 @@ class _Trainer:
             )
         held_out = validation if validation.count else None
         recipe = tune(training, held_out, self.recipe, job.seed, self.session)
-        outcome = train(training, held_out, recipe, job.seed, self.session)
-        return _Trained(job, recipe, outcome, self._member(job, training, outcome))
+        outcome, optimizer = train(training, held_out, recipe, job.seed, self.session)
+        return _Trained(job, recipe, outcome, self._member(job, training, optimizer))
 
     def refit(self, first: _Trained) -> _Trained:
         """Train again on all rows, for the epochs that were best. If that is interrupted, the first result stands."""
         if self.session.interrupted:
             return first
         objective = self._objective(first.job, slice(None))
-        outcome = train(objective, None, first.recipe, first.job.seed, self.session, first.outcome.best_epoch)
-        return first if self.session.interrupted else first._replace(member=self._member(first.job, objective, outcome))
+        optimizer = train(objective, None, first.recipe, first.job.seed, self.session, first.outcome.best_epoch)[1]
+        return (
+            first if self.session.interrupted else first._replace(member=self._member(first.job, objective, optimizer))
+        )
 
     def _objective(self, job: _Job, rows: slice) -> Objective:
         model = new_model(
@@ -219,10 +220,11 @@ class _Trainer:
         )
         return bind(model, Samples(*(part[rows] for part in job.samples)), job.head.backend)
 
-    def _member(self, job: _Job, objective: Objective, outcome: Outcome) -> Member:
+    def _member(self, job: _Job, objective: Objective, optimizer: torch.optim.Optimizer) -> Member:
         depth = max(self.stream.leads if self.stream.recursive else job.head.leads)
-        filter_state, outcome.filter_state = deepcopy(outcome.filter_state), None
-        return Member.trained(objective, filter_state, float(np.mean(job.head.leads)), depth)
+        return Member.trained(
+            objective, optimizer if isinstance(optimizer, EKF) else None, float(np.mean(job.head.leads)), depth
+        )
 
 
 def _install(stream: Stream, trained: list[_Trained]) -> None:

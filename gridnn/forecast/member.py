@@ -39,17 +39,16 @@ class Member:
         return cls(model, ekf, past, np.stack([fresh_memory(model)] * 2))
 
     @classmethod
-    def trained(cls, objective: Objective, filter_state: dict[str, Any] | None, lead: float, depth: int) -> "Member":
-        """Without an EKF's own state, its covariance is that of the Laplace approximation at the trained weights."""
-        size = len(flatten(objective.parameters))
-        own = filter_state["param_groups"][0] if filter_state else {}
+    def trained(cls, objective: Objective, ekf: EKF | None, lead: float, depth: int) -> "Member":
+        """Without the EKF that trained it, the covariance is that of the Laplace approximation at its weights."""
+        size, own = len(flatten(objective.parameters)), ekf._settings if ekf else {}
         noise = own.get("r") or max(objective.mse(), 1e-12)
         decoupled = own.get("decoupled", "neuron" if size**2 > MAX_COVARIANCE_ENTRIES else None)
         # Forecasts of one lead overlap, so that each of their errors is less news than an independent one.
         settings = {"p0": 1e-4, "q": DRIFT * noise, "r": noise * lead**0.5, "decoupled": decoupled, "clip": CLIP}
         member = cls.around(objective.model, settings, depth)
-        if filter_state:
-            member.filter._state["blocks"] = filter_state["state"][0]["blocks"]
+        if ekf:
+            member.filter._state["blocks"] = ekf._state["blocks"]
         elif not decoupled:
             values, vectors = torch.linalg.eigh(objective.normal_equations().curvature)
             covariance = (vectors / (values.clamp(min=0) / noise + 1)) @ vectors.T

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridnn.kernels.compiling import inlined
-from gridnn.kernels.lanes import DOUBLES, at_least, at_most, load, padded, spread, store
+from gridnn.kernels.lanes import DOUBLES, aligned, at_least, at_most, load, padded, run, store, total, zeros
 
+WIDE = 4 * DOUBLES  # lanes, for what runs over all weights
 NONE, HIDDEN, OUTPUT, SETTLING = range(4)
 FEEDBACK = {"none": NONE, "hidden": HIDDEN, "output": OUTPUT, "settling": SETTLING}
 
@@ -34,15 +35,17 @@ class Scratch(NamedTuple):
     sensitivity: np.ndarray  # d context / d weights
     upcoming: np.ndarray  # the next sensitivity
     seen: np.ndarray  # [context, x, 1]
+    columns: np.ndarray  # the hidden weights transposed, then the units' output weights
     units: np.ndarray
     slopes: np.ndarray
     gradient: np.ndarray  # d output / d weights
 
 
 def scratch_for(cell: Cell, weights: int) -> Scratch:
-    context, units, width = max(cell.context, 1), padded(cell.hidden), padded(weights) + DOUBLES
-    sizes = [(context, width), (context, width), cell.context + cell.external + 1 + DOUBLES, units, units, width]
-    return Scratch(np.full(context, np.nan), *map(np.zeros, sizes))  # type: ignore[arg-type]
+    context, units, width = max(cell.context, 1), padded(cell.hidden), padded(weights + DOUBLES, WIDE)
+    seen = cell.context + cell.external + 1
+    shapes = [(context, width), (context, width), (seen + DOUBLES,), (seen + 1, units), (units,), (units,), (width,)]
+    return Scratch(np.full(context, np.nan), *(aligned(*shape) for shape in shapes))
 
 
 @inlined
@@ -59,34 +62,42 @@ def _logistic(z: Any) -> Any:
 
 
 @inlined
-def _layer(cell: Cell, w: np.ndarray, work: Scratch) -> float:
-    width, seen, units = cell.context + cell.external + 1, work.seen, work.units
+def adopt(cell: Cell, w: np.ndarray, work: Scratch) -> None:
+    """Lay new weights out with the units side by side. `respond` needs this after every change of `w`."""
+    width = cell.context + cell.external + 1
     for h in range(cell.hidden):
-        drive, row = 0.0, w[h * width :]
+        row, column = w[h * width :], work.columns[:, h]
         for k in range(width):
-            drive += row[k] * seen[k]
-        units[h] = drive
-    stretch = 2.0 if cell.tanh else 1.0  # tanh(z) = 2 logistic(2 z) - 1
-    for h in range(0, cell.hidden, DOUBLES):
-        level = _logistic(load(units, h) * (stretch * cell.beta))
-        store(units, h, level * stretch + (1.0 - stretch))
-        store(work.slopes, h, level * (1.0 - level) * (stretch * stretch * cell.beta))
+            column[k] = row[k]
+        column[width] = w[cell.hidden * width + h]
 
-    v = w[cell.hidden * width :]
-    output = v[len(v) - 1] if cell.output_bias else 0.0
-    for h in range(cell.hidden):
-        output += v[h] * units[h]
+
+@inlined
+def _layer(cell: Cell, w: np.ndarray, work: Scratch) -> float:
+    width, stride = cell.context + cell.external + 1, len(work.units)
+    stretch, outputs = 2.0 if cell.tanh else 1.0, zeros(w, DOUBLES)  # tanh(z) = 2 logistic(2 z) - 1
+    for h in range(0, cell.hidden, DOUBLES):
+        drive = zeros(w, DOUBLES)
+        for k in range(width):
+            drive += load(work.columns, k * stride + h) * work.seen[k]
+        level = _logistic(drive * (stretch * cell.beta))
+        units = level * stretch + (1.0 - stretch)
+        store(work.units, h, units)
+        store(work.slopes, h, level * (1.0 - level) * (stretch * stretch * cell.beta))
+        outputs += units * load(work.columns, width * stride + h)
+
+    output = w[len(w) - 1] if cell.output_bias else 0.0
     if cell.skip:
-        direct, x = v[cell.hidden :], seen[cell.context :]
+        direct, x = w[cell.hidden * (width + 1) :], work.seen[cell.context :]
         for k in range(cell.external):
             output += direct[k] * x[k]
-    return output
+    return output + total(outputs)
 
 
 @inlined
 def _differentiate(cell: Cell, w: np.ndarray, work: Scratch) -> None:
     """dy/dw = (its part at a fixed context) + dy/dcontext . sensitivity; then carry the sensitivity one row on."""
-    width, gradient, length = cell.context + cell.external + 1, work.gradient, len(work.gradient)
+    width, gradient = cell.context + cell.external + 1, work.gradient
     first = cell.hidden * width
     # Each run of lanes may overshoot; the next run overwrites the excess.
     for h in range(cell.hidden):
@@ -98,35 +109,38 @@ def _differentiate(cell: Cell, w: np.ndarray, work: Scratch) -> None:
     if cell.skip:
         for k in range(0, cell.external, DOUBLES):
             store(gradient, first + cell.hidden + k, load(work.seen, cell.context + k))
-    store(gradient, len(w), 0.0)
+    store(gradient, len(w), zeros(w, DOUBLES))
     if cell.output_bias:
         gradient[len(w) - 1] = 1.0
 
+    zero, runs = zeros(w, WIDE), len(gradient) // WIDE
     for c in range(cell.context):
         pull = 0.0
         for h in range(cell.hidden):
             pull += w[first + h] * work.slopes[h] * w[h * width + c]
-        for k in range(0, len(w), DOUBLES):
-            store(gradient, k, load(gradient, k) + load(work.sensitivity, c * length + k) * pull)
+        for k in range(runs):
+            store(gradient, k * WIDE, run(gradient, k, zero) + run(work.sensitivity, c * runs + k, zero) * pull)
     if cell.feedback == OUTPUT:
-        for k in range((cell.context - 1) * length - DOUBLES, -1, -DOUBLES):
-            store(work.sensitivity, k + length, load(work.sensitivity, k))
-        for k in range(0, len(w), DOUBLES):
-            store(work.sensitivity, k, load(gradient, k))
+        for k in range(cell.context * runs - 1, -1, -1):
+            store(
+                work.sensitivity,
+                k * WIDE,
+                run(gradient, k, zero) if k < runs else run(work.sensitivity, k - runs, zero),
+            )
     elif cell.context:
         for h in range(cell.hidden):
-            for k in range(0, len(w), DOUBLES):
-                carried = spread(0.0)
+            for k in range(runs):
+                carried = zero
                 for c in range(cell.context):
-                    carried += load(work.sensitivity, c * length + k) * w[h * width + c]
-                store(work.upcoming, h * length + k, carried)
+                    carried += run(work.sensitivity, c * runs + k, zero) * w[h * width + c]
+                store(work.upcoming, (h * runs + k) * WIDE, carried)
         for h in range(cell.hidden):
-            for k in range(0, width, DOUBLES):
-                at = h * (length + width) + k
-                store(work.upcoming, at, load(work.upcoming, at) + load(work.seen, k))
+            own = work.upcoming[h, h * width :]
+            for k in range(width):
+                own[k] += work.seen[k]
         for h in range(cell.hidden):
-            for k in range(h * length, h * length + len(w), DOUBLES):
-                store(work.sensitivity, k, load(work.upcoming, k) * work.slopes[h])
+            for k in range(h * runs, (h + 1) * runs):
+                store(work.sensitivity, k * WIDE, run(work.upcoming, k, zero) * work.slopes[h])
 
 
 @inlined
@@ -140,7 +154,7 @@ def respond(cell: Cell, w: np.ndarray, x: np.ndarray, work: Scratch, derive: boo
         for c in range(cell.context):
             state[c] = x[c] if cell.replaced else 0.0
         for k in range(0, work.sensitivity.size if derive else 0, DOUBLES):
-            store(work.sensitivity, k, 0.0)
+            store(work.sensitivity, k, zeros(w, DOUBLES))
     external, into = x[cell.replaced :], seen[cell.context :]
     for k in range(cell.external):
         into[k] = external[k]

@@ -25,7 +25,7 @@ def compiled(function: Callable, *, inline: bool = False) -> Any:
         nogil=True,
         _nrt=False,
         error_model="numpy",
-        fastmath={"contract", "reassoc", "nsz"},  # NaN and infinity keep their meaning
+        fastmath={"contract"},  # sums keep their order, and NaN its meaning
         forceinline=inline,
         no_cfunc_wrapper=True,
     )

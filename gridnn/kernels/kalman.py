@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnn.kernels.cell import Cell, Scratch, respond
+from gridnn.kernels.cell import Cell, Scratch, adopt, respond
 from gridnn.kernels.compiling import compiled, inlined
-from gridnn.kernels.lanes import DOUBLES, load, padded, spread, store, total
+from gridnn.kernels.lanes import DOUBLES, aligned, load, padded, store, total, zeros
 
 
 class _Filter(NamedTuple):
@@ -42,7 +42,7 @@ def run_filter(
     sizes = np.array([len(block) for block in blocks])
     lengths = [int((np.arange(size) // DOUBLES + 1).sum()) * DOUBLES for size in sizes]
     slots = sum(map(padded, sizes))
-    state = _Filter(_aligned(sum(lengths)), sizes, _aligned(slots), _aligned(slots), _aligned(slots), *noise)
+    state = _Filter(aligned(sum(lengths)), sizes, aligned(slots), aligned(slots), aligned(slots), *noise)
     triangles = np.split(state.triangles, np.cumsum(lengths)[:-1])
     for block, triangle in zip(blocks, triangles, strict=True):
         _repack(block, triangle, True)
@@ -51,12 +51,6 @@ def run_filter(
         raise FloatingPointError("the Kalman filter met a residual or a derivative that is not finite")
     for block, triangle in zip(blocks, triangles, strict=True):
         _repack(block, triangle, False)
-
-
-def _aligned(size: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no run of lanes straddles two."""
-    spare = np.zeros(size + DOUBLES)
-    return spare[-spare.ctypes.data // 8 % DOUBLES :][:size]
 
 
 @compiled
@@ -79,12 +73,12 @@ def _sweep(state: _Filter, q: float, drift: np.ndarray) -> None:
     """P += q I - u u', and gain = P h."""
     p, h, gain, u = state.triangles, state.h, state.gain, state.pending
     for k in range(0, len(gain), DOUBLES):
-        store(gain, k, 0.0)
+        store(gain, k, zeros(h, DOUBLES))
     at = first = 0
     for size in state.sizes:
         for row in range(size):
             i, diagonal = first + row, first + (row & -DOUBLES)
-            ui, hi, along = u[i], h[i], spread(0.0)
+            ui, hi, along = u[i], h[i], zeros(h, DOUBLES)
             for j in range(first, diagonal, DOUBLES):
                 entries = load(p, at) - load(u, j) * ui
                 store(p, at, entries)
@@ -115,6 +109,7 @@ def _epoch(
     h, gain, q = state.h, state.gain, 0.0
     for step in range(len(order)):
         t = order[step]
+        adopt(cell, w, work)
         residual = respond(cell, w, x[t], work, True) - y[t]
         if not (np.isnan(y[t]) or np.isnan(x[t, 0])):
             weight = slot = 0
@@ -124,7 +119,7 @@ def _epoch(
                     slot += DOUBLES
                 weight += size
             _sweep(state, q, _UNIT)
-            variance = spread(0.0)
+            variance = zeros(h, DOUBLES)
             for k in range(0, len(h), DOUBLES):
                 variance += load(h, k) * load(gain, k)
             scale = 1 / np.sqrt(state.r + total(variance))

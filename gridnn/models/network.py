@@ -66,14 +66,29 @@ class Network(Recurrent):
 
     def cell(self, x: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
         """The output and the hidden layer, for one row or many."""
-        seen = torch.cat([context, x], dim=-1) if self.context else x
-        drive = nn.functional.linear(seen, self.hidden_weight[:, :-1], self.hidden_weight[:, -1])
+        drive, direct = self._from_inputs(x)
+        units = self._activate(drive + context @ self.hidden_weight[:, : self.context].T if self.context else drive)
+        return units @ self.output_weight[: self.hidden] + direct, units
+
+    def _from_inputs(self, x: Tensor) -> tuple[Tensor, Tensor | float]:
+        """What the inputs and biases add to the hidden layer's drive, and to the output."""
+        drive = nn.functional.linear(x, self.hidden_weight[:, self.context : -1], self.hidden_weight[:, -1])
+        direct = x @ self.output_weight[self.hidden : self.hidden + self.external] if self.skip else 0.0
+        return drive, direct + self.output_weight[-1] if self.output_bias else direct
+
+    def _activate(self, drive: Tensor) -> Tensor:
         drive = drive if self.beta == 1 else self.beta * drive
-        units = drive.sigmoid() if self.activation == "logistic" else drive.tanh()
-        output = units @ self.output_weight[: self.hidden]
-        if self.skip:
-            output = output + x @ self.output_weight[self.hidden : self.hidden + self.external]
-        return (output + self.output_weight[-1] if self.output_bias else output), units
+        return drive.sigmoid() if self.activation == "logistic" else drive.tanh()
+
+    def _unroll_hidden(self, x: Tensor) -> Tensor:
+        """`step` over all rows, with as little as possible inside the loop, where each call into torch counts."""
+        gaps = x[:, 0].isnan()
+        drives, direct = self._from_inputs(x.masked_fill(gaps[:, None], 0))
+        feedback, layers, fresh = self.hidden_weight[:, : self.context], [drives[0]], True
+        for drive, gap in zip(drives.unbind(), gaps.tolist(), strict=True):
+            layers.append(self._activate(drive if fresh else drive + (feedback * layers[-1]).sum(dim=-1)))
+            fresh = gap
+        return (torch.stack(layers[1:]) @ self.output_weight[: self.hidden] + direct).masked_fill(gaps, torch.nan)
 
     def initial_state(self, x: Tensor) -> Tensor:
         return x[: self.replaced] if self.replaced else super().initial_state(x)
@@ -84,7 +99,7 @@ class Network(Recurrent):
 
     def forward(self, x: Tensor) -> Tensor:
         if self.state_size:
-            return super().forward(x)
+            return self._unroll_hidden(x) if self.feedback == "hidden" else super().forward(x)
         x = self.expand(x)
         output, units = self.cell(x, x.new_zeros(*x.shape[:-1], self.context))
         moving = torch.ones_like(output, dtype=torch.bool)

@@ -13,7 +13,7 @@ from gridnn.optim.flat import Closure, assign, unflatten
 
 log = logging.getLogger(__name__)
 
-MAX_RESIDUALS = 2**21  # over all the particles of one batch
+MAX_RESIDUALS = 2**23  # over all the particles of one batch
 
 
 class _Substitution(TorchFunctionMode):

@@ -11,8 +11,8 @@ import torch
 from gridnn.kernels import flight
 from gridnn.kernels.cell import FEEDBACK, Cell, Scratch, scratch_for
 from gridnn.kernels.kalman import run_filter
-from gridnn.kernels.lanes import DOUBLES
-from gridnn.kernels.sequences import forward, linearise
+from gridnn.kernels.lanes import aligned, padded
+from gridnn.kernels.sequences import PANEL, forward, sum_products
 from gridnn.kernels.swarm_loss import Landscape, landscape_for, swarm_loss
 from gridnn.models.network import Network
 from gridnn.optim import ALCPSO, BAMPSO, EKF, PSO
@@ -21,7 +21,7 @@ from gridnn.optim.jacobian import NormalEquations
 from gridnn.training.objective import Objective, Samples
 
 VARIANTS = {PSO: flight.PLAIN, ALCPSO: flight.AGEING_LEADER, BAMPSO: flight.AGEING_PARTICLES}
-CHUNK_ROWS = 1024  # of the Jacobian, held at once
+CHUNK_ROWS = 100  # of the Jacobian held at once, so that two panels fit the first cache
 MAX_NOISE = 2**18  # random numbers drawn at once
 
 
@@ -43,6 +43,7 @@ class CompiledObjective(Objective):
             *(float(model.beta), float(model.tolerance), int(model.passes)),
         )
         self.size = sum(p.numel() for p in self.parameters)
+        self.work = scratch_for(self.cell, self.size)
 
     @property
     def weights(self) -> np.ndarray:
@@ -58,11 +59,11 @@ class CompiledObjective(Objective):
         return out
 
     def gradient(self) -> np.ndarray:
-        return sum((chunk[:, -1] @ chunk for chunk in self._linearised()), np.zeros(1))[:-1] * 2 / self.count
+        return self._products(first=self.size)[-1, :-1] * 2 / self.count
 
     def normal_equations(self) -> NormalEquations:
-        # NumPy sees that A'A is symmetric, and halves the work.
-        gram = torch.from_numpy(sum((chunk.T @ chunk for chunk in self._linearised()), np.zeros(1)))
+        lower = self._products(first=0)
+        gram = torch.from_numpy(np.where(np.tri(len(lower), dtype=bool), lower, lower.T))
         return NormalEquations(gram[:-1, :-1], gram[:-1, -1], float(gram[-1, -1]), self.count)
 
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
@@ -118,17 +119,18 @@ class CompiledObjective(Objective):
     def _landscape(self) -> Landscape:
         return landscape_for(self.cell, self.size, self.x, self.y)
 
-    def _linearised(self) -> Iterator[np.ndarray]:
-        """[J, residuals], some rows at a time."""
-        w, work = self.weights, scratch_for(self.cell, self.size)
-        chunk = np.empty((CHUNK_ROWS + DOUBLES, self.size + 1))
-        for start in range(0, len(self.x), CHUNK_ROWS):
-            rows = slice(start, start + CHUNK_ROWS)
-            yield chunk[: linearise(self.cell, w, self.x[rows], self.y[rows], work, chunk)]
+    def _products(self, first: int) -> np.ndarray:
+        """The lower triangle of [J, r]'[J, r] from the row `first` on, summed some samples at a time."""
+        width = padded(self.size + 1, PANEL)
+        panels, gram = aligned(width // PANEL, CHUNK_ROWS, PANEL), aligned(padded(self.size + 1, 4), width)
+        with self._scratch(None) as work:
+            sum_products(self.cell, self.weights, self.x, self.y, work, panels, first, gram)
+        return gram[: self.size + 1, : self.size + 1]
 
     @contextmanager
     def _scratch(self, memory: np.ndarray | None) -> Iterator[Scratch]:
-        work = scratch_for(self.cell, self.size)
+        work = self.work
+        work.state[:] = np.nan
         if memory is None or not len(memory):
             yield work
             return

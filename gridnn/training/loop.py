@@ -3,9 +3,7 @@
 import hashlib
 import math
 import time
-from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import torch
@@ -23,14 +21,14 @@ INTERRUPTED = "interrupted"
 
 @dataclass
 class Outcome:
-    """How a run went. The model holds the weights of `best_epoch`, and `optimizer` the state that goes with them."""
+    """How a run went. The weights and the covariance are those of `best_epoch`."""
 
     curve: list[dict[str, float]] = field(default_factory=list)  # step, training, validation, diagnostics
     reason: str = ""
     best_epoch: int = 0
     score: float = math.inf  # the validation MSE, or without validation rows the training MSE
     weights: torch.Tensor = field(default_factory=torch.Tensor)
-    filter_state: dict[str, Any] | None = None
+    covariance: list[torch.Tensor] | None = None  # an EKF's blocks, which it gets back at the end
 
 
 def train(
@@ -40,7 +38,7 @@ def train(
     seed: int = 0,
     session: Session | None = None,
     epochs: int | None = None,
-) -> Outcome:
+) -> tuple[Outcome, torch.optim.Optimizer]:
     """Train the objectives' model. `epochs` cuts the run short without changing an optimizer's schedule."""
     session, optimizer = session or Session(), recipe.start(training, seed)
     planned, initial = epochs or recipe.length(optimizer), training.mse()
@@ -66,7 +64,9 @@ def train(
         outcome.curve.append({"step": step} | point | getattr(optimizer, "diagnostics", {}))
         if (score := point.get("validation", point["training"])) < outcome.score:
             outcome.best_epoch, outcome.score, outcome.weights = epoch, score, flatten(training.parameters)
-            outcome.filter_state = deepcopy(optimizer.state_dict()) if isinstance(optimizer, EKF) else None
+            outcome.covariance = (
+                [stack.clone() for stack in optimizer._state["blocks"]] if isinstance(optimizer, EKF) else None
+            )
         outcome.reason = _reason_to_stop(outcome, recipe, optimizer, planned)
         session.progress(planned - epoch + 1 if outcome.reason else 1, 0)
 
@@ -78,7 +78,9 @@ def train(
         if session.interrupted:
             outcome.reason = outcome.reason or INTERRUPTED
     assign(outcome.weights, training.parameters)
-    return outcome
+    if isinstance(optimizer, EKF):
+        optimizer._state["blocks"], outcome.covariance = outcome.covariance, None
+    return outcome, optimizer
 
 
 class Diverged(InputError):

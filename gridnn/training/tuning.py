@@ -74,7 +74,9 @@ def tune(training: Objective, validation: Objective | None, recipe: Recipe, seed
     def cost(settings: dict[str, float]) -> float:
         try:
             return (
-                math.inf if session.interrupted else train(training, validation, fixed(settings), seed, session).score
+                math.inf
+                if session.interrupted
+                else train(training, validation, fixed(settings), seed, session)[0].score
             )
         except Diverged:
             return math.inf

@@ -6,7 +6,6 @@ import logging
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +59,9 @@ def as_sequential(model: nn.Module) -> nn.Sequential:
     hidden, output = (p.detach().float() for p in model.parameters())
     first, last = nn.Linear(hidden.shape[1] - 1, len(hidden)), nn.Linear(len(hidden), 1, bias=len(output) > len(hidden))
     first.load_state_dict({"weight": hidden[:, :-1], "bias": hidden[:, -1]})
-    last.load_state_dict({"weight": output[None, : len(hidden)]} | ({"bias": output[-1:]} if last.bias is not None else {}))
+    last.load_state_dict(
+        {"weight": output[None, : len(hidden)]} | ({"bias": output[-1:]} if last.bias is not None else {})
+    )
     return nn.Sequential(first, nn.Sigmoid(), last)
 
 
@@ -70,7 +71,11 @@ def tensors(objective: Objective) -> tuple[torch.Tensor, torch.Tensor]:
 
 def our_epochs(objective: Objective, recipe: Recipe, units: float) -> Timing:
     optimizer, random = recipe.start(objective, 0), np.random.default_rng(0)
-    return timed(lambda: [recipe.run_epoch(optimizer, objective, random) for _ in range(recipe.length(optimizer))], units, objective.mse)
+    return timed(
+        lambda: [recipe.run_epoch(optimizer, objective, random) for _ in range(recipe.length(optimizer))],
+        units,
+        objective.mse,
+    )
 
 
 def kalman(inputs: int, hidden: int, rows: int) -> tuple[Timing, Timing]:
@@ -119,7 +124,9 @@ def swarm(iterations: int = 100) -> tuple[Timing, Timing]:
     def by_pyswarms() -> Timing:
         np.random.seed(0)
         start = np.random.uniform(-1, 1, (30, 50))
-        peer = pyswarms.single.GlobalBestPSO(30, 50, {"w": 0.7, "c1": 1.5, "c2": 1.5}, velocity_clamp=(-0.5, 0.5), init_pos=start)
+        peer = pyswarms.single.GlobalBestPSO(
+            30, 50, {"w": 0.7, "c1": 1.5, "c2": 1.5}, velocity_clamp=(-0.5, 0.5), init_pos=start
+        )
         return timed(lambda: peer.optimize(losses, iterations, verbose=False), iterations, lambda: peer.swarm.best_cost)
 
     def by_torch_pso() -> Timing:
@@ -145,7 +152,9 @@ def recurrent_swarms(threads: int, repeats: int = 20, iterations: int = 300) -> 
 
     warm = ours(Elman, 3, 5, bias=False)
     warm.fly(PSO(warm.parameters), 1)
-    own = timed(lambda: Session(threads).map(fly, range(repeats)), 1, lambda: float(np.mean([net.mse() for net in nets])))
+    own = timed(
+        lambda: Session(threads).map(fly, range(repeats)), 1, lambda: float(np.mean([net.mse() for net in nets]))
+    )
     batched = ours(Elman, 3, 5, bias=False, backend="torch")
     optimizer = PSO(batched.parameters, **SWARM | {"particles": 30 * repeats})  # type: ignore[arg-type]
     batched.fly(optimizer, 1)
@@ -161,9 +170,13 @@ def levenberg_marquardt(inputs: int, hidden: int, iterations: int = 10) -> tuple
     def peer(method: str) -> Timing:
         net = as_sequential(objective.model)
         module = tlm.training.LevenbergMarquardtModule(net, tlm.loss.MSELoss(), solve_method=method)
-        return timed(lambda: [module.training_step(x, y) for _ in range(iterations)], iterations, lambda: float((net(x) - y).detach().square().mean()))
+        return timed(
+            lambda: [module.training_step(x, y) for _ in range(iterations)],
+            iterations,
+            lambda: float((net(x) - y).detach().square().mean()),
+        )
 
-    own = fastest(lambda: our_epochs(deepcopy(objective), Recipe(LM, epochs=iterations), iterations), 5)
+    own = fastest(lambda: our_epochs(ours(MLP, inputs, hidden), Recipe(LM, epochs=iterations), iterations), 5)
     return own, min(peer(method) for method in ("qr", "cholesky", "solve") * 2)
 
 
@@ -180,7 +193,8 @@ def recurrent_levenberg_marquardt(iterations: int = 3) -> tuple[Timing, Timing]:
             iterations + 1,  # it takes one more Jacobian than steps
             lambda: float(np.mean((pyrenn.NNOut(x, nets[-1]) - y) ** 2)),
         )
-    return fastest(lambda: our_epochs(deepcopy(objective), Recipe(LM, epochs=iterations), iterations), 5), peer
+    recipe = Recipe(LM, {"mu": 3.0}, iterations)  # pyrenn's initial damping
+    return fastest(lambda: our_epochs(ours(Elman, 3, 5), recipe, iterations), 5), peer
 
 
 def compare(threads: int) -> Iterator[tuple[str, bool]]:
@@ -195,7 +209,11 @@ def compare(threads: int) -> Iterator[tuple[str, bool]]:
     ]
     torch.set_num_threads(threads)
     logging.disable(logging.INFO)
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), threadpool_limits(threads):  # pyswarms leaves a log
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        threadpool_limits(threads),
+    ):  # pyswarms leaves a log
         for work, name, target, trial in trials:
             own, peer = trial()
             ratio = peer.seconds / own.seconds

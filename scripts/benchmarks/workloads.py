@@ -26,7 +26,9 @@ def synthetic_load(rows: int, step: str) -> pd.DataFrame:
 
 def _fit(optimizer: str, rows: int) -> tuple[float, float]:
     """Seconds, and the process's peak memory in GB."""
-    forecaster = gridnn.Forecaster(optimizer=optimizer, optimizer_options=FIXED_EFFORT[optimizer], members=1, refit=False)
+    forecaster = gridnn.Forecaster(
+        optimizer=optimizer, optimizer_options=FIXED_EFFORT[optimizer], members=1, refit=False
+    )
     forecaster.fit(synthetic_load(2000, "1min"))
     frame, started = synthetic_load(rows, "1min"), time.perf_counter()
     forecaster.fit(frame)
@@ -55,7 +57,10 @@ def updates() -> Iterator[tuple[str, bool]]:
         members = [member for head in forecaster._fitted.heads for member in head.members]
         spectrum = np.concatenate([np.linalg.eigvalsh(member.filter.covariance.numpy()) for member in members])
         text = f"365 daily updates, horizon {horizon}: {seconds:.1f} s (under 30); stored {before / 1e6:.3f} MB, then {after / 1e6:.3f} MB"
-        yield f"{text}; eigenvalues of P from {spectrum.min():.1e} to {spectrum.max():.1e}", seconds < 30 and after <= before + 100 and spectrum.min() > 0
+        yield (
+            f"{text}; eigenvalues of P from {spectrum.min():.1e} to {spectrum.max():.1e}",
+            seconds < 30 and after <= before + 100 and spectrum.min() > 0,
+        )
 
 
 def _stored_size(forecaster: gridnn.Forecaster) -> int:
@@ -66,11 +71,16 @@ def _stored_size(forecaster: gridnn.Forecaster) -> int:
 
 def reading() -> Iterator[tuple[str, bool]]:
     with tempfile.TemporaryDirectory() as folder:
-        synthetic_load(5_000_000, "1min").assign(half=lambda frame: (frame["load"] / 2).round(2)).to_csv(path := Path(folder, "long.csv"))
+        synthetic_load(5_000_000, "1min").assign(half=lambda frame: (frame["load"] / 2).round(2)).to_csv(
+            path := Path(folder, "long.csv")
+        )
         seconds = []
         for read in (gridnn.read_series, lambda path: pd.read_csv(path, parse_dates=["time"])) * 2:
             started = time.perf_counter()
             read(path)
             seconds.append(time.perf_counter() - started)
     own, peer = min(seconds[::2]), min(seconds[1::2])
-    yield f"5,000,000 rows of CSV: {own:.1f} s against {peer:.1f} s for pandas.read_csv, {own / peer:.2f}x (at most 2x)", own <= 2 * peer
+    yield (
+        f"5,000,000 rows of CSV: {own:.1f} s against {peer:.1f} s for pandas.read_csv, {own / peer:.2f}x (at most 2x)",
+        own <= 2 * peer,
+    )
