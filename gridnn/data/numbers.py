@@ -66,7 +66,9 @@ def to_numbers(table: pd.DataFrame, decimal: str | None, missing: list[Any] | No
 
 
 def _cells(column: pd.Series, marks: frozenset[str]) -> pd.Series:
-    cells = column.astype("str").str.strip().str.replace("\u2212", "-")
+    cells = column.astype("str").str.strip()
+    if not cells.dropna().str.isascii().all():  # full-width digits, and the typographer's minus
+        cells = cells.str.normalize("NFKC").str.replace("\u2212", "-")
     return cells.mask(cells.str.lower().isin(marks))
 
 

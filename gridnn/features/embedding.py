@@ -9,7 +9,8 @@ from gridnn.errors import InputError
 
 MAX_POINTS = 20_000  # the latest so many are searched
 MAX_QUERIES = 2000  # evenly spaced points whose neighbours are averaged
-LEVEL = 0.85  # of its plateau, that E1 must reach and keep
+LEVEL = 0.85  # that E1 must reach and keep
+RESTING = 0.3  # the share of readings at the very bottom, beyond which the series has nights
 NOISE_BAND = 0.1  # around 1, within which E2 means noise
 
 
@@ -31,28 +32,32 @@ def cao(values: np.ndarray, dimensions: int = 16, delay: int = 1, exclusion: int
         raise InputError(
             f"Too few rows: Cao's method needs 100 unbroken runs of {span} readings, and has {len(times)}."
         )
-    ratios, differences = np.array(
-        [_neighbours(points[times, : d + 1], times, exclusion) for d in range(1, dimensions + 2)]
-    ).T
+    # Where the series rests, as at night, points all but coincide and then part at dawn, which tells of no dimension.
+    floor = points[times].min() + 0.02 * np.ptp(points[times])
+    awake = points[times] > (floor if np.mean(points[times, 0] <= floor) > RESTING else -np.inf)
+    found = [_neighbours(points[times, : d + 1], times, awake[:, d - 1], exclusion) for d in range(1, dimensions + 2)]
+    ratios, differences = np.array(found).T
     e1, e2 = ratios[1:] / ratios[:-1], differences[1:] / np.where(differences[:-1], differences[:-1], np.nan)
-    if (np.abs(e2 - 1) < NOISE_BAND).all():
+    random = bool((np.abs(e2 - 1) < NOISE_BAND).all())
+    if random and abs(np.corrcoef(points[times, :2].T)[0, 1]) < 0.3:
         return Embedding(e1, e2, None, "E2 stays near 1, so the series cannot be told from noise.")
-    plateau = min(float(np.median(e1[-3:])), 1.0)
-    dimension = int(np.flatnonzero(np.append(True, e1 < LEVEL * plateau))[-1]) + 1
-    if plateau < LEVEL or dimension >= dimensions:
+    level = [d for d in range(1, dimensions) if min(e1[d - 1], np.median(e1[d : d + 3])) >= LEVEL]
+    if not level:
         return Embedding(e1, e2, None, f"E1 does not level off within {dimensions} dimensions.")
-    return Embedding(e1, e2, dimension, f"E1 levels off at dimension {dimension}.")
+    caveat = " But E2 stays near 1, as for correlated noise, so this is no sign of deterministic dynamics."
+    return Embedding(e1, e2, level[0], f"E1 levels off at dimension {level[0]}.{caveat * random}")
 
 
-def _neighbours(points: np.ndarray, times: np.ndarray, exclusion: int) -> tuple[float, float]:
+def _neighbours(points: np.ndarray, times: np.ndarray, asked: np.ndarray, exclusion: int) -> tuple[float, float]:
     """E(d) and E*(d): how far nearest neighbours in all but the last coordinate part in that last one."""
     from scipy.spatial import KDTree
 
     # Identical points enter the tree once, or a night of zeros would hide every true neighbour.
     distinct = np.unique(points[:, :-1].round(12), axis=0, return_index=True)[1]
-    if len(distinct) < 2:
+    if len(distinct) < 2 or not asked[distinct].any():
         raise InputError("Cao's method needs a series that varies.")
-    queries = np.sort(distinct)[:: -(-len(distinct) // MAX_QUERIES)]
+    queries = np.sort(distinct[asked[distinct]])
+    queries = queries[:: -(-len(queries) // MAX_QUERIES)]
     tree, nearest, gaps = KDTree(points[distinct, :-1]), [], []
     for count in (3, 2 * exclusion + 3):  # most points need only the first, cheaper search
         distance, found = tree.query(points[queries, :-1], k=min(count, len(distinct)), p=np.inf)

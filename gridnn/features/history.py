@@ -96,8 +96,8 @@ class History:
         hour = (times - times.normalize()) / pd.Timedelta(hours=1)
         return {
             "hour": hour.to_numpy(),
-            "weekday": times.dayofweek.to_numpy(),
-            "day of year": times.dayofyear.to_numpy(),
+            "weekday": times.day_of_week.to_numpy(),
+            "day of year": times.day_of_year.to_numpy(),
         }
 
 

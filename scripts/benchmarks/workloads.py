@@ -20,7 +20,7 @@ FIXED_EFFORT = {"ekf": {"epochs": 1}, "lm": {"epochs": 3}, "pso": {"iterations":
 def synthetic_load(rows: int, step: str) -> pd.DataFrame:
     times = pd.date_range("2015-01-01", periods=rows, freq=step, name="time")
     weather = lfilter([1], [1, -0.98], np.random.default_rng(0).normal(size=rows))
-    cycle = 30 * np.sin((times.hour + times.minute / 60) * np.pi / 12) * np.where(times.dayofweek < 5, 1, 0.6)
+    cycle = 30 * np.sin((times.hour + times.minute / 60) * np.pi / 12) * np.where(times.day_of_week < 5, 1, 0.6)
     return pd.DataFrame({"load": np.round(100 + cycle + weather, 3)}, times)
 
 

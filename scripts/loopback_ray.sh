@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# Run a sweep on a Ray cluster of two nodes, one core each, that can reach nothing but loopback.
+# Usage: scripts/loopback_ray.sh PYTHON -m OVERRIDE...
+#
+# Ray asks cloud metadata addresses when it starts, even with usage statistics off, hence the network namespace.
+# The process namespace ends the cluster with this script, and touches no other Ray on the machine.
+set -euo pipefail
+
+if [ "$1" != --inside ]; then
+    as_root=$([ "$(id -u)" = 0 ] || echo --map-root-user)
+    exec unshare $as_root --net --pid --fork --kill-child --mount-proc "$0" --inside "$@"
+fi
+python=$2
+shift 2
+PATH=$(dirname "$python"):$PATH:/usr/sbin:/sbin
+[ "$(ip -o link | wc -l)" = "$(ip -o link | grep -c 'state DOWN')" ] || { echo "This namespace has a network." >&2; exit 1; }
+ip link set lo up
+
+export RAY_USAGE_STATS_ENABLED=0 RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0
+state=$(mktemp -d /tmp/ray.XXXX)  # short, since it holds sockets
+trap 'rm -rf "$state"' EXIT
+node=(--node-ip-address=127.0.0.1 --num-cpus=1 --object-store-memory=100000000)
+ray start "${node[@]}" --head --port=6379 --include-dashboard=false --temp-dir="$state" >/dev/null
+ray start "${node[@]}" --address=127.0.0.1:6379 >/dev/null
+
+time "$python" -m gridnn.train "$@" hydra/launcher=ray hydra.launcher.ray.init.address=127.0.0.1:6379
+
+"$python" - <<'PYTHON'
+import ray
+
+ray.init("127.0.0.1:6379", logging_level="ERROR")
+print("Nodes that ran jobs:", len({event["pid"] for event in ray.timeline() if event["cat"] == "task:execute"}))
+PYTHON

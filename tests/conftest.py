@@ -1,0 +1,71 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+from scipy.signal import lfilter
+
+settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+def make_load(days=60, step="1h", seed=0, zone=None):
+    """A daily cycle, a temperature that moves it, and noise with a memory."""
+    times = pd.date_range(
+        "2023-02-01", periods=days * (pd.Timedelta("1D") // pd.Timedelta(step)), freq=step, tz=zone, name="time"
+    )
+    weather, noise = lfilter([1], [1, -0.8], np.random.default_rng(seed).normal(size=(2, len(times))))
+    load = 100 + 20 * np.sin(times.hour * np.pi / 12) + 3 * weather + noise
+    return pd.DataFrame({"load": load, "temperature": weather}, times).round(3)
+
+
+@pytest.fixture
+def load():
+    return make_load()
+
+
+def run_module(module, *arguments, cwd, prefix=(), **environment):
+    command = [*prefix, sys.executable, "-m", f"gridnn.{module}", *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=280)
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Runs a command as a user would, in an empty folder, and requires the given outcome."""
+
+    def run(module, *arguments, succeeds=True, **environment):
+        done = run_module(module, *arguments, cwd=tmp_path, **environment)
+        assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
+        assert "Traceback" not in done.stdout + done.stderr, done.stdout + done.stderr
+        return done.stdout if succeeds else done.stdout + done.stderr
+
+    return run
+
+
+@pytest.fixture
+def in_process(tmp_path, monkeypatch, capsys):
+    """The same without a new interpreter, which saves importing torch again."""
+    import logging
+    import runpy
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HYDRA_FULL_ERROR", "0")
+    root = logging.getLogger()
+    monkeypatch.setattr(root, "handlers", [])
+    monkeypatch.setattr(root, "level", root.level)
+
+    def run(module, *arguments, succeeds=True):
+        monkeypatch.setattr(sys, "argv", [module, *map(str, arguments)])
+        failure = ""
+        try:
+            runpy.run_module(f"gridnn.{module}", run_name="__main__", alter_sys=True)
+        except SystemExit as stop:
+            failure = str(stop.code or "")
+        printed = capsys.readouterr().out
+        assert bool(failure) != succeeds, printed + failure
+        return printed + failure
+
+    return run

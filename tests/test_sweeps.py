@@ -1,0 +1,75 @@
+"""Real sweeps: serial, under joblib, on a Ray cluster, and by Optuna."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+QUICK = ["-m", "split.rows=500", "forecast.members=2"]
+SWEEP = [*QUICK, "model=mlp,elman", "optimizer=ekf,pso"]
+
+
+def table(folder):
+    return pd.read_csv(Path(folder, "comparison.csv")).drop(columns="fit seconds")
+
+
+def test_joblib_gives_the_serial_table(in_process, command):
+    in_process("train", *SWEEP, "hydra.sweep.dir=serial")
+    command("train", *SWEEP, "hydra.sweep.dir=parallel", "hydra/launcher=joblib")
+    assert_frame_equal(table("serial"), table("parallel"), check_exact=True)
+    assert table("serial")["RMSE"].nunique() == 4
+    assert Path("parallel/model=elman,optimizer=pso/report.html").exists()
+
+
+def test_a_failed_job_is_listed_and_the_rerun_skips_what_finished(in_process, load):
+    fleet = pd.concat([load.assign(feeder="A"), load.assign(feeder="=B", load=1.0), load.assign(feeder="C")])
+    fleet.to_csv("fleet.csv")
+    sweep = [
+        *QUICK,
+        "dataset=file",
+        "dataset.path=fleet.csv",
+        "dataset.target=load",
+        "dataset.series=A,=B,C",
+        "hydra.sweep.dir=out",
+    ]
+    assert "1 of the jobs failed" in in_process("train", *sweep, succeeds=False)
+    assert ["constant" in path.read_text() for path in Path("out").glob("*/error.txt")] == [True]
+    assert "Failed: =B: The target 'load' is constant" in in_process("compare", "out")
+    assert table("out")["dataset.series"].tolist() == ["A", "'=B", "C"]
+    assert table("out")["RMSE"].notna().tolist() == [True, False, True]
+
+    assert in_process("train", *sweep, succeeds=False).count("Skipped") == 2
+    assert "Skipped" not in in_process("train", *sweep, "seed=1", succeeds=False)
+
+
+def test_an_experiment_is_compared_in_its_papers_columns(in_process):
+    in_process("train", "-m", "experiment=welch2009", "repeats=2", "optimizer.iterations=3", "hydra.sweep.dir=out")
+    assert table("out")["model"].tolist() == ["mlp", "elman", "srn"]
+    assert (table("out")["worst MSE"] > table("out")["best MSE"]).all()
+
+
+def test_optuna_minimises_the_validation_error(in_process):
+    in_process("train", *QUICK, "search=ekf", "hydra.sweeper.n_trials=3", "hydra.sweep.dir=out")
+    errors = [json.loads(path.read_text())["validation"]["rmse"] for path in Path("out").glob("*/metrics.json")]
+    assert len(set(errors)) == 3
+    assert f"best_value: {min(errors)}" in Path("out/optimization_results.yaml").read_text()
+
+
+@pytest.mark.ray
+def test_a_ray_cluster_of_two_nodes_gives_the_serial_table(command, tmp_path):
+    command("train", *SWEEP, "hydra.sweep.dir=serial")
+    script = Path(__file__).parents[1] / "scripts" / "loopback_ray.sh"
+    done = subprocess.run(
+        [script, sys.executable, *SWEEP, f"hydra.sweep.dir={tmp_path / 'ray'}"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Nodes that ran jobs: 2" in done.stdout
+    assert_frame_equal(table(tmp_path / "serial"), table(tmp_path / "ray"), check_exact=True)

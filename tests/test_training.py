@@ -1,0 +1,128 @@
+"""The loop: stopping, divergence, checkpoints and Ctrl-C."""
+
+import signal
+
+import numpy as np
+import pytest
+import torch
+
+import gridnn
+from gridnn.files import CONF
+from gridnn.models import MLP
+from gridnn.optim import BAMPSO, EKF, LM
+from gridnn.optim.flat import flatten
+from gridnn.training.backends import bind
+from gridnn.training.loop import train
+from gridnn.training.objective import Samples
+from gridnn.training.recipe import Recipe
+from gridnn.training.session import Session
+
+
+def objectives(backend="auto"):
+    torch.manual_seed(0)
+    net, random = MLP(1, 12).double(), np.random.default_rng(0)
+    x = random.uniform(-2, 2, (2, 25, 1))
+    return [bind(net, Samples(part, np.sin(2 * part[:, 0]) + random.normal(0, 0.3, 25)), backend) for part in x]
+
+
+def test_early_stopping_keeps_the_best_weights_and_says_why():
+    training, validation = objectives()
+    outcome, _ = train(training, validation, Recipe(LM, epochs=500, patience=5))
+    assert outcome.reason == "the validation error stopped improving"
+    assert len(outcome.curve) == outcome.best_epoch + 5
+    assert validation.mse() == min(point["validation"] for point in outcome.curve)
+
+
+def test_training_stops_at_its_goal():
+    outcome, _ = train(objectives()[0], None, Recipe(LM, goal=0.2))
+    assert "goal" in outcome.reason
+    assert outcome.curve[-1]["training"] <= 0.2 < outcome.curve[-2]["training"]
+
+
+@pytest.mark.parametrize("backend", ["numba", "torch"])
+def test_divergence_is_an_error(backend):
+    with pytest.raises(gridnn.InputError, match=r"diverged.*smaller step"):
+        train(*objectives(backend), Recipe(torch.optim.SGD, {"lr": 1e4}))
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        Recipe(EKF, epochs=9, shuffle=True),
+        Recipe(LM, epochs=9),
+        Recipe(BAMPSO, {"iterations": 250}),
+        Recipe(torch.optim.Adam, epochs=9),
+    ],
+    ids=["EKF", "LM", "BAMPSO", "Adam"],
+)
+def test_ctrl_c_keeps_the_best_and_the_resumed_run_equals_an_unbroken_one(recipe, tmp_path):
+    unbroken, epochs = train(*objectives(), recipe)[0], []
+
+    def press_ctrl_c_in_epoch_4(done, planned):
+        epochs.extend([done] * (not planned))
+        if len(epochs) == 4:
+            signal.raise_signal(signal.SIGINT)
+
+    session, (training, validation) = Session(checkpoints=tmp_path, progress=press_ctrl_c_in_epoch_4), objectives()
+    with session.running():
+        broken = train(training, validation, recipe, session=session)[0]
+    assert (broken.reason, broken.curve) == ("interrupted", unbroken.curve[:4])
+    assert validation.mse() == min(point["validation"] for point in broken.curve)
+
+    resumed = train(*objectives(), recipe, session=Session(checkpoints=tmp_path, progress=press_ctrl_c_in_epoch_4))[0]
+    assert len(epochs) == len(unbroken.curve)  # none was run twice
+    assert resumed.curve == unbroken.curve
+    assert torch.equal(resumed.weights, unbroken.weights)
+
+
+def test_a_checkpoint_of_another_run_is_not_used(tmp_path):
+    train(*objectives(), Recipe(LM, epochs=3), session=Session(checkpoints=tmp_path, interval=0))
+    other = Recipe(LM, {"mu": 10.0}, epochs=3)
+    assert (
+        train(*objectives(), other, session=Session(checkpoints=tmp_path, interval=0))[0].curve
+        == train(*objectives(), other)[0].curve
+    )
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+BRIEF = {"pso": {"iterations": 30}, "gd": {"epochs": 40}, "adam": {"epochs": 40}, "lm": {"epochs": 5}}
+BRIEF |= {"alc_pso": BRIEF["pso"], "bam_pso": BRIEF["pso"], "tuned_pso": BRIEF["pso"]}
+
+
+@pytest.mark.parametrize("optimizer", sorted(path.stem for path in (CONF / "optimizer").glob("*.yaml")))
+@pytest.mark.parametrize("model", sorted(path.stem for path in (CONF / "model").glob("*.yaml")))
+def test_every_model_learns_with_every_optimizer(model, optimizer, load):
+    forecaster = gridnn.Forecaster(
+        "load", model=model, optimizer=optimizer, optimizer_options=BRIEF.get(optimizer, {}), features="lags",
+        features_options={"lags": 2}, refit=False,
+    )  # fmt: skip
+    assert gridnn.backtest(forecaster, load[:300]).metrics["test"]["scaled_mse"] < 0.7  # the mean scores about 1
+
+
+@pytest.mark.parametrize("optimizer", ["ekf", "lm", "pso", "adam", "least_squares"])
+@pytest.mark.parametrize("model", ["elman", "rmlp"])
+def test_both_backends_give_the_same_forecasts(model, optimizer, load):
+    options = {"iterations": 3} if optimizer == "pso" else {"epochs": 2}
+    settings = {
+        "model": model,
+        "optimizer": optimizer,
+        "optimizer_options": options,
+        "features": "lags",
+        "refit": False,
+    }
+    results = [
+        gridnn.backtest(gridnn.Forecaster("load", backend=backend, **settings), load[:80], online=True)
+        for backend in ("numba", "torch")
+    ]
+    assert [result.metrics["backend"] for result in results] == ["numba", "torch"]
+    np.testing.assert_allclose(*(result.predictions["predicted"] for result in results), rtol=1e-6)
+
+
+def test_results_do_not_depend_on_the_thread_count(load):
+    weights = []
+    for threads in (1, 3):
+        stream = gridnn.Forecaster("load", 2, members=3, threads=threads).fit(load[:500])._fitted
+        weights.append(
+            torch.cat([flatten(member.model.parameters()) for head in stream.heads for member in head.members])
+        )
+    assert torch.equal(*weights)
