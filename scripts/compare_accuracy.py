@@ -3,7 +3,7 @@
 Usage: python scripts/compare_accuracy.py     with the extra "peers"
 
 All are fitted to the first 80% of a series and scored on the same rows of the rest. The peers see the last 8 readings,
-means over 16 and 64, the readings a day, two days and a week before the target and the origin, the hour and the weekday.
+means over 16 and 64, the readings a day, two days and a week before the target and the origin, and the calendar.
 """
 
 import lightgbm

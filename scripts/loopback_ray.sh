@@ -16,7 +16,8 @@ PATH=$(dirname "$python"):$PATH:/usr/sbin:/sbin
 [ "$(ip -o link | wc -l)" = "$(ip -o link | grep -c 'state DOWN')" ] || { echo "This namespace has a network." >&2; exit 1; }
 ip link set lo up
 
-export RAY_USAGE_STATS_ENABLED=0 RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0
+RAY_AUTH_TOKEN=$("$python" -c 'import secrets; print(secrets.token_hex(32))')
+export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
 state=$(mktemp -d /tmp/ray.XXXX)  # short, since it holds sockets
 trap 'rm -rf "$state"' EXIT
 node=(--node-ip-address=127.0.0.1 --num-cpus=1 --object-store-memory=100000000)

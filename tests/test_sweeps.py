@@ -49,7 +49,7 @@ def test_a_failed_job_is_listed_and_the_rerun_skips_what_finished(in_process, lo
 def test_an_experiment_is_compared_in_its_papers_columns(in_process):
     in_process("train", "-m", "experiment=welch2009", "repeats=2", "optimizer.iterations=3", "hydra.sweep.dir=out")
     assert table("out")["model"].tolist() == ["mlp", "elman", "srn"]
-    assert (table("out")["worst MSE"] > table("out")["best MSE"]).all()
+    assert (table("out")["worst training MSE"] > table("out")["best training MSE"]).all()
 
 
 def test_optuna_minimises_the_validation_error(in_process):

@@ -56,11 +56,12 @@ def test_divergence_is_an_error(backend):
     ids=["EKF", "LM", "BAMPSO", "Adam"],
 )
 def test_ctrl_c_keeps_the_best_and_the_resumed_run_equals_an_unbroken_one(recipe, tmp_path):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     unbroken, epochs = train(*objectives(), recipe)[0], []
 
     def press_ctrl_c_in_epoch_4(done, planned):
         epochs.extend([done] * (not planned))
-        if len(epochs) == 4:
+        if len(epochs) == 4 and not planned:
             signal.raise_signal(signal.SIGINT)
 
     session, (training, validation) = Session(checkpoints=tmp_path, progress=press_ctrl_c_in_epoch_4), objectives()

@@ -16,9 +16,9 @@ split:
 repeats: 20
 
 columns:
-  worst MSE: repeats.train.scaled_mse.worst
-  mean MSE: repeats.train.scaled_mse.mean
-  best MSE: repeats.train.scaled_mse.best
+  worst training MSE: repeats.train.scaled_mse.worst
+  mean training MSE: repeats.train.scaled_mse.mean
+  best training MSE: repeats.train.scaled_mse.best
   test MSE: repeats.test.scaled_mse.mean
   RMSE: repeats.test.rmse.mean
   persistence RMSE: test.persistence_rmse

@@ -15,9 +15,9 @@ features:
 repeats: 20
 
 columns:
-  worst MSE: repeats.train.scaled_mse.worst
-  mean MSE: repeats.train.scaled_mse.mean
-  best MSE: repeats.train.scaled_mse.best
+  worst training MSE: repeats.train.scaled_mse.worst
+  mean training MSE: repeats.train.scaled_mse.mean
+  best training MSE: repeats.train.scaled_mse.best
   training MARE: repeats.train.mare.mean
   test MARE: repeats.test.mare.mean
   training skill: repeats.train.skill.mean

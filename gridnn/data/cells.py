@@ -8,18 +8,23 @@ MISSING_WORDS = frozenset(
 )
 
 _MONTH = r"[^\d\s.,;:/|+-]{3,9}\.?"
-DATE = rf"\d{{1,4}}[-/.] ?\d{{1,2}}[-/.] ?\d{{1,4}}\.?|\d{{1,4}}\.?[-/ ]?{_MONTH}[-/ ]?\d{{2,4}}|{_MONTH} \d{{1,2}},? \d{{4}}|(?:19|20)\d\d[01]\d[0-3]\d"
+_DATE = (
+    r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}\.?"  # 2021-03-12, 12.3.21
+    rf"|\d{{1,4}}\.?[-/ ]?{_MONTH}[-/ ]?\d{{2,4}}"  # 12-Mar-2021
+    rf"|{_MONTH} \d{{1,2}},? \d{{4}}"  # March 12, 2021
+    r"|(?:19|20)\d\d[01]\d[0-3]\d"  # 20210312
+)
 _HALF_DAY = r" ?[AaPp]\.?[Mm]\.?"
-CLOCK = rf"\d{{1,2}}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF_DAY})?|\d{{1,2}}{_HALF_DAY}"
+_CLOCK = rf"\d{{1,2}}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF_DAY})?|\d{{1,2}}{_HALF_DAY}"
 _ZONE = r"(?:UTC|GMT)?[+-]\d\d?:?(?:\d\d)?|[A-Z]{1,5}"
-_INTERVAL_END = r"(?: ?[-\u2013/] ?\d.*| to \d.*)".replace(r"\u2013", "\u2013")
+_INTERVAL_END = "(?: ?[-\N{EN DASH}/] ?[0-9].*| to [0-9].*)"
 # These patterns suit both Python and Arrow, which applies them to whole columns.
 STAMP = (
-    rf"^(?:[A-Za-z]{{2,9}},? )??(?P<date>{DATE})"
-    rf"(?:(?:[T_:]|,? +|-)?(?P<clock>{CLOCK}|\d\d\.\d\d(?:\.\d\d)?|\d\d(?:\d\d){{0,2}}))?"
+    rf"^(?:[A-Za-z]{{2,9}},? )??(?P<date>{_DATE})"
+    rf"(?:(?:[T_:]|,? +|-)?(?P<clock>{_CLOCK}|\d\d\.\d\d(?:\.\d\d)?|\d\d(?:\d\d){{0,2}}))?"
     rf"(?: ?\(?(?P<zone>{_ZONE})\)?)?{_INTERVAL_END}?$"
 )
-TIME_OF_DAY = rf"^(?P<clock>{CLOCK}){_INTERVAL_END}?$"
+TIME_OF_DAY = rf"^(?P<clock>{_CLOCK}){_INTERVAL_END}?$"
 TIME_WORDS = re.compile(
     r"time|date|datum|zeit|fecha|hora|heure|stamp|epoch|unix|utc|gmt|year|jahr|yyyy|tijd|^(ts|t|dt|data)$",
     re.IGNORECASE,

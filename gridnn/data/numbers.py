@@ -33,8 +33,8 @@ SENTINELS = (
 _ALWAYS_MISSING = (-999, -7999, -9999)  # these need only lie outside
 _GROUPING = "' \u00a0\u202f\u2019"
 _PATTERNS = {
-    decimal: rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}{_GROUPING}]\d{{3}})+)([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?"
-    for decimal, other in (".,", ",.")
+    mark: rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}{_GROUPING}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
+    for mark, other in (".,", ",.")
 }
 
 

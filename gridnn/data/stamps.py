@@ -19,7 +19,10 @@ from gridnn.errors import InputError
 log = logging.getLogger(__name__)
 
 # How the months begin in English, German, French, Spanish, Italian, Dutch and Portuguese.
-_MONTHS = "jan|ene|gen fe[bv] mar|mrz|mrt|maer a[pvb]r ma[yig]|mei jun|juin|giu jul|juil|lug aug|aou|ago se[pt] o[cku]t|ott nov de[cz]|dic"
+_MONTHS = (
+    *("jan|ene|gen", "fe[bv]", "mar|mrz|mrt|maer", "a[pvb]r", "ma[yig]|mei", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|aou|ago", "se[pt]", "o[cku]t|ott", "nov", "de[cz]|dic"),
+)
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2}
 _ZONES |= {"EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "CST": -6}
 _ZONES |= {"JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
@@ -93,9 +96,8 @@ def _offsets(zones: pd.Series) -> pd.Series | None:
             return int(digits[1] + "1") * (60 * int(digits[2]) + int(digits[3] or 0))
         if zone not in _ZONES:
             line = zones.index[zones == zone][0]
-            raise InputError(
-                f"Line {line} gives {f'the unknown zone {zone!r}' if zone else 'no zone, unlike the others'}. Mend it, or give time_format and timezone."
-            )
+            fault = f"the unknown zone {zone!r}" if zone else "no zone, unlike the others"
+            raise InputError(f"Line {line} gives {fault}. Mend it, or give time_format and timezone.")
         return 60 * _ZONES[zone]
 
     return _each(zones, minutes, "m8[m]")
@@ -114,7 +116,7 @@ def _date(text: str, order: str) -> date | None:
         order = "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     if not month.isdigit():
-        month = next((str(n) for n, start in enumerate(_MONTHS.split(), 1) if re.match(start, plain(month))), "0")
+        month = next((str(n) for n, start in enumerate(_MONTHS, 1) if re.match(start, plain(month))), "0")
     try:
         return date(int(year) + (0 if len(year) > 2 else 2000 if int(year) < 70 else 1900), int(month), int(day))
     except ValueError:
@@ -143,7 +145,8 @@ def _dates(days: pd.Series, dayfirst: bool | None) -> tuple[pd.Series, bool | No
         unread = [text for text, day in zip(distinct, readings[order], strict=True) if not day]
         if other := [text for text in unread if _date(text, "mdy" if order == "dmy" else "dmy")]:
             raise InputError(
-                f"Column {days.name!r} mixes day-first and month-first dates, such as {other[0]!r} on line {days.index[days == other[0]][0]}. Mend it."
+                f"Column {days.name!r} mixes day-first and month-first dates, such as {other[0]!r} on line "
+                f"{days.index[days == other[0]][0]}. Mend it."
             )
     decided = order == "dmy" if mattered and order != "ymd" else None
     if decided is not None and dayfirst is None:

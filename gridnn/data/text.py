@@ -138,7 +138,8 @@ def _naming_score(row: Row, kinds: list[str]) -> float:
 def _guess_header(lines: list[str], delimiter: str, kinds: list[str]) -> int:
     """The best line of the block above the data that is as wide as the data; rows of units lie in that block too."""
     used = max(index for index, kind in enumerate(kinds, 1) if kind != "missing")
-    scores, nearest = {}, 0
+    scores: dict[int, float] = {}
+    nearest = 0
     for number in range(len(lines), 0, -1):
         names = _names(lines[number - 1], delimiter, kinds)
         if not re.search(r"\w", lines[number - 1]):
@@ -180,7 +181,8 @@ def _names(line: str, delimiter: str, kinds: list[str]) -> Row:
 
 
 def _end_of_data(content: bytes, delimiter: str, kinds: list[str]) -> int:
-    end, footer = len(content), []
+    end = len(content)
+    footer: list[str] = []
     for _ in range(SAMPLE_LINES):
         begin = content.rfind(b"\n", 0, end - 1) + 1
         line = content[begin:end].decode(errors="replace").strip("\r\n")

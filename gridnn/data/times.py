@@ -19,7 +19,8 @@ _PART_NAMES = {
     "month": r"month|mon?|mm|monat|mois|mese?|maand",
     "day": r"day|dy|dd|tag|jour|dia|giorno|dag",
     "day of year": r"doy|dayofyear|jday|yday|julianday|julian|jd",
-    "hour": r"(hour|hr|hh|h|he|stunde|heure|hora|ora|uur|time|uhrzeit|zeit|hhmm|hhmn|hrmn|hourminute)(ending|beginning|ofday)?|[a-z]{1,2}[sd]t|utc",
+    "hour": r"(hour|hr|hh|h|he|stunde|heure|hora|ora|uur)(ending|beginning|ofday)?"
+    r"|time|uhrzeit|zeit|hhmm|hhmn|hrmn|hourminute|[a-z]{1,2}[sd]t|utc",
     "minute": r"minute|minuten?|minutes|minuto|min|mi|mn|mm",
     "second": r"second|seconds|sec|ss|sekunde",
     "period": r"(settlement|trading)?(period|interval)",
@@ -148,7 +149,7 @@ def _parts_by_place(sample: pd.DataFrame, head: pd.DataFrame) -> dict[str, str]:
     for start, name in enumerate(names[:4]):
         if name in whole and whole[name].between(1950, 2100).all() and whole[name].nunique() <= len(sample) / 3:
             for order in (("year", "month", "day", "hour", "minute"), ("year", "day of year", "hour")):
-                parts = {}
+                parts: dict[str, str] = {}
                 for part, column in zip(order, names[start:], strict=False):
                     limit = {"day": 31, "hour": 24 if "month" in order else 2400}.get(part, 2100)
                     if column not in whole or not _fits(sample[column], part) or whole[column].max() > limit:

@@ -33,9 +33,11 @@ class Auto(Layout):
         days = rows * (history.step / pd.Timedelta(days=1))
         self.bridge = max(min(pd.Timedelta(hours=3) // history.step, 30), 2)
         self.means = [length for length in MEANS if length <= rows / 8]
-        self.day = day if day > 1 and days >= 14 else 0
-        self.solar = bool(self.day) and dark_share(values, day) >= 0.15
-        self.week = 7 * day if days >= 42 and not self.solar else 0
+        self.hours = day > 1 and days >= 14
+        self.solar = self.hours and dark_share(values, day) >= 0.15
+        # Without a daily rhythm, as often for wind, earlier days are only noise to overfit.
+        self.day = day if self.solar or (self.hours and _rhythm(values, day) > 0.3) else 0
+        self.week = 7 * day if days >= 42 and not self.solar and (self.day or day == 1) else 0
         self.faint = 0.03 * float(np.nanstd(values))  # keeps ratios finite at dawn
         self.peak = float(np.nanmax(values))
         periods = [
@@ -95,11 +97,11 @@ class Auto(Layout):
 
     def _calendar(self, window: Window) -> dict[str, np.ndarray]:
         angle, weekday = window.calendar("hour") * (np.pi / 12), window.calendar("weekday")
-        columns = {"hour, sine": np.sin(angle), "hour, cosine": np.cos(angle)} if self.day else {}
+        columns = {"hour, sine": np.sin(angle), "hour, cosine": np.cos(angle)} if self.hours else {}
         return columns | {name: weekday == number for name, number in WEEKDAYS.items() if self.week}
 
     def _outside(self, window: Window, last: np.ndarray, unit: np.ndarray) -> dict[str, np.ndarray]:
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for name in window.history.inputs:
             now = window.input(name)
             columns |= {f"input {name}": now, f"input {name}, change": now - window.input(name, LAGS[-1])}
@@ -114,6 +116,12 @@ class Auto(Layout):
                 for period in filter(None, (self.day, self.week)):
                     columns[f"holiday {period} steps before"] = window.input(name, -window.leads % period)
         return columns
+
+
+def _rhythm(values: np.ndarray, day: int) -> float:
+    """How well the change over a quarter of a day repeats a day later."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return pd.Series(values).diff(max(day // 4, 1)).autocorr(day)
 
 
 def _mean(rows: np.ndarray) -> np.ndarray:

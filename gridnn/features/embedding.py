@@ -26,7 +26,7 @@ class Embedding(NamedTuple):
 def cao(values: np.ndarray, dimensions: int = 16, delay: int = 1, exclusion: int = 10) -> Embedding:
     """`exclusion` is the distance in steps within which two points are too close in time to count as neighbours."""
     span = (dimensions + 1) * delay + 1
-    points = sliding_window_view(values, span)[:, ::delay] if len(values) >= span else np.empty((0, 1))
+    points: np.ndarray = sliding_window_view(values, span)[:, ::delay] if len(values) >= span else np.empty((0, 1))
     times = np.flatnonzero(~np.isnan(points).any(axis=1))[-MAX_POINTS:]
     if len(times) < 100:
         raise InputError(
@@ -41,7 +41,7 @@ def cao(values: np.ndarray, dimensions: int = 16, delay: int = 1, exclusion: int
     random = bool((np.abs(e2 - 1) < NOISE_BAND).all())
     if random and abs(np.corrcoef(points[times, :2].T)[0, 1]) < 0.3:
         return Embedding(e1, e2, None, "E2 stays near 1, so the series cannot be told from noise.")
-    level = [d for d in range(1, dimensions) if min(e1[d - 1], np.median(e1[d : d + 3])) >= LEVEL]
+    level = [d for d in range(1, dimensions) if min(e1[d - 1], np.exp(np.log(e1[d : d + 4]).mean())) >= LEVEL]
     if not level:
         return Embedding(e1, e2, None, f"E1 does not level off within {dimensions} dimensions.")
     caveat = " But E2 stays near 1, as for correlated noise, so this is no sign of deterministic dynamics."

@@ -93,7 +93,8 @@ class Template(_Taps):
         self.ranking = sorted(usable, key=lambda distance: -abs(template[pixels[distance]]))
         if len(self._chosen(max(leads))) < self.count:
             raise InputError(
-                f"Fewer than {self.count} pixels of the template are known {max(leads)} steps ahead. Use fewer taps, or a larger size."
+                f"Fewer than {self.count} pixels of the template are known {max(leads)} steps ahead. "
+                "Use fewer taps, or a larger size."
             )
         chosen = (f"{pixels[distance]} {template[pixels[distance]]:.3f}" for distance in self._chosen(leads[0]))
         log.info("Taps as (days, steps) back, with their correlations: %s.", ", ".join(chosen))

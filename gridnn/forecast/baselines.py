@@ -23,7 +23,7 @@ def persistence(history: History, rows: int, window: Window) -> np.ndarray:
 
 def seasonal_persistence(history: History, rows: int, window: Window) -> np.ndarray | None:
     """The reading a day or a week before the time forecast, whichever did better on the fitted rows."""
-    fitted, errors = Window(history, np.arange(rows - window.leads), window.leads), {}
+    fitted, errors = Window(history, np.arange(rows - int(window.leads)), window.leads), {}
     for period in (history.day, 7 * history.day):
         if period > 1 and 2 * period <= rows:
             error = np.square(fitted.seasonal(period)[0] - history.measured[fitted.targets])

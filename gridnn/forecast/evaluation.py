@@ -126,7 +126,7 @@ def evaluate(
         raise InputError(
             "No test row could be forecast and measured. Give more rows, a larger test share, or fewer lags."
         )
-    metrics = (
+    metrics: dict[str, Any] = (
         _describe(run)
         | {"fit_seconds": sum(report.seconds for each in runs for report in each.reports) / len(runs)}
         | scores[kept]
@@ -155,7 +155,8 @@ def _rolling(forecaster: Forecaster, frame: pd.DataFrame, protocol: Protocol, se
         known = frame.iloc[: max(start - max(forecaster.all_leads) + 1, 0) if rows else start]
         if len(known) < 2 * fitting.MIN_SAMPLES:
             raise InputError(
-                f"Too few rows: {len(known)} of {len(frame)} are left to train on, for a lead of {max(forecaster.all_leads)}. Give more rows, a shorter lead or a smaller test share."
+                f"Too few rows: {len(known)} of {len(frame)} are left to train on, for a lead of "
+                f"{max(forecaster.all_leads)}. Give more rows, a shorter lead or a smaller test share."
             )
         stream, report = fitting.fit(forecaster, known, session)
         forecaster._stream = stream

@@ -153,7 +153,8 @@ def _lay_out(settings: Settings, source: Source, frame: pd.DataFrame, split: int
     training = limits.screen(frame).iloc[:split]
     if training[source.target].nunique() < 2:
         raise InputError(
-            f"The target {source.target!r} is constant in the training rows, so there is nothing to learn. Choose another column."
+            f"The target {source.target!r} is constant in the training rows, so there is nothing to learn. "
+            "Choose another column."
         )
     source.site.align(training[source.target], source.step)
     features = settings.part("features")
@@ -196,8 +197,10 @@ class _Trainer:
         validation = bind(training.model, Samples(*(part[self.split :] for part in job.samples)), job.head.backend)
         if training.count < MIN_SAMPLES or (len(validation.samples.y) and not validation.count):
             raise InputError(
-                f"Too few rows: {training.count} to train on and {validation.count} to validate on have a target and all "
-                f"their inputs at lead {job.head.leads[-1]}. Give more rows, fewer lags or a shorter lead, or change the split."
+                f"Too few rows: {training.count} to train on and {validation.count} to validate on have a target and "
+                "all "
+                f"their inputs at lead {job.head.leads[-1]}. Give more rows, fewer lags or a shorter lead, or change "
+                "the split."
             )
         held_out = validation if validation.count else None
         recipe = tune(training, held_out, self.recipe, job.seed, self.session)
@@ -222,9 +225,7 @@ class _Trainer:
 
     def _member(self, job: _Job, objective: Objective, optimizer: torch.optim.Optimizer) -> Member:
         depth = max(self.stream.leads if self.stream.recursive else job.head.leads)
-        return Member.trained(
-            objective, optimizer if isinstance(optimizer, EKF) else None, float(np.mean(job.head.leads)), depth
-        )
+        return Member.trained(objective, optimizer if isinstance(optimizer, EKF) else None, depth)
 
 
 def _install(stream: Stream, trained: list[_Trained]) -> None:
@@ -246,7 +247,8 @@ def _judge(stream: Stream, history: History, split: int, rows: int, scale: float
                 calibration = part, errors
     if not calibration:
         raise InputError(
-            f"Too few rows: no training row can be forecast at each lead up to {max(stream.leads)}. Give more rows, or a shorter lead."
+            f"Too few rows: no training row can be forecast at each lead up to {max(stream.leads)}. "
+            "Give more rows, or a shorter lead."
         )
     part, errors = calibration
     stream.intervals = Intervals.calibrate(

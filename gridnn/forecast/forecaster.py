@@ -56,7 +56,7 @@ class Forecaster(Settings):
     _stored: dict[Path, str] = field(default_factory=dict, init=False, repr=False)  # each folder's checksum when seen
 
     def fit(self, frame: pd.DataFrame | pd.Series) -> Self:
-        """Train on all of `frame`. After Ctrl-C, which is raised again, the forecaster holds the best weights so far."""
+        """Train on all of `frame`. Ctrl-C is raised again once the best weights so far are in place."""
         session = Session(self.threads)
         with session.running():
             self._stream = fitting.fit(self, frame, session)[0]
@@ -129,8 +129,8 @@ class Forecaster(Settings):
         Loading imports nothing, so a `model` or `features` class of your own must be given again.
         """
         folder = storage.locate(Path(folder))
-        forecaster, forecaster._stream, forecaster._reading, checksum = storage.load(folder, cls, model, features)
-        forecaster._stored[folder] = checksum
+        forecaster, stream, reading, checksum = storage.load(folder, cls, model, features)
+        forecaster._stream, forecaster._reading, forecaster._stored = stream, reading, {folder: checksum}
         return forecaster
 
     @property

@@ -52,7 +52,8 @@ class Head:
         usable = ~np.isnan(target) & (window.origins >= 0)
         if not usable.any():
             raise InputError(
-                f"Too few rows: none of the {rows} to train on has a reading {self.leads[-1]} steps before it. Give more rows, or a shorter lead."
+                f"Too few rows: none of the {rows} to train on has a reading {self.leads[-1]} steps before it. "
+                "Give more rows, or a shorter lead."
             )
         self.scaling = Scaling.fit([column[usable] for column in columns], target[usable], self.layout)
 

@@ -14,7 +14,7 @@ from gridnn.training.backends import bind
 from gridnn.training.objective import Objective, Samples, fresh_memory
 
 CLIP = 3.0  # predicted standard deviations for which one online residual can count
-DRIFT = 2e-6  # q / r online
+DRIFT = 6e-7  # q / r online
 
 
 @dataclass
@@ -39,13 +39,12 @@ class Member:
         return cls(model, ekf, past, np.stack([fresh_memory(model)] * 2))
 
     @classmethod
-    def trained(cls, objective: Objective, ekf: EKF | None, lead: float, depth: int) -> "Member":
+    def trained(cls, objective: Objective, ekf: EKF | None, depth: int) -> "Member":
         """Without the EKF that trained it, the covariance is that of the Laplace approximation at its weights."""
         size, own = len(flatten(objective.parameters)), ekf._settings if ekf else {}
         noise = own.get("r") or max(objective.mse(), 1e-12)
         decoupled = own.get("decoupled", "neuron" if size**2 > MAX_COVARIANCE_ENTRIES else None)
-        # Forecasts of one lead overlap, so that each of their errors is less news than an independent one.
-        settings = {"p0": 1e-4, "q": DRIFT * noise, "r": noise * lead**0.5, "decoupled": decoupled, "clip": CLIP}
+        settings = {"p0": 1e-4, "q": DRIFT * noise, "r": noise, "decoupled": decoupled, "clip": CLIP}
         member = cls.around(objective.model, settings, depth)
         if ekf:
             member.filter._state["blocks"] = ekf._state["blocks"]

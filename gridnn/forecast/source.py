@@ -59,12 +59,13 @@ class Source:
         frame = frame.rename(columns={spelled.get(plain(name)): name for name in self.columns if name not in frame})
         if missing := [name for name in self.columns if name not in frame]:
             raise InputError(
-                f"The model needs the missing columns {', '.join(map(repr, missing))}. The data have {nearest(missing[0], list(frame))}."
+                f"The model needs the missing columns {', '.join(map(repr, missing))}. "
+                f"The data have {nearest(missing[0], list(frame))}."
             )
-        if (frame.index.tz is None) != (known.tz is None):
-            raise InputError(
-                f"The model's times are {f'in {known.tz}' if known.tz else 'without a zone'}, but these are {'not. Give timezone' if known.tz else 'not. Remove it'}."
-            )
+        if known.tz and not frame.index.tz:
+            raise InputError(f"The model's times are in {known.tz}, but these have no zone. Give their timezone.")
+        if frame.index.tz and not known.tz:
+            raise InputError("The model was trained on times without a zone, but these have one. Remove it.")
         frame = numbers_of(frame.tz_convert(known.tz) if known.tz else frame, self.columns)
         if len(frame) > 1:
             steps = np.diff(frame.index.asi8)
@@ -72,12 +73,14 @@ class Source:
                 len(frame) > 3 or (steps % (self.step.value // 1000)).any()
             ):
                 raise InputError(
-                    f"The data have a step of {describe(step)}, but the model's is {describe(self.step)}. Resample them, or train a new model."
+                    f"The data have a step of {describe(step)}, but the model's is {describe(self.step)}. "
+                    "Resample them, or train a new model."
                 )
         frame = regular(frame, self.step)
         if (span := abs(frame.index[0] - known[-1])) % self.step not in self._slack(known):
             raise InputError(
-                f"{frame.index[0]} is not on the model's clock, which runs in steps of {describe(self.step)} from {known[-1]}."
+                f"{frame.index[0]} is not on the model's clock, which runs in steps of {describe(self.step)} from "
+                f"{known[-1]}."
             )
         if frame.index[0] > known[-1] and span / self.step > MAX_ROWS / 10:
             raise InputError(

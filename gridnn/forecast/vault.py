@@ -74,7 +74,8 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     version, name = description.get("format_version"), str(description.get("tensors"))
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
-            f"The model in {folder} has the newer format version {version}; this gridnn reads up to {FORMAT_VERSION}. Upgrade gridnn."
+            f"The model in {folder} has the newer format version {version}; this gridnn reads up to {FORMAT_VERSION}. "
+            "Upgrade gridnn."
         )
     if version != FORMAT_VERSION or not _TENSORS.fullmatch(name):
         raise damaged(folder, f"{DESCRIPTION} lacks its format version or its tensors' name")

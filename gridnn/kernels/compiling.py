@@ -29,11 +29,11 @@ def compiled(function: Callable, *, inline: bool = False) -> Any:
         forceinline=inline,
         no_cfunc_wrapper=True,
     )
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         return jit(function)
     finally:
-        numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = users_folder
 
 
 inlined = partial(compiled, inline=True)
@@ -44,7 +44,7 @@ def _cache_folder() -> Path | None:
     """The first writable place, named after all the kernels' text: Numba misses a change in an imported kernel."""
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.py")))).hexdigest()[:12]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
-    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), _HERE / "__pycache__", Path(home, "gridnn"))):
+    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), f"{_HERE}/__pycache__", f"{home}/gridnn")):
         folder = Path(root, f"kernels-{digest}")
         try:
             folder.mkdir(parents=True, exist_ok=True)

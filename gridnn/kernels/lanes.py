@@ -26,7 +26,7 @@ def padded(size: int, lanes: int = DOUBLES) -> int:
 
 def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
     """Zeros that start on a cache line, so that no run of lanes straddles two."""
-    spare = np.zeros(math.prod(shape) + 16, dtype)
+    spare: np.ndarray = np.zeros(math.prod(shape) + 16, dtype)
     return spare[-spare.ctypes.data % 64 // spare.itemsize :][: len(spare) - 16].reshape(shape)
 
 

@@ -31,7 +31,7 @@ COLUMNS = ["origin", "time", "lead", "actual", "predicted", "lower", "upper"]
 
 
 def train(config: DictConfig) -> float:
-    """Returns the validation RMSE, or without validation rows the training RMSE. In a sweep a failure gives infinity."""
+    """Returns the validation RMSE, or failing that the training RMSE. In a sweep, a failure gives infinity."""
     hydra = HydraConfig.get()
     folder, sweeping = Path(hydra.runtime.output_dir), hydra.mode == RunMode.MULTIRUN
     settings: Any = OmegaConf.to_container(config, resolve=True)

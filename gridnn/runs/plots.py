@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from gridnn.features.embedding import Embedding
 
@@ -21,8 +22,8 @@ _STYLE: Any = {
     "axes.edgecolor": MUTED,
     "axes.grid": True,
     "axes.axisbelow": True,
-    "axes.prop_cycle": mpl.cycler(linestyle=["-", "--", ":"])
-    * mpl.cycler(color=[ACCENT, WARM, "#2563eb", "#be185d", "#65a30d", "#7c3aed", INK, "#0891b2"]),
+    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"])
+    * cycler(color=[ACCENT, WARM, "#2563eb", "#be185d", "#65a30d", "#7c3aed", INK, "#0891b2"]),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.formatter.useoffset": False,
@@ -73,7 +74,7 @@ def _legend(axes: Axes, columns: int = 4) -> None:
 def forecast(table: pd.DataFrame, label: str) -> Figure:
     figure, axes, times = _over_time(table.index, label)
     dense = len(table) > 600
-    line = {"linewidth": 0.6 if dense else 1.4, "rasterized": dense}
+    line: Any = {"linewidth": 0.6 if dense else 1.4, "rasterized": dense}
     axes.plot(times, table["actual"], color=INK, label="measured", **line)
     axes.plot(times, table["predicted"], color=WARM, label="forecast", **line)
     band = table.iloc[:: len(table) // 20_000 + 1]

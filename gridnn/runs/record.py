@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 
 from gridnn.data.sources import find_files
 from gridnn.errors import InputError
@@ -53,7 +54,7 @@ class Record:
             list(hydra.overrides.task),
             choices,
             own,
-            int(hydra.job.get("num", 0)),
+            int(hydra.job.num) if hydra.mode == RunMode.MULTIRUN else 0,
             digest.hexdigest(),
             settings["columns"],
         )

@@ -60,7 +60,8 @@ def _reads_as_typed(argument: str, sweeping: bool) -> bool:
         return sweeping and not re.search(r"(^|,)0\d", value)
     if isinstance(override.value(), list | dict):
         return key in _LIST_OPTIONS
-    return not re.fullmatch(r"0\d+|[\d_]*_\d+|\d+[eE]\d+", value)  # an id such as 007 is not the number 7
+    # An id such as 007 is not the number 7, and a backslash in a path is no escape.
+    return value[0] in "'\"" or not re.fullmatch(r"0\d+|[\d_]*_\d+|\d+[eE]\d+|.*\\.*", value)
 
 
 def _explain(error: Exception) -> str:

@@ -64,7 +64,10 @@ class Summary:
         )
         tuned = "".join(f", {name} = {figure(value)}" for name, value in metrics["tuned"].items())
         path = "compiled path (numba)" if metrics["backend"] == "numba" else "autograd path (torch)"
-        return f"{self.method}{tuned}: {size}, trained on the {path} in {metrics['fit_seconds']:.1f} s. Stopped: {metrics['stop_reason']}."
+        return (
+            f"{self.method}{tuned}: {size}, trained on the {path} in {metrics['fit_seconds']:.1f} s. "
+            f"Stopped: {metrics['stop_reason']}."
+        )
 
     @property
     def verdict(self) -> str:
@@ -72,7 +75,10 @@ class Summary:
         if test is None:
             return "No rows were held out, so there is no test."
         standing = f"This run loses to these baselines: {', '.join(losses)}." if losses else "It beats every baseline."
-        return f"The {self.settings['forecast']['coverage']:.0%} intervals held {percent(test['coverage'])} of the test readings. {standing}"
+        return (
+            f"The {self.settings['forecast']['coverage']:.0%} intervals held {percent(test['coverage'])} of the test "
+            f"readings. {standing}"
+        )
 
     def beside_baselines(self) -> Table:
         scored, test = self.result.predictions.dropna(subset=["actual", "persistence"]), self.metrics["test"]

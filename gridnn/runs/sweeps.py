@@ -10,7 +10,7 @@ from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 
 
 def job_name(varying: set[str], overrides: Iterable[str]) -> str:
@@ -29,6 +29,10 @@ class Sweep(Callback):
         varying = {key for key, override in latest.items() if override.is_sweep_override()}
         # Launchers hand the resolvers to their workers.
         OmegaConf.register_new_resolver("varied", partial(job_name, varying), replace=True)
+        if "ray" in config.hydra.launcher:
+            # Hydra's launcher would ask for a 75 MB object store, which Ray refuses when it joins a running cluster.
+            with open_dict(config.hydra.launcher.ray.init) as init:
+                init.setdefault("object_store_memory", None)
         self.folder = Path(config.hydra.sweep.dir)
         self.earlier_failures = self._failures()
 

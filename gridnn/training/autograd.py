@@ -62,7 +62,7 @@ class AutogradObjective(Objective):
         )
         whole = next(parts)
         for part in parts:
-            whole = NormalEquations(*(a + b for a, b in zip(whole, part, strict=True)))  # type: ignore[operator, arg-type]
+            whole = NormalEquations(*(a + b for a, b in zip(whole, part, strict=True)))  # type: ignore[operator]
         return whole
 
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:

@@ -30,18 +30,19 @@ class CompiledObjective(Objective):
 
     def __init__(self, model: Network, samples: Samples) -> None:
         super().__init__(model, samples)
-        self.x = np.require(model.expand(torch.from_numpy(samples.x)).numpy(), np.float64, "CW")
+        self.x = np.require(model.expand(torch.from_numpy(samples.x)).numpy(), np.float64, ["C", "W"])
         if self.x.shape[1] != model.replaced + model.external:  # the kernels check no bounds
             raise ValueError(f"The model takes {model.replaced + model.external} inputs, not {self.x.shape[1]}.")
         if self.x.shape != samples.x.shape:
             self.x[np.isnan(samples.x[:, 0])] = np.nan
-        self.y = np.require(samples.y, np.float64, "CW")
-        self.cell = Cell(
-            FEEDBACK[model.feedback],
-            *map(int, (model.hidden, model.context, model.external, model.replaced)),
-            *(model.skip, model.output_bias, model.activation == "tanh"),
-            *(float(model.beta), float(model.tolerance), int(model.passes)),
-        )
+        self.y = np.require(samples.y, np.float64, ["C", "W"])
+        # Plain Python types, so that every model shares one compiled signature.
+        fields = {
+            name: kind(getattr(model, name))
+            for name, kind in Cell.__annotations__.items()
+            if name not in ("feedback", "tanh")
+        }
+        self.cell = Cell(feedback=FEEDBACK[model.feedback], tanh=model.activation == "tanh", **fields)
         self.size = sum(p.numel() for p in self.parameters)
         self.work = scratch_for(self.cell, self.size)
 

@@ -1,5 +1,7 @@
 """The direct fit of what is linear in a model."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
 import torch
@@ -10,6 +12,7 @@ from gridnn.errors import InputError, require_choice
 from gridnn.optim.flat import Closure, FlatOptimizer, assign, flatten
 from gridnn.optim.jacobian import NormalEquations, normal_equations, residuals_of
 
+CUTOFFS = (1e-12, 1e-6, 1e-4, 1e-2)  # of singular values, as shares of the largest
 TOEPLITZ_TOLERANCE = 0.05
 
 
@@ -31,21 +34,28 @@ class LeastSquares(FlatOptimizer):
         return "the equations are solved" if self._state.get("solved") else None
 
     def step(self, closure: Closure) -> Tensor:  # type: ignore[override]
-        self._solve(normal_equations(residuals_of(closure), self._parameters))
+        self._solve(normal_equations(residuals_of(closure), self._parameters), lambda: float(closure().square().sum()))
         return closure().detach().square().mean()
 
-    def _solve(self, system: NormalEquations) -> None:
+    @torch.no_grad()
+    def _solve(self, system: NormalEquations, squared_error: Callable[[], float]) -> None:
         if not system.curvature.isfinite().all():
             raise FloatingPointError("least squares met a derivative that is not finite")
         layer = self._parameters[-2 if self._parameters[-1].numel() == 1 else -1 :]
         weights = flatten(layer).cpu().numpy()
         curvature = system.curvature[-len(weights) :, -len(weights) :].cpu().numpy()
         correlation = curvature @ weights - system.gradient[-len(weights) :].cpu().numpy()
+
+        def error_at(solution: np.ndarray) -> float:
+            assign(torch.from_numpy(solution), layer)
+            return np.nan_to_num(squared_error(), nan=np.inf)
+
         if self._settings["method"] == "normal":
-            weights = np.linalg.lstsq(curvature, correlation, rcond=1e-12)[0]
+            # With feedback the exact solution can be unstable; one without the weakest directions then wins.
+            solutions = [np.linalg.lstsq(curvature, correlation, rcond=cutoff)[0] for cutoff in CUTOFFS]
         elif np.abs(curvature - scipy.linalg.toeplitz(curvature[0])).max() <= TOEPLITZ_TOLERANCE * curvature[0, 0]:
-            weights = scipy.linalg.solve_toeplitz(curvature[0], correlation)
+            solutions = [scipy.linalg.solve_toeplitz(curvature[0], correlation)]
         else:
             raise InputError("method=levinson needs consecutive lags and no bias: use model=fir features=lags.")
-        assign(torch.from_numpy(weights), layer)
+        assign(torch.from_numpy(min(solutions, key=error_at)), layer)
         self._state["solved"] = True

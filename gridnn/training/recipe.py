@@ -72,7 +72,7 @@ class Recipe:
         elif isinstance(optimizer, LM):
             optimizer._descend(objective.normal_equations(), objective.squared_error)
         elif isinstance(optimizer, LeastSquares):
-            optimizer._solve(objective.normal_equations())
+            optimizer._solve(objective.normal_equations(), objective.squared_error)
         elif isinstance(optimizer, PSO):
             objective.fly(
                 optimizer, min(_stride(optimizer), optimizer._settings["iterations"] - optimizer._state["iteration"])

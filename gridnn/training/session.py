@@ -22,7 +22,8 @@ from gridnn.files import write_atomically
 
 log = logging.getLogger(__name__)
 
-T, R = TypeVar("T"), TypeVar("R")
+T = TypeVar("T")
+R = TypeVar("R")
 
 _worker = threading.local()
 _libraries = cache(ThreadpoolController)

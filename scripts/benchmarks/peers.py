@@ -71,11 +71,10 @@ def tensors(objective: Objective) -> tuple[torch.Tensor, torch.Tensor]:
 
 def our_epochs(objective: Objective, recipe: Recipe, units: float) -> Timing:
     optimizer, random = recipe.start(objective, 0), np.random.default_rng(0)
-    return timed(
-        lambda: [recipe.run_epoch(optimizer, objective, random) for _ in range(recipe.length(optimizer))],
-        units,
-        objective.mse,
-    )
+    started = time.perf_counter()
+    for _ in range(recipe.epochs):
+        recipe.run_epoch(optimizer, objective, random)
+    return Timing((time.perf_counter() - started) / units, objective.mse())
 
 
 def kalman(inputs: int, hidden: int, rows: int) -> tuple[Timing, Timing]:
@@ -217,5 +216,8 @@ def compare(threads: int) -> Iterator[tuple[str, bool]]:
         for work, name, target, trial in trials:
             own, peer = trial()
             ratio = peer.seconds / own.seconds
-            times = f"{own.seconds * 1e3:.4g} ms (MSE {own.loss:.4f}) against {peer.seconds * 1e3:.4g} ms (MSE {peer.loss:.4f})"
+            times = (
+                f"{own.seconds * 1e3:.4g} ms (MSE {own.loss:.4f}) against {peer.seconds * 1e3:.4g} ms (MSE "
+                f"{peer.loss:.4f})"
+            )
             yield f"{work}: {ratio:.1f}x, target {target}x; {times} for {name}", ratio >= target

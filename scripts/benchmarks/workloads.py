@@ -39,7 +39,10 @@ def scaling() -> Iterator[tuple[str, bool]]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
         for optimizer in FIXED_EFFORT:
             (short, _), (long, memory) = (fresh.submit(_fit, optimizer, rows).result() for rows in (100_000, 1_000_000))
-            text = f"{optimizer}, 100,000 to 1,000,000 rows: {short:.1f} s to {long:.1f} s, {long / short:.1f}x (at most 12x)"
+            text = (
+                f"{optimizer}, 100,000 to 1,000,000 rows: {short:.1f} s to {long:.1f} s, {long / short:.1f}x (at most "
+                "12x)"
+            )
             yield f"{text}; peak {memory:.2f} GB (under 2)", long / short <= 12 and memory < 2
 
 
@@ -56,7 +59,10 @@ def updates() -> Iterator[tuple[str, bool]]:
         seconds, after = time.perf_counter() - started, _stored_size(forecaster)
         members = [member for head in forecaster._fitted.heads for member in head.members]
         spectrum = np.concatenate([np.linalg.eigvalsh(member.filter.covariance.numpy()) for member in members])
-        text = f"365 daily updates, horizon {horizon}: {seconds:.1f} s (under 30); stored {before / 1e6:.3f} MB, then {after / 1e6:.3f} MB"
+        text = (
+            f"365 daily updates, horizon {horizon}: {seconds:.1f} s (under 30); "
+            f"stored {before / 1e6:.3f} MB, then {after / 1e6:.3f} MB"
+        )
         yield (
             f"{text}; eigenvalues of P from {spectrum.min():.1e} to {spectrum.max():.1e}",
             seconds < 30 and after <= before + 100 and spectrum.min() > 0,
