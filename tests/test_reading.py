@@ -92,6 +92,12 @@ KINDS = {
     + "".join(
         f"{t + pd.Timedelta(seconds=i * 7 % 11 - 5)},{v}\n" for i, (t, v) in enumerate(zip(TIMES, VALUES, strict=True))
     ),
+    "unnamed HHMM": "day,lst2,P\n" + rows("{t:%Y%m%d},{t:%H%M},{v}"),
+    "foreign parts": "Vuosi,Kk,Pv,Klo,P\n" + rows("{t.year},{t.month},{t.day},{t:%H:%M},{v}"),
+    "dotted clock": "Date;Time;P\n" + rows("{t:%d/%m/%Y};{t:%H.%M.%S};{c}"),
+    "CJK dates": "time,P\n" + rows("{t.year}年{t.month}月{t.day}日 {t:%H:%M},{v}"),
+    "units in the cells": "time,P\n" + rows("{t},{v} kW"),
+    "row names": "time,P\n" + rows("7,{t},{v}"),
     "old Mac lines": PLAIN.replace("\n", "\r"),
     "gzip": gzip.compress(PLAIN.encode()),
 }
@@ -166,6 +172,18 @@ def test_clock_changes(start, read):
     ):
         assert_right(frame, times=times)
         assert list(frame.index) == list(times)
+
+
+@pytest.mark.parametrize("start", ["2021-03-27", "2021-10-30"])
+@pytest.mark.parametrize(("zone", "step"), [("Europe/London", "30min"), ("Europe/Madrid", "1h")])
+def test_market_periods_count_through_clock_changes(start, zone, step, read):
+    times = pd.date_range(start, periods=150, freq=step, tz=zone)
+    lines = [
+        f"{time:%d-%b-%Y},{(time - time.normalize()) // pd.Timedelta(step) + 1},{row}" for row, time in enumerate(times)
+    ]
+    assert read("\n".join(["Date,Period,P", *lines]), timezone=zone)["P"].to_dict() == dict(
+        zip(times, range(150), strict=True)
+    )
 
 
 def test_a_typical_year_keeps_its_order(read):

@@ -12,6 +12,7 @@ _DATE = (
     r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}\.?"  # 2021-03-12, 12.3.21
     rf"|\d{{1,4}}\.?[-/ ]?{_MONTH}[-/ ]?\d{{2,4}}"  # 12-Mar-2021
     rf"|{_MONTH} \d{{1,2}},? \d{{4}}"  # March 12, 2021
+    r"|\d\d \d\d \d{4}|\d{4}年\d\d?月\d\d?日"
     r"|(?:19|20)\d\d[01]\d[0-3]\d"  # 20210312
 )
 _HALF_DAY = r" ?[AaPp]\.?[Mm]\.?"
@@ -24,7 +25,10 @@ STAMP = (
     rf"(?:(?:[T_:]|,? +|-)?(?P<clock>{_CLOCK}|\d\d\.\d\d(?:\.\d\d)?|\d\d(?:\d\d){{0,2}}))?"
     rf"(?: ?\(?(?P<zone>{_ZONE})\)?)?{_INTERVAL_END}?$"
 )
-TIME_OF_DAY = rf"^(?P<clock>{_CLOCK}){_INTERVAL_END}?$"
+TIME_OF_DAY = (
+    r"^(?:(?:1899|1900)-\d\d-\d\d[ T])?"  # the date that a spreadsheet gives a bare time
+    rf"(?P<clock>{_CLOCK}|\d\d\.\d\d\.\d\d|\d{{4}} UTC|\d\d\W-\W\d\d)(?: ?(?:UTC|Z))?{_INTERVAL_END}?$"
+)
 TIME_WORDS = re.compile(
     r"time|date|datum|zeit|fecha|hora|heure|stamp|epoch|unix|utc|gmt|year|jahr|yyyy|tijd|^(ts|t|dt|data)$",
     re.IGNORECASE,

@@ -1,6 +1,7 @@
 """Columns of cells become columns of numbers."""
 
 import logging
+import re
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,10 @@ def _cells(column: pd.Series, marks: frozenset[str]) -> pd.Series:
     cells = column.astype("str").str.strip()
     if not cells.dropna().str.isascii().all():  # full-width digits, and the typographer's minus
         cells = cells.str.normalize("NFKC").str.replace("\u2212", "-")
-    return cells.mask(cells.str.lower().isin(marks))
+    cells = cells.mask(cells.str.lower().isin(marks))
+    if unit := re.fullmatch(r"[-+]?[\d.,]+( ?%| [^\d\s]+)", "".join(cells.dropna().head(1))):  # as in 12.5 kW
+        return cells.str.removesuffix(unit[1]) if cells.dropna().str.endswith(unit[1]).all() else cells
+    return cells
 
 
 def _undecided(cells: pd.Series, continental: bool) -> str:

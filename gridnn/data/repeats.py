@@ -74,7 +74,8 @@ def merge_duplicates(frame: pd.DataFrame, table: pd.DataFrame, duplicates: str |
             labels = list(_labels(table[name].dropna().drop_duplicates()))
             raise InputError(
                 f"Column {name!r} holds {len(labels)} series ({', '.join(labels[:6])}{', ...' * (len(labels) > 6)}). "
-                f"Choose one, as in series={labels[0]}."
+                f"Choose one, as in series={labels[0]}; or, if that column is part of the time, list it in the option "
+                "time."
             )
         lines = " and ".join(map(str, table.index[np.flatnonzero(frame.index == first)[:2]]))
         raise InputError(

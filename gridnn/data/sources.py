@@ -169,6 +169,8 @@ def _read_by_pvlib(content: bytes) -> pd.DataFrame:
     from pvlib import iotools
 
     epw = content.startswith(b"LOCATION,")
+    if not epw:  # sister networks vary the line about the site, which is not needed
+        content = b"site\n0 0 0 m version 1\n" + content.split(b"\n", 2)[2]
     with _failing_as("EPW" if epw else "SURFRAD"), tempfile.TemporaryDirectory() as folder:
         # A copy, because the original may be packed, and pvlib fetches any path that starts like a URL.
         (copy := Path(folder, "copy")).write_bytes(content.decode().encode("ascii", "replace"))

@@ -105,7 +105,7 @@ def _offsets(zones: pd.Series) -> pd.Series | None:
 
 def _date(text: str, order: str) -> date | None:
     """`order` holds d, m and y. A year of four digits or a month's name overrules it where they must."""
-    parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\d+|[^\W\d]+", text)
+    parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\d+|[^\W\d年月日]+", text)
     if len(parts) != 3:
         return None
     if len(parts[0]) == 4 and parts[0].isdigit():

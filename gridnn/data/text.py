@@ -78,13 +78,15 @@ def _guess_delimiter(lines: list[str]) -> str:
     """The one that splits most lines evenly, and leaves no values stuck together."""
     sample = [line for line in lines if re.search(r"\d", line)][-200:]
 
-    def clean_rows(delimiter: str) -> int:
+    def even_rows(delimiter: str, strict: bool) -> int:
         rows = _typical([_split(line, delimiter) for line in sample])
         stuck = re.compile(r"[\d\s.,;:|/+\"-]*\d[\s,;|]+[\d\s.,;:|/+\"-]*")
         clean = [row for row in rows if not any(kind_of(cell) == "text" and stuck.fullmatch(cell) for cell in row)]
-        return sum(len(row) > 1 for row in clean)
+        return sum(len(row) > 1 for row in (clean if strict else rows))
 
-    scores = {delimiter: clean_rows(delimiter) for delimiter in DELIMITERS}
+    scores = {delimiter: even_rows(delimiter, strict=True) for delimiter in DELIMITERS}
+    if not any(scores.values()):  # a time in an unknown form looks stuck too
+        scores = {delimiter: even_rows(delimiter, strict=False) for delimiter in DELIMITERS}
     return next(delimiter for delimiter, score in scores.items() if score >= 0.6 * max(scores.values()))
 
 
@@ -177,7 +179,8 @@ def _names(line: str, delimiter: str, kinds: list[str]) -> Row:
             if pair and len(guess) == len(kinds) - 1:
                 return [*guess[:pair], "time of day", *guess[pair:]]
         return []
-    return names
+    # R's write.table leaves its row names without a heading.
+    return ["", *names] if len(names) == len(kinds) - 1 and kinds[1] == "time" != kinds[0] else names
 
 
 def _end_of_data(content: bytes, delimiter: str, kinds: list[str]) -> int:

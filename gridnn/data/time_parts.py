@@ -1,0 +1,116 @@
+"""A time that is spread over columns of numbers: year, month, day, day of year, hour, minute, period."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from gridnn.data.columns import plain
+
+Parts = dict[str, str]  # the column of each part
+
+_NAMES = {
+    "year": r"year|yr|yyyy|yy|jahr|annee|anno|ano|jaar",
+    "month": r"month|mon?|mm|monat|mois|mese?|maand",
+    "day": r"day|dy|dd|tag|jour|dia|giorno|dag",
+    "day of year": r"doy|dayofyear|jday|yday|julianday|julian|jd",
+    "hour": r"(hour|hr|hh|h|he|stunde|heure|hora|ora|uur)(ending|beginning|ofday)?"
+    r"|time|uhrzeit|zeit|hhmm|hhmn|hrmn|hourminute|[a-z]{1,2}[sd]t|utc",
+    "minute": r"minute|minuten?|minutes|minuto|min|mi|mn|mm",
+    "second": r"second|seconds|sec|ss|sekunde",
+    "period": r"(settlement|trading)?(period|interval)",
+}
+_RANGES = {"year": (0, 2100), "month": (1, 12), "day": (1, 366), "day of year": (1, 366), "hour": (0, 240000)}
+_RANGES |= {"minute": (0, 60), "second": (0, 60), "period": (1, 100)}
+
+
+def numbers_in(column: pd.Series) -> pd.Series:
+    return pd.to_numeric(column, errors="coerce").astype(float) if column.dtype.kind != "M" else column.isna() * np.nan
+
+
+def has_date(parts: Parts) -> bool:
+    return "year" in parts and ("day" in parts or "day of year" in parts)
+
+
+def parts_by_name(sample: pd.DataFrame) -> Parts:
+    parts: Parts = {}
+    for name in sample:
+        word = plain(re.sub(r"[(\[].*|[_ ](utc|lst|rtm|local)$", "", name, flags=re.IGNORECASE))
+        for part, pattern in _NAMES.items():
+            # "MM" is the month before the hour, and the minute after it.
+            placed = {"month": "hour" not in parts, "minute": "hour" in parts, "second": "minute" in parts}
+            fits = re.fullmatch(pattern, word) and numbers_in(sample[name]).between(*_RANGES[part]).mean() > 0.8
+            if fits and part not in parts and placed.get(part, True):
+                parts[part] = name
+                break
+    if "month" not in parts and "day" in parts and "year" in parts:
+        parts.setdefault("day of year", parts.pop("day"))
+    return parts
+
+
+def parts_by_place(sample: pd.DataFrame, head: pd.DataFrame) -> Parts:
+    """Without telling names: a column of years, and as many whole numbers after it as tell the rows apart."""
+    whole = {name: numbers for name in sample if ((numbers := numbers_in(sample[name])) % 1 == 0).all()}
+    by_month = {"year": 2100, "month": 12, "day": 31, "hour": 24, "minute": 59}
+    for start, name in enumerate(sample.columns[:4]):
+        if name not in whole or whole[name].min() < 1950 or whole[name].nunique() > len(sample) / 3:
+            continue
+        for limits in (by_month, {"year": 2100, "day of year": 366, "hour": 2400}):
+            parts: Parts = {}
+            for (part, limit), column in zip(limits.items(), sample.columns[start:], strict=False):
+                if column not in whole or not whole[column].between(_RANGES[part][0], limit).all():
+                    break
+                if has_date(parts) and whole[column].nunique() > 1 and not head.duplicated(list(parts.values())).any():
+                    break
+                parts[part] = column
+            if len(parts) >= 3:
+                return parts
+    return {}
+
+
+def counts_a_day(column: pd.Series) -> bool:
+    """Whether the numbers run through the hours from 0, or the HHMM, of whole days; ids would hardly do that."""
+    numbers = numbers_in(column.head(5000)).dropna()
+    hours = numbers // 100 if numbers.max() > 24 else numbers
+    return bool((numbers % 1 == 0).all() and (numbers % 100 < 60).all() and set(hours % 24) == set(range(24))) and (
+        hours.max() == 23 or 2400 >= numbers.max() > 24
+    )
+
+
+def date_from(table: pd.DataFrame, parts: Parts) -> tuple[pd.Series, list[str]]:
+    """The dates, and the columns that they came from."""
+    used = ("year", "month", "day") if "month" in parts and "day" in parts else ("year", "day of year")
+    fields = pd.DataFrame(
+        {"month": 1, "day": 1, "day of year": 1} | {part: numbers_in(table[parts[part]]) for part in used}
+    )
+    fields["year"] += np.select([fields["year"] < 70, fields["year"] < 100], [2000, 1900])
+    later = pd.to_timedelta(((fields.pop("day of year") - 1) * 86400).round(), unit="s")
+    names = [parts[part] for part in ("year", "month", "day", "day of year") if part in parts]
+    return (pd.to_datetime(fields, errors="coerce") + later).dt.as_unit("us"), names
+
+
+def clock_from(table: pd.DataFrame, parts: Parts, dates: pd.Series) -> tuple[pd.Series, list[str]]:
+    """The times of day, and the columns that they came from. A period stands for its start."""
+    names = [parts[part] for part in ("hour", "minute", "second") if part in parts] or [parts["period"]]
+    count = numbers_in(table[names[0]])
+    if "hour" not in parts:
+        hourly = min((1, 2, 4), key=lambda periods: abs(24 * periods - count.max()))
+        seconds = (_on_the_wall(count, dates, hourly) - 1) * 3600 / hourly
+    elif len(names) > 1:
+        seconds = sum(numbers_in(table[name]) * size for name, size in zip(names, (3600, 60, 1), strict=False))
+    elif count.max() > 25:  # HHMM or HHMMSS
+        digits = count if count.max() > 2400 else count * 100
+        seconds = (digits // 10000 * 3600 + digits // 100 % 100 * 60 + digits % 100).where(digits // 100 % 100 < 60)
+    else:
+        seconds = (_on_the_wall(count, dates, 1) if count.min() == 1 else count) * 3600
+    return pd.to_timedelta(seconds.round().where(seconds < 25 * 3600), unit="s"), names
+
+
+def _on_the_wall(period: pd.Series, dates: pd.Series, hourly: int) -> pd.Series:
+    """Markets number their periods straight through the Sundays of 23 and 25 hours; the clock on the wall does not."""
+    surplus = period.groupby(dates).transform("max") - 24 * hourly
+    short = (
+        (surplus == -hourly) & dates.dt.month.isin((3, 4, 9, 10)) & (dates.dt.day_of_week == 6) & (dates < dates.max())
+    )
+    change = (1 if hourly == 2 else 2) * hourly  # Britain, with its half hours, changes at 01:00 and others at 02:00
+    return period + hourly * (short & (period > change)) - hourly * ((surplus == hourly) & (period > change + hourly))
