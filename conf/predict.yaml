@@ -7,8 +7,7 @@ defaults:
 
 run: null  # a run's folder, or its model/
 output: null  # a CSV file for the forecasts
-model: null  # the import path of your own model class, if the run has one
-features: null  # and of your own features
+model_class: null  # the import path of your own model class, if the run has one
 
 hydra:
   help:

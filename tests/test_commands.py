@@ -165,7 +165,7 @@ def test_a_model_from_outside_takes_one_module_and_one_yaml_file(command, tmp_pa
         (tmp_path / path).write_text(text)
     command("train", "--config-dir", "my_conf", "model=two_layers", "optimizer=lm", *QUICK)
     assert metrics_of(tmp_path / "run")["backend"] == "torch"
-    assert "predicted" in command("predict", "run=run", "model=my_models.TwoLayers")
+    assert "predicted" in command("predict", "run=run", "model_class=my_models.TwoLayers")
 
 
 def test_ctrl_c_saves_a_model_and_the_same_command_resumes(in_process, tmp_path):

@@ -1,5 +1,7 @@
 """What a forecast promises: no look-ahead, physical sense, honest intervals, and learning that can be done in parts."""
 
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,6 +121,24 @@ def test_one_wild_reading_does_not_ruin_the_weights(bounds, load):
         table = Forecaster("load", members=2, bounds=bounds).fit(load[:900]).update(frame)[-200:]
         errors.append(measure(table, 1)["rmse"])
     assert errors[1] < 1.1 * errors[0]
+
+
+def test_a_surprise_of_a_few_usual_errors_teaches_no_more_than_one_of_two(load):
+    model = Forecaster("load", members=1).fit(load[:900])
+    usual = measure(deepcopy(model).update(load), 1)["rmse"]
+    weights = []
+    for errors in (0.5, 3.5, 5):
+        learner = deepcopy(model)
+        learner.update(load[900:901].assign(load=model.predict()["predicted"][0] + errors * usual))
+        weights.append(learner._fitted.heads[0].members[0].past[-1])
+    assert (weights[0] != weights[1]).any()
+    np.testing.assert_array_equal(weights[1], weights[2])
+
+
+def test_a_new_level_is_accepted_but_a_stuck_logger_is_not(load):
+    limits = Forecaster("load", members=1).fit(load[:500])._fitted.limits
+    assert limits.screen(load[:20] + 5000)["load"].count() == 15
+    assert limits.screen(load[:20] * 0 + 9999)["load"].count() == 0
 
 
 def test_short_holes_are_bridged_but_no_target_is_invented(load):

@@ -194,4 +194,4 @@ def test_loading_imports_no_class_that_the_folder_names(load, tmp_path):
     original.save(tmp_path)
     with pytest.raises(InputError, match=r"your own class test_storage\.Own"):
         Forecaster.load(tmp_path)
-    assert_frame_equal(Forecaster.load(tmp_path, model=Own).predict(), original.predict(), check_exact=True)
+    assert_frame_equal(Forecaster.load(tmp_path, model_class=Own).predict(), original.predict(), check_exact=True)

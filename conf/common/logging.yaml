@@ -8,3 +8,6 @@ job_logging:
   handlers:
     console:
       formatter: plain
+  loggers:
+    matplotlib:
+      level: WARNING

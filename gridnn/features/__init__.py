@@ -1,7 +1,6 @@
 """A frame becomes a model's inputs. A layout says which readings and what else a forecast looks at."""
 
 from gridnn.features.auto import Auto
-from gridnn.features.layout import Layout
 from gridnn.features.taps import Cao, Current, Lags, Template
 
-__all__ = ["Auto", "Cao", "Current", "Lags", "Layout", "Template"]
+__all__ = ["Auto", "Cao", "Current", "Lags", "Template"]

@@ -40,7 +40,7 @@ class Forecaster(Settings):
         model_options: Its arguments, over the defaults that a name brings.
         optimizer: A name in conf/optimizer, or a class.
         optimizer_options: Its arguments, and `epochs`, `patience`, `goal`, `shuffle` and `tune`.
-        features: A name in conf/features, or a subclass of `gridnn.features.Layout`.
+        features: A name in conf/features, or one of the classes in `gridnn.features`.
         features_options: Its arguments.
         members: Networks whose forecasts are averaged. None is up to 8 for the default method, and otherwise 1.
         validation: The share of the rows, at their end, that stops training and calibrates the intervals.
@@ -121,15 +121,10 @@ class Forecaster(Settings):
         self._stored[folder] = storage.save(folder, self, self._fitted, self._reading, self._stored.get(folder))
 
     @classmethod
-    def load(
-        cls, folder: str | Path, *, model: Callable[..., Any] | None = None, features: Callable[..., Any] | None = None
-    ) -> Self:
-        """Open a stored model, or the one in a run's folder.
-
-        Loading imports nothing, so a `model` or `features` class of your own must be given again.
-        """
+    def load(cls, folder: str | Path, *, model_class: Callable[..., Any] | None = None) -> Self:
+        """Open a stored model, or a run's. Loading imports nothing, so a `model_class` of yours is given again."""
         folder = storage.locate(Path(folder))
-        forecaster, stream, reading, checksum = storage.load(folder, cls, model, features)
+        forecaster, stream, reading, checksum = storage.load(folder, cls, model_class)
         forecaster._stream, forecaster._reading, forecaster._stored = stream, reading, {folder: checksum}
         return forecaster
 

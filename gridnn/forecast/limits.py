@@ -15,6 +15,7 @@ from gridnn.features.history import History, Window
 log = logging.getLogger(__name__)
 
 WILD = 3  # training ranges beyond the training range
+SETTLED = 6  # readings out there in a row, which make it a new level
 
 
 @dataclass
@@ -62,7 +63,7 @@ class Limits:
     def screen(self, frame: pd.DataFrame, quietly: bool = False) -> pd.DataFrame:
         """The frame without its wild readings."""
         for name, (low, high) in self.plausible.items():
-            if (wild := (frame[name] < low) | (frame[name] > high)).any():
+            if (wild := _wild(frame[name], low, high)).any():
                 if not quietly:
                     log.warning(
                         "%r: %d readings, such as %g at %s, lie far outside the training range and count as missing. "
@@ -99,6 +100,15 @@ def check_bounds(bounds: Any) -> None:
         or (None not in bounds and not bounds[0] < bounds[1])
     ):
         raise InputError(f"bounds must be auto, null, or [low, high] with null for an open end; got {bounds!r}.")
+
+
+def _wild(readings: pd.Series, low: float, high: float) -> pd.Series:
+    """Out of range; unless the series has stayed there and keeps moving, as a stuck logger does not."""
+    outside = (readings < low) | (readings > high)
+    if not outside.any():
+        return outside
+    recent = readings.where(outside)[readings.notna()].rolling(SETTLED)
+    return outside & ~(recent.max() > recent.min()).reindex(readings.index, fill_value=False)
 
 
 def _plausible(values: np.ndarray) -> list[float]:

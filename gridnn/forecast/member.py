@@ -13,8 +13,9 @@ from gridnn.optim.flat import assign, flatten
 from gridnn.training.backends import bind
 from gridnn.training.objective import Objective, Samples, fresh_memory
 
-CLIP = 3.0  # predicted standard deviations for which one online residual can count
-DRIFT = 6e-7  # q / r online
+# An odd day, such as a holiday, is one event but many residuals. Unclipped, they teach the net to expect it again.
+CLIP = 2.0  # training RMSEs for which one online residual can count
+DRIFT = 2e-7  # q / r online
 
 
 @dataclass
@@ -42,9 +43,11 @@ class Member:
     def trained(cls, objective: Objective, ekf: EKF | None, depth: int) -> "Member":
         """Without the EKF that trained it, the covariance is that of the Laplace approximation at its weights."""
         size, own = len(flatten(objective.parameters)), ekf._settings if ekf else {}
-        noise = own.get("r") or max(objective.mse(), 1e-12)
+        mse = max(objective.mse(), 1e-12)
+        noise = own.get("r", mse)
         decoupled = own.get("decoupled", "neuron" if size**2 > MAX_COVARIANCE_ENTRIES else None)
-        settings = {"p0": 1e-4, "q": DRIFT * noise, "r": noise, "decoupled": decoupled, "clip": CLIP}
+        clip = CLIP * (mse / noise) ** 0.5  # the filter counts in its own standard deviations
+        settings = {"p0": 1e-4, "q": DRIFT * noise, "r": noise, "decoupled": decoupled, "clip": clip}
         member = cls.around(objective.model, settings, depth)
         if ekf:
             member.filter._state["blocks"] = ekf._state["blocks"]

@@ -19,12 +19,23 @@ _OWN = {
 _OWN |= {f"torch.optim.{name}": kind for name, kind in vars(torch.optim).items() if isinstance(kind, type)}
 
 
+class NotImported(NamedTuple):
+    """Stands for a user's class that a stored model names."""
+
+    path: str
+
+    def __call__(self, *args: Any, **options: Any) -> None:
+        raise InputError(f"{self.path} was not loaded with the model. To train with it, make a new Forecaster.")
+
+
 class Part(NamedTuple):
     maker: Callable[..., Any]
     options: dict[str, Any]
 
     @property
     def path(self) -> str:
+        if isinstance(self.maker, NotImported):
+            return self.maker.path
         own = (path for path, maker in _OWN.items() if maker is self.maker)
         return next(own, f"{self.maker.__module__}.{getattr(self.maker, '__qualname__', self.maker)}")
 

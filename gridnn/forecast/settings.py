@@ -7,7 +7,7 @@ from typing import Any
 from gridnn.data.columns import as_list, find_column
 from gridnn.errors import InputError, require_choice, require_count, require_flag, require_number
 from gridnn.forecast.limits import check_bounds
-from gridnn.forecast.parts import Part, resolve
+from gridnn.forecast.parts import Part, own_class, resolve
 
 GROUPS = ("model", "optimizer", "features")
 MAX_LEAD = 100_000
@@ -63,6 +63,10 @@ class Settings:
         check_bounds(self.bounds)
         for group in GROUPS:
             self.part(group)
+        if not own_class(self.part("features").path):
+            raise InputError(
+                "features must be one of gridnn's own. Add inputs of yours as columns, under inputs or known_ahead."
+            )
 
     @property
     def all_leads(self) -> list[int]:

@@ -19,7 +19,7 @@ from gridnn.forecast.head import Head
 from gridnn.forecast.intervals import Intervals
 from gridnn.forecast.limits import Limits
 from gridnn.forecast.member import Member
-from gridnn.forecast.parts import own_class
+from gridnn.forecast.parts import NotImported, own_class
 from gridnn.forecast.settings import GROUPS, Settings
 from gridnn.forecast.source import Source
 from gridnn.forecast.stream import Stream
@@ -80,20 +80,20 @@ def save(folder: Path, settings: Settings, stream: Stream, reading: dict[str, An
 
 
 def load(
-    folder: Path, kind: Callable[..., S], model: Callable[..., Any] | None, features: Callable[..., Any] | None
+    folder: Path, kind: Callable[..., S], model_class: Callable[..., Any] | None
 ) -> tuple[S, Stream, dict[str, Any], str]:
     """The settings as a `kind`, the stream, the reading options and the checksum."""
     description, tensors = vault.read(folder)
-    chosen = description["settings"]
-    for group, given in (("model", model), ("features", features)):
-        if not (maker := own_class(chosen[group]) or given):
+    stored = description["settings"]
+    chosen = stored | {group: own_class(stored[group]) or NotImported(stored[group]) for group in GROUPS}
+    if isinstance(chosen["model"], NotImported):
+        if model_class is None:
             raise InputError(
-                f"The {group} in {folder} is your own class {chosen[group]}, and loading imports nothing by itself. "
-                f"Name it again: {group}={chosen[group]}."
+                f"The model in {folder} is your own class {stored['model']}, and loading imports nothing by itself. "
+                f"Name it again: model_class={stored['model']}."
             )
-        chosen = chosen | {group: maker}
-    optimizer = own_class(chosen["optimizer"])  # only a new `fit` needs it
-    settings = kind(**chosen | {"optimizer": optimizer or "ekf"} | ({} if optimizer else {"optimizer_options": {}}))
+        chosen["model"] = model_class
+    settings = kind(**chosen)
     try:
         return settings, _stream(settings, description, tensors), description["reading"], description["checksum"]
     except (KeyError, RuntimeError, TypeError) as error:

@@ -56,9 +56,8 @@ def _folder(settings: dict[str, Any]) -> Path:
 
 
 def _open(folder: Path, settings: dict[str, Any]) -> Forecaster:
-    return Forecaster.load(
-        folder, **{group: imported(settings[group], group) for group in ("model", "features") if settings[group]}
-    )
+    path = settings["model_class"]
+    return Forecaster.load(folder, model_class=path and imported(path, "model_class"))
 
 
 def _readings(dataset: dict[str, Any], forecaster: Forecaster) -> pd.DataFrame:
