@@ -20,9 +20,9 @@ RAY_AUTH_TOKEN=$("$python" -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
 state=$(mktemp -d /tmp/ray.XXXX)  # short, since it holds sockets
 trap 'rm -rf "$state"' EXIT
-node=(--node-ip-address=127.0.0.1 --num-cpus=1 --object-store-memory=100000000)
-ray start "${node[@]}" --head --port=6379 --include-dashboard=false --temp-dir="$state" >/dev/null
-ray start "${node[@]}" --address=127.0.0.1:6379 >/dev/null
+node=(--num-cpus=1 --object-store-memory=100000000)
+ray start "${node[@]}" --node-ip-address=127.0.0.1 --head --port=6379 --include-dashboard=false --temp-dir="$state" >/dev/null
+ray start "${node[@]}" --node-ip-address=127.0.0.2 --address=127.0.0.1:6379 >/dev/null
 
 time "$python" -m gridnn.train "$@" hydra/launcher=ray hydra.launcher.ray.init.address=127.0.0.1:6379
 

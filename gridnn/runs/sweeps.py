@@ -31,7 +31,8 @@ class Sweep(Callback):
         OmegaConf.register_new_resolver("varied", partial(job_name, varying), replace=True)
         if "ray" in config.hydra.launcher:
             # Hydra's launcher would ask for a 75 MB object store, which Ray refuses when it joins a running cluster.
-            with open_dict(config.hydra.launcher.ray.init) as init:
+            init = config.hydra.launcher.ray.init
+            with open_dict(init):
                 init.setdefault("object_store_memory", None)
         self.folder = Path(config.hydra.sweep.dir)
         self.earlier_failures = self._failures()

@@ -36,7 +36,8 @@ def _fit(optimizer: str, rows: int) -> tuple[float, float]:
 
 
 def scaling() -> Iterator[tuple[str, bool]]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
+    # A spawned process would inherit this one's peak memory.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver"), max_tasks_per_child=1) as fresh:
         for optimizer in FIXED_EFFORT:
             (short, _), (long, memory) = (fresh.submit(_fit, optimizer, rows).result() for rows in (100_000, 1_000_000))
             text = (
