@@ -95,6 +95,7 @@ KINDS = {
     "unnamed HHMM": "day,lst2,P\n" + rows("{t:%Y%m%d},{t:%H%M},{v}"),
     "foreign parts": "Vuosi,Kk,Pv,Klo,P\n" + rows("{t.year},{t.month},{t.day},{t:%H:%M},{v}"),
     "dotted clock": "Date;Time;P\n" + rows("{t:%d/%m/%Y};{t:%H.%M.%S};{c}"),
+    "dated twice": "a b c d e f P\n" + rows("{t.year} {t.day_of_year} {t.month} {t.day} {t.hour} 0 {v}"),
     "CJK dates": "time,P\n" + rows("{t.year}年{t.month}月{t.day}日 {t:%H:%M},{v}"),
     "units in the cells": "time,P\n" + rows("{t},{v} kW"),
     "row names": "time,P\n" + rows("7,{t},{v}"),
@@ -186,6 +187,11 @@ def test_market_periods_count_through_clock_changes(start, zone, step, read):
     )
 
 
+def test_a_short_table_under_many_comments(read):
+    comments = "".join(f"# {number}. Sensor {number} at 2 m\n" for number in range(60))
+    assert read(f"{comments}# time;P\n2021-03-12 10:00;1.5\n2021-03-12 11:00;2\n")["P"].tolist() == [1.5, 2]
+
+
 def test_a_typical_year_keeps_its_order(read):
     times = pd.date_range("1990-02-27 01:00", periods=60, freq="h")
     text = (
@@ -228,6 +234,7 @@ def test_options(read):
     [
         ("time,P\n" + rows("{t:%d/%m/%Y %H:%M},{v}", TIMES - pd.Timedelta("9D")), "dayfirst"),
         (PLAIN + rows("{t},0"), "duplicate times.*lines 2 and 62"),
+        ("time,P\n" + rows("2021-03-12,{v}"), "duplicate times"),
         (LONG, "'turbine' holds 2 series.*series=T1"),
         (PLAIN + "2099-01-01 00:00:00,1\n", "2099.*start or end"),
         ("P\n" + rows("{v}"), "step=10min"),

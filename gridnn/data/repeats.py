@@ -69,7 +69,8 @@ def merge_duplicates(frame: pd.DataFrame, table: pd.DataFrame, duplicates: str |
     shared = frame[frame.index.duplicated(keep=False)].groupby(level=0)
     contested = (shared.max() > shared.min()).any(axis=1)
     count, first = int(contested.sum()), contested.idxmax()
-    if duplicates is None and count > max(TOLERATED * len(frame), 1):
+    surplus = int((shared.size()[contested] - 1).sum())
+    if duplicates is None and surplus > max(TOLERATED * len(frame), 1):
         for name in _splitters(table, pd.Series(frame.index, index=table.index))[:1]:
             labels = list(_labels(table[name].dropna().drop_duplicates()))
             raise InputError(

@@ -28,12 +28,14 @@ def read_text(content: bytes, delimiter: str | None, header: int | None) -> pd.D
     """The table in UTF-8 `content`. `header` is the number of the line with the names, or 0 if there is none."""
     raw = content[: 2**23].split(b"\n", SAMPLE_LINES)
     lines = [line.decode(errors="replace").rstrip("\r") for line in (raw[:-1] if len(raw) > SAMPLE_LINES else raw)]
-    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter) or _guess_delimiter(lines)
+    comments = next((index for index, line in enumerate(lines) if line.strip()[:1] not in "#"), 0)
+    plain = [""] * comments + lines[comments:]  # a long commented preamble would outvote a short table
+    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter) or _guess_delimiter(plain)
     if len(delimiter) != 1:
         raise InputError(f"delimiter must be one character, tab or space; got {delimiter!r}.")
     if header is not None:
         require_count("header", header, least=0)
-    rows = [_split(line, delimiter) for line in lines]
+    rows = [_split(line, delimiter) for line in plain]
     kinds = _column_kinds(rows[header or 0 :])
     start = _first_data_row(rows, kinds, header or 0)
     header = _guess_header(lines[:start], delimiter, kinds) if header is None else header
@@ -153,7 +155,7 @@ def _guess_header(lines: list[str], delimiter: str, kinds: list[str]) -> int:
             break
         elif (
             len(names) > 1
-            and all(kind_of(name) == "text" for name in names)
+            and all(kind_of(name) == "text" for name in names if name)
             and names[0] == _split(lines[number - 1], delimiter)[0]
         ):
             nearest = nearest or number
@@ -162,7 +164,8 @@ def _guess_header(lines: list[str], delimiter: str, kinds: list[str]) -> int:
     if not scores and nearest == len(lines) > 0 and TIME_WORDS.search(lines[-1]):
         raise InputError(
             f"Line {nearest} names fewer columns than the {used} that the rows below it have. If commas are both the "
-            "delimiter and the decimal mark, export the file again; if that line is no header, give header=0."
+            "delimiter and the decimal mark, export the file again. If it names the first columns, give "
+            f"header={nearest}; if it is no header, header=0."
         )
     return max(sorted(scores), key=scores.__getitem__, default=0)
 

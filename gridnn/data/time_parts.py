@@ -55,7 +55,10 @@ def parts_by_place(sample: pd.DataFrame, head: pd.DataFrame) -> Parts:
     for start, name in enumerate(sample.columns[:4]):
         if name not in whole or whole[name].min() < 1950 or whole[name].nunique() > len(sample) / 3:
             continue
-        for limits in (by_month, {"year": 2100, "day of year": 366, "hour": 2400}):
+        layouts = [by_month, {"year": 2100, "day of year": 366, "hour": 2400}]
+        if _dated_twice([whole.get(column) for column in sample.columns[start : start + 4]]):
+            layouts = [{"year": 2100, "day of year": 366} | by_month]
+        for limits in layouts:
             parts: Parts = {}
             for (part, limit), column in zip(limits.items(), sample.columns[start:], strict=False):
                 if column not in whole or not whole[column].between(_RANGES[part][0], limit).all():
@@ -66,6 +69,15 @@ def parts_by_place(sample: pd.DataFrame, head: pd.DataFrame) -> Parts:
             if len(parts) >= 3:
                 return parts
     return {}
+
+
+def _dated_twice(columns: list[pd.Series | None]) -> bool:
+    """Whether they are a year, a day of the year, and that day's month and day."""
+    if len(columns) < 4 or any(column is None for column in columns):
+        return False
+    fields = pd.DataFrame(dict(zip(("year", "day of year", "month", "day"), columns, strict=True)))
+    stated = fields.pop("day of year")
+    return bool((pd.to_datetime(fields, errors="coerce").dt.day_of_year == stated).all())
 
 
 def counts_a_day(column: pd.Series) -> bool:
