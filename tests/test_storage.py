@@ -172,6 +172,7 @@ def test_a_damaged_or_newer_model_is_refused(stored, damage, message):
         ("update", lambda f: f[::2], "step of 2h, but the model's is 1h"),
         ("update", lambda f: f.drop(columns="temperature"), "missing columns 'temperature'"),
         ("update", lambda f: f.shift(freq="20min"), "not on the model's clock"),
+        ("update", lambda f: f.shift(freq="3650D"), "logger's clock"),
         ("update", lambda f: f.tz_localize("UTC"), "without a zone"),
         ("predict", lambda f: f[-5:], "Too little history"),
         ("predict", lambda f: f.assign(temperature=f["temperature"][:-9]), "'temperature' is missing at the origin"),

@@ -18,6 +18,8 @@ from gridnn.training.session import Session
 
 log = logging.getLogger(__name__)
 
+LONGEST_GAP = pd.Timedelta(days=366)  # in an update
+
 
 @dataclass(eq=False)
 class Forecaster(Settings):
@@ -106,9 +108,9 @@ class Forecaster(Settings):
         """
         session, stream = Session(self.threads), self._fitted
         frame = stream.source.conform(frame, stream.tail.index)
-        _require_known_ahead(
-            stream, frame[(frame.index > stream.last) & frame[stream.source.target].notna()], some=True
-        )
+        readings = frame[(frame.index > stream.last) & frame[stream.source.target].notna()]
+        _refuse_leaps(readings.index.insert(0, stream.last), stream.source.step)
+        _require_known_ahead(stream, readings, some=True)
         with session.running(), stream.undone_on_failure():
             table = stream.advance(frame, True, session)
             if session.interrupted:
@@ -153,6 +155,15 @@ def _origin_row(stream: Stream, frame: pd.DataFrame) -> int:
         if frame[name].iloc[max(row - stream.layout.bridge, 0) : row + 1].isna().all():
             raise InputError(f"The input {name!r} is missing at the origin, {frame.index[row]}. Supply it.")
     return row
+
+
+def _refuse_leaps(times: pd.DatetimeIndex, step: pd.Timedelta) -> None:
+    """A model that had followed a wrong clock into the future would take every true reading for an old one."""
+    for at in np.flatnonzero(times[1:] - times[:-1] > LONGEST_GAP + step)[:1]:
+        raise InputError(
+            f"The readings leap from {times[at]} to {times[at + 1]}, which is more than a year. Check the logger's "
+            "clock; if it is right, train a new model."
+        )
 
 
 def _require_known_ahead(stream: Stream, rows: pd.DataFrame, some: bool) -> None:
