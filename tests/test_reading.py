@@ -247,7 +247,7 @@ def test_options(read):
         (gzip.compress(PLAIN.encode())[:-30], "whole file"),
         (bytes(range(256)) * 9, "not .*text"),
     ],
-    ids=lambda value: str(value)[:20],
+    ids=lambda value: value[:20] if isinstance(value, str) else "bytes",
 )
 def test_refusals(content, message, read):
     with pytest.raises(InputError, match=f"export.txt: .*{message}"):
