@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 
 MIN_SAMPLES = 10
 MAX_MEMBERS = 8
-SAMPLE_BUDGET = 400_000  # over all networks, which sets the default number of members
+WORK_BUDGET = 1.2e8  # members x rows x inputs squared, which two cores train in about ten seconds
 MAX_SCORED = 300_000  # forecasts behind the training and validation errors
 
 _seeding = threading.Lock()
@@ -106,9 +106,7 @@ def fit(settings: Settings, frame: pd.DataFrame | pd.Series, session: Session) -
     stream, history = _lay_out(settings, source, frame, split)
     recipe = Recipe.of(*settings.part("optimizer"))
     ensemble = recipe.optimizer is EKF and not recipe.tune and stream.layout.shares_leads
-    members = settings.members or (
-        min(max(SAMPLE_BUDGET // (split * len(stream.heads)), 1), MAX_MEMBERS) if ensemble else 1
-    )
+    members = settings.members or (_affordable_members(stream.heads, split) if ensemble else 1)
 
     jobs = []
     for index, head in enumerate(stream.heads):
@@ -135,6 +133,12 @@ def fit(settings: Settings, frame: pd.DataFrame | pd.Series, session: Session) -
     return stream, FitReport(
         [result.outcome for result in trained], tuned, metrics, scale, time.perf_counter() - started
     )
+
+
+def _affordable_members(heads: list[Head], rows: int) -> int:
+    """An EKF step costs the square of the net's size. A long horizon may take longer, but not in proportion."""
+    inputs = len(heads[-1].scaling.centre) - 1
+    return min(max(int(WORK_BUDGET / (rows * inputs**2 * len(heads) ** 0.5)), 1), MAX_MEMBERS)
 
 
 def _lay_out(settings: Settings, source: Source, frame: pd.DataFrame, split: int) -> tuple[Stream, History]:
