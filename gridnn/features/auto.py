@@ -10,15 +10,16 @@ from gridnn.features.site import CLEAR_SKY, HOLIDAY
 LAGS = (1, 2, 3)
 MEANS = (8, 32, 128)
 DAYS = 7  # that make up the recent profile and envelope
+SHORTEST_NIGHT = 0.15  # of a day
 WEEKDAYS = {"Monday": 0, "Friday": 4, "Saturday": 5, "Sunday": 6}
 
 
-def dark_share(values: np.ndarray, day: int) -> float:
-    """The share of the day's slots in which the series is nearly always at rest, as irradiance is at night."""
+def has_nights(values: np.ndarray, day: int) -> bool:
+    """Whether the series is nearly always at rest in the same slots of the day, as irradiance is."""
     if day < 4 or len(values) < 3 * day:
-        return 0.0
+        return False
     image = pd.DataFrame(np.abs(values[: len(values) // day * day]).reshape(-1, day))
-    return float((image.quantile(0.95) <= 0.01 * np.nanmax(np.abs(values))).mean())
+    return bool((image.quantile(0.95) <= 0.01 * np.nanmax(np.abs(values))).mean() >= SHORTEST_NIGHT)
 
 
 class Auto(Layout):
@@ -34,7 +35,7 @@ class Auto(Layout):
         self.bridge = max(min(pd.Timedelta(hours=3) // history.step, 30), 2)
         self.means = [length for length in MEANS if length <= rows / 8]
         self.hours = day > 1 and days >= 14
-        self.solar = self.hours and dark_share(values, day) >= 0.15
+        self.solar = self.hours and has_nights(values, day)
         # Without a daily rhythm, as often for wind, earlier days are only noise to overfit.
         self.day = day if self.solar or (self.hours and _rhythm(values, day) > 0.3) else 0
         self.week = 7 * day if days >= 42 and not self.solar and (self.day or day == 1) else 0

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridnn.features.auto import Auto, dark_share
+from gridnn.features.auto import Auto, has_nights
 from gridnn.features.history import History, Window
 from gridnn.features.layout import Scaling
 from gridnn.features.site import CLEAR_SKY
@@ -34,7 +34,7 @@ def seasonal_persistence(history: History, rows: int, window: Window) -> np.ndar
 
 def smart_persistence(history: History, rows: int, window: Window) -> np.ndarray | None:
     """The clear sky at the time forecast, times the share of it that came through when the sun was last up."""
-    if CLEAR_SKY not in history.known_ahead or dark_share(history.measured[:rows], history.day) < 0.15:
+    if CLEAR_SKY not in history.known_ahead or not has_nights(history.measured[:rows], history.day):
         return None
     usual, seen = (
         each.measured / each.frame[CLEAR_SKY].where(each.frame[CLEAR_SKY] > 50) for each in (history, window.history)

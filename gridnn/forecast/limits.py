@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridnn.errors import InputError
-from gridnn.features.auto import DAYS, dark_share
+from gridnn.features.auto import DAYS, has_nights
 from gridnn.features.history import History, Window
 
 log = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ class Limits:
         )
         measured = limits.screen(training.frame, quietly=True)[training.target].to_numpy()
         least, most = float(np.nanmin(measured)), float(np.nanmax(measured))
-        if dark_share(measured, training.day) >= 0.15:
+        if has_nights(measured, training.day):
             limits.night = max(0.001 * most, -least)
         if bounds != "auto":
             limits.low, limits.high = bounds
