@@ -202,9 +202,8 @@ class _Trainer:
         if training.count < MIN_SAMPLES or (len(validation.samples.y) and not validation.count):
             raise InputError(
                 f"Too few rows: {training.count} to train on and {validation.count} to validate on have a target and "
-                "all "
-                f"their inputs at lead {job.head.leads[-1]}. Give more rows, fewer lags or a shorter lead, or change "
-                "the split."
+                f"all their inputs at lead {job.head.leads[-1]}. Give more rows, fewer lags or a shorter lead, or "
+                "change the split."
             )
         held_out = validation if validation.count else None
         recipe = tune(training, held_out, self.recipe, job.seed, self.session)
