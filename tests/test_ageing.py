@@ -10,14 +10,14 @@ from gridnn.optim.ageing import challengers
 def launched(kind, lifespan):
     """The particles start with fitnesses 5 and 8."""
     swarm = kind([torch.zeros(4, dtype=torch.float64, requires_grad=True)], particles=2, lifespan=lifespan, seed=0)
-    swarm._launch(lambda _: torch.tensor([5.0, 8.0], dtype=torch.float64))
-    return swarm, swarm._state
+    swarm.launch(lambda _: torch.tensor([5.0, 8.0], dtype=torch.float64))
+    return swarm, swarm.solver_state
 
 
 def iterate(swarm, *fitnesses):
     """The flight's fitnesses, then those of any challengers."""
     script = list(fitnesses)
-    swarm._iterate(lambda _: torch.tensor(script.pop(0), dtype=torch.float64))
+    swarm.iterate(lambda _: torch.tensor(script.pop(0), dtype=torch.float64))
     assert not script
 
 
@@ -36,21 +36,21 @@ def test_a_challenger_that_improves_a_personal_best_takes_over():
     swarm, state = launched(ALCPSO, 2)
     iterate(swarm, [6, 9], [6.5])
     challenger = state["leaders"][1].clone()
-    assert torch.equal(swarm._guide, challenger)
+    assert torch.equal(swarm.guide, challenger)
     iterate(swarm, [9, 7.5])
-    assert torch.equal(swarm._guide, challenger)
+    assert torch.equal(swarm.guide, challenger)
     assert (state["trial"], state["age"].item(), state["lifespan"].item()) == (0, 0, 2)
 
 
 def test_a_challenger_that_fails_twice_is_rolled_back():
     swarm, state = launched(ALCPSO, 2)
-    leader = swarm._guide.clone()
+    leader = swarm.guide.clone()
     iterate(swarm, [6, 9], [6.5])
     before = state["position"].clone(), state["velocity"].clone()
     iterate(swarm, [9, 9])
     assert not torch.equal(state["position"], before[0])
     iterate(swarm, [9, 9])
-    torch.testing.assert_close((state["position"], state["velocity"], swarm._guide), (*before, leader))
+    torch.testing.assert_close((state["position"], state["velocity"], swarm.guide), (*before, leader))
     assert state["age"] == state["lifespan"] - 1
 
 

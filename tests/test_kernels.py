@@ -85,7 +85,7 @@ def test_filters_agree(paths, decoupled):
 
 def test_swarm_losses_agree(paths):
     compiled, autograd = paths
-    positions = 0.6 * torch.randn(37, compiled.size, dtype=torch.float64)
+    positions = 0.6 * torch.randn(37, compiled.network.size, dtype=torch.float64)
     expected = []
     for position in positions:
         assign(position, autograd.parameters)
@@ -97,11 +97,12 @@ def test_swarm_losses_agree(paths):
 def test_compiled_flight_follows_the_optimizers_own_rule(kind):
     objective = bind(MLP(3, hidden=2).double(), samples())
     compiled, plain = (kind(objective.parameters, particles=4, iterations=90, evaluations=340, seed=3) for _ in "ab")
+    compiled.launch(objective.losses)
     while not plain.stop_reason:
-        plain._iterate(objective.losses)
+        plain.iterate(objective.losses)
     objective.fly(compiled, 90)
-    for name in plain._state.keys() - {"random"}:
-        assert_same(compiled._state[name], plain._state[name], 1e-6)
+    for name in plain.solver_state.keys() - {"random", "trained"}:
+        assert_same(compiled.solver_state[name], plain.solver_state[name], 1e-6)
 
 
 @pytest.mark.parametrize("activation", ["logistic", "tanh"])

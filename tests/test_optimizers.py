@@ -176,4 +176,4 @@ def test_a_swarm_is_one_batch_for_an_ordinary_module():
     swarm = PSO(net.parameters(), particles=30)
     swarm.step(lambda: net(x))
     swarm.step(lambda: calls.append(1) or net(x))
-    assert len(calls) == 1
+    assert len(calls) == 2  # the present weights, to notice a new batch; then all thirty particles

@@ -25,6 +25,10 @@ def objectives(backend="auto"):
     return [bind(net, Samples(part, np.sin(2 * part[:, 0]) + random.normal(0, 0.3, 25)), backend) for part in x]
 
 
+def untimed(curve):
+    return [point | {"seconds": 0} for point in curve]
+
+
 def test_early_stopping_keeps_the_best_weights_and_says_why():
     training, validation = objectives()
     outcome, _ = train(training, validation, Recipe(LM, epochs=500, patience=5))
@@ -67,22 +71,20 @@ def test_ctrl_c_keeps_the_best_and_the_resumed_run_equals_an_unbroken_one(recipe
     session, (training, validation) = Session(checkpoints=tmp_path, progress=press_ctrl_c_in_epoch_4), objectives()
     with session.running():
         broken = train(training, validation, recipe, session=session)[0]
-    assert (broken.reason, broken.curve) == ("interrupted", unbroken.curve[:4])
+    assert (broken.reason, untimed(broken.curve)) == ("interrupted", untimed(unbroken.curve[:4]))
     assert validation.mse() == min(point["validation"] for point in broken.curve)
 
     resumed = train(*objectives(), recipe, session=Session(checkpoints=tmp_path, progress=press_ctrl_c_in_epoch_4))[0]
     assert len(epochs) == len(unbroken.curve)  # none was run twice
-    assert resumed.curve == unbroken.curve
+    assert untimed(resumed.curve) == untimed(unbroken.curve)
     assert torch.equal(resumed.weights, unbroken.weights)
 
 
 def test_a_checkpoint_of_another_run_is_not_used(tmp_path):
     train(*objectives(), Recipe(LM, epochs=3), session=Session(checkpoints=tmp_path, interval=0))
     other = Recipe(LM, {"mu": 10.0}, epochs=3)
-    assert (
-        train(*objectives(), other, session=Session(checkpoints=tmp_path, interval=0))[0].curve
-        == train(*objectives(), other)[0].curve
-    )
+    beside = train(*objectives(), other, session=Session(checkpoints=tmp_path, interval=0))[0]
+    assert untimed(beside.curve) == untimed(train(*objectives(), other)[0].curve)
     assert len(list(tmp_path.iterdir())) == 2
 
 

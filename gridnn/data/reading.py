@@ -8,12 +8,12 @@ import pandas as pd
 
 from gridnn.data.clock import describe, duration, moment, regular, resampled, step_of, within
 from gridnn.data.columns import as_list
-from gridnn.data.numbers import to_numbers
+from gridnn.data.formats.sources import find_files, read_table
+from gridnn.data.parsing.numbers import to_numbers
+from gridnn.data.parsing.stamps import Stamps
+from gridnn.data.parsing.times import find_times
+from gridnn.data.parsing.zones import to_instants
 from gridnn.data.repeats import choose_series, merge_duplicates
-from gridnn.data.sources import find_files, read_table
-from gridnn.data.stamps import Stamps
-from gridnn.data.times import find_times
-from gridnn.data.zones import to_instants
 from gridnn.errors import InputError, require_choice
 
 log = logging.getLogger(__name__)

@@ -36,13 +36,13 @@ class Member:
     @classmethod
     def around(cls, model: nn.Module, settings: dict[str, Any], depth: int) -> "Member":
         ekf = EKF(model.parameters(), **settings)
-        past = np.tile(flatten(ekf._parameters).cpu().numpy(), (depth, 1))
+        past = np.tile(flatten(ekf.trainable).cpu().numpy(), (depth, 1))
         return cls(model, ekf, past, np.stack([fresh_memory(model)] * 2))
 
     @classmethod
     def trained(cls, objective: Objective, ekf: EKF | None, depth: int) -> "Member":
         """Without the EKF that trained it, the covariance is that of the Laplace approximation at its weights."""
-        size, own = len(flatten(objective.parameters)), ekf._settings if ekf else {}
+        size, own = len(flatten(objective.parameters)), ekf.settings if ekf else {}
         mse = max(objective.mse(), 1e-12)
         noise = own.get("r", mse)
         decoupled = own.get("decoupled", "neuron" if size**2 > MAX_COVARIANCE_ENTRIES else None)
@@ -50,11 +50,11 @@ class Member:
         settings = {"p0": 1e-4, "q": DRIFT * noise, "r": noise, "decoupled": decoupled, "clip": clip}
         member = cls.around(objective.model, settings, depth)
         if ekf:
-            member.filter._state["blocks"] = ekf._state["blocks"]
+            member.filter.covariance_blocks = ekf.covariance_blocks
         elif not decoupled:
             values, vectors = torch.linalg.eigh(objective.normal_equations().curvature)
             covariance = (vectors / (values.clamp(min=0) / noise + 1)) @ vectors.T
-            member.filter._state["blocks"][0][0] = (covariance + covariance.T) / 2
+            member.filter.covariance = (covariance + covariance.T) / 2
         return member
 
     def learn(self, samples: Samples, backend: str) -> np.ndarray:
@@ -67,12 +67,12 @@ class Member:
         """A copy of all that learning changes. The last row of "past" holds the present weights."""
         blocks = {
             f"covariance.{index}": stack.cpu().numpy().copy()
-            for index, stack in enumerate(self.filter._state["blocks"])
+            for index, stack in enumerate(self.filter.solver_state["blocks"])
         }
         return {"past": self.past.copy(), "memories": self.memories.copy()} | blocks
 
     def restore(self, snapshot: dict[str, np.ndarray]) -> None:
         self.past, self.memories = snapshot["past"], snapshot["memories"]
-        assign(torch.from_numpy(self.past[-1]), self.filter._parameters)
-        for index, stack in enumerate(self.filter._state["blocks"]):
+        assign(torch.from_numpy(self.past[-1]), self.filter.trainable)
+        for index, stack in enumerate(self.filter.solver_state["blocks"]):
             stack.copy_(torch.from_numpy(snapshot[f"covariance.{index}"]))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from gridnn.data.zones import name_of_zone, zone_named
+from gridnn.data.parsing.zones import name_of_zone, zone_named
 from gridnn.errors import InputError, build
 from gridnn.features.layout import Scaling
 from gridnn.features.site import Site
@@ -57,7 +57,7 @@ def save(folder: Path, settings: Settings, stream: Stream, reading: dict[str, An
         heads.append(
             {
                 "leads": head.leads,
-                "filters": [{name: member.filter._settings[name] for name in _FILTER} for member in head.members],
+                "filters": [{name: member.filter.settings[name] for name in _FILTER} for member in head.members],
             }
         )
         for m, member in enumerate(head.members):

@@ -6,10 +6,11 @@ import numpy as np
 
 from gridnn.kernels.cell import Cell
 from gridnn.kernels.compiling import compiled
-from gridnn.kernels.swarm_loss import Landscape, swarm_loss
+from gridnn.kernels.swarm_loss import SwarmSamples, swarm_loss
 
 PLAIN, AGEING_LEADER, AGEING_PARTICLES = range(3)
 ITERATION, EVALUATIONS, TRIAL = range(3)
+COUNTERS = ("iteration", "evaluations", "trial")
 
 
 class Rule(NamedTuple):
@@ -49,6 +50,19 @@ class Swarm(NamedTuple):
     new_fitness: np.ndarray
 
 
+def swarm_of(views: dict[str, np.ndarray], counters: np.ndarray) -> Swarm:
+    """What a variant lacks is empty, so that all share one compiled signature."""
+    lacking = {
+        "age": np.zeros(0, np.int64),
+        "lifespan": np.zeros(0, np.int64),
+        "leaders": np.zeros((0, 0)),
+        "leader_fitness": np.zeros(0),
+        "before_trial": np.zeros((0, 0, 0)),
+    }
+    rivals, new_fitness = np.empty_like(views["position"]), np.empty_like(views["fitness"])
+    return Swarm(**lacking | views, counters=counters, rivals=rivals, new_fitness=new_fitness)
+
+
 @compiled
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     for k in range(len(source)):
@@ -56,9 +70,9 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @compiled
-def _evaluate(cell: Cell, land: Landscape, swarm: Swarm, positions: np.ndarray) -> int:
+def _evaluate(cell: Cell, packed: SwarmSamples, swarm: Swarm, positions: np.ndarray) -> int:
     """Put the positions' losses in `new_fitness`, keep the best ever seen, and return the fittest's index."""
-    swarm_loss(cell, land, positions, swarm.new_fitness)
+    swarm_loss(cell, packed, positions, swarm.new_fitness)
     swarm.counters[EVALUATIONS] += len(positions)
     fittest = 0
     for p in range(len(positions)):
@@ -91,7 +105,7 @@ def _challenger(
 
 @compiled
 def _age_leader(
-    cell: Cell, land: Landscape, rule: Rule, s: Swarm, noise: np.ndarray, fittest: int, record: float
+    cell: Cell, packed: SwarmSamples, rule: Rule, s: Swarm, noise: np.ndarray, fittest: int, record: float
 ) -> None:
     trial, own_improved = s.counters[TRIAL], False
     for p in range(len(s.fitness)):
@@ -107,7 +121,7 @@ def _age_leader(
         s.age[0] += 1
         if s.age[0] >= s.lifespan[0]:
             _challenger(s.leaders[0], s.centre, rule.radius, noise[2, 0], noise[3, 0], s.leaders[1])
-            _evaluate(cell, land, s, s.leaders[1:])
+            _evaluate(cell, packed, s, s.leaders[1:])
             s.leader_fitness[1], s.counters[TRIAL] = s.new_fitness[0], 1
             for p in range(len(s.fitness)):
                 _copy(s.position[p], s.before_trial[0, p])
@@ -125,7 +139,7 @@ def _age_leader(
 
 
 @compiled
-def _age_particles(cell: Cell, land: Landscape, rule: Rule, s: Swarm, noise: np.ndarray, record: float) -> None:
+def _age_particles(cell: Cell, packed: SwarmSamples, rule: Rule, s: Swarm, noise: np.ndarray, record: float) -> None:
     old = 0
     for p in range(len(s.fitness)):
         now = s.new_fitness[p]
@@ -136,7 +150,7 @@ def _age_particles(cell: Cell, land: Landscape, rule: Rule, s: Swarm, noise: np.
             _challenger(s.best, s.centre, rule.radius, noise[2, p], noise[3, p], s.rivals[old])
             old += 1
     if old:
-        _evaluate(cell, land, s, s.rivals[:old])
+        _evaluate(cell, packed, s, s.rivals[:old])
     for p in range(len(s.fitness) - 1, -1, -1):
         if s.age[p] >= s.lifespan[p]:
             old -= 1
@@ -148,7 +162,7 @@ def _age_particles(cell: Cell, land: Landscape, rule: Rule, s: Swarm, noise: np.
 
 
 @compiled
-def fly(cell: Cell, land: Landscape, rule: Rule, s: Swarm, noises: np.ndarray) -> None:
+def fly(cell: Cell, packed: SwarmSamples, rule: Rule, s: Swarm, noises: np.ndarray) -> None:
     """An iteration for each block of uniform numbers in `noises`, or until the budget of evaluations is spent."""
     for step in range(len(noises)):
         noise, spent = noises[step], s.counters[EVALUATIONS] / rule.evaluations
@@ -164,11 +178,11 @@ def fly(cell: Cell, land: Landscape, rule: Rule, s: Swarm, noises: np.ndarray) -
                 v[k] = min(max(inertia * v[k] + pull, -rule.vmax), rule.vmax)
                 x[k] += v[k]
         record = s.best_fitness[0]
-        fittest = _evaluate(cell, land, s, s.position)
+        fittest = _evaluate(cell, packed, s, s.position)
         if rule.variant == AGEING_LEADER:
-            _age_leader(cell, land, rule, s, noise, fittest, record)
+            _age_leader(cell, packed, rule, s, noise, fittest, record)
         elif rule.variant == AGEING_PARTICLES:
-            _age_particles(cell, land, rule, s, noise, record)
+            _age_particles(cell, packed, rule, s, noise, record)
         else:
             for p in range(len(s.fitness)):
                 _settle(s, p, s.new_fitness[p])

@@ -13,6 +13,14 @@ from gridnn.kernels.compiling import compiled, inlined
 from gridnn.kernels.lanes import DOUBLES, aligned, load, padded, store, total, zeros
 
 
+class Noise(NamedTuple):
+    """The EKF's settings of these names. No clip is one of infinity."""
+
+    q: float
+    r: float
+    clip: float
+
+
 class _Filter(NamedTuple):
     triangles: np.ndarray  # of all blocks, end to end
     sizes: np.ndarray  # of the blocks
@@ -28,14 +36,14 @@ def run_filter(
     cell: Cell,
     w: np.ndarray,
     blocks: list[np.ndarray],
-    noise: tuple[float, float, float],
+    noise: Noise,
     x: np.ndarray,
     y: np.ndarray,
     order: np.ndarray,
     work: Scratch,
     trajectory: np.ndarray,
 ) -> None:
-    """Learn the rows in `order`, changing `w` and the covariance `blocks` in place. `noise` is (q, r, clip).
+    """Learn the rows in `order`, changing `w` and the covariance `blocks` in place.
 
     Unless `trajectory` is empty, it receives the weights after each row.
     """

@@ -70,3 +70,21 @@ def sum_products(
     for start in range(0, len(x), chunk):
         rows = _linearise(cell, w, x[start : start + chunk], y[start : start + chunk], work, panels)
         _add_products(panels, rows, first, gram)
+
+
+@compiled
+def linearise_rows(
+    cell: Cell, w: np.ndarray, x: np.ndarray, y: np.ndarray, rows: np.ndarray, work: Scratch, out: np.ndarray
+) -> int:
+    """Write [J, residual] for each of `rows` that is scored into `out`, of any precision, and return their number."""
+    adopt(cell, w, work)
+    filled = 0
+    for t in rows:
+        output = respond(cell, w, x[t], work, True)
+        if not (np.isnan(y[t]) or np.isnan(x[t, 0])):
+            row, gradient = out[filled], work.gradient
+            for k in range(len(w)):
+                row[k] = gradient[k]
+            row[len(w)] = output - y[t]
+            filled += 1
+    return filled

@@ -30,7 +30,7 @@ _FLUSH = 64  # errors summed in float32 before they move to a float64 sum
 _ROUNDER = 1.5 * 2**23  # adding it leaves a float32 no bits for a fraction
 
 
-class Landscape(NamedTuple):
+class SwarmSamples(NamedTuple):
     """The samples as the swarm's loss reads them, and room to work."""
 
     x: np.ndarray  # (rows, inputs, 1) if recurrent, else (rows / ROWS, inputs, ROWS)
@@ -42,7 +42,7 @@ class Landscape(NamedTuple):
     sums: np.ndarray
 
 
-def landscape_for(cell: Cell, weights: int, x: np.ndarray, y: np.ndarray) -> Landscape:
+def pack_samples(cell: Cell, weights: int, x: np.ndarray, y: np.ndarray) -> SwarmSamples:
     scored = ~(np.isnan(y) | np.isnan(x[:, 0]))
     count = int(scored.sum())
     if cell.feedback in (HIDDEN, OUTPUT):
@@ -54,7 +54,7 @@ def landscape_for(cell: Cell, weights: int, x: np.ndarray, y: np.ndarray) -> Lan
     shapes = [x.shape, y.shape, y.shape, [(weights + 1) * PARTICLES], [(2 * cell.context + 1) * ROWS], [PARTICLES]]
     arrays = [aligned(*shape, dtype=np.float32) for shape in shapes]
     arrays[0][:], arrays[1][:], arrays[2][:] = x, y, scored
-    return Landscape(arrays[0], arrays[1], arrays[2], count, *arrays[3:])
+    return SwarmSamples(arrays[0], arrays[1], arrays[2], count, *arrays[3:])
 
 
 @inlined
@@ -114,58 +114,62 @@ def _output(cell: Cell, w: np.ndarray, x: np.ndarray, layers: np.ndarray, last: 
 
 
 @compiled
-def _across_rows(cell: Cell, land: Landscape, position: np.ndarray) -> float:
-    _recast(cell, position, land.w, 0, 1)
-    zero = zeros(land.w, ROWS)
+def _across_rows(cell: Cell, packed: SwarmSamples, position: np.ndarray) -> float:
+    _recast(cell, position, packed.w, 0, 1)
+    zero = zeros(packed.w, ROWS)
     whole, part = 0.0, zero
-    for block in range(len(land.x)):
+    for block in range(len(packed.x)):
         for c in range(cell.context):
-            store(land.layers, c * ROWS, fill(zero, 0.5 if cell.tanh else 0.0))
-        output, moving = _output(cell, land.w, land.x[block], land.layers, len(position), 0.0, zero), zero + 1.0
+            store(packed.layers, c * ROWS, fill(zero, 0.5 if cell.tanh else 0.0))
+        output, moving = _output(cell, packed.w, packed.x[block], packed.layers, len(position), 0.0, zero), zero + 1.0
         for _ in range(cell.passes - 1):
-            change = (_output(cell, land.w, land.x[block], land.layers, len(position), 0.0, zero) - output) * moving
+            change = (
+                _output(cell, packed.w, packed.x[block], packed.layers, len(position), 0.0, zero) - output
+            ) * moving
             output += change
             moving = exceeds(at_least(change, 0.0 - change), cell.tolerance)
             if total(moving) == 0:
                 break
-        error = (output - run(land.y, block, zero)) * run(land.scored, block, zero)
+        error = (output - run(packed.y, block, zero)) * run(packed.scored, block, zero)
         part += error * error
         if block % _FLUSH == 0:
             whole, part = whole + total(part), zero
-    return (whole + total(part)) / land.counted
+    return (whole + total(part)) / packed.counted
 
 
 @compiled
-def _across_particles(cell: Cell, land: Landscape, positions: np.ndarray, out: np.ndarray) -> None:
+def _across_particles(cell: Cell, packed: SwarmSamples, positions: np.ndarray, out: np.ndarray) -> None:
     for lane in range(len(positions)):
-        _recast(cell, positions[lane], land.w, lane, PARTICLES)
+        _recast(cell, positions[lane], packed.w, lane, PARTICLES)
         out[lane] = 0.0
-    zero, fresh, rest = zeros(land.w, PARTICLES), True, 0.5 if cell.tanh and cell.feedback == HIDDEN else 0.0
-    for start in range(0, len(land.x), _FLUSH):
+    zero, fresh, rest = zeros(packed.w, PARTICLES), True, 0.5 if cell.tanh and cell.feedback == HIDDEN else 0.0
+    for start in range(0, len(packed.x), _FLUSH):
         part = zero
-        for t in range(start, min(start + _FLUSH, len(land.x))):
-            x = land.x[t]
+        for t in range(start, min(start + _FLUSH, len(packed.x))):
+            x = packed.x[t]
             if np.isnan(x[0, 0]):
                 fresh = True
                 continue
             for c in range(cell.context if fresh else 0):
-                store(land.layers, c * PARTICLES, fill(zero, x[c, 0] if cell.replaced else rest))
+                store(packed.layers, c * PARTICLES, fill(zero, x[c, 0] if cell.replaced else rest))
             fresh = False
-            error = (_output(cell, land.w, x, land.layers, positions.shape[1], zero, 0.0) - land.y[t]) * land.scored[t]
+            error = (
+                _output(cell, packed.w, x, packed.layers, positions.shape[1], zero, 0.0) - packed.y[t]
+            ) * packed.scored[t]
             part += error * error
-        store(land.sums, 0, part)
+        store(packed.sums, 0, part)
         for lane in range(len(positions)):
-            out[lane] += land.sums[lane] / land.counted
+            out[lane] += packed.sums[lane] / packed.counted
 
 
 @compiled
-def swarm_loss(cell: Cell, land: Landscape, positions: np.ndarray, out: np.ndarray) -> None:
+def swarm_loss(cell: Cell, packed: SwarmSamples, positions: np.ndarray, out: np.ndarray) -> None:
     """The loss of each row of `positions`, a non-finite one as infinity."""
     if cell.feedback in (HIDDEN, OUTPUT):
         for first in range(0, len(positions), PARTICLES):
-            _across_particles(cell, land, positions[first : first + PARTICLES], out[first:])
+            _across_particles(cell, packed, positions[first : first + PARTICLES], out[first:])
     else:
         for p in range(len(positions)):
-            out[p] = _across_rows(cell, land, positions[p])
+            out[p] = _across_rows(cell, packed, positions[p])
     for p in range(len(positions)):
         out[p] = np.inf if np.isnan(out[p]) else out[p]

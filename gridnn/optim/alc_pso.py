@@ -20,33 +20,33 @@ class ALCPSO(PSO):
         options: As for `PSO`.
     """
 
-    _draws = 4
+    draws = 4
 
     def __init__(self, params: ParamsT, *, lifespan: int = 60, trials: int = 2, **options: Any) -> None:
         require_count("lifespan", lifespan)
         require_count("trials", trials)
         super().__init__(params, **options)
-        self._settings.update(lifespan=lifespan, trials=trials)
+        self.settings.update(lifespan=lifespan, trials=trials)
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        return super().diagnostics | {name: float(self._state[name]) for name in ("age", "lifespan")}
+        return super().diagnostics | {name: float(self.solver_state[name]) for name in ("age", "lifespan")}
 
-    def _launch(self, fitness: Fitness) -> None:
-        super()._launch(fitness)
-        state = self._state
+    def launch(self, fitness: Fitness) -> None:
+        super().launch(fitness)
+        state = self.solver_state
         zero = torch.zeros(1, dtype=torch.int64, device=state["best"].device)
-        state.update(age=zero, lifespan=zero + self._settings["lifespan"], trial=0)
+        state.update(age=zero, lifespan=zero + self.settings["lifespan"], trial=0)
         # Row 0 is the leader; row 1 the challenger, while one is on trial.
         state.update(leaders=state["best"].repeat(2, 1), leader_fitness=state["best_fitness"].repeat(2))
         state["before_trial"] = torch.stack([state["position"], state["velocity"]])
 
     @property
-    def _guide(self) -> Tensor:
-        return self._state["leaders"][min(self._state["trial"], 1)]
+    def guide(self) -> Tensor:
+        return self.solver_state["leaders"][min(self.solver_state["trial"], 1)]
 
     def _age(self, fitness: Fitness, before: dict[str, Tensor], noise: Tensor) -> None:
-        state = self._state
+        state = self.solver_state
         leading, fittest = min(state["trial"], 1), int(state["fitness"].argmin())
         leader_improved = state["fitness"][fittest] < state["leader_fitness"][leading]
         if leader_improved:
@@ -60,16 +60,20 @@ class ALCPSO(PSO):
         state["lifespan"] += lifespan_change(best_improved, own_improved, leader_improved)
         state["age"] += 1
         if state["age"] >= state["lifespan"]:
-            challenger = challengers(state["leaders"][0], state["centre"], self._settings["radius"], *noise[2:, :1])
+            challenger = challengers(state["leaders"][0], state["centre"], self.settings["radius"], *noise[2:, :1])
             state["leaders"][1], state["leader_fitness"][1] = challenger[0], self._evaluate(fitness, challenger)[0]
             state.update(trial=1, before_trial=torch.stack([state["position"], state["velocity"]]))
 
+    def _rescore(self, fitness: Fitness) -> None:
+        super()._rescore(fitness)
+        self.solver_state["leader_fitness"] = self._evaluate(fitness, self.solver_state["leaders"])
+
     def _judge_challenger(self, succeeded: bool) -> None:
-        state = self._state
+        state = self.solver_state
         if succeeded:
             state["leaders"][0], state["leader_fitness"][0] = state["leaders"][1], state["leader_fitness"][1]
-            state["age"][0], state["lifespan"][0], state["trial"] = 0, self._settings["lifespan"], 0
-        elif state["trial"] < self._settings["trials"]:
+            state["age"][0], state["lifespan"][0], state["trial"] = 0, self.settings["lifespan"], 0
+        elif state["trial"] < self.settings["trials"]:
             state["trial"] += 1
         else:
             state["position"], state["velocity"] = (saved.clone() for saved in state["before_trial"])

@@ -19,36 +19,38 @@ class BAMPSO(PSO):
         options: As for `PSO`.
     """
 
-    _draws = 4
+    draws = 4
 
     def __init__(self, params: ParamsT, *, lifespan: int = 3, **options: Any) -> None:
         require_count("lifespan", lifespan)
         super().__init__(params, **options)
-        self._settings.update(lifespan=lifespan)
+        self.settings.update(lifespan=lifespan)
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        return super().diagnostics | {name: float(self._state[name].double().mean()) for name in ("age", "lifespan")}
+        return super().diagnostics | {
+            name: float(self.solver_state[name].double().mean()) for name in ("age", "lifespan")
+        }
 
-    def _launch(self, fitness: Fitness) -> None:
-        super()._launch(fitness)
-        age = torch.zeros_like(self._state["fitness"], dtype=torch.int64)
-        self._state.update(age=age, lifespan=age + self._settings["lifespan"])
-        self._state["velocity"].zero_()
+    def launch(self, fitness: Fitness) -> None:
+        super().launch(fitness)
+        age = torch.zeros_like(self.solver_state["fitness"], dtype=torch.int64)
+        self.solver_state.update(age=age, lifespan=age + self.settings["lifespan"])
+        self.solver_state["velocity"].zero_()
 
     def _age(self, fitness: Fitness, before: dict[str, Tensor], noise: Tensor) -> None:
-        state = self._state
+        state = self.solver_state
         records = (before[name] for name in ("best_fitness", "own_best_fitness", "fitness"))
         state["lifespan"] += lifespan_change(*(state["fitness"] < record for record in records))
         state["age"] += 1
         old = (state["age"] >= state["lifespan"]).nonzero()[:, 0]
         if not len(old):
             return
-        rivals = challengers(state["best"], state["centre"], self._settings["radius"], *noise[2:, old])
+        rivals = challengers(state["best"], state["centre"], self.settings["radius"], *noise[2:, old])
         rival_fitness = self._evaluate(fitness, rivals)
         wins = rival_fitness < state["fitness"][old]
         replaced = old[wins]
         state["position"][replaced], state["fitness"][replaced] = rivals[wins], rival_fitness[wins]
         state["velocity"][replaced] = 0
-        state["age"][old], state["lifespan"][old] = 0, self._settings["lifespan"]
+        state["age"][old], state["lifespan"][old] = 0, self.settings["lifespan"]
         self._remember()

@@ -36,20 +36,26 @@ def loss_of(result: Tensor) -> Tensor:
     """A 0-d result is the loss itself; any other holds residuals."""
     if not isinstance(result, Tensor):
         raise ValueError("The closure must return a tensor: residuals, or a 0-d loss.")
-    return (result if result.dim() == 0 else result.square().mean()).double()
+    return (result if result.dim() == 0 else result.square().mean()).detach().double()
+
+
+def call(closure: Closure) -> Tensor:
+    """With gradients on, since the usual closure calls backward."""
+    with torch.enable_grad():
+        return closure()
 
 
 @torch.no_grad()
 def batch_size(closure: Closure, parameters: list[Tensor], positions: Tensor) -> int:
     """How many particles one vmapped call of the closure may take; 0 if vmap cannot reproduce it, as on nn.GRU."""
     assign(positions[-1], parameters)
-    result = closure()
+    result = call(closure)
     expected = loss_of(result)
     try:
         with warnings.catch_warnings(action="ignore"):
             found = losses(closure, parameters, torch.stack([positions[-1], positions[0]]), 2)
         assign(positions[0], parameters)
-        if torch.allclose(found, torch.stack([expected, loss_of(closure())]), rtol=1e-4, atol=0, equal_nan=True):
+        if torch.allclose(found, torch.stack([expected, loss_of(call(closure))]), rtol=1e-4, atol=0, equal_nan=True):
             return max(1, MAX_RESIDUALS // result.numel())
     except Exception as error:  # the closure is the user's code, and has just run without vmap
         log.debug("vmap failed: %s", error)
@@ -67,7 +73,7 @@ def losses(closure: Closure, parameters: list[Tensor], positions: Tensor, batch:
 
     def assigned(position: Tensor) -> Tensor:
         assign(position, parameters)
-        return loss_of(closure())
+        return loss_of(call(closure))
 
     if batch:
         return torch.vmap(substituted, chunk_size=batch if batch < len(positions) else None)(positions)

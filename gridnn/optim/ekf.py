@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 from torch.optim.optimizer import ParamsT
 
-from gridnn.errors import InputError, require_choice, require_number
-from gridnn.optim.flat import Closure, FlatOptimizer, assign, flatten
-from gridnn.optim.jacobian import jacobian, residuals_of
+from gridnn.errors import InputError, require_choice, require_flag, require_number
+from gridnn.optim.flat import Closure, FlatOptimizer
+from gridnn.optim.jacobian import NormalEquations, jacobian, normal_equations, residuals_of
 
 MAX_COVARIANCE_ENTRIES = 5000**2  # 200 MB in float64
 
@@ -39,8 +39,21 @@ def kalman_step(
     return -(factor @ (surprise if clip is None else surprise.clamp(-clip, clip)))[:, 0]
 
 
+def information_step(information: Tensor, system: NormalEquations, r: float) -> Tensor:
+    """The same step in terms of A, the inverse of P, which it updates in place: A += J'J / r, w -= A^-1 J'e / r.
+
+    The cost no longer grows with the square of the number of residuals, so a block of rows is one matrix product.
+    """
+    information.add_(system.curvature, alpha=1 / r)
+    root, failed = torch.linalg.cholesky_ex(information)
+    change = torch.cholesky_solve(system.gradient[:, None] / -r, root)[:, 0]
+    if failed or not change.isfinite().all():
+        raise FloatingPointError("the Kalman filter met a residual or a derivative that is not finite")
+    return change
+
+
 class EKF(FlatOptimizer):
-    """Trains a module one sample, or a few, at a time.
+    """Trains a module one sample, a few, or a block of them at a time.
 
     Args:
         params: The weights.
@@ -50,6 +63,8 @@ class EKF(FlatOptimizer):
         decoupled: None keeps the whole covariance; "tensor" a block for each parameter; "neuron" a block for each
             row of a matrix.
         clip: If given, a residual counts for at most this many of its predicted standard deviations.
+        blocks: Whether a step takes its rows as one block, in information form, which is far faster for many rows.
+            The drift is then q for each row. With `decoupled` or `clip`, which need P itself, it has no effect.
     """
 
     def __init__(
@@ -60,48 +75,115 @@ class EKF(FlatOptimizer):
         r: float = 0.1,
         decoupled: str | None = None,
         clip: float | None = None,
+        blocks: bool = False,
     ) -> None:
-        require_number("p0", p0, 0, strict=True)
-        require_number("q", q, 0)
-        require_number("r", r, 0, strict=True)
-        require_choice("decoupled", decoupled, (None, "tensor", "neuron"))
-        if clip is not None:
-            require_number("clip", clip, 0, strict=True)
-        super().__init__(params, {"p0": p0, "q": q, "r": r, "decoupled": decoupled, "clip": clip})
+        super().__init__(params, {"p0": p0, "q": q, "r": r, "decoupled": decoupled, "clip": clip, "blocks": blocks})
+        settings = self.settings
+        require_number("p0", settings["p0"], 0, strict=True)
+        require_number("q", settings["q"], 0)
+        require_number("r", settings["r"], 0, strict=True)
+        require_choice("decoupled", settings["decoupled"], (None, "tensor", "neuron"))
+        require_flag("blocks", settings["blocks"])
+        if settings["clip"] is not None:
+            require_number("clip", settings["clip"], 0, strict=True)
+        self.covariance_blocks = self._prior()
 
-        shapes = _partition(self._parameters, decoupled)
+    @property
+    def in_blocks(self) -> bool:
+        """Whether steps are taken in information form."""
+        return self.settings["blocks"] and not self.settings["decoupled"] and not self.settings["clip"]
+
+    @property
+    def covariance(self) -> Tensor:
+        """A copy of P, L x L in the order of the parameters. Assigning to it sets P, or P's diagonal blocks."""
+        if "information" in self.solver_state:
+            return _inverse(self.solver_state["information"])
+        return torch.block_diag(*(block for stack in self.covariance_blocks for block in stack))
+
+    @covariance.setter
+    def covariance(self, matrix: Tensor) -> None:
+        stacks, start = self._prior(), 0
+        for block in (block for stack in stacks for block in stack):
+            span = slice(start, start + len(block))
+            block.copy_(matrix[span, span])
+            start = span.stop
+        self.covariance_blocks = stacks
+
+    @property
+    def covariance_blocks(self) -> list[Tensor]:
+        """The live diagonal blocks of P, in stacks of equal size. The global filter has one stack of one."""
+        if "information" in self.solver_state:
+            self.covariance_blocks = [self.covariance[None]]
+        return self.solver_state["blocks"]
+
+    @covariance_blocks.setter
+    def covariance_blocks(self, stacks: list[Tensor]) -> None:
+        self.solver_state.pop("information", None)
+        self.solver_state["blocks"] = stacks
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        stacks = self.solver_state.get("blocks") or [self.covariance[None]]
+        variances = torch.cat([stack.diagonal(dim1=1, dim2=2).reshape(-1) for stack in stacks])
+        return {"covariance_trace": float(variances.sum()), "smallest_variance": float(variances.min())}
+
+    def correct(self, residuals: Tensor, jacobian: Tensor) -> None:
+        """One correction from given residuals (output minus target) and their Jacobian, of shape (rows, L)."""
+        q, r, clip = (self.settings[name] for name in ("q", "r", "clip"))
+        residuals = residuals.detach().double().reshape(-1)
+        self.weights += kalman_step(self.covariance_blocks, residuals, jacobian.double(), q, r, clip)
+
+    def correct_block(self, system: NormalEquations) -> None:
+        """One correction of the global filter from the normal equations of a block of rows."""
+        state = self.solver_state
+        if "information" not in state:
+            state["information"] = _inverse(self.covariance)
+            del state["blocks"]
+        self.weights += information_step(state["information"], system, self.settings["r"])
+        if drift := self.settings["q"] * system.rows:
+            self.covariance_blocks[0][0].diagonal().add_(drift)
+
+    def _step(self, closure: Closure) -> Tensor:
+        residuals = residuals_of(closure)
+        if self.in_blocks:
+            self.correct_block(normal_equations(residuals, self.trainable))
+        else:
+            self.correct(residuals, jacobian(residuals, self.trainable))
+        return residuals.detach().square().mean()
+
+    def _prior(self) -> list[Tensor]:
+        decoupled = self.settings["decoupled"]
+        shapes = _partition(self.trainable, decoupled)
         entries = sum(count * size**2 for count, size in shapes)
         if entries > MAX_COVARIANCE_ENTRIES:
             remedy = "a smaller net" if decoupled == "neuron" else "decoupled=neuron, or a smaller net"
             raise InputError(
-                f"The covariance of {sum(count * size for count, size in shapes):,} weights would take "
-                f"{entries * 8 / 1e9:.1f} GB and be rewritten at every step. Use {remedy}."
+                f"The covariance of {len(self.weights):,} weights would take {entries * 8 / 1e9:.1f} GB and be "
+                f"rewritten at every step. Use {remedy}."
             )
-        device = self._parameters[0].device
-        self._state["blocks"] = [
-            p0 * torch.eye(size, dtype=torch.float64, device=device).repeat(count, 1, 1) for count, size in shapes
-        ]
+        variance = self.weights.new_tensor(self.settings["p0"])
+        return [variance.expand(count, size).diag_embed() for count, size in shapes]
 
-    @property
-    def covariance(self) -> Tensor:
-        """A copy of P, L x L in the order of the parameters."""
-        return torch.block_diag(*(block for stack in self._state["blocks"] for block in stack))
+    def _resize(self, before: tuple[bool, ...]) -> None:
+        """Parameters that stay keep their covariance, and those that were thawed start from p0."""
+        group = list(zip(self.settings["params"], before, strict=True))
+        if self.settings["decoupled"]:
+            old = iter(self.covariance_blocks)
+            kept = {id(p): next(old) for p, trained in group if trained and p.numel()}
+            filled = [p for p in self.trainable if p.numel()]
+            self.covariance_blocks = [kept.get(id(p), prior) for p, prior in zip(filled, self._prior(), strict=True)]
+            return
+        were = torch.cat([torch.full([p.numel()], trained) for p, trained in group])
+        are = torch.cat([torch.full([p.numel()], p.requires_grad) for p, _ in group])
+        old_places, new_places = are[were].nonzero(), were[are].nonzero()
+        covariance = self._prior()[0][0]
+        covariance[new_places, new_places.T] = self.covariance[old_places, old_places.T]
+        self.covariance = covariance
 
-    @property
-    def diagnostics(self) -> dict[str, float]:
-        variances = torch.cat([stack.diagonal(dim1=1, dim2=2).reshape(-1) for stack in self._state["blocks"]])
-        return {"covariance_trace": float(variances.sum()), "smallest_variance": float(variances.min())}
 
-    def step(self, closure: Closure) -> Tensor:  # type: ignore[override]
-        """Learn from the closure's residuals, and return their mean square before the step."""
-        residuals = residuals_of(closure)
-        self._correct(residuals.detach().double(), jacobian(residuals, self._parameters))
-        return residuals.detach().square().mean()
-
-    def _correct(self, residuals: Tensor, jacobian: Tensor) -> None:
-        q, r, clip = (self._settings[name] for name in ("q", "r", "clip"))
-        change = kalman_step(self._state["blocks"], residuals, jacobian, q, r, clip)
-        assign(flatten(self._parameters) + change, self._parameters)
+def _inverse(matrix: Tensor) -> Tensor:
+    inverse = torch.cholesky_inverse(torch.linalg.cholesky(matrix))
+    return ((inverse + inverse.T) / 2).contiguous()
 
 
 def _partition(parameters: list[Tensor], decoupled: str | None) -> list[tuple[int, int]]:

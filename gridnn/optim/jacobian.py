@@ -1,6 +1,8 @@
-"""Jacobians of a closure's residuals, by autograd."""
+"""Jacobians of a closure's residuals, by autograd. An ordinary backward pass is all that a module needs."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import torch
@@ -9,6 +11,7 @@ from torch import Tensor
 from gridnn.optim.flat import Closure
 
 MAX_ENTRIES = 2**23  # of a Jacobian held at once
+_ADVICE = "Return the residuals, as in `lambda: model(x) - y`, and do not call backward."
 
 
 class NormalEquations(NamedTuple):
@@ -19,71 +22,118 @@ class NormalEquations(NamedTuple):
     squared_error: float  # r'r
     rows: int
 
+    @classmethod
+    def of(cls, residuals: Tensor, jacobian: Tensor) -> "NormalEquations":
+        """From the residuals, and their Jacobian with a row for each."""
+        residuals, jacobian = residuals.detach().double().reshape(-1), jacobian.double()
+        return cls(jacobian.T @ jacobian, jacobian.T @ residuals, float(residuals @ residuals), len(residuals))
+
+    @classmethod
+    def from_gram(cls, gram: Tensor, rows: int) -> "NormalEquations":
+        """From [J, r]'[J, r]."""
+        return cls(gram[:-1, :-1], gram[:-1, -1], float(gram[-1, -1]), rows)
+
+    def plus(self, other: "NormalEquations") -> "NormalEquations":
+        return NormalEquations(
+            self.curvature + other.curvature,
+            self.gradient + other.gradient,
+            self.squared_error + other.squared_error,
+            self.rows + other.rows,
+        )
+
 
 def residuals_of(closure: Closure) -> Tensor:
     """The closure's residuals as a vector that autograd can differentiate."""
-    # cuDNN's recurrent layers have no second derivative.
+    # cuDNN's recurrent layers have no second derivative, which the fast way to a tall Jacobian takes.
     with torch.enable_grad(), torch.backends.cudnn.flags(enabled=False):
         residuals = closure()
         if not isinstance(residuals, Tensor) or not residuals.requires_grad or not residuals.numel():
-            raise ValueError("The closure must return a tensor of residuals that depends on the parameters.")
+            raise ValueError(f"The closure must return a tensor that depends on the parameters. {_ADVICE}")
+        if residuals.dim() == 0:
+            warnings.warn(
+                f"The closure returned one number, taken as one residual, not as a loss. {_ADVICE}", stacklevel=2
+            )
         return residuals.reshape(-1)
 
 
 def jacobian(residuals: Tensor, parameters: Sequence[Tensor]) -> Tensor:
     """d residuals / d parameters in float64, batched over whichever side is shorter."""
-    if len(residuals) == 1:
-        rows = torch.autograd.grad(
-            residuals, parameters, torch.ones_like(residuals), allow_unused=True, materialize_grads=True
-        )
-        return torch.cat([row.reshape(1, -1) for row in rows], dim=1).double()
-    if len(residuals) <= sum(p.numel() for p in parameters):
-        return _pull_back(residuals, parameters, _identity(residuals)).double()
-    probe, pulled = _transposed_product(residuals, parameters)
-    return _pull_back(pulled, [probe], _identity(pulled)).T.double()
+    size = sum(p.numel() for p in parameters)
+    if len(residuals) > size and (columns := _column_finder(residuals, parameters)):
+        return columns(_unit_vectors(torch.arange(size), size, residuals)).T.double()
+    return torch.cat([_rows(residuals, parameters, chunk) for chunk in _chunks(len(residuals), len(residuals))])
 
 
 def normal_equations(residuals: Tensor, parameters: Sequence[Tensor]) -> NormalEquations:
-    """J'J and J'r. Where J is too large to hold, J'J is built a few columns at a time, as J'(J e)."""
-    values = residuals.detach().double()
-    if len(values) * sum(p.numel() for p in parameters) <= MAX_ENTRIES:
-        matrix = jacobian(residuals, parameters)
-        curvature, gradient = matrix.T @ matrix, matrix.T @ values
-    else:
-        probe, pulled = _transposed_product(residuals, parameters)
-        curvatures, gradients = [], []
-        for directions in _identity(pulled).split(max(1, MAX_ENTRIES // 8 // len(values))):
-            columns = _pull_back(pulled, [probe], directions)
-            curvatures.append(_pull_back(residuals, parameters, columns).double())
-            gradients.append(columns.double() @ values)
-        curvature, gradient = torch.cat(curvatures), torch.cat(gradients)
-    return NormalEquations(curvature, gradient, float(values @ values), len(values))
+    """J'J and J'r. Where J is too large to hold, J'J is built from a few of its columns, or rows, at a time."""
+    size, values = sum(p.numel() for p in parameters), residuals.detach().double()
+    if len(values) * size <= MAX_ENTRIES:
+        return NormalEquations.of(values, jacobian(residuals, parameters))
+    if not (columns := _column_finder(residuals, parameters)):
+        whole = NormalEquations.of(values[:0], values.new_zeros(0, size))
+        for chunk in _chunks(len(values), len(values)):
+            whole = whole.plus(NormalEquations.of(values[chunk], _rows(residuals, parameters, chunk)))
+        return whole
+    curvatures, gradients = [], []
+    for chunk in _chunks(size, len(values)):
+        some = columns(_unit_vectors(chunk, size, residuals))
+        curvatures.append(_pull_back(residuals, parameters, some).double())
+        gradients.append(some.double() @ values)
+    return NormalEquations(torch.cat(curvatures), torch.cat(gradients), float(values @ values), len(values))
 
 
-def _transposed_product(residuals: Tensor, parameters: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
-    """v and J'v. The product is linear in v, so its derivative by v is J', even where forward mode is missing."""
-    with torch.enable_grad():
-        probe = torch.zeros_like(residuals, requires_grad=True)
-        pulled = torch.autograd.grad(
-            residuals, parameters, probe, create_graph=True, allow_unused=True, materialize_grads=True
-        )
-        return probe, torch.cat([piece.reshape(-1) for piece in pulled])
+def _column_finder(residuals: Tensor, parameters: Sequence[Tensor]) -> Callable[[Tensor], Tensor] | None:
+    """A function from directions d to the columns J d; or None if the module has no sound second derivative.
+
+    J'v is linear in v, so its derivative by v gives J, even where forward mode is missing. Some backward passes drop
+    out of that derivative without an error, which shows as v'(J d) differing from (J'v)'d.
+    """
+    random = torch.Generator().manual_seed(0)
+    probe = torch.randn(len(residuals), generator=random).to(residuals).requires_grad_()
+    with suppress(RuntimeError), torch.enable_grad():
+        pieces = torch.autograd.grad(residuals, parameters, probe, create_graph=True, materialize_grads=True)
+        pulled = torch.cat([piece.reshape(-1) for piece in pieces])
+        direction = torch.randn(len(pulled), generator=random).to(pulled)
+        (column,) = torch.autograd.grad(pulled, probe, direction, retain_graph=True)
+        mismatch = (probe @ column - pulled @ direction).abs()
+        if mismatch <= 1000 * torch.finfo(pulled.dtype).eps * pulled.norm():
+            return lambda directions: _pull_back(pulled, [probe], directions)
+    return None
+
+
+def _rows(residuals: Tensor, parameters: Sequence[Tensor], rows: Tensor) -> Tensor:
+    try:
+        return _pull_back(residuals, parameters, _unit_vectors(rows, len(residuals), residuals)).double()
+    except RuntimeError as error:
+        if "a second time" in str(error):
+            raise ValueError(f"The closure has used up its graph. {_ADVICE}") from error
+        raise
 
 
 def _pull_back(outputs: Tensor, inputs: Sequence[Tensor], directions: Tensor) -> Tensor:
-    """directions @ (d outputs / d inputs), in one batched backward pass."""
-    pieces = torch.autograd.grad(
-        outputs, inputs, directions, retain_graph=True, allow_unused=True, is_grads_batched=True
-    )
-    count = len(directions)
-    return torch.cat(
-        [
-            directions.new_zeros(count, x.numel()) if piece is None else piece.reshape(count, x.numel())
+    """directions @ (d outputs / d inputs), in one batched backward pass if vmap can follow it."""
+
+    def backward(seeds: Tensor, batched: bool) -> Tensor:
+        count = len(seeds) if batched else 1
+        pieces = torch.autograd.grad(
+            outputs, inputs, seeds, retain_graph=True, allow_unused=True, is_grads_batched=batched
+        )
+        blocks = [
+            seeds.new_zeros(count, x.numel()) if piece is None else piece.reshape(count, x.numel())
             for piece, x in zip(pieces, inputs, strict=True)
-        ],
-        dim=1,
-    )
+        ]
+        return torch.cat(blocks, dim=1)
+
+    if len(directions) > 1:
+        with suppress(RuntimeError):
+            return backward(directions, batched=True)
+    return torch.cat([backward(direction, batched=False) for direction in directions])
 
 
-def _identity(vector: Tensor) -> Tensor:
-    return torch.eye(len(vector), dtype=vector.dtype, device=vector.device)
+def _chunks(count: int, rows: int) -> tuple[Tensor, ...]:
+    """Indices up to `count`, as many at once as backward passes over so many rows fit in memory."""
+    return torch.arange(count).split(max(MAX_ENTRIES // 8 // rows, 1))
+
+
+def _unit_vectors(places: Tensor, length: int, like: Tensor) -> Tensor:
+    return (places[:, None] == torch.arange(length)).to(like)

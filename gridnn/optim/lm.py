@@ -46,6 +46,7 @@ class LM(FlatOptimizer):
         increase: What mu is multiplied by after a failure.
         damping: "identity", or "diagonal" for Marquardt's diag(J'J).
         bayesian: Whether to add a weight decay, whose strength is re-estimated at every step.
+        precision: "single" lets the compiled path take J and J'J in float32, and sum them in float64.
     """
 
     def __init__(
@@ -56,43 +57,52 @@ class LM(FlatOptimizer):
         increase: float = 10.0,
         damping: str = "identity",
         bayesian: bool = False,
+        precision: str = "double",
     ) -> None:
-        require_number("mu", mu, 0, strict=True)
-        require_number("decrease", decrease, 0, 1, strict=True)
-        require_number("increase", increase, 1, strict=True)
-        require_choice("damping", damping, ("identity", "diagonal"))
-        require_flag("bayesian", bayesian)
-        settings = {"mu": mu, "decrease": decrease, "increase": increase, "damping": damping, "bayesian": bayesian}
-        super().__init__(params, settings)
-        count = sum(p.numel() for p in self._parameters)
+        options = {"mu": mu, "decrease": decrease, "increase": increase, "damping": damping, "bayesian": bayesian}
+        super().__init__(params, options | {"precision": precision})
+        settings = self.settings
+        require_number("mu", settings["mu"], 0, strict=True)
+        require_number("decrease", settings["decrease"], 0, 1, strict=True)
+        require_number("increase", settings["increase"], 1, strict=True)
+        require_choice("damping", settings["damping"], ("identity", "diagonal"))
+        require_flag("bayesian", settings["bayesian"])
+        require_choice("precision", settings["precision"], ("double", "single"))
+        count = sum(p.numel() for p in self.trainable)
         if count > MAX_WEIGHTS:
             raise InputError(
                 f"LM solves for at most {MAX_WEIGHTS:,} weights, not {count:,}. Use a smaller net, or Adam."
             )
-        self._state.update(mu=mu, decay=0.0, gamma=float(count), steps=0, stalled=False)
+        self.solver_state.update(mu=settings["mu"], decay=0.0, gamma=float(count), steps=0, stalled=False)
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        figures = {"log10_mu": math.log10(self._state["mu"])}
-        if self._settings["bayesian"]:
-            figures |= {"weight_decay": self._state["decay"], "effective_weights": self._state["gamma"]}
+        figures = {"log10_mu": math.log10(self.solver_state["mu"])}
+        if self.settings["bayesian"]:
+            figures |= {"weight_decay": self.solver_state["decay"], "effective_weights": self.solver_state["gamma"]}
         return figures
 
     @property
     def stop_reason(self) -> str | None:
-        return "no step lowers the loss" if self._state["stalled"] else None
+        return "no step lowers the loss" if self.solver_state["stalled"] else None
 
-    def step(self, closure: Closure) -> Tensor:  # type: ignore[override]
-        """Take one step, raising mu until the loss falls. Returns the mean squared residual where it ends."""
-        system = normal_equations(residuals_of(closure), self._parameters)
-        mse = self._descend(system, lambda: float(closure().double().square().sum()))
-        return self._parameters[0].new_tensor(mse)
+    def _step(self, closure: Closure) -> Tensor:
+        system = normal_equations(residuals_of(closure), self.trainable)
+        mse = self.descend(system, lambda: float(closure().double().square().sum()))
+        return self.trainable[0].new_tensor(mse)
+
+    def _resize(self, before: tuple[bool, ...]) -> None:
+        self.solver_state["stalled"] = False
 
     @torch.no_grad()
-    def _descend(self, system: NormalEquations, squared_error: Callable[[], float]) -> float:
+    def descend(self, system: NormalEquations, squared_error: Callable[[], float]) -> float:
+        """One step from given normal equations, raising mu until the loss falls. Returns the MSE where it ends.
+
+        `squared_error` gives the sum of squared residuals at the parameters' present values.
+        """
         if not (math.isfinite(system.squared_error) and system.curvature.diagonal().isfinite().all()):
             raise FloatingPointError("Levenberg-Marquardt met a residual or a derivative that is not finite")
-        state, settings, parameters = self._state, self._settings, self._parameters
+        state, settings, parameters = self.solver_state, self.settings, self.trainable
         weights = flatten(parameters)
         # The first step is plain, because the evidence means nothing at random weights.
         if settings["bayesian"] and state["steps"] and weights.any():

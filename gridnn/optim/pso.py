@@ -10,9 +10,11 @@ from torch.optim.optimizer import ParamsT
 
 from gridnn.errors import require_count, require_number
 from gridnn.optim.batching import batch_size, losses
-from gridnn.optim.flat import Closure, FlatOptimizer, assign, flatten
+from gridnn.optim.buffers import buffers_kept
+from gridnn.optim.flat import Closure, FlatOptimizer
 
 Fitness = Callable[[Tensor], Tensor]  # positions (n, L) to losses (n,)
+SAME_LOSS = 1e-3  # a greater relative change at the same weights shows that the closure has a new batch
 
 
 def fly(state: dict[str, Any], guide: Tensor, noise: Tensor, inertia: float, c1: float, c2: float, vmax: float) -> None:
@@ -40,7 +42,7 @@ class PSO(FlatOptimizer):
         seed: For the swarm's own random numbers. By default they follow `torch.manual_seed`.
     """
 
-    _draws = 2  # uniform numbers per particle, coordinate and iteration
+    draws = 2  # uniform numbers per particle, coordinate and iteration
 
     def __init__(
         self,
@@ -58,61 +60,78 @@ class PSO(FlatOptimizer):
     ) -> None:
         rule = {"inertia": inertia, "final_inertia": final_inertia, "c1": c1, "c2": c2}
         reach = {"radius": radius, "vmax": vmax}
-        for name, value in (rule | reach).items():
-            require_number(name, value, 0, strict=name in reach)
-        require_count("particles", particles)
-        require_count("iterations", iterations)
-        if evaluations is not None:
-            require_count("evaluations", evaluations)
         budget = {"particles": particles, "iterations": iterations, "evaluations": evaluations}
         super().__init__(params, rule | reach | budget)
+        for name in rule | reach:
+            require_number(name, self.settings[name], 0, strict=name in reach)
+        for name in budget:
+            if name != "evaluations" or self.settings[name] is not None:
+                require_count(name, self.settings[name])
 
         seed = int(torch.randint(2**62, ())) if seed is None else seed
-        self._state.update(random=torch.Generator().manual_seed(seed).get_state(), iteration=0, evaluations=0)
+        self.solver_state.update(random=torch.Generator().manual_seed(seed).get_state(), iteration=0, evaluations=0)
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        spread = float(self._state["position"].std(dim=0, correction=0).mean())
-        return {"spread": spread, "inertia": self._inertia, "evaluations": self._state["evaluations"]}
+        spread = float(self.solver_state["position"].std(dim=0, correction=0).mean())
+        return {"spread": spread, "inertia": self._inertia, "evaluations": self.solver_state["evaluations"]}
 
     @property
     def stop_reason(self) -> str | None:
-        if self._state["evaluations"] >= (self._settings["evaluations"] or math.inf):
+        if self.solver_state["evaluations"] >= (self.settings["evaluations"] or math.inf):
             return "the budget of evaluations is spent"
-        return "the last iteration is done" if self._state["iteration"] >= self._settings["iterations"] else None
+        return "the last iteration is done" if self.solver_state["iteration"] >= self.settings["iterations"] else None
 
-    def step(self, closure: Closure) -> Tensor:  # type: ignore[override]
-        """Move every particle once. Returns the lowest loss so far."""
-        state, parameters = self._state, self._parameters
+    def _step(self, closure: Closure) -> Tensor:
+        """The closure may also return a 0-d loss, and may call backward. Returns the lowest loss so far."""
+        state, parameters = self.solver_state, self.trainable
+        if self.launched:
+            self.weights = state["best"]
+        with buffers_kept(closure) as present_loss:
+            try:
+                fitness = self.fitness_of(closure)
+                if self.launched and not math.isclose(present_loss, state["best_fitness"], rel_tol=SAME_LOSS):
+                    self._rescore(fitness)
+                self.iterate(fitness)
+            finally:
+                if "best" in state:
+                    self.weights = state["best"]
+        return state["best_fitness"].to(parameters[0], copy=True)
+
+    def fitness_of(self, closure: Closure) -> Fitness:
+        """The closure's loss at many positions, batched if it can be. Calling that may overwrite the parameters."""
+        state, parameters = self.solver_state, self.trainable
 
         def fitness(positions: Tensor) -> Tensor:
             if "batch" not in state:
                 state["batch"] = batch_size(closure, parameters, positions)
             return losses(closure, parameters, positions, state["batch"])
 
-        try:
-            self._iterate(fitness)
-        finally:
-            if "best" in state:
-                assign(state["best"], parameters)
-        return state["best_fitness"].to(parameters[0], copy=True)
+        return fitness
 
-    def _iterate(self, fitness: Fitness) -> None:
-        state, settings = self._state, self._settings
-        if "fitness" not in state:
-            self._launch(fitness)
-        noise = self._noise(self._draws, *state["position"].shape)
+    @property
+    def launched(self) -> bool:
+        return "fitness" in self.solver_state
+
+    def iterate(self, fitness: Fitness) -> None:
+        """One step from given losses: `fitness` maps positions (n, L) to theirs (n,). Leaves the best weights."""
+        state, settings = self.solver_state, self.settings
+        if not self.launched:
+            self.launch(fitness)
+        noise = self.draw(self.draws, *state["position"].shape)
         before = {name: state[name] for name in ("fitness", "own_best_fitness", "best_fitness")}
-        fly(state, self._guide, noise, self._inertia, settings["c1"], settings["c2"], settings["vmax"])
+        fly(state, self.guide, noise, self._inertia, settings["c1"], settings["c2"], settings["vmax"])
         state["fitness"] = self._evaluate(fitness, state["position"])
         self._remember()
         self._age(fitness, before, noise)
         state["iteration"] += 1
+        self.weights = state["best"]
 
-    def _launch(self, fitness: Fitness) -> None:
-        state, settings = self._state, self._settings
-        centre = flatten(self._parameters)
-        offset, velocity = 2 * self._noise(2, settings["particles"], len(centre)) - 1
+    def launch(self, fitness: Fitness) -> None:
+        """Scatter the particles around the present weights, and score them."""
+        state, settings = self.solver_state, self.settings
+        centre = self.weights
+        offset, velocity = 2 * self.draw(2, settings["particles"], len(centre)) - 1
         offset[0] = 0
         position = centre + settings["radius"] * offset
         state.update(centre=centre, position=position, velocity=settings["vmax"] * velocity)
@@ -120,23 +139,37 @@ class PSO(FlatOptimizer):
         state["fitness"] = self._evaluate(fitness, position)
         state.update(own_best=position.clone(), own_best_fitness=state["fitness"].clone())
 
+    def _rescore(self, fitness: Fitness) -> None:
+        """Losses on an earlier batch say nothing on this one, so every remembered position is scored again."""
+        state = self.solver_state
+        state["best_fitness"] = state["best"].new_tensor(math.inf)
+        self._evaluate(fitness, state["best"][None])
+        state["own_best_fitness"] = self._evaluate(fitness, state["own_best"])
+        state["fitness"] = self._evaluate(fitness, state["position"])
+
+    def _resize(self, before: tuple[bool, ...]) -> None:
+        """The swarm is launched again, in the space of the parameters that are trainable now."""
+        for name in ("fitness", "best"):
+            self.solver_state.pop(name, None)
+
     def _age(self, fitness: Fitness, before: dict[str, Tensor], noise: Tensor) -> None:
         """What a variant does after the flight, given the fitnesses from before it."""
 
     @property
-    def _guide(self) -> Tensor:
-        return self._state["best"]
+    def guide(self) -> Tensor:
+        """The position toward which the whole swarm is pulled."""
+        return self.solver_state["best"]
 
     @property
     def _inertia(self) -> float:
-        state, settings = self._state, self._settings
+        state, settings = self.solver_state, self.settings
         spent = state["evaluations"] / (settings["evaluations"] or math.inf)
         progress = min(max(state["iteration"] / max(settings["iterations"] - 1, 1), spent), 1.0)
         return settings["inertia"] + (settings["final_inertia"] - settings["inertia"]) * progress
 
     def _evaluate(self, fitness: Fitness, positions: Tensor) -> Tensor:
         """The positions' losses, a non-finite one as the worst. Counts them, and keeps the best ever seen."""
-        state = self._state
+        state = self.solver_state
         values = fitness(positions).nan_to_num(math.inf, math.inf, math.inf)
         state["evaluations"] += len(positions)
         fittest = int(values.argmin())
@@ -145,14 +178,15 @@ class PSO(FlatOptimizer):
         return values
 
     def _remember(self) -> None:
-        state = self._state
+        state = self.solver_state
         improved = state["fitness"] < state["own_best_fitness"]
         state["own_best"] = torch.where(improved[:, None], state["position"], state["own_best"])
         state["own_best_fitness"] = torch.where(improved, state["fitness"], state["own_best_fitness"])
 
-    def _noise(self, *shape: int) -> Tensor:
+    def draw(self, *shape: int) -> Tensor:
+        """Uniform numbers from the swarm's own generator."""
         generator = torch.Generator()
-        generator.set_state(self._state["random"].cpu())
+        generator.set_state(self.solver_state["random"].cpu())
         noise = torch.rand(shape, generator=generator, dtype=torch.float64)
-        self._state["random"] = generator.get_state()
-        return noise.to(self._parameters[0].device)
+        self.solver_state["random"] = generator.get_state()
+        return noise.to(self.trainable[0].device)

@@ -9,7 +9,7 @@ from hydra.utils import to_absolute_path
 
 from gridnn.data import load_dataset, read_series
 from gridnn.data.clock import duration, resampled, within
-from gridnn.data.zones import localize, zone_named
+from gridnn.data.parsing.zones import localize, zone_named
 from gridnn.errors import InputError
 
 READING = [name for name in inspect.signature(read_series).parameters if name != "path"]

@@ -10,7 +10,7 @@ from typing import Any, Self
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 
-from gridnn.data.sources import find_files
+from gridnn.data.formats.sources import find_files
 from gridnn.errors import InputError
 from gridnn.files import write_atomically
 from gridnn.runs.datasets import absolute

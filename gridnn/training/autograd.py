@@ -1,16 +1,19 @@
 """The objective of any module on any device, by autograd. It defines what the kernels must compute."""
 
 from collections.abc import Iterator
+from functools import partial, reduce
 from itertools import islice
+from typing import cast
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from gridnn.models import Recurrent
 from gridnn.optim import EKF, PSO
 from gridnn.optim.flat import assign, flatten
 from gridnn.optim.jacobian import MAX_ENTRIES, NormalEquations, jacobian, normal_equations, residuals_of
-from gridnn.training.objective import Objective, Samples, fresh_memory, state_size
+from gridnn.training.objective import Objective, Samples, state_size
 
 
 class AutogradObjective(Objective):
@@ -34,7 +37,7 @@ class AutogradObjective(Objective):
     ) -> np.ndarray:
         out, kept = np.full(len(self.x), np.nan), flatten(self.parameters)
         vectors, which = weights or (kept.cpu().numpy()[None], np.zeros(len(out), np.int64))
-        memory = fresh_memory(self.model) if memory is None else memory
+        memory = self.fresh_memory() if memory is None else memory
         for rows in np.split(np.arange(len(out)), np.flatnonzero(np.diff(which)) + 1) if len(out) else []:
             assign(torch.from_numpy(vectors[which[rows[0]]]), self.parameters)
             if self.recurrent:
@@ -48,28 +51,30 @@ class AutogradObjective(Objective):
         loss = self.residuals().square().mean()
         return flatten(torch.autograd.grad(loss, self.parameters, materialize_grads=True)).cpu().numpy()
 
-    def normal_equations(self) -> NormalEquations:
-        rows = max(MAX_ENTRIES // 8 // len(flatten(self.parameters)), 1)
-        if self.recurrent:
-            linearised = self._linearised(np.arange(len(self.x)), fresh_memory(self.model))
-            scored, gram = (row for row in linearised if row is not None), torch.tensor(0.0)
-            while chunk := list(islice(scored, rows)):
-                gram = gram + (stacked := torch.stack(chunk)).T @ stacked
-            return NormalEquations(gram[:-1, :-1], gram[:-1, -1], float(gram[-1, -1]), self.count)
-        parts = (
-            normal_equations(residuals_of(lambda chunk=chunk: self.residuals(chunk)), self.parameters)  # type: ignore[misc]
-            for chunk in self.rows.split(rows)
-        )
-        whole = next(parts)
-        for part in parts:
-            whole = NormalEquations(*(a + b for a, b in zip(whole, part, strict=True)))  # type: ignore[operator]
-        return whole
+    def normal_equations(self, single: bool = False) -> NormalEquations:
+        if not self.recurrent:
+            return self.block_equations(np.flatnonzero(self.scored))
+        linearised = self._linearised(np.arange(len(self.x)), self.fresh_memory())
+        scored, gram = (row for row in linearised if row is not None), torch.tensor(0.0)
+        while chunk := list(islice(scored, self._chunk_rows)):
+            stacked = torch.stack(chunk)
+            gram = gram + stacked.T @ stacked
+        return NormalEquations.from_gram(gram, self.count)
+
+    def block_equations(self, rows: np.ndarray) -> NormalEquations:
+        chunks = torch.tensor(rows, device=self.x.device).split(self._chunk_rows)
+        parts = (normal_equations(residuals_of(partial(self.residuals, chunk)), self.parameters) for chunk in chunks)
+        return reduce(NormalEquations.plus, parts)
+
+    @property
+    def _chunk_rows(self) -> int:
+        return max(MAX_ENTRIES // 8 // sum(p.numel() for p in self.parameters), 1)
 
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
         trajectory = np.empty((len(order) * record, len(flatten(self.parameters))))
-        for step, row in enumerate(self._linearised(order, fresh_memory(self.model) if memory is None else memory)):
+        for step, row in enumerate(self._linearised(order, self.fresh_memory() if memory is None else memory)):
             if row is not None:
-                ekf._correct(row[-1:], row[None, :-1])
+                ekf.correct(row[-1:], row[None, :-1])
             if record:
                 trajectory[step] = flatten(self.parameters).cpu().numpy()
         return trajectory
@@ -77,19 +82,23 @@ class AutogradObjective(Objective):
     def fly(self, swarm: PSO, iterations: int) -> None:
         for _ in range(iterations):
             if not swarm.stop_reason:
-                swarm.step(self.residuals)
+                swarm.iterate(swarm.fitness_of(self.residuals))
+
+    @property
+    def _sequence(self) -> Recurrent:
+        return cast(Recurrent, self.model)
 
     def _state(self, t: int, memory: np.ndarray) -> Tensor:
         if np.isnan(memory[0, -1]):
             memory[:] = 0
-            return self.model.initial_state(self.x[t]).clone()  # type: ignore[operator]
+            return self._sequence.initial_state(self.x[t]).clone()
         return torch.tensor(memory[:, -1]).to(self.x)
 
     def _step(self, t: int, memory: np.ndarray) -> float:
         if self.gaps[t]:
             memory[:] = np.nan
             return np.nan
-        output, state = self.model.step(self.x[t], self._state(t, memory))  # type: ignore[operator]
+        output, state = self._sequence.step(self.x[t], self._state(t, memory))
         memory[:, -1] = state.cpu().numpy()
         return float(output)
 
@@ -105,7 +114,7 @@ class AutogradObjective(Objective):
                 continue
             if self.recurrent:
                 state = self._state(t, memory).requires_grad_()
-                output, following = self.model.step(self.x[t], state)  # type: ignore[operator]
+                output, following = self._sequence.step(self.x[t], state)
                 values = torch.cat([output.reshape(1), following])
                 direct, carried = jacobian(values, [*self.parameters, state]).tensor_split([-len(state)], dim=1)
                 derivatives = direct + carried @ torch.tensor(memory[:, :-1]).to(direct)

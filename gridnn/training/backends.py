@@ -5,6 +5,7 @@ from torch import nn
 
 from gridnn import models
 from gridnn.errors import InputError, require_choice
+from gridnn.models.network import Network
 from gridnn.training.autograd import AutogradObjective
 from gridnn.training.compiled import CompiledObjective
 from gridnn.training.objective import Objective, Samples, state_size
@@ -22,8 +23,8 @@ def choose_backend(model: nn.Module, backend: str) -> str:
 
 
 def bind(model: nn.Module, samples: Samples, backend: str = "auto") -> Objective:
-    if choose_backend(model, backend) == "numba":
-        return CompiledObjective(model, samples)  # type: ignore[arg-type]
+    if choose_backend(model, backend) == "numba" and isinstance(model, Network):
+        return CompiledObjective(model, samples)
     return AutogradObjective(model, samples)
 
 

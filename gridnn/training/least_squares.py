@@ -26,22 +26,23 @@ class LeastSquares(FlatOptimizer):
     """
 
     def __init__(self, params: ParamsT, method: str = "normal") -> None:
-        require_choice("method", method, ("normal", "levinson"))
         super().__init__(params, {"method": method})
+        require_choice("method", self.settings["method"], ("normal", "levinson"))
 
     @property
     def stop_reason(self) -> str | None:
-        return "the equations are solved" if self._state.get("solved") else None
+        return "the equations are solved" if self.solver_state.get("solved") else None
 
-    def step(self, closure: Closure) -> Tensor:  # type: ignore[override]
-        self._solve(normal_equations(residuals_of(closure), self._parameters), lambda: float(closure().square().sum()))
+    def _step(self, closure: Closure) -> Tensor:
+        self.solve(normal_equations(residuals_of(closure), self.trainable), lambda: float(closure().square().sum()))
         return closure().detach().square().mean()
 
     @torch.no_grad()
-    def _solve(self, system: NormalEquations, squared_error: Callable[[], float]) -> None:
+    def solve(self, system: NormalEquations, squared_error: Callable[[], float]) -> None:
+        """As `LM.descend`, but the one step solves the equations."""
         if not system.curvature.isfinite().all():
             raise FloatingPointError("least squares met a derivative that is not finite")
-        layer = self._parameters[-2 if self._parameters[-1].numel() == 1 else -1 :]
+        layer = self.trainable[-2 if self.trainable[-1].numel() == 1 else -1 :]
         weights = flatten(layer).cpu().numpy()
         curvature = system.curvature[-len(weights) :, -len(weights) :].cpu().numpy()
         correlation = curvature @ weights - system.gradient[-len(weights) :].cpu().numpy()
@@ -50,7 +51,7 @@ class LeastSquares(FlatOptimizer):
             assign(torch.from_numpy(solution), layer)
             return np.nan_to_num(squared_error(), nan=np.inf)
 
-        if self._settings["method"] == "normal":
+        if self.settings["method"] == "normal":
             # With feedback the exact solution can be unstable; one without the weakest directions then wins.
             solutions = [np.linalg.lstsq(curvature, correlation, rcond=cutoff)[0] for cutoff in CUTOFFS]
         elif np.abs(curvature - scipy.linalg.toeplitz(curvature[0])).max() <= TOEPLITZ_TOLERANCE * curvature[0, 0]:
@@ -58,4 +59,4 @@ class LeastSquares(FlatOptimizer):
         else:
             raise InputError("method=levinson needs consecutive lags and no bias: use model=fir features=lags.")
         assign(torch.from_numpy(min(solutions, key=error_at)), layer)
-        self._state["solved"] = True
+        self.solver_state["solved"] = True

@@ -3,13 +3,14 @@
 import hashlib
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 import numpy as np
 import torch
 
 from gridnn.errors import InputError
-from gridnn.optim import EKF, PSO
 from gridnn.optim.flat import assign, flatten
 from gridnn.training.objective import Objective
 from gridnn.training.recipe import Recipe
@@ -18,12 +19,15 @@ from gridnn.training.session import Session
 DIVERGED = 1e8  # times the initial error
 INTERRUPTED = "interrupted"
 
+Point = dict[str, float]  # step, seconds, the training and validation MSE, the optimizer's diagnostics
+
 
 @dataclass
 class Outcome:
     """How a run went. The weights and the covariance are those of `best_epoch`."""
 
-    curve: list[dict[str, float]] = field(default_factory=list)  # step, training, validation, diagnostics
+    curve: list[Point] = field(default_factory=list)  # a point for each epoch
+    between: list[Point] = field(default_factory=list)  # those within epochs, if the run was watched
     reason: str = ""
     best_epoch: int = 0
     score: float = math.inf  # the validation MSE, or without validation rows the training MSE
@@ -38,10 +42,15 @@ def train(
     seed: int = 0,
     session: Session | None = None,
     epochs: int | None = None,
+    watch: Callable[[Point], None] | None = None,
 ) -> tuple[Outcome, torch.optim.Optimizer]:
-    """Train the objectives' model. `epochs` cuts the run short without changing an optimizer's schedule."""
-    session, optimizer = session or Session(), recipe.start(training, seed)
-    planned, initial = epochs or recipe.length(optimizer), training.mse()
+    """Train the objectives' model.
+
+    `epochs` cuts the run short without changing an optimizer's schedule. `watch` is shown each point of the curve as
+    it comes, and with it the curve also gets points within an epoch.
+    """
+    session, schedule = session or Session(), recipe.start(training, seed)
+    optimizer, planned, initial = schedule.optimizer, epochs or schedule.most, training.mse()
     name = _fingerprint(training, validation, recipe, seed, planned) if session.checkpoints else ""
     outcome, saved_at = Outcome(), time.monotonic()
     if checkpoint := session.restore(name):
@@ -49,24 +58,32 @@ def train(
         optimizer.load_state_dict(checkpoint["optimizer"])
         assign(checkpoint["weights"], training.parameters)
     session.progress(len(outcome.curve), planned)
+    for point in sorted(outcome.curve + outcome.between, key=itemgetter("step")):
+        (watch or _ignore)(point)
+    started = time.monotonic() - (outcome.curve[-1].get("seconds", 0) if outcome.curve else 0)
+
+    def measure(step: float) -> Point:
+        errors = {"training": training.mse()} | ({"validation": validation.mse()} if validation else {})
+        return {"step": step, "seconds": time.monotonic() - started} | errors
 
     while not outcome.reason:
         epoch = len(outcome.curve) + 1
         try:
-            recipe.run_epoch(optimizer, training, np.random.default_rng([seed, epoch]))
-            point = {"training": training.mse()} | ({"validation": validation.mse()} if validation else {})
-            if not (point["training"] < DIVERGED * max(initial, 1) and math.isfinite(sum(point.values()))):
-                raise FloatingPointError(f"the error grew from {initial:.3g} to {sum(point.values()):.3g}")
+            for share in schedule.run(np.random.default_rng([seed, epoch])):
+                if watch:
+                    outcome.between.append(measure(epoch - 1 + share))
+                    watch(outcome.between[-1])
+            point = measure(schedule.position(epoch))
+            _require_sane(point, initial)
         except FloatingPointError as error:
-            remedy = "a larger r, or a smaller p0 and q" if isinstance(optimizer, EKF) else "a smaller step, such as lr"
-            raise Diverged(f"Training diverged in epoch {epoch}: {error}. Give the optimizer {remedy}.") from error
-        step = optimizer._state["iteration"] if isinstance(optimizer, PSO) else epoch
-        outcome.curve.append({"step": step} | point | getattr(optimizer, "diagnostics", {}))
+            raise Diverged(
+                f"Training diverged in epoch {epoch}: {error}. Give the optimizer {schedule.remedy}."
+            ) from error
         if (score := point.get("validation", point["training"])) < outcome.score:
-            outcome.best_epoch, outcome.score, outcome.weights = epoch, score, flatten(training.parameters)
-            outcome.covariance = (
-                [stack.clone() for stack in optimizer._state["blocks"]] if isinstance(optimizer, EKF) else None
-            )
+            outcome.best_epoch, outcome.score = epoch, score
+            outcome.weights, outcome.covariance = flatten(training.parameters), schedule.snapshot()
+        outcome.curve.append(point | getattr(optimizer, "diagnostics", {}))
+        (watch or _ignore)(outcome.curve[-1])
         outcome.reason = _reason_to_stop(outcome, recipe, optimizer, planned)
         session.progress(planned - epoch + 1 if outcome.reason else 1, 0)
 
@@ -78,9 +95,19 @@ def train(
         if session.interrupted:
             outcome.reason = outcome.reason or INTERRUPTED
     assign(outcome.weights, training.parameters)
-    if isinstance(optimizer, EKF):
-        optimizer._state["blocks"], outcome.covariance = outcome.covariance, None
+    schedule.restore(outcome.covariance)
+    outcome.covariance = None
     return outcome, optimizer
+
+
+def _ignore(point: Point) -> None:
+    pass
+
+
+def _require_sane(point: Point, initial: float) -> None:
+    errors = point["training"] + point.get("validation", 0)
+    if not (point["training"] < DIVERGED * max(initial, 1) and math.isfinite(errors)):
+        raise FloatingPointError(f"the error grew from {initial:.3g} to {errors:.3g}")
 
 
 class Diverged(InputError):

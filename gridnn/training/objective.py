@@ -38,6 +38,9 @@ class Objective(ABC):
         self.scored = ~(np.isnan(samples.y) | np.isnan(samples.x[:, 0]))
         self.count = int(self.scored.sum())
 
+    def fresh_memory(self) -> np.ndarray:
+        return fresh_memory(self.model)
+
     def squared_error(self) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
             return float(np.square((self.outputs() - self.samples.y)[self.scored]).sum())
@@ -56,7 +59,12 @@ class Objective(ABC):
         """Of the mean squared error."""
 
     @abstractmethod
-    def normal_equations(self) -> NormalEquations: ...
+    def normal_equations(self, single: bool = False) -> NormalEquations:
+        """Of all the scored rows. With `single`, their products may be taken in float32."""
+
+    @abstractmethod
+    def block_equations(self, rows: np.ndarray) -> NormalEquations:
+        """Of these scored rows, for a model without a memory. Their products may be taken in float32."""
 
     @abstractmethod
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:

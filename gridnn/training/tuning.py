@@ -56,10 +56,10 @@ class Search:
         def costs(positions: torch.Tensor) -> torch.Tensor:
             return positions.new_tensor([cost(self.settings(position)) for position in positions])
 
-        swarm._launch(costs)
+        swarm.launch(costs)
         for _ in range(moves):
-            swarm._iterate(costs)
-        return self.settings(swarm._state["best"])
+            swarm.iterate(costs)
+        return self.settings(swarm.solver_state["best"])
 
 
 def tune(training: Objective, validation: Objective | None, recipe: Recipe, seed: int, session: Session) -> Recipe:

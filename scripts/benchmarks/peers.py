@@ -6,7 +6,7 @@ import logging
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -22,7 +22,7 @@ from gridnn.training.objective import Objective, Samples
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
 
-SWARM = {"particles": 30, "inertia": 0.7, "final_inertia": 0.7, "c1": 1.5, "c2": 1.5}
+SWARM: dict[str, Any] = {"particles": 30, "inertia": 0.7, "final_inertia": 0.7, "c1": 1.5, "c2": 1.5}
 
 
 class Timing(NamedTuple):
@@ -70,10 +70,10 @@ def tensors(objective: Objective) -> tuple[torch.Tensor, torch.Tensor]:
 
 
 def our_epochs(objective: Objective, recipe: Recipe, units: float) -> Timing:
-    optimizer, random = recipe.start(objective, 0), np.random.default_rng(0)
+    schedule, random = recipe.start(objective, 0), np.random.default_rng(0)
     started = time.perf_counter()
     for _ in range(recipe.epochs):
-        recipe.run_epoch(optimizer, objective, random)
+        list(schedule.run(random))
     return Timing((time.perf_counter() - started) / units, objective.mse())
 
 
@@ -136,7 +136,7 @@ def swarm(iterations: int = 100) -> tuple[Timing, Timing]:
 
     def own() -> Timing:
         fresh = ours(MLP, 3, 10, bias=False)
-        optimizer = PSO(fresh.parameters, iterations=iterations, seed=0, **SWARM)  # type: ignore[arg-type]
+        optimizer = PSO(fresh.parameters, iterations=iterations, seed=0, **SWARM)
         return timed(lambda: fresh.fly(optimizer, iterations), iterations, fresh.mse)
 
     return fastest(own, 5), min(fastest(by_pyswarms), fastest(by_torch_pso, 2))
@@ -147,7 +147,7 @@ def recurrent_swarms(threads: int, repeats: int = 20, iterations: int = 300) -> 
     nets = [ours(Elman, 3, 5, bias=False) for _ in range(repeats)]
 
     def fly(index: int) -> None:
-        nets[index].fly(PSO(nets[index].parameters, iterations=iterations, seed=index, **SWARM), iterations)  # type: ignore[arg-type]
+        nets[index].fly(PSO(nets[index].parameters, iterations=iterations, seed=index, **SWARM), iterations)
 
     warm = ours(Elman, 3, 5, bias=False)
     warm.fly(PSO(warm.parameters), 1)
@@ -155,7 +155,7 @@ def recurrent_swarms(threads: int, repeats: int = 20, iterations: int = 300) -> 
         lambda: Session(threads).map(fly, range(repeats)), 1, lambda: float(np.mean([net.mse() for net in nets]))
     )
     batched = ours(Elman, 3, 5, bias=False, backend="torch")
-    optimizer = PSO(batched.parameters, **SWARM | {"particles": 30 * repeats})  # type: ignore[arg-type]
+    optimizer = PSO(batched.parameters, **SWARM | {"particles": 30 * repeats})
     batched.fly(optimizer, 1)
     return own, timed(lambda: batched.fly(optimizer, 1), 1 / iterations, batched.mse)
 

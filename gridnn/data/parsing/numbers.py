@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridnn.data.cells import MISSING_WORDS
+from gridnn.data.parsing.cells import MISSING_WORDS
 from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)

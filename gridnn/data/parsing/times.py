@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridnn.data.cells import STAMP, TIME_OF_DAY, TIME_WORDS
 from gridnn.data.columns import find_column
-from gridnn.data.stamps import Stamps, read_stamps, read_times_of_day
-from gridnn.data.time_parts import (
+from gridnn.data.parsing.cells import STAMP, TIME_OF_DAY, TIME_WORDS
+from gridnn.data.parsing.stamps import Stamps, read_stamps, read_times_of_day
+from gridnn.data.parsing.time_parts import (
     Parts,
     clock_from,
     counts_a_day,

@@ -19,7 +19,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from gridnn.data.text import read_text
+from gridnn.data.formats.text import read_text
 from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)

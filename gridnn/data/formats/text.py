@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from gridnn.data.cells import TIME_WORDS, kind_of
+from gridnn.data.parsing.cells import TIME_WORDS, kind_of
 from gridnn.errors import InputError, require_count
 
 log = logging.getLogger(__name__)

@@ -12,8 +12,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridnn.data.cells import STAMP, TIME_OF_DAY
 from gridnn.data.columns import plain
+from gridnn.data.parsing.cells import STAMP, TIME_OF_DAY
 from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)

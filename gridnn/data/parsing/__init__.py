@@ -1,0 +1,1 @@
+"""Cells become times and numbers."""

@@ -1,0 +1,103 @@
+"""A built-in network on NumPy arrays: the kernels' door, for training and for a stored model alike."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from gridnn.kernels.cell import Cell, Scratch, scratch_for
+from gridnn.kernels.kalman import Noise, run_filter
+from gridnn.kernels.lanes import aligned, padded
+from gridnn.kernels.sequences import PANEL, forward, linearise_rows, sum_products
+
+PANEL_ROWS = 100  # of the Jacobian held at once in float64, so that two panels fit the first cache
+SINGLE_ROWS = 512  # of the Jacobian multiplied at once in float32
+
+
+@dataclass(frozen=True)
+class CompiledNetwork:
+    """Methods take inputs that `expand` has prepared. One that is given a `memory` goes on from it, and moves it on.
+
+    Args:
+        cell: The network's shape.
+        size: Its number of weights.
+        order: For a HONN, the order of the products of its inputs.
+    """
+
+    cell: Cell
+    size: int
+    order: int = 0
+
+    def expand(self, x: np.ndarray) -> np.ndarray:
+        if self.order:
+            x = _products(x, self.order, self.cell.beta)
+        inputs = self.cell.replaced + self.cell.external
+        if x.shape[1] != inputs:  # the kernels check no bounds
+            raise ValueError(f"The model takes {inputs} inputs, not {x.shape[1]}.")
+        return np.require(x, np.float64, ["C", "W"])
+
+    def outputs(self, x: np.ndarray, weights: np.ndarray, which: np.ndarray, memory: np.ndarray | None) -> np.ndarray:
+        """The output for each row t under `weights[which[t]]`."""
+        out = np.empty(len(x))
+        with self._scratch(memory) as work:
+            forward(self.cell, weights, which, x, work, out)
+        return out
+
+    def filter(
+        self,
+        weights: np.ndarray,
+        covariance: list[np.ndarray],
+        noise: Noise,
+        samples: tuple[np.ndarray, np.ndarray],
+        order: np.ndarray,
+        memory: np.ndarray | None,
+        record: bool,
+    ) -> np.ndarray:
+        """An EKF step in place for each row in `order`. Returns the weights after each, if asked to `record`."""
+        blocks = [block for stack in covariance for block in stack]
+        trajectory = np.empty((len(order) * record, self.size))
+        with self._scratch(memory) as work:
+            run_filter(self.cell, weights, blocks, noise, *samples, order, work, trajectory)
+        return trajectory
+
+    def gram(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray, first: int = 0) -> np.ndarray:
+        """[J, r]'[J, r] over the scored rows. Only its rows from `first` on are filled."""
+        side = self.size + 1
+        width = padded(side, PANEL)
+        panels, sums = aligned(width // PANEL, PANEL_ROWS, PANEL), aligned(padded(side, 4), width)
+        with self._scratch(None) as work:
+            sum_products(self.cell, weights, x, y, work, panels, first, sums)
+        lower = sums[:side, :side]
+        return np.where(np.tri(side, dtype=bool), lower, lower.T)
+
+    def single_gram(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The same over `rows`, with products in float32 that are summed in float64."""
+        side = self.size + 1
+        gram, jacobian = np.zeros((side, side)), np.empty((min(SINGLE_ROWS, len(rows)), side), np.float32)
+        with self._scratch(None) as work:
+            for start in range(0, len(rows), SINGLE_ROWS):
+                filled = linearise_rows(self.cell, weights, x, y, rows[start : start + SINGLE_ROWS], work, jacobian)
+                gram += jacobian[:filled].T @ jacobian[:filled]
+        return gram
+
+    @contextmanager
+    def _scratch(self, memory: np.ndarray | None) -> Iterator[Scratch]:
+        work = scratch_for(self.cell, self.size)
+        if memory is None or not len(memory):
+            yield work
+            return
+        work.sensitivity[:, : self.size], work.state[:] = np.nan_to_num(memory[:, :-1]), memory[:, -1]
+        yield work
+        memory[:, :-1], memory[:, -1] = work.sensitivity[:, : self.size], work.state
+
+
+def _products(x: np.ndarray, order: int, beta: float) -> np.ndarray:
+    """As `gridnn.models.HONN.expand`. A gap stays a gap, since the first product holds the first input."""
+    squashed = np.column_stack([np.ones(len(x)), np.tanh(beta * x)])
+    factors = np.array(list(combinations_with_replacement(range(squashed.shape[1]), order))[1:]).T
+    products = squashed[:, factors[0]]
+    for factor in factors[1:]:
+        products *= squashed[:, factor]
+    return products
