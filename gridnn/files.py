@@ -1,8 +1,12 @@
 """Where the package's own files are, and how users' files are written."""
 
+import json
 import os
 import secrets
+import shutil
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from gridnn.errors import InputError
 
@@ -12,26 +16,51 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
-    """Replace `path` in one step: a kill or a full disk leaves the old file or the new one, whole."""
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    """Replace `path` in one step: a kill or a full disk leaves the old file or the new one, whole.
+
+    A symbolic link is written through, a file keeps its permissions, and a pipe or a device is simply written to.
+    """
+    encoded = content.encode(errors="surrogateescape") if isinstance(content, str) else content
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            path.write_bytes(encoded)
+        else:
+            _replace(Path(os.path.realpath(path)), encoded)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. What was there is unchanged.") from error
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_atomically(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
+
+
+def _replace(path: Path, content: bytes) -> None:
+    partial = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.partial")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with partial.open("wb") as file:
+            _inherit_permissions(path, partial)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
     _flush_folder(path.parent)
 
 
-def _flush_folder(folder: Path) -> None:
-    """Make a rename survive a power cut."""
+def _inherit_permissions(old: Path, new: Path) -> None:
+    """As far as there is an old file, and the mount and our own rights allow."""
     if os.name == "posix":
+        with suppress(OSError):
+            os.chown(new, -1, old.stat().st_gid)
+    with suppress(OSError):
+        shutil.copymode(old, new)
+
+
+def _flush_folder(folder: Path) -> None:
+    """Make a rename survive a power cut. Windows and many network mounts cannot, and the file is whole without."""
+    with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)

@@ -8,6 +8,9 @@ job_logging:
   handlers:
     console:
       formatter: plain
+    file:
+      encoding: utf-8
+      errors: backslashreplace
   loggers:
     matplotlib:
       level: WARNING

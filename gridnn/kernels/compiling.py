@@ -3,14 +3,17 @@
 import hashlib
 import logging
 import os
+import pickle
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 log = logging.getLogger(__name__)
 
@@ -19,24 +22,44 @@ _HERE = Path(__file__).parent
 
 def compiled(function: Callable, *, inline: bool = False) -> Any:
     """Compile without the GIL, and without reference counting: a kernel allocates nothing, so slices are free."""
-    folder = _cache_folder()
-    jit = numba.njit(
-        cache=folder is not None,
+    kernel = numba.njit(
         nogil=True,
         _nrt=False,
         error_model="numpy",
         fastmath={"contract"},  # sums keep their order, and NaN its meaning
         forceinline=inline,
         no_cfunc_wrapper=True,
-    )
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        return jit(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    )(function)
+    if (folder := _cache_folder()) and not numba.config.DISABLE_JIT:
+        kernel._cache = _MendingCache(function, folder)  # noqa: SLF001 (Numba has no door for a cache of one's own)
+    return kernel
 
 
 inlined = partial(compiled, inline=True)
+
+
+class _MendingCache(FunctionCache):
+    """A kernel whose files are damaged is compiled again, and one that cannot be stored still runs."""
+
+    def __init__(self, function: Callable, folder: Path) -> None:
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            super().__init__(function)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling raises many kinds
+            log.info("A cached kernel in %s is damaged, and is compiled again.", self.cache_path)
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, result)
 
 
 @cache

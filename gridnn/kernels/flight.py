@@ -11,6 +11,7 @@ from gridnn.kernels.swarm_loss import SwarmSamples, swarm_loss
 PLAIN, AGEING_LEADER, AGEING_PARTICLES = range(3)
 ITERATION, EVALUATIONS, TRIAL = range(3)
 COUNTERS = ("iteration", "evaluations", "trial")
+LONGEST_LIFE = 10  # as in `gridnn.optim.bam_pso`
 
 
 class Rule(NamedTuple):
@@ -144,6 +145,7 @@ def _age_particles(cell: Cell, packed: SwarmSamples, rule: Rule, s: Swarm, noise
     for p in range(len(s.fitness)):
         now = s.new_fitness[p]
         s.lifespan[p] += 2 if now < record else 1 if now < s.own_best_fitness[p] else 0 if now < s.fitness[p] else -1
+        s.lifespan[p] = min(s.lifespan[p], int(LONGEST_LIFE * rule.lifespan))
         s.age[p] += 1
         _settle(s, p, now)
         if s.age[p] >= s.lifespan[p]:

@@ -10,6 +10,8 @@ from gridnn.errors import require_count
 from gridnn.optim.ageing import challengers, lifespan_change
 from gridnn.optim.pso import PSO, Fitness
 
+LONGEST_LIFE = 10  # first lifespans; a particle that kept making tiny gains would otherwise never die
+
 
 class BAMPSO(PSO):
     """Every particle ages, and at the end of its life meets a challenger that replaces it if fitter.
@@ -42,6 +44,7 @@ class BAMPSO(PSO):
         state = self.solver_state
         records = (before[name] for name in ("best_fitness", "own_best_fitness", "fitness"))
         state["lifespan"] += lifespan_change(*(state["fitness"] < record for record in records))
+        state["lifespan"].clamp_(max=LONGEST_LIFE * self.settings["lifespan"])
         state["age"] += 1
         old = (state["age"] >= state["lifespan"]).nonzero()[:, 0]
         if not len(old):

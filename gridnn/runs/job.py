@@ -12,14 +12,14 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from gridnn.errors import InputError, build, imported, require_count, require_number
-from gridnn.files import write_atomically
+from gridnn.files import write_atomically, write_json
 from gridnn.forecast.evaluation import Protocol, evaluate
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.forecast.settings import GROUPS
 from gridnn.runs import datasets
 from gridnn.runs.board import write_events
 from gridnn.runs.progress import progress_bar
-from gridnn.runs.record import Record, write_json
+from gridnn.runs.record import Record
 from gridnn.runs.report import write_report
 from gridnn.runs.summary import Summary
 from gridnn.runs.tables import write_forecasts

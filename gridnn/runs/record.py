@@ -12,14 +12,10 @@ from hydra.types import RunMode
 
 from gridnn.data.formats.sources import find_files
 from gridnn.errors import InputError
-from gridnn.files import write_atomically
+from gridnn.files import write_json
 from gridnn.runs.datasets import absolute
 
 NAME = "run.json"
-
-
-def write_json(path: Path, content: Any) -> None:
-    write_atomically(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Between the command line and Hydra: quoting what its grammar rejects, and telling mistakes without a traceback."""
 
+import io
 import os
 import re
 import sys
@@ -13,8 +14,11 @@ from omegaconf.errors import OmegaConfBaseException
 
 from gridnn.errors import InputError
 
-_TEXT_OPTIONS = re.compile(r"dataset\.\w+|run|output|hydra\.(run|sweep)\.dir")
-_LIST_OPTIONS = ("dataset.inputs", "dataset.known_ahead", "dataset.time", "dataset.series", "dataset.missing")
+_TEXT_OPTIONS = re.compile(r"dataset\.\w+|run|output|forecast_output|forecast\.issue_time|hydra\.(run|sweep)\.dir")
+_LIST_OPTIONS = re.compile(r"dataset\.(inputs|known_ahead|time|series|series_column|missing|counters)")
+_NAME_OPTIONS = re.compile(r"dataset\.(target|inputs|known_ahead|time|series|series_column|counters|sheet|path|weather)")
+# What Hydra would take for a number or a flag, and then spell otherwise: 007, 1.10, 1e3, 1_000, +1, True, inf.
+_RESPELLED = re.compile(r"(?![1-9]\d*$|0$)([-+]?[\d_.]+(e[-+]?\d+)?|[-+]?inf|nan|true|false)", re.IGNORECASE)
 
 
 def run_command(main: Callable[[], Any]) -> None:
@@ -27,6 +31,9 @@ def run_command(main: Callable[[], Any]) -> None:
 
 @contextmanager
 def telling_mistakes() -> Iterator[None]:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name that the console cannot show must not end the run
+            stream.reconfigure(errors="backslashreplace")
     try:
         yield
     except KeyboardInterrupt:
@@ -45,7 +52,7 @@ def quoted(argument: str, sweeping: bool) -> str:
         escaped = re.sub(r"(\\*)('|$)", lambda found: found[1] * 2 + found[2].replace("'", "\\'"), text)
         return text if text.isdigit() and text[0] != "0" else f"'{escaped}'"
 
-    if key in _LIST_OPTIONS and value[0] + value[-1] == "[]":
+    if _LIST_OPTIONS.fullmatch(key) and value[0] + value[-1] == "[]":
         return f"{key}=[{','.join(quote(item.strip()) for item in value[1:-1].split(','))}]"
     return f"{key}={','.join(map(quote, value.split(','))) if sweeping and value != ',' else quote(value)}"
 
@@ -56,12 +63,16 @@ def _reads_as_typed(argument: str, sweeping: bool) -> bool:
         override = OverridesParser.create().parse_overrides([argument])[0]
     except HydraException:
         return False
+    items = [item.strip() for item in value.strip("[]").split(",")]
+    if _NAME_OPTIONS.fullmatch(key) and not re.search(r"['\"(]", value) and any(map(_RESPELLED.fullmatch, items)):
+        return False
     if override.is_sweep_override():
-        return sweeping and not re.search(r"(^|,)0\d", value)
-    if isinstance(override.value(), list | dict):
-        return key in _LIST_OPTIONS
-    # An id such as 007 is not the number 7, and a backslash in a path is no escape.
-    return value[0] in "'\"" or not re.fullmatch(r"0\d+|[\d_]*_\d+|\d+[eE]\d+|.*\\.*", value)
+        return sweeping
+    if isinstance(override.value(), dict):
+        return key == "dataset.aggregate"
+    if isinstance(override.value(), list):
+        return bool(_LIST_OPTIONS.fullmatch(key))
+    return value[0] in "'\"" or "\\" not in value  # a backslash in a path is no escape
 
 
 def _explain(error: Exception) -> str:
