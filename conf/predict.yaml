@@ -5,7 +5,7 @@ defaults:
   - _self_
   - dataset: file
 
-run: null  # a run's folder, or its model/
+run: null  # a run's folder, its model/, or a fleet's folder
 output: null  # a CSV file for the forecasts
 model_class: null  # the import path of your own model class, if the run has one
 

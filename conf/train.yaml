@@ -16,18 +16,21 @@ defaults:
   - search: null
 
 forecast:
-  horizon: null
+  horizon: null  # steps, a duration such as 36h, or tomorrow
   leads: null
+  issue_time: null  # a local time such as 10:00
+  quantiles: null  # such as [0.1, 0.5, 0.9]
   strategy: direct  # or recursive
   online: false
   coverage: 0.9
   bounds: auto  # or [low, high], or null
   members: null
-  refit: true
+  weigh: null
+  refit: null
 
 split:
   test: 0.2
-  validation: 0.12
+  validation: null  # with several members they check each other; a single one takes 15% of what is not tested
   folds: 1
   months: null
   rows: null
@@ -38,6 +41,7 @@ backend: auto  # or torch, or numba
 device: cpu
 threads: null
 checkpoint_seconds: 10
+report: null  # whether to draw the report and the curves; null does, except in a fleet
 
 # An experiment's own columns for gridnn.compare, as paths into metrics.json.
 columns: {}

@@ -15,26 +15,27 @@ _PACKAGE = Path(__file__).parent
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 
-def write_atomically(path: Path, content: bytes | str) -> None:
+def write_atomically(path: Path, content: bytes | str, durable: bool = True) -> None:
     """Replace `path` in one step: a kill or a full disk leaves the old file or the new one, whole.
 
     A symbolic link is written through, a file keeps its permissions, and a pipe or a device is simply written to.
+    What is `durable` also survives a power cut.
     """
     encoded = content.encode(errors="surrogateescape") if isinstance(content, str) else content
     try:
         if path.exists() and not (path.is_file() or path.is_dir()):
             path.write_bytes(encoded)
         else:
-            _replace(Path(os.path.realpath(path)), encoded)
+            _replace(Path(os.path.realpath(path)), encoded, durable)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. What was there is unchanged.") from error
 
 
-def write_json(path: Path, content: Any) -> None:
-    write_atomically(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
+def write_json(path: Path, content: Any, durable: bool = True) -> None:
+    write_atomically(path, json.dumps(content, indent=1, allow_nan=False) + "\n", durable)
 
 
-def _replace(path: Path, content: bytes) -> None:
+def _replace(path: Path, content: bytes, durable: bool) -> None:
     partial = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.partial")
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
@@ -42,11 +43,13 @@ def _replace(path: Path, content: bytes) -> None:
             _inherit_permissions(path, partial)
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                os.fsync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
-    _flush_folder(path.parent)
+    if durable:
+        _flush_folder(path.parent)
 
 
 def _inherit_permissions(old: Path, new: Path) -> None:

@@ -6,6 +6,8 @@ unit: null  # for the axes
 lead: 1  # unless forecast.horizon or forecast.leads is given
 inputs: []
 known_ahead: []
+weather: null  # a second file, whose columns are known ahead
+weather_options: {}  # how to read that, as in +dataset.weather_options.timezone=UTC
 latitude: null
 longitude: null
 country: null
@@ -28,3 +30,8 @@ delimiter: null
 header: null
 encoding: null
 sheet: null
+table: null
+aggregate: null
+counters: null
+day_rows: null
+units: null

@@ -1,10 +1,11 @@
 _target_: gridnn.optim.EKF
 p0: 1.0
-q: 1.0e-7
+q: 0.0
 r: 0.5
 decoupled: null  # or tensor, or neuron
 clip: null
+blocks: true  # false takes the rows one by one, as a recurrent net always does
 shuffle: true
-epochs: 3
+epochs: 2
 patience: 10
 goal: 0.0

@@ -1,6 +1,7 @@
 _target_: gridnn.optim.EKF
 decoupled: null
 clip: null
+blocks: false
 shuffle: true
 epochs: 3
 patience: 10

@@ -1,6 +1,8 @@
 """Timed rows become a regular clock, with gaps as NaN."""
 
 import logging
+from datetime import tzinfo
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,8 @@ log = logging.getLogger(__name__)
 
 MAX_ROWS = 50_000_000  # 95 years of minutes
 DAY = pd.Timedelta(days=1)
+LONGEST_ELAPSED = pd.Timedelta(hours=2)  # shorter steps are always counted in elapsed time
+SUSTAINED = 7  # equal intervals in a row, which make a step
 _ROUND_STEPS = pd.to_timedelta(
     [1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 10800, 86400], unit="s"
 )
@@ -67,13 +71,34 @@ def step_of(times: pd.DatetimeIndex) -> pd.Timedelta:
     return near[0] if len(near) and steps.max() < 0.9 else step
 
 
+def follows_the_wall(times: pd.DatetimeIndex, step: pd.Timedelta) -> bool:
+    """Whether these times keep their place on the local clock over a clock change, as days or shifts do."""
+    if times.tz is None or step < LONGEST_ELAPSED or (DAY % step and step % DAY):
+        return False
+    size = min(step, DAY) // pd.Timedelta(1, times.unit)
+    on_the_wall, elapsed = (
+        pd.Series(ticks % size).value_counts(normalize=True).iloc[0]
+        for ticks in (times.tz_localize(None).asi8, times.asi8)
+    )
+    if on_the_wall != elapsed:
+        return bool(on_the_wall > elapsed)
+    # Without a clock change among them, it is the local clock unless only UTC makes round times of them.
+    return bool(times[:1].tz_localize(None).asi8[0] % size == 0 or times.asi8[0] % size != 0)
+
+
+def on_the_wall(times: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
+    """Local times that a clock change skips or repeats are taken at their first chance."""
+    return times.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")
+
+
 def regular(frame: pd.DataFrame, step: pd.Timedelta | None = None) -> pd.DataFrame:
     """Sorted, distinct rows on an even grid. A `step` that is given also permits a mostly empty one."""
     if len(frame) == 1:
         return frame.rename_axis("time")
     chosen, zone = step or step_of(frame.index), frame.index.tz
-    if zone and chosen >= DAY and frame.index.tz_localize(None).hour.nunique() == 1:  # days differ in length
-        return regular(frame.tz_localize(None), step).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    if follows_the_wall(frame.index, chosen):
+        wall = regular(frame.tz_localize(None), step)
+        return wall.set_axis(on_the_wall(wall.index, zone))
     times = frame.index.as_unit("us")
     ticks, size = times.asi8, chosen // pd.Timedelta(microseconds=1)
     if (np.diff(ticks) != size).any():
@@ -85,7 +110,7 @@ def regular(frame: pd.DataFrame, step: pd.Timedelta | None = None) -> pd.DataFra
         )
         slots = (ticks - phase + size // 2) // size
         frame, slots = _drop_misfits(frame, slots, np.abs(ticks - phase - slots * size) / size, chosen)
-        _refuse_mostly_empty(frame.index, slots, chosen, allowed=step is not None)
+        refuse_mostly_empty(frame.index, slots, chosen, allowed=step is not None)
         frame = frame.set_axis(slots).reindex(np.arange(slots[0], slots[-1] + 1))
         times = pd.DatetimeIndex(np.array([slots[0] * size + phase], "M8[us]"), tz="UTC").tz_convert(zone)
     clock = pd.date_range(
@@ -98,20 +123,16 @@ def regular(frame: pd.DataFrame, step: pd.Timedelta | None = None) -> pd.DataFra
     return frame.set_axis(clock)
 
 
-def resampled(frame: pd.DataFrame, span: pd.Timedelta) -> pd.DataFrame:
-    """Means over intervals named by their start. One that the rows cover only in part, at either end, is left out."""
-    step, times = step_of(frame.index), frame.index
-    if span < step:
-        raise InputError(
-            f"resample={describe(span)} is finer than the step of {describe(step)}, and would invent values."
-        )
-    _refuse_mostly_empty(times, np.asarray((times - times[0]) // span), span, allowed=False)
-    means = frame.resample(describe(span) if span % DAY == pd.Timedelta(0) else span).mean().rename_axis("time")
-    ends = means.index + means.index.freq
-    means = means[(means.index > times[0] - step) & (ends <= times[-1] + step)]
-    if means.empty:
-        raise InputError(f"The rows do not fill one interval of resample={describe(span)}.")
-    return means
+def change_of_step(times: pd.DatetimeIndex) -> str | None:
+    """A sentence on where the rows go from keeping one step to keeping another, if they do."""
+    intervals = np.diff(times.asi8)
+    starts = np.flatnonzero(np.diff(intervals, prepend=-1, append=-1))
+    sustained = starts[:-1][np.diff(starts) >= SUSTAINED]
+    for earlier, later in pairwise(sustained):
+        if not 0.9 < intervals[later] / intervals[earlier] < 1.1:
+            before, after = (describe(pd.Timedelta(intervals[at], times.unit)) for at in (earlier, later))
+            return f"The step changes from {before} to {after} at {times[later]}."
+    return None
 
 
 def _drop_misfits(
@@ -122,6 +143,12 @@ def _drop_misfits(
     keep = np.zeros(len(slots), bool)
     keep[order[np.diff(slots[order], prepend=slots[0] - 1) > 0]] = True
     keep &= miss <= 0.25
+    if change := change_of_step(frame.index):
+        if not keep.all():
+            raise InputError(
+                f"{change} Give resample={describe(step)}, with aggregate=sum for energy; or start or end."
+            )
+        log.warning("%s The coarser rows keep their times, with gaps between (options: resample, aggregate).", change)
     if (dropped := int((~keep).sum())) > max(len(keep) // 100, 1) or not keep.any():
         raise InputError(
             f"{dropped:,} rows, the first at {frame.index[~keep][0]}, lie off the step of {describe(step)}. "
@@ -136,7 +163,7 @@ def _drop_misfits(
     return frame[keep], slots[keep]
 
 
-def _refuse_mostly_empty(times: pd.DatetimeIndex, slots: np.ndarray, step: pd.Timedelta, allowed: bool) -> None:
+def refuse_mostly_empty(times: pd.DatetimeIndex, slots: np.ndarray, step: pd.Timedelta, allowed: bool) -> None:
     rows, gaps = int(slots[-1] - slots[0]) + 1, np.diff(slots, append=slots[-1])
     at = int(gaps.argmax())
     stray = gaps[at] > max(rows / 2, 20) and min(at + 1, len(slots) - at - 1) <= max(len(slots) // 100, 2)

@@ -1,24 +1,28 @@
 """`read_series`: a logger's export, as it is, becomes a frame of numbers on a regular clock."""
 
 import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from gridnn.data.clock import describe, duration, moment, regular, resampled, step_of, within
-from gridnn.data.columns import as_list
-from gridnn.data.formats.sources import find_files, read_table
-from gridnn.data.parsing.numbers import to_numbers
-from gridnn.data.parsing.stamps import Stamps
-from gridnn.data.parsing.times import find_times
-from gridnn.data.parsing.zones import to_instants
-from gridnn.data.repeats import choose_series, merge_duplicates
-from gridnn.errors import InputError, require_choice
+from gridnn.data.clock import describe, step_of
+from gridnn.data.columns import as_list, find_column
+from gridnn.data.export import Export, naming
+from gridnn.data.long_format import rows_of, rows_of_each
+from gridnn.data.options import Options
+from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_DECIMALS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
+_SETTLED = ("dayfirst", "timezone", "units", "series", "series_column")
+
+Readers = dict[str, Callable[[], pd.DataFrame]]
 
 
 def read_series(
@@ -28,7 +32,7 @@ def read_series(
     timezone: str | None = None,
     resample: str | None = None,
     *,
-    series_column: str | int | None = None,
+    series_column: str | int | list[str | int] | None = None,
     time_format: str | None = None,
     dayfirst: bool | None = None,
     step: str | None = None,
@@ -41,19 +45,24 @@ def read_series(
     header: int | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    table: int | None = None,
+    aggregate: str | dict[str, str] | None = None,
+    counters: list[str | int] | None = None,
+    day_rows: bool | None = None,
+    units: dict[str, str] | None = None,
 ) -> pd.DataFrame:
     """Read a file, or all that match a pattern, as one series with its gaps as NaN.
 
     Whatever is None is inferred from the content and logged; what cannot be inferred safely raises `InputError`.
-    `frame.attrs["dayfirst"]` keeps the order of the dates, for a later file that is too short to show it.
+    `frame.attrs` keeps "dayfirst" and any "units", for a later file that is too short to show them.
 
     Args:
-        path: Delimited text, Excel, Parquet, EPW or SURFRAD; plain, or alone in a gzip or zip.
+        path: Delimited text, Excel, Parquet, JSON, NEM12, Green Button, EPW or SURFRAD; plain, or alone in a gzip or zip.
         time: The column or columns of the time, by name or number.
         series: In long format, the id to keep; or one for each id column.
         timezone: The zone of local times; times with an offset are converted to it.
-        resample: A coarser step to average to, such as "1h".
-        series_column: The column of the ids.
+        resample: A coarser step to aggregate to, such as "1h".
+        series_column: The column or columns of the ids.
         time_format: A `strptime` format for the time columns, joined by spaces.
         dayfirst: Whether 01/02 is the first of February.
         step: The step. For a file without times, the rows are taken to be this far apart.
@@ -66,88 +75,63 @@ def read_series(
         header: The line with the columns' names, from 1; 0 if there is none.
         encoding: The text's encoding.
         sheet: A workbook's sheet, by name or number.
+        table: Which table of a file that holds several, from 1. Without it, the longest.
+        aggregate: How `resample` and irregular rows become steps: "mean", "sum", "last", or "hold" for values that
+            stand until the next; or a dict of those by column.
+        counters: Columns that are meter registers. Each row becomes the rise from its time to the next.
+        day_rows: False keeps a file that has a day to a row as daily rows.
+        units: For columns whose cells name their unit, the one to bring them to.
     """
-    require_choice("decimal", decimal, _DECIMALS)
-    require_choice("dayfirst", dayfirst, (None, True, False))
-    require_choice("duplicates", duplicates, (None, "first", "last", "mean"))
-    interval = None if step is None else duration(step, "step")
-    files, tables = find_files(path), []
-    try:
-        for file in files:
-            place = file.name
-            tables.append(read_table(file, encoding, sheet, delimiter, header))
-        place = Path(path).name
-        table = tables[0] if len(tables) == 1 else _joined(tables, files)
-        if table.empty:
-            raise InputError("The table has no rows.")
+    options = Options(**{name: value for name, value in locals().items() if name != "path"})
+    return _read(path, options, None)
 
-        stamps, used = find_times(table, as_list(time), dayfirst, time_format) or (
-            _counted(table, time, interval, start),
-            [],
-        )
-        dotted = any(table[name].head(1).astype("str").str.match(r"\d\d?\.\d\d?\.").any() for name in used)
-        table = _timed_rows(table, stamps.wall, used).drop(columns=used)
-        for label in as_list(series):
-            table = choose_series(table, stamps.wall.loc[table.index], label, series_column)
-        frame = to_numbers(table, _DECIMALS[decimal], None if missing is None else as_list(missing), dotted)
 
-        wall, offset = (
-            part if part is None or len(part) == len(table) else part.loc[table.index] for part in stamps[:2]
-        )
-        offset = None if offset is None else offset.to_numpy()
-        frame.index = to_instants(pd.DatetimeIndex(wall), offset, timezone, frame.notna().any(axis=1).to_numpy())
-        if not (kept := within(frame.index, start, end)).all():
-            frame, table = frame[kept], table[kept]
-        frame = merge_duplicates(frame, table, duplicates)
-        frame = regular(frame, interval) if resample is None else resampled(frame, duration(resample, "resample"))
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error
-    log.info(
-        "%s: %d rows of %s from %s to %s, %d of them empty.",
-        *(place, len(frame), describe(step_of(frame.index[:50])) if len(frame) > 1 else "unknown step"),
-        *(frame.index[0], frame.index[-1], frame.isna().all(axis=1).sum()),
-    )
-    frame.attrs["dayfirst"] = stamps.dayfirst
+def read_each_column(path: str | Path, shared: list[Any], **options: Any) -> Readers:
+    """For a fleet: what gives each column beside the `shared` ones, or raises the reason why it cannot be read."""
+    faults: dict[str, str] = {}
+    frame = _read(path, Options(**options), faults)
+    common = []
+    for name in shared:
+        with suppress(InputError):  # it may be in the weather's file
+            common.append(find_column(frame, name, "inputs"))
+
+    def column(name: str) -> pd.DataFrame:
+        if name in faults:
+            raise InputError(f"{Path(path).name}: {faults[name]}")
+        return frame[[name, *common]]
+
+    return {name: partial(column, name) for name in (*frame, *faults) if name not in common}
+
+
+def read_each_series(path: str | Path, **options: Any) -> Readers:
+    """For a fleet in long format: what gives each id's frame. Ids in several columns are joined by slashes."""
+    export = Export.read(path, replace(Options(**options), series="*"))
+    with naming(path):
+        places, columns = rows_of_each(export.table, export.stamps.wall, export.options.series_column)
+
+    def series(ids: tuple[str, ...], rows: np.ndarray) -> pd.DataFrame:
+        with naming(path):
+            frame = export.take(rows, without=columns).frame()
+        frame.attrs |= {"series": list(ids), "series_column": columns}
+        return frame
+
+    return {"/".join(ids): partial(series, ids, rows) for ids, rows in places.items()}
+
+
+def found_in(frame: Any) -> dict[str, Any]:
+    """The options that reading it settled, and with which a later file should be read."""
+    return {
+        name: value for name, value in getattr(frame, "attrs", {}).items() if name in _SETTLED and value is not None
+    }
+
+
+def _read(path: str | Path, options: Options, faults: dict[str, str] | None) -> pd.DataFrame:
+    export = Export.read(path, options)
+    with naming(path):
+        if series := as_list(options.series):
+            export = export.take(*rows_of(export.table, export.stamps.wall, series, options.series_column))
+        frame = export.frame(faults)
+    step = describe(step_of(frame.index[:50])) if len(frame) > 1 else "unknown step"
+    span = frame.index[0], frame.index[-1], frame.isna().all(axis=1).sum()
+    log.info("%s: %d rows of %s from %s to %s, %d of them empty.", Path(path).name, len(frame), step, *span)
     return frame
-
-
-def _joined(tables: list[pd.DataFrame], files: list[Path]) -> pd.DataFrame:
-    for table, file in zip(tables, files, strict=True):
-        if len(set(table) & set(tables[0])) < min(2, table.shape[1]):
-            raise InputError(f"{file.name} and {files[0].name} have different columns. Narrow the pattern.")
-        if different := set(table) ^ set(tables[0]):
-            log.warning("%s and %s do not share the columns %s.", file.name, files[0].name, sorted(different))
-        table.index = (
-            table.index.astype("str")
-            + f" of {file.relative_to(file.anchor) if files[0].parent != files[-1].parent else file.name}"
-        )
-    return pd.concat(tables)
-
-
-def _counted(table: pd.DataFrame, time: Any, step: pd.Timedelta | None, start: str | None) -> Stamps:
-    if time is not None:
-        raise InputError(f"time={time} holds no dates that can be recognised. Give time_format.")
-    if step is None:
-        raise InputError(
-            f"No times were found in the columns {', '.join(map(repr, table.columns[:6]))}. Give time and time_format; "
-            "or, if the file has none, the step and the start, as in step=10min start=2024-01-01."
-        )
-    # A blank line is a missing reading, so rows are counted by their lines.
-    places = table.index - table.index[0] if table.index.dtype.kind == "i" else pd.RangeIndex(len(table))
-    log.info("The file has no times, so its rows are counted from %s (option: start).", start or "2000-01-01")
-    return Stamps(pd.Series(moment(start or "2000-01-01", None) + step * places, index=table.index))
-
-
-def _timed_rows(table: pd.DataFrame, wall: pd.Series, used: list[str]) -> pd.DataFrame:
-    if not wall.hasnans:
-        return table
-    lost = table[wall.isna()]
-    valued = lost[lost.drop(columns=used).astype("str").apply(lambda cells: cells.str.match(r"\s*-?\d")).any(axis=1)]
-    line = (valued if len(valued) else lost).index[0]
-    example = f"line {line} ({' '.join(str(table.loc[line, name]) for name in used)[:40]!r})"
-    if len(valued) > max(len(table) // 100, 1) or len(lost) == len(table):
-        raise InputError(
-            f"{len(lost):,} rows have no readable time, such as {example}. Give time, time_format or dayfirst."
-        )
-    log.warning("Left out %d rows without a readable time, such as %s.", len(lost), example)
-    return table[wall.notna()]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gridnn.features.history import History, Window
+from gridnn.features.history import History, Window, mean_of_known
 from gridnn.features.layout import Layout
 from gridnn.features.site import CLEAR_SKY, HOLIDAY
 
@@ -30,14 +30,14 @@ class Auto(Layout):
     tolerant = True
 
     def fit(self, history: History, rows: int, leads: list[int]) -> None:
-        values, day = history.measured[:rows], history.day
+        values, day = history.columns[history.target][:rows], history.day
         days = rows * (history.step / pd.Timedelta(days=1))
         self.bridge = max(min(pd.Timedelta(hours=3) // history.step, 30), 2)
         self.means = [length for length in MEANS if length <= rows / 8]
         self.hours = day > 1 and days >= 14
         self.solar = self.hours and has_nights(values, day)
         # Without a daily rhythm, as often for wind, earlier days are only noise to overfit.
-        self.day = day if self.solar or (self.hours and _rhythm(values, day) > 0.3) else 0
+        self.day = day if self.solar or (self.hours and has_rhythm(values, day)) else 0
         self.week = 7 * day if days >= 42 and not self.solar and (self.day or day == 1) else 0
         self.faint = 0.03 * float(np.nanstd(values))  # keeps ratios finite at dawn
         self.peak = float(np.nanmax(values))
@@ -71,7 +71,7 @@ class Auto(Layout):
         columns |= {name: (reading - last) / unit for name, reading in readings.items()}
         if np.ndim(window.leads):
             columns["lead"] = np.log(window.leads)
-        return columns | self._calendar(window) | self._outside(window, last, unit)
+        return columns | self.calendar_columns(window) | self._outside(window, last, unit)
 
     def _daily(self, window: Window, last: np.ndarray) -> dict[str, np.ndarray]:
         """How earlier days went, at the time forecast and at the origin's."""
@@ -88,15 +88,15 @@ class Auto(Layout):
             "a day before, a step earlier": window.reading(first - window.leads + 1),
             "a day before, a step later": window.reading(np.maximum(first - window.leads - 1, 0)),
             "a day before the origin": at_origin[0],
-            "profile": _mean(at_target),
-            "profile at the origin": _mean(at_origin),
-            "profile's last step": last + _mean(before_origin - at_origin),
+            "profile": mean_of_known(at_target),
+            "profile at the origin": mean_of_known(at_origin),
+            "profile's last step": last + mean_of_known(before_origin - at_origin),
             "envelope": top_target,
             "envelope at the origin": top_origin,
             "envelope, as clear as now": top_target * clearness,
         }
 
-    def _calendar(self, window: Window) -> dict[str, np.ndarray]:
+    def calendar_columns(self, window: Window) -> dict[str, np.ndarray]:
         angle, weekday = window.calendar("hour") * (np.pi / 12), window.calendar("weekday")
         columns = {"hour, sine": np.sin(angle), "hour, cosine": np.cos(angle)} if self.hours else {}
         return columns | {name: weekday == number for name, number in WEEKDAYS.items() if self.week}
@@ -119,13 +119,9 @@ class Auto(Layout):
         return columns
 
 
-def _rhythm(values: np.ndarray, day: int) -> float:
-    """How well the change over a quarter of a day repeats a day later."""
+def has_rhythm(values: np.ndarray, day: int) -> bool:
+    """Whether the change over a quarter of a day tends to repeat a day later."""
+    if day < 2 or np.count_nonzero(~np.isnan(values)) < 3 * day:
+        return False
     with np.errstate(invalid="ignore", divide="ignore"):
-        return pd.Series(values).diff(max(day // 4, 1)).autocorr(day)
-
-
-def _mean(rows: np.ndarray) -> np.ndarray:
-    """Of each column, over what is not missing."""
-    count = (~np.isnan(rows)).sum(axis=0)
-    return np.where(np.isnan(rows), 0, rows).sum(axis=0) / np.where(count, count, np.nan)
+        return bool(pd.Series(values).diff(max(day // 4, 1)).autocorr(day) > 0.3)

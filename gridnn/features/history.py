@@ -1,12 +1,38 @@
 """A series as arrays, and the view of it from a forecast's origin, which is how look-ahead is ruled out."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 Steps = int | np.ndarray
+DAY = pd.Timedelta(days=1)
+
+
+def steps_in_a_day(step: pd.Timedelta) -> int:
+    """Or 0 if they do not divide it."""
+    return 0 if DAY % step else DAY // step
+
+
+def last_known(values: np.ndarray) -> np.ndarray:
+    """For each row, the latest row up to it that has a value; -1 before the first."""
+    return np.maximum.accumulate(np.where(np.isnan(values), -1, np.arange(len(values))))
+
+
+def carried_forward(values: np.ndarray, limit: float = np.inf) -> np.ndarray:
+    """With each value standing in for up to `limit` missing ones after it."""
+    sources = last_known(values)
+    near = (sources >= 0) & (np.arange(len(values)) - sources <= limit)
+    return np.where(near, values[sources], np.nan)
+
+
+def mean_of_known(rows: np.ndarray) -> np.ndarray:
+    """Of each column, over what is not missing."""
+    missing = np.isnan(rows)
+    count = len(rows) - missing.sum(axis=0)
+    return np.where(missing, 0, rows).sum(axis=0) / np.where(count, count, np.nan)
 
 
 class Track:
@@ -14,7 +40,8 @@ class Track:
 
     def __init__(self, values: np.ndarray) -> None:
         self._values = np.append(values, np.nan)
-        self._sums = {1: np.stack([np.nan_to_num(values), ~np.isnan(values)])}
+        self._sums: dict[int, np.ndarray] = {}
+        self._totals: dict[int, np.ndarray] = {}
         self._peaks: dict[int, Track] = {}
 
     def __getitem__(self, rows: Steps) -> np.ndarray:
@@ -26,11 +53,13 @@ class Track:
         They are put together from sums over powers of two. Unlike a running sum, that rounds the same wherever the
         series begins, so a forecast does not depend on how much history came with it.
         """
-        result = np.zeros((2, len(rows)))
-        for size in (1 << bit for bit in range(length.bit_length()) if length >> bit & 1):
-            result += self._doubled(size)[:, np.maximum(rows, 0)] * (rows >= 0)
-            rows = rows - size
-        return result
+        if length not in self._totals:
+            totals, covered = np.zeros((2, len(self._values))), 0
+            for size in (1 << bit for bit in range(length.bit_length()) if length >> bit & 1):
+                totals[:, covered:-1] += self._doubled(size)[:, : max(totals.shape[1] - 1 - covered, 0)]
+                covered += size
+            self._totals[length] = totals
+        return self._totals[length].take(np.maximum(rows, -1), axis=1)
 
     def peak(self, rows: np.ndarray, length: int) -> np.ndarray:
         """The greatest of the `length` values up to each row."""
@@ -39,11 +68,12 @@ class Track:
         return self._peaks[length][rows]
 
     def _doubled(self, size: int) -> np.ndarray:
+        if size == 1:
+            return np.stack([np.nan_to_num(self._values[:-1]), ~np.isnan(self._values[:-1])])
         if size not in self._sums:
             half = self._doubled(size // 2)
-            self._sums[size] = np.concatenate(
-                [half[:, : size // 2], half[:, size // 2 :] + half[:, : -(size // 2)]], axis=1
-            )
+            self._sums[size] = half.copy()
+            self._sums[size][:, size // 2 :] += half[:, : -(size // 2)]
         return self._sums[size]
 
 
@@ -51,53 +81,65 @@ class Track:
 class History:
     """
     Args:
-        frame: On a regular clock, with empty rows for as far ahead as forecasts go.
+        times: A regular clock, for as far ahead as forecasts go.
+        step: Its step.
+        columns: The values at those times, by name.
         target: The column to forecast.
         inputs: Columns that are measured, and so known up to the origin.
-        known_ahead: Columns that are known up to the time forecast.
+        known_ahead: Columns that are known up to the end of the horizon.
         bridge: The longest hole, in steps, over which the last reading stands in.
+        stand_ins: Marks the target's values that take the place of a reading. They are inputs, but never learnt.
+        first: How many rows of the series came before this history's first.
     """
 
-    frame: pd.DataFrame
+    times: pd.DatetimeIndex
+    step: pd.Timedelta
+    columns: dict[str, np.ndarray]
     target: str
-    inputs: list[str]
-    known_ahead: list[str]
+    inputs: list[str] = field(default_factory=list)
+    known_ahead: list[str] = field(default_factory=list)
     bridge: int = 0
+    stand_ins: np.ndarray | bool = False
+    first: int = 0
+    _tracks: dict[str, Track] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
-    def step(self) -> pd.Timedelta:
-        return self.frame.index[:8].diff().median()
-
-    @property
     def day(self) -> int:
-        """The steps in a day, or 0 if they do not divide it."""
-        return 0 if pd.Timedelta(days=1) % self.step else pd.Timedelta(days=1) // self.step
+        return steps_in_a_day(self.step)
 
     @cached_property
     def measured(self) -> np.ndarray:
-        return self.frame[self.target].to_numpy(np.float64)
+        return np.where(self.stand_ins, np.nan, self.columns[self.target])
 
     @cached_property
     def latest(self) -> np.ndarray:
-        """The target's last reading at each row, however old."""
-        return self.frame[self.target].ffill().to_numpy(np.float64)
+        """The target's last value at each row, however old."""
+        return carried_forward(self.columns[self.target])
 
-    @cached_property
-    def tracks(self) -> dict[str, Track]:
-        bridged = self.frame.ffill(limit=self.bridge) if self.bridge else self.frame
-        return {
-            name: Track(bridged[name].to_numpy(np.float64)) for name in (self.target, *self.inputs, *self.known_ahead)
-        }
+    def track(self, name: str) -> Track:
+        if name not in self._tracks:
+            self._tracks[name] = Track(carried_forward(self.columns[name], self.bridge))
+        return self._tracks[name]
+
+    def set_bridge(self, bridge: int) -> None:
+        self.bridge = bridge
+        self._tracks.clear()
+
+    def put(self, name: str, values: np.ndarray) -> None:
+        """Add a column, or replace one."""
+        self.columns[name] = values
+        self._tracks.pop(name, None)
 
     @cached_property
     def calendar(self) -> dict[str, np.ndarray]:
-        """In the frame's own local time."""
-        times = self.frame.index.tz_localize(None)
-        hour = (times - times.normalize()) / pd.Timedelta(hours=1)
+        """In the series' own local time. "day" counts from 1970."""
+        wall = self.times.tz_localize(None).to_numpy()
+        dates = wall.astype("M8[D]")
         return {
-            "hour": hour.to_numpy(),
-            "weekday": times.day_of_week.to_numpy(),
-            "day of year": times.day_of_year.to_numpy(),
+            "hour": (wall - dates) / np.timedelta64(1, "h"),
+            "day": dates.astype(np.int64),
+            "weekday": (dates.astype(np.int64) + 3) % 7,
+            "day of year": (dates - dates.astype("M8[Y]")).astype(np.int64) + 1,
         }
 
 
@@ -114,11 +156,28 @@ class Window:
         self.history, self.origins, self.leads, self.simulated = history, origins, leads, simulated
         self.taken = 0 if simulated is None else simulated.shape[1]
         self.targets = origins + self.taken + leads
-        self._track = history.tracks[history.target]
+        self.subject = history.target
+        self.supplied: dict[str, np.ndarray] = {}  # values at the times forecast that depend on the origin
+
+    def take(self, rows: np.ndarray, lead: int | None = None) -> "Window":
+        """Some of the forecasts. If they are known to have one `lead`, layouts are told so."""
+        part = Window(self.history, self.origins[rows], lead or (self.targets[rows] - self.origins[rows]))
+        part.supplied = {name: values[rows] for name, values in self.supplied.items()}
+        return part
+
+    def on(self, name: str) -> "Window":
+        """The same view, with another column in the target's place."""
+        other = copy(self)
+        other.subject = name
+        return other
+
+    @property
+    def _track(self) -> Track:
+        return self.history.track(self.subject)
 
     def reading(self, back: Steps = 0) -> np.ndarray:
         """The target `back` steps before the origin."""
-        if np.any(np.less(back, 0)):
+        if np.min(back) < 0:
             raise ValueError("A reading after the origin is not known.")
         measured = self._track[self.origins + self.taken - back]
         if self.simulated is None or np.min(back) >= self.taken:
@@ -146,13 +205,13 @@ class Window:
     def input(self, name: str, back: Steps = 0) -> np.ndarray:
         """A measured input, or one known ahead, as it was `back` steps before the origin."""
         ahead = self.taken if name in self.history.known_ahead else 0
-        return self.history.tracks[name][self.origins + ahead - back]
+        return self.history.track(name)[self.origins + ahead - back]
 
     def ahead(self, name: str) -> np.ndarray:
         """A column that is known ahead, at the time forecast."""
         if name not in self.history.known_ahead:
             raise ValueError(f"{name!r} is not known ahead.")
-        return self.history.tracks[name][self.targets]
+        return self.history.track(name)[self.targets]
 
     def calendar(self, field: str) -> np.ndarray:
         """The "hour", "weekday" or "day of year" of the time forecast."""

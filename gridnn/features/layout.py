@@ -28,8 +28,15 @@ class Layout(ABC):
     def columns(self, window: Window) -> dict[str, np.ndarray]: ...
 
     def baseline(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        """(base, unit), where the model gives (target - base) / unit. A base of NaN means no forecast."""
+        """(base, unit), from and in which the model measures the target. A base of NaN means no forecast."""
         return np.zeros(len(window.origins)), np.ones(len(window.origins))
+
+    def link(self, departure: np.ndarray) -> np.ndarray:
+        """What the model gives for (target - base) / unit."""
+        return departure
+
+    def unlink(self, output: np.ndarray) -> np.ndarray:
+        return output
 
 
 @dataclass
@@ -48,10 +55,10 @@ class Scaling:
         return cls(*np.array([*pairs, own]).T.copy())
 
     def inputs(self, columns: list[np.ndarray]) -> np.ndarray:
-        x = np.stack(columns, axis=1, dtype=np.float64)
-        x -= self.centre[:-1]
-        x /= self.spread[:-1]
-        return x
+        x = np.stack(columns, dtype=np.float64)
+        x -= self.centre[:-1, None]
+        x /= self.spread[:-1, None]
+        return np.ascontiguousarray(x.T)
 
 
 def _centre_and_spread(column: np.ndarray, kind: str) -> tuple[float, float]:

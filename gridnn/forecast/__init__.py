@@ -1,6 +1,6 @@
-"""Forecasters, and how they are judged."""
+"""The public face: a forecaster, its options and its backtest. A user's frame is checked once, here."""
 
-from gridnn.forecast.evaluation import backtest
+from gridnn.forecast.backtesting import backtest
 from gridnn.forecast.forecaster import Forecaster
 
 __all__ = ["Forecaster", "backtest"]

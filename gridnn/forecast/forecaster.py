@@ -1,42 +1,48 @@
-"""`Forecaster`: data frames in, forecasts with intervals out."""
+"""`Forecaster`: data frames in, forecasts with intervals and quantiles out."""
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
-from gridnn.data.clock import describe
+from gridnn import storage
+from gridnn.data.reading import found_in
+from gridnn.engine import issuing, updating
+from gridnn.engine.predictor import Predictor
+from gridnn.engine.source import Rows
 from gridnn.errors import InputError
-from gridnn.forecast import fitting, storage
-from gridnn.forecast.settings import Settings
-from gridnn.forecast.stream import Stream
+from gridnn.forecast import frames
+from gridnn.forecast.parts import Named, stored_choice
+from gridnn.forecast.settings import GROUPS, Settings
 from gridnn.training.session import Session
 
 log = logging.getLogger(__name__)
 
-LONGEST_GAP = pd.Timedelta(days=366)  # in an update
-
 
 @dataclass(eq=False)
 class Forecaster(Settings):
-    """Forecasts one column of a frame whose index holds the times.
+    """Forecasts one column of a frame: pandas, Polars or Arrow, with the times as its index or its one such column.
 
     Args:
         target: The column to forecast; needed unless there is only one.
-        horizon: Forecast every step from 1 to this. The default is 1.
+        horizon: Forecast every step up to this: a count, a duration such as "36h", or "tomorrow" for each step of the
+            next local day. The default is 1.
         leads: Or only these steps.
+        issue_time: A local time such as "10:00". Tests and updates then list only the forecasts from that time.
         inputs: Other columns, measured up to the origin.
-        known_ahead: Columns that are known up to the time forecast, such as a weather forecast.
+        known_ahead: Columns that are known up to the time forecast, such as a weather forecast or a vendor's.
         latitude: With `longitude`, makes the clear-sky irradiance an input.
         longitude: In degrees east.
         country: Makes its public holidays an input, as in "DE" or "DE-BY".
-        bounds: (low, high) for the forecasts; "auto" takes what the data show; None also turns off the rule for
-            nights and the screen for wild readings.
+        bounds: (low, high) for the forecasts; "auto" takes what the data show; None also turns off the rules for
+            nights, registers and wild readings.
         coverage: The share of readings that the intervals should hold.
+        quantiles: Levels between 0 and 1. Each adds a column such as q0.1.
         strategy: "direct" trains networks for the leads; "recursive" repeats one step.
         model: A name in conf/model, or a class that takes the number of inputs.
         model_options: Its arguments, over the defaults that a name brings.
@@ -44,134 +50,119 @@ class Forecaster(Settings):
         optimizer_options: Its arguments, and `epochs`, `patience`, `goal`, `shuffle` and `tune`.
         features: A name in conf/features, or one of the classes in `gridnn.features`.
         features_options: Its arguments.
-        members: Networks whose forecasts are averaged. None is up to 8 for the default method, and otherwise 1.
-        validation: The share of the rows, at their end, that stops training and calibrates the intervals.
-        refit: Whether to train once more, on all rows.
+        members: Networks whose forecasts are averaged. None is 4 or 8 for the default method, and otherwise 1.
+        weigh: Whether simpler forecasts are weighed in by their recent errors. None does so for several members, or
+            with columns known ahead.
+        validation: The share of the rows, at their end, that stops training and calibrates the quantiles. With None
+            for this and `refit`, several members check each other instead, and a single one takes 0.15.
+        refit: Whether to train once more after that, on all rows. None does.
         backend: "auto", "torch" or "numba".
         device: For the torch backend.
         seed: One seed gives one result.
         threads: Networks trained at once. None uses every core.
+
+    Attributes:
+        reading: The options of `read_series` with which the commands read this model's later files.
     """
 
-    _stream: Stream | None = field(default=None, init=False, repr=False)
-    _reading: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # options for `read_series`
+    reading: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    _predictor: Predictor | None = field(default=None, init=False, repr=False)
     _stored: dict[Path, str] = field(default_factory=dict, init=False, repr=False)  # each folder's checksum when seen
 
-    def fit(self, frame: pd.DataFrame | pd.Series) -> Self:
+    @property
+    def predictor(self) -> Predictor:
+        """The trained state, for gridnn's own rooms. It is not part of the public interface."""
+        if self._predictor is None:
+            raise InputError("This forecaster is not trained yet. Call fit, or Forecaster.load.")
+        return self._predictor
+
+    @predictor.setter
+    def predictor(self, predictor: Predictor) -> None:
+        self._predictor = predictor
+
+    @property
+    def last_learnt(self) -> pd.Timestamp:
+        return self.predictor.source.clock.time(self.predictor.tail.last)
+
+    @property
+    def status(self) -> dict[str, Any]:
+        """How the forecaster and its feed have fared of late, as in a stored model's status.json."""
+        return self.predictor.status
+
+    def fit(self, frame: Any) -> Self:
         """Train on all of `frame`. Ctrl-C is raised again once the best weights so far are in place."""
         session = Session(self.threads)
-        with session.running():
-            self._stream = fitting.fit(self, frame, session)[0]
-        self._reading = {"dayfirst": frame.attrs.get("dayfirst")}
+        self.predictor = _building().fit(self, *frames.first_rows(self, frame), session)[0]
+        self.reading = found_in(frame)
         if session.interrupted:
             raise KeyboardInterrupt
         return self
 
-    @property
-    def last_learnt(self) -> pd.Timestamp:
-        return self._fitted.last
+    def predict(self, frame: Any = None) -> pd.DataFrame:
+        """Forecast from the target's last reading in `frame`, or if it has none from the last one learnt.
 
-    def predict(self, frame: pd.DataFrame | pd.Series | None = None) -> pd.DataFrame:
-        """Forecast from the target's last reading in `frame`, or without a frame from the last one learnt.
-
-        Returns the columns origin, time, lead, predicted, lower and upper. Later rows of `frame` carry the values
-        known ahead. The forecaster is left as it was.
+        Returns the columns origin, time, lead, predicted, lower and upper, and the quantiles. Later rows of `frame`
+        carry the values known ahead. The forecaster is left as it was.
         """
-        stream, session = self._fitted, Session(self.threads)
-        frame = stream.tail if frame is None else stream.source.conform(frame, stream.tail.index)
-        row = _origin_row(stream, frame)
+        session = Session(self.threads)
+        predictor, rows = (self.predictor, None) if frame is None else self._receive(frame, learning=False)
         with session.running():
-            if frame.index[row] > stream.last:  # the errors made since then set the intervals
-                stream = stream.frozen_copy()
-                stream.advance(frame.iloc[: row + 1], False, session)
-            elif frame.index[row] < stream.last:
-                log.warning(
-                    "The model has learnt up to %s, so a forecast from %s has hindsight.", stream.last, frame.index[row]
-                )
-            history = stream.history(frame)
-            origins = np.arange(row - stream.warm_up, row + 1)[:, None].repeat(len(stream.leads), axis=1)
-            predicted = stream.forecast(history, origins)[-1]
-        if np.isnan(predicted).any():
-            raise InputError(
-                f"Readings that the model needs are missing or wild in the {stream.layout.reach + 1} rows up to "
-                f"{frame.index[row]}, among the columns {', '.join(map(repr, stream.source.columns))}. Supply them."
-            )
-        times, leads = history.frame.index, np.array(stream.leads)
-        forecasts = stream.bracket(history, origins[-1], predicted, stream.intervals.issued[-1])
-        return pd.DataFrame({"origin": times[row], "time": times[row + leads], "lead": leads} | forecasts._asdict())
+            forecasts = issuing.issue(predictor, rows, session)
+        return forecasts.frame(predictor.source.clock, predictor.levels, judged=False)
 
-    def update(self, frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
-        """Learn from the rows after `last_learnt`, by the EKF whatever trained the model.
+    def update(self, frame: Any) -> pd.DataFrame:
+        """Learn from the rows after `last_learnt`, by the EKF whatever trained the model, and take in corrections.
 
         Returns the forecasts for those rows, as they stood at their origins: the columns of `predict`, with actual
         and persistence. If it fails or is interrupted, nothing is learnt.
         """
-        session, stream = Session(self.threads), self._fitted
-        frame = stream.source.conform(frame, stream.tail.index)
-        readings = frame[(frame.index > stream.last) & frame[stream.source.target].notna()]
-        _refuse_leaps(readings.index.insert(0, stream.last), stream.source.step)
-        _require_known_ahead(stream, readings, some=True)
-        with session.running(), stream.undone_on_failure():
-            table = stream.advance(frame, True, session)
-            if session.interrupted:
-                raise KeyboardInterrupt
+        session = Session(self.threads)
+        with session.running():
+            predictor, forecasts = updating.update(*self._receive(frame, learning=True), session)
+        if session.interrupted:
+            raise KeyboardInterrupt
+        table, self.predictor = forecasts.frame(predictor.source.clock, predictor.levels), predictor
+        for problem in self.status["problems"].values():
+            log.warning("The model of %r is unwell. %s", predictor.source.target, problem)
         return table
 
     def save(self, folder: str | Path) -> None:
         """Store the model in `folder`, whole or not at all."""
         folder = Path(folder).resolve()
-        self._stored[folder] = storage.save(folder, self, self._fitted, self._reading, self._stored.get(folder))
+        replacing = self._stored.get(folder)
+        self._stored[folder] = storage.save(folder, self.as_stored(), self.reading, self.predictor, replacing)
 
     @classmethod
     def load(cls, folder: str | Path, *, model_class: Callable[..., Any] | None = None) -> Self:
         """Open a stored model, or a run's. Loading imports nothing, so a `model_class` of yours is given again."""
         folder = storage.locate(Path(folder))
-        forecaster, stream, reading, checksum = storage.load(folder, cls, model_class)
-        forecaster._stream, forecaster._reading, forecaster._stored = stream, reading, {folder: checksum}
-        return forecaster
-
-    @property
-    def _fitted(self) -> Stream:
-        if self._stream is None:
-            raise InputError("This forecaster is not trained yet. Call fit, or Forecaster.load.")
-        return self._stream
-
-
-def _origin_row(stream: Stream, frame: pd.DataFrame) -> int:
-    source, readings = stream.source, np.flatnonzero(frame[stream.source.target].notna())
-    if not len(readings):
-        raise InputError(f"The target {source.target!r} is empty, so there is no origin to forecast from.")
-    row, needed = int(readings[-1]), min(stream.layout.reach + 1, stream.trained)
-    if row + 1 < needed:
-        raise InputError(
-            f"Too little history: the model looks back over {needed} rows of {describe(source.step)}, and the data "
-            f"have {row + 1}. Give a longer series; or update the model with it, and predict without data."
+        stored = storage.StoredModel.read(folder)
+        chosen = {group: stored_choice(stored.settings[group]) for group in GROUPS}
+        if not Named(path := stored.settings["model"]).built_in:
+            if model_class is None:
+                raise InputError(
+                    f"The model in {folder} is your own class {path}, and loading imports nothing by itself. "
+                    f"Name it again: model_class={path}."
+                )
+            chosen["model"] = model_class
+        self = cls(**stored.settings | chosen)
+        makers = storage.Makers(
+            module=lambda inputs: _building().module_for(self, inputs, stored.delays),
+            arithmetic=lambda inputs, state: _building().arithmetic_for(self, inputs, stored.delays, state),
+            fit=lambda frame: replace(self, validation=None, refit=None).fit(frame).predictor,
         )
-    leads = np.arange(1, max(stream.leads) + 1) if stream.recursive else np.array(stream.leads)
-    _require_known_ahead(
-        stream, frame.reindex(source.extended(frame.index, max(stream.leads))[row + leads]), some=False
-    )
-    for name in source.inputs:
-        if frame[name].iloc[max(row - stream.layout.bridge, 0) : row + 1].isna().all():
-            raise InputError(f"The input {name!r} is missing at the origin, {frame.index[row]}. Supply it.")
-    return row
+        try:
+            self.predictor = stored.predictor(makers)
+        except (KeyError, RuntimeError, TypeError) as error:
+            raise InputError(f"The model in {folder} does not fit {self.part('model').path}: {error}") from error
+        self.reading, self._stored = stored.reading, {folder: stored.checksum}
+        return self
+
+    def _receive(self, frame: Any, learning: bool) -> tuple[Predictor, Rows]:
+        predictor = self.predictor
+        source, rows = frames.later_rows(predictor.source, predictor.tail.last, frame, learning)
+        return predictor if source is predictor.source else replace(predictor, source=source), rows
 
 
-def _refuse_leaps(times: pd.DatetimeIndex, step: pd.Timedelta) -> None:
-    """A model that had followed a wrong clock into the future would take every true reading for an old one."""
-    for at in np.flatnonzero(times[1:] - times[:-1] > LONGEST_GAP + step)[:1]:
-        raise InputError(
-            f"The readings leap from {times[at]} to {times[at + 1]}, which is more than a year. Check the logger's "
-            "clock; if it is right, train a new model."
-        )
-
-
-def _require_known_ahead(stream: Stream, rows: pd.DataFrame, some: bool) -> None:
-    """In all of `rows`, or at least in `some`."""
-    for name in stream.source.known_ahead:
-        missing = rows[name].isna()
-        if missing.any() and (not some or (missing.all() and len(rows) > stream.layout.bridge)):
-            raise InputError(
-                f"The known-ahead column {name!r} is missing at {missing.sum()} of the times needed, from "
-                f"{missing.idxmax()}. Supply it; rows after the last reading leave the target empty."
-            )
+def _building() -> ModuleType:
+    return import_module("gridnn.forecast.building")

@@ -1,58 +1,75 @@
-"""A model, an optimizer or a set of features: by name, with the defaults of its file in conf/, or as a class."""
+"""A model, an optimizer or a set of features: by name, with the defaults of its file in conf/, or as a class.
 
+Nothing is imported until it is needed, since the daily job does without torch.
+"""
+
+import re
+import sys
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from typing import Any, NamedTuple
 
-import torch
 import yaml
 
-from gridnn import features, models, optim, training
 from gridnn.errors import InputError, require_choice
 from gridnn.files import CONF
 
-_OWN = {
-    f"{room.__name__}.{name}": getattr(room, name)
-    for room in (models, optim, training, features)
-    for name in room.__all__
-}
-_OWN |= {f"torch.optim.{name}": kind for name, kind in vars(torch.optim).items() if isinstance(kind, type)}
+_ROOMS = ("gridnn.models", "gridnn.optim", "gridnn.training", "gridnn.features", "torch.optim")
 
 
-class NotImported(NamedTuple):
-    """Stands for a user's class that a stored model names."""
+class Named(NamedTuple):
+    """Stands for the class at `path`. Only a built-in one is ever imported, so a stored name cannot run code."""
 
     path: str
 
-    def __call__(self, *args: Any, **options: Any) -> None:
-        raise InputError(f"{self.path} was not loaded with the model. To train with it, make a new Forecaster.")
+    @property
+    def built_in(self) -> bool:
+        room, _, name = self.path.rpartition(".")
+        return room in _ROOMS and bool(re.fullmatch(r"[A-Z]\w+", name))
+
+    def resolved(self) -> Callable[..., Any]:
+        room, _, name = self.path.rpartition(".")
+        if not (self.built_in and hasattr(import_module(room), name)):
+            raise InputError(f"{self.path} was not loaded with the model. To train with it, make a new Forecaster.")
+        return getattr(import_module(room), name)
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        return self.resolved()(*args, **options)
 
 
 class Part(NamedTuple):
-    maker: Callable[..., Any]
+    choice: Callable[..., Any]
     options: dict[str, Any]
 
     @property
+    def maker(self) -> Callable[..., Any]:
+        return self.choice.resolved() if isinstance(self.choice, Named) else self.choice
+
+    @property
     def path(self) -> str:
-        if isinstance(self.maker, NotImported):
-            return self.maker.path
-        own = (path for path, maker in _OWN.items() if maker is self.maker)
-        return next(own, f"{self.maker.__module__}.{getattr(self.maker, '__qualname__', self.maker)}")
+        if isinstance(self.choice, Named):
+            return self.choice.path
+        name = getattr(self.choice, "__name__", "")
+        own = (f"{room}.{name}" for room in _ROOMS if getattr(sys.modules.get(room), name, None) is self.choice)
+        return next(own, f"{self.choice.__module__}.{getattr(self.choice, '__qualname__', self.choice)}")
 
 
 def resolve(group: str, choice: str | Callable[..., Any], options: dict[str, Any]) -> Part:
-    if callable(choice) and not isinstance(choice, torch.nn.Module):
+    instance = hasattr(choice, "state_dict") and not isinstance(choice, type)
+    if callable(choice) and not instance:
         return Part(choice, dict(options))
     if not isinstance(choice, str):
         raise InputError(f"{group} must be a name or a class, not an instance. Give its arguments as {group}_options.")
     require_choice(group, choice, sorted(path.stem for path in (CONF / group).glob("*.yaml")))
     defaults = dict(_defaults(group, choice))
-    return Part(_OWN[defaults.pop("_target_")], defaults | options)
+    return Part(Named(defaults.pop("_target_")), defaults | options)
 
 
-def own_class(path: str) -> Callable[..., Any] | None:
-    """The built-in class of that name. Nothing is imported, so a stored name cannot run code."""
-    return _OWN.get(path)
+def stored_choice(path: str) -> Callable[..., Any]:
+    """The class itself if it is built in and its room is already imported, and else its name."""
+    named = Named(path)
+    return named.resolved() if named.built_in and path.rpartition(".")[0] in sys.modules else named
 
 
 @cache

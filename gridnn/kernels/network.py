@@ -30,6 +30,11 @@ class CompiledNetwork:
     size: int
     order: int = 0
 
+    @property
+    def parallel(self) -> bool:
+        """Whether the network runs on its own outputs."""
+        return self.cell.replaced > 0
+
     def expand(self, x: np.ndarray) -> np.ndarray:
         if self.order:
             x = _products(x, self.order, self.cell.beta)

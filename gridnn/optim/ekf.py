@@ -135,13 +135,21 @@ class EKF(FlatOptimizer):
 
     def correct_block(self, system: NormalEquations) -> None:
         """One correction of the global filter from the normal equations of a block of rows."""
+        self.weights += information_step(self._information(), system, self.settings["r"])
+        if drift := self.settings["q"] * system.rows:
+            self.covariance_blocks[0][0].diagonal().add_(drift)
+
+    def forget(self, remembered: float) -> None:
+        """Keep that share of what the global filter has learnt about its weights, and fall back toward the prior."""
+        self._information().mul_(remembered).diagonal().add_((1 - remembered) / self.settings["p0"])
+
+    def _information(self) -> Tensor:
+        """The live inverse of P."""
         state = self.solver_state
         if "information" not in state:
             state["information"] = _inverse(self.covariance)
             del state["blocks"]
-        self.weights += information_step(state["information"], system, self.settings["r"])
-        if drift := self.settings["q"] * system.rows:
-            self.covariance_blocks[0][0].diagonal().add_(drift)
+        return state["information"]
 
     def _step(self, closure: Closure) -> Tensor:
         residuals = residuals_of(closure)

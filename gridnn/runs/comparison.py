@@ -1,16 +1,17 @@
 """The runs in a folder as one table."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from gridnn.errors import InputError
-from gridnn.runs import plots
-from gridnn.runs.pages import Panel, write_page
+from gridnn.reports import plots
+from gridnn.reports.pages import Panel, write_page
 from gridnn.runs.record import NAME, Record
-from gridnn.runs.tables import as_text, figure, write_with_text
+from gridnn.reports.tables import as_text, figure, write_with_text
 
 COLUMNS = {
     "validation RMSE": "validation.rmse",
@@ -19,8 +20,9 @@ COLUMNS = {
     "persistence RMSE": "test.persistence_rmse",
     "skill": "test.skill",
     "coverage": "test.coverage",
-    "weights": "weights",
 }
+SIZES = {"networks": "networks", "weights": "weights", "fit seconds": "fit_seconds"}
+SCATTER = {"mean RMSE": "repeats.test.rmse.mean", "deviation": "repeats.test.rmse.deviation"}
 
 
 def compare(folder: Path) -> str:
@@ -37,42 +39,55 @@ def compare(folder: Path) -> str:
         )
     )
     varied = _varied(runs, folder)
+    metrics = {place: _metrics(place) for place, record in runs.items() if record.score is not None}
     own = [record.columns for record in runs.values()]
-    columns = (own[0] if own[0] and own.count(own[0]) == len(own) else COLUMNS) | {"fit seconds": "fit_seconds"}
+    repeated = any(_lookup(each, SCATTER["deviation"]) is not None for each in metrics.values())
+    columns = (own[0] if own[0] and own.count(own[0]) == len(own) else COLUMNS) | (SCATTER if repeated else {}) | SIZES
 
-    rows, failures = [], []
-    for place, record in runs.items():
-        metrics = _metrics(place) if record.score is not None else None
-        cause = "" if metrics else record.error or "did not finish"
-        rows.append(
-            varied[place] | {title: _lookup(metrics, path) for title, path in columns.items()} | {"failure": cause}
-        )
-        failures += [{"job": _name(varied[place]), "cause": cause}] * bool(cause)
-    write_with_text(folder / "comparison.csv", pd.DataFrame(rows, dtype=object))
+    causes = {place: record.error or "did not finish" for place, record in runs.items() if place not in metrics}
+    rows = [
+        varied[place] | {title: _lookup(metrics.get(place), path) for title, path in columns.items()} for place in runs
+    ]
+    table = pd.DataFrame(rows, dtype=object).assign(failure=[causes.get(place, "") for place in runs])
+    write_with_text(folder / "comparison.csv", table)
 
-    shown = [{title: figure(value) for title, value in row.items() if title != "failure"} for row in rows]
-    panels = [Panel("Results", shown, "Errors are on the test rows unless their column says otherwise.")] + [
-        Panel("Failures", failures)
-    ] * bool(failures)
-    for part in ("training", "validation"):
-        curves = {
-            _name(varied[place]): pd.DataFrame(run.curve).set_index("step")[part]
-            for place, run in runs.items()
-            if run.curve and part in run.curve[0]
-        }
-        if curves:
-            panels.append(
-                Panel(
-                    f"{part.capitalize()} curves",
-                    plots.curves(curves, (plots.WIDE[0], 4.5)),
-                    "Of each run's first network",
-                )
-            )
+    shown = [{title: figure(value) for title, value in row.items()} for row in rows]
+    ties = _ties({_name(varied[place]): each for place, each in metrics.items()}) if repeated else ""
+    failures = [{"job": _name(varied[place]), "cause": cause} for place, cause in causes.items()]
+    panels = [Panel("Results", shown, f"Errors are on the test rows unless their column says otherwise. {ties}")]
+    panels += [Panel("Failures", failures)] * bool(failures)
+    panels += _curves({_name(varied[place]): pd.DataFrame(run.curve) for place, run in runs.items() if run.curve})
     experiments = {record.choices["experiment"] for record in runs.values()}
     title = (len(experiments) == 1 and experiments.pop()) or folder.resolve().name
     write_page(folder / "comparison.html", title, [f"{len(runs)} runs, of which {len(failures)} failed."], panels)
-    causes = "".join(f"\nFailed: {failure['job']}: {failure['cause']}" for failure in failures)
-    return f"{as_text(shown)}{causes}\nSee {folder / 'comparison.html'}"
+    notes = [ties, *(f"Failed: {failure['job']}: {failure['cause']}" for failure in failures)]
+    return "\n".join(filter(None, [as_text(shown), *notes, f"See {folder / 'comparison.html'}"]))
+
+
+def _ties(metrics: dict[str, Any]) -> str:
+    """Which runs the scatter of their repeats does not tell from the best, among those tested on the same rows."""
+    rivals: dict[Any, list[tuple[float, float, str]]] = {}
+    for name, each in metrics.items():
+        if (deviation := _lookup(each, SCATTER["deviation"])) is not None:
+            test = figure(each["test"]["persistence_rmse"]), each["test"]["rows"]
+            rivals.setdefault(test, []).append((_lookup(each, SCATTER["mean RMSE"]), deviation, name))
+    sentences = ["Mean RMSE and its standard deviation are over the repeats."]
+    for (best, scatter, leader), *others in map(sorted, rivals.values()):
+        if tied := [name for mean, deviation, name in others if mean - best <= scatter + deviation]:
+            sentences.append(f"Within that scatter of {leader}, and so not ranked below it: {'; '.join(tied)}.")
+    return " ".join(sentences)
+
+
+def _curves(curves: dict[str, pd.DataFrame]) -> Iterator[Panel]:
+    for title, part, along, axis in (
+        ("Training curves", "training", "step", "epoch or iteration"),
+        ("Validation curves", "validation", "step", "epoch or iteration"),
+        ("Training curves by time", "training", "seconds", "seconds"),
+    ):
+        if drawn := {
+            name: curve.set_index(along)[part] for name, curve in curves.items() if {part, along} <= set(curve)
+        }:
+            yield Panel(title, plots.curves(drawn, (plots.WIDE[0], 4.5), axis), "Of one network of each run")
 
 
 def _varied(runs: dict[Path, Record], folder: Path) -> dict[Path, dict[str, str]]:

@@ -1,6 +1,7 @@
-"""The `dataset` of a config becomes a frame."""
+"""The `dataset` of a config becomes a frame, or a frame for each series of a fleet."""
 
 import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,19 @@ import pandas as pd
 from hydra.utils import to_absolute_path
 
 from gridnn.data import load_dataset, read_series
-from gridnn.data.clock import duration, resampled, within
+from gridnn.data.aggregating import resampled
+from gridnn.data.clock import duration, within
 from gridnn.data.parsing.zones import localize, zone_named
+from gridnn.data.reading import read_each_column, read_each_series
 from gridnn.errors import InputError
 
 READING = [name for name in inspect.signature(read_series).parameters if name != "path"]
+EVERY = "*"
 _ABOUT = ("name", "path", "target", "unit", "lead", "inputs", "known_ahead", "latitude", "longitude", "country")
+_OF_THE_WEATHER = ("weather", "weather_options")
+_FOR_BUILT_IN = {"timezone", "resample", "aggregate", "start", "end"}
+
+Reader = Callable[[], pd.DataFrame]
 
 
 def absolute(path: Any) -> Path:
@@ -25,28 +33,30 @@ def reading_options(dataset: dict[str, Any]) -> dict[str, Any]:
     return {name: dataset[name] for name in READING if dataset[name] is not None}
 
 
+def is_given(dataset: dict[str, Any]) -> bool:
+    return dataset["path"] is not None or dataset["name"] is not None
+
+
 def load(dataset: dict[str, Any], options: dict[str, Any]) -> pd.DataFrame:
-    if unknown := set(dataset) - {*READING, *_ABOUT}:
-        raise InputError(f"There is no option dataset.{unknown.pop()}. Add --help to list the options.")
-    if dataset["name"] is None:
-        if dataset["path"] is None:
-            raise InputError("dataset=file needs a file: give dataset.path=FILE.")
-        return read_series(absolute(dataset["path"]), **options)
-    if for_files := set(reading_options(dataset)) - {"timezone", "resample", "start", "end"} | (
-        {"path"} if dataset["path"] else set()
-    ):
-        raise InputError(
-            f"dataset.{min(for_files)} is for a file, but dataset={dataset['name']} is built in. Add dataset=file."
-        )
+    if (path := _path(dataset)) is not None:
+        return read_series(path, **options)
     frame = load_dataset(dataset["name"])
-    if zone := options.get("timezone"):
-        frame.index = (
-            frame.index.tz_convert(zone_named(zone))
-            if frame.index.tz
-            else localize(frame.index, zone, frame.notna().any(axis=1).to_numpy())
-        )
+    if (zone := options.get("timezone")) and frame.index.tz:
+        frame = frame.tz_convert(zone_named(zone))
+    elif zone:
+        frame.index = localize(frame.index, zone, frame.notna().any(axis=1).to_numpy())
     frame = frame[within(frame.index, options.get("start"), options.get("end"))]
-    return resampled(frame, duration(options["resample"], "resample")) if options.get("resample") else frame
+    if options.get("resample"):
+        return resampled(frame, duration(options["resample"], "resample"), options.get("aggregate"))
+    return frame
+
+
+def load_each(dataset: dict[str, Any], options: dict[str, Any], by: str, shared: list[str]) -> dict[str, Reader]:
+    """The file is parsed once. `by` is "series" for each id, or "target" for each column beside the `shared` ones."""
+    if (path := _path(dataset)) is not None:
+        return read_each_series(path, **options) if by == "series" else read_each_column(path, shared, **options)
+    frame = load(dataset, options)
+    return {name: frame.copy for name in frame if name not in shared}
 
 
 def label(dataset: dict[str, Any], column: str) -> str:
@@ -56,3 +66,16 @@ def label(dataset: dict[str, Any], column: str) -> str:
 
 def title(dataset: dict[str, Any]) -> str:
     return " ".join(map(str, filter(None, (dataset["name"] or Path(str(dataset["path"])).name, dataset["series"]))))
+
+
+def _path(dataset: dict[str, Any]) -> Path | None:
+    """None for a built-in series."""
+    if unknown := set(dataset) - {*READING, *_ABOUT, *_OF_THE_WEATHER}:
+        raise InputError(f"There is no option dataset.{unknown.pop()}. Add --help to list the options.")
+    if dataset["name"] is None:
+        if dataset["path"] is None:
+            raise InputError("dataset=file needs a file: give dataset.path=FILE.")
+        return absolute(dataset["path"])
+    for name in (name for name in ("path", *READING) if dataset[name] is not None and name not in _FOR_BUILT_IN):
+        raise InputError(f"dataset.{name} is for a file, but dataset={dataset['name']} is built in. Add dataset=file.")
+    return None

@@ -15,9 +15,10 @@ from gridnn.errors import InputError
 from gridnn.features.embedding import cao
 from gridnn.features.history import History
 from gridnn.features.image import correlation_template, fold
-from gridnn.runs import datasets, plots
-from gridnn.runs.pages import Panel, write_page
-from gridnn.runs.tables import as_text, figure
+from gridnn.reports import plots
+from gridnn.runs import datasets
+from gridnn.reports.pages import Panel, write_page
+from gridnn.reports.tables import as_text, figure
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ def explore(config: DictConfig) -> None:
     panels = [Panel("Over time", plots.trace(series, label))]
     for draw in (_images, _template, _cao):
         try:
-            panels += draw(History(frame, target, [], []), label)
+            panels += draw(History(frame.index, step, {target: series.to_numpy()}, target), label)
         except InputError as error:
             lines.append(str(error))
     columns = [
@@ -62,7 +63,7 @@ def _gaps(series: pd.Series, step: pd.Timedelta) -> str:
 
 
 def _images(history: History, label: str) -> list[Panel]:
-    if history.day < 2 or len(history.frame) < 2 * history.day:
+    if history.day < 2 or len(history.times) < 2 * history.day:
         return []
     pixels = fold(history.measured, history.day, int(history.calendar["hour"][0] / 24 * history.day + 1e-6))
     return [

@@ -4,6 +4,7 @@ import logging
 import math
 import shutil
 import traceback
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +12,29 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from gridnn.errors import InputError, build, imported, require_count, require_number
+from gridnn.engine.forecasts import column_of
+from gridnn.errors import InputError, build, imported, require_count, require_flag, require_number
 from gridnn.files import write_atomically, write_json
-from gridnn.forecast.evaluation import Protocol, evaluate
+from gridnn.forecast.backtesting import Backtest, evaluate
 from gridnn.forecast.forecaster import Forecaster
+from gridnn.forecast.protocols import Protocol
 from gridnn.forecast.settings import GROUPS
+from gridnn.reports.board import Board
+from gridnn.reports.report import write_report
+from gridnn.reports.summary import About, Summary
+from gridnn.reports.tables import write_forecasts
 from gridnn.runs import datasets
-from gridnn.runs.board import write_events
+from gridnn.runs.fleet_training import place_of
+from gridnn.runs.inputs import Inputs
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.record import Record
-from gridnn.runs.report import write_report
-from gridnn.runs.summary import Summary
-from gridnn.runs.tables import write_forecasts
+from gridnn.runs.sweeps import Swept
 from gridnn.training.session import Session
 
 log = logging.getLogger(__name__)
 
 COLUMNS = ["origin", "time", "lead", "actual", "predicted", "lower", "upper"]
+MOST_POINTS = 500  # of the curve in run.json
 
 
 def train(config: DictConfig) -> float:
@@ -35,13 +42,15 @@ def train(config: DictConfig) -> float:
     hydra = HydraConfig.get()
     folder, sweeping = Path(hydra.runtime.output_dir), hydra.mode == RunMode.MULTIRUN
     settings: Any = OmegaConf.to_container(config, resolve=True)
-    record, earlier = Record.of(settings), Record.read(folder)
+    swept = Swept.here() if sweeping else Swept()
+    settings["forecast"] |= {name: value for name, value in swept.pinned.items() if settings["forecast"][name] is None}
+    record, earlier = Record.of(settings, swept), Record.read(folder)
     if sweeping and earlier and earlier.score is not None and earlier.fingerprint == record.fingerprint:
         log.info("Skipped: this job has already finished.")
         return earlier.score
     record.write(folder)
     try:
-        record.score = _run(settings, record, folder)
+        record.score = _run(settings, swept, record, folder)
     except Exception as error:
         mistake = isinstance(error, InputError)
         record.error = str(error) if mistake else f"{type(error).__name__}: {error}"
@@ -55,60 +64,81 @@ def train(config: DictConfig) -> float:
     return record.score
 
 
-def _run(settings: dict[str, Any], record: Record, folder: Path) -> float:
+def _run(settings: dict[str, Any], swept: Swept, record: Record, folder: Path) -> float:
     (folder / "error.txt").unlink(missing_ok=True)
-    dataset, split = settings["dataset"], dict(settings["split"])
-    validation, rows = split.pop("validation"), split.pop("rows")
-    protocol = build("split", Protocol, **split, online=settings["forecast"]["online"], repeats=settings["repeats"])
-    require_number("split.validation", validation, 0, 1 - protocol.test)
-    require_number("checkpoint_seconds", settings["checkpoint_seconds"], 0)
-    forecaster = _forecaster(settings, validation / (1 - protocol.test))
-    reading = datasets.reading_options(dataset)
-    frame = datasets.load(dataset, reading)
-    if rows is not None:
-        require_count("split.rows", rows)
-        frame = frame.iloc[:rows]
-
-    with progress_bar() as progress:
-        session = Session(settings["threads"], folder / "checkpoints", settings["checkpoint_seconds"], progress)
-        result, fit = evaluate(forecaster, frame, protocol, session)
-    if session.interrupted:
-        result.metrics["stop_reason"] = "interrupted"
-
-    result.forecaster._reading = {"dayfirst": frame.attrs.get("dayfirst")} | {
-        name: value for name, value in reading.items() if name != "end"
-    }
-    result.forecaster.save(folder / "model")
-    write_forecasts(folder / "predictions.csv", result.predictions[COLUMNS])
-    write_json(folder / "metrics.json", result.metrics)
-    record.curve = [
-        {name: point[name] for name in ("step", "training", "validation") if name in point}
-        for point in fit.outcomes[0].curve
-    ]
-    summary = Summary(result, record, settings)
-    write_events(folder, summary, fit.outcomes[0].curve)
-    write_report(folder / "report.html", summary)
-    log.info("%s\nSee %s", summary.as_text(), folder / "report.html")
-    if session.interrupted:
-        log.warning(
-            "The best weights so far are saved. To resume, repeat the command with the same folder:\n  %s",
-            record.resuming(folder),
-        )
+    reported = not swept.fleet if settings["report"] is None else settings["report"]
+    require_flag("report", reported)
+    with Board(folder, settings["seed"]) if reported else nullcontext() as board:
+        result = _backtest(settings, _inputs(settings, swept, record), folder, board)
+        interrupted = result.metrics["stop_reason"] == "interrupted"
+        _store(result, record, folder)
+        dataset, online = settings["dataset"], settings["forecast"]["online"]
+        label = datasets.label(dataset, result.metrics["target"])
+        about = About(datasets.title(dataset), label, record.choices, record.overrides, record.command, online)
+        summary = Summary(result, about)
+        if board:
+            board.finish(summary, settings, swept.values(record.overrides))
+            write_report(folder / "report.html", summary)
+            log.info("%s\nSee %s", summary.as_text(), folder / "report.html")
+        else:
+            log.info("%s %s", summary.training, summary.verdict)
+    if interrupted:
+        advice = "The best weights so far are saved. To resume, repeat the command with the same folder:\n  %s"
+        log.warning(advice, record.resuming(folder))
         raise KeyboardInterrupt
     shutil.rmtree(folder / "checkpoints", ignore_errors=True)
     return (result.metrics["validation"] or result.metrics["train"])["rmse"]
 
 
-def _forecaster(settings: dict[str, Any], validation: float) -> Forecaster:
-    dataset, options = (
-        settings["dataset"],
-        {name: value for name, value in settings["forecast"].items() if name != "online"},
-    )
+def _inputs(settings: dict[str, Any], swept: Swept, record: Record) -> Inputs:
+    dataset, rows = settings["dataset"], settings["split"]["rows"]
+    if datasets.EVERY in (dataset["target"], dataset["series"]) and not swept.fleet:
+        raise InputError("A fleet is trained as a sweep. Add -m to the command.")
+    inputs = (swept.fleet and Inputs.taken_from(place_of(swept.folder, str(record.series)))) or Inputs.read(dataset)
+    if rows is not None:
+        require_count("split.rows", rows)
+    return inputs._replace(frame=inputs.frame.iloc[:rows])
+
+
+def _backtest(settings: dict[str, Any], inputs: Inputs, folder: Path, board: Board | None) -> Backtest:
+    split = {name: value for name, value in settings["split"].items() if name != "rows"}
+    validation = split.pop("validation")
+    protocol = build("split", Protocol, **split, online=settings["forecast"]["online"], repeats=settings["repeats"])
+    if validation is not None:
+        require_number("split.validation", validation, 0, 1 - protocol.test)
+        validation /= 1 - protocol.test
+    require_number("checkpoint_seconds", settings["checkpoint_seconds"], 0)
+    forecaster = _forecaster(settings, inputs, validation)
+    log.info("Training...")
+    with progress_bar() as progress:
+        session = Session(settings["threads"], folder / "checkpoints", settings["checkpoint_seconds"], progress)
+        session.watch = board.watch if board else None
+        result = evaluate(forecaster, inputs.frame, protocol, session)
+    if session.interrupted:
+        result.metrics["stop_reason"] = "interrupted"
+    result.forecaster.reading = inputs.reading
+    return result
+
+
+def _forecaster(settings: dict[str, Any], inputs: Inputs, validation: float | None) -> Forecaster:
+    dataset = settings["dataset"]
+    options = {name: value for name, value in settings["forecast"].items() if name != "online"}
     if options["horizon"] is None and options["leads"] is None:
-        options["leads"] = [dataset["lead"]]
-    options |= {name: dataset[name] for name in ("target", "inputs", "known_ahead", "latitude", "longitude", "country")}
+        options["horizon" if isinstance(dataset["lead"], str) else "leads"] = dataset["lead"]
+    options |= {name: dataset[name] for name in ("inputs", "latitude", "longitude", "country")}
     options |= {name: settings[name] for name in ("backend", "device", "seed", "threads")}
     for group in GROUPS:
         own = dict(settings[group])
         options |= {group: imported(own.pop("_target_", None), group), f"{group}_options": own}
-    return build("forecast", Forecaster, validation=validation, **options)
+    options |= {"target": inputs.target, "known_ahead": inputs.known_ahead, "validation": validation}
+    return build("forecast", Forecaster, **options)
+
+
+def _store(result: Backtest, record: Record, folder: Path) -> None:
+    result.forecaster.save(folder / "model")
+    quantiles = map(column_of, result.forecaster.quantiles or ())
+    write_forecasts(folder / "predictions.csv", result.predictions[[*COLUMNS, *quantiles]])
+    write_json(folder / "metrics.json", result.metrics)
+    points = [*result.curve[: -1 : len(result.curve) // MOST_POINTS + 1], result.curve[-1]]
+    kept = ("step", "seconds", "training", "validation")
+    record.curve = [{name: point[name] for name in kept if name in point} for point in points]

@@ -1,4 +1,4 @@
-"""One bar for all the networks that a run trains."""
+"""One bar for all the epochs that a run trains, or the series that a job serves."""
 
 import logging
 import threading
@@ -14,11 +14,10 @@ QUIET_SECONDS = 10  # between lines, where there is no terminal to draw in
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
+def progress_bar(unit: str = "epochs") -> Iterator[Callable[[int, int], None]]:
     """A `Session.progress`. The total grows as networks start."""
     lock, counts, told = threading.Lock(), [0, 0], time.monotonic()
-    log.info("Training...")
-    with tqdm(total=0, unit=" epochs", leave=False, disable=None, delay=0.5) as bar:
+    with tqdm(total=0, unit=f" {unit}", leave=False, disable=None, delay=0.5) as bar:
 
         def advance(done: int, planned: int) -> None:
             nonlocal told
@@ -28,6 +27,6 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
                 bar.update(done)
                 if bar.disable and time.monotonic() - told > QUIET_SECONDS:
                     told = time.monotonic()
-                    log.info("  %d epochs done", counts[0])
+                    log.info("  %d %s done", counts[0], unit)
 
         yield advance

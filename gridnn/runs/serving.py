@@ -1,4 +1,4 @@
-"""The daily routine: forecasting from a stored model, and letting it learn."""
+"""The daily job's two commands, for one model. A fleet's go on to `fleet_serving`."""
 
 import logging
 from pathlib import Path
@@ -7,76 +7,76 @@ from typing import Any
 import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
+from gridnn import storage
 from gridnn.data.columns import find_column
-from gridnn.errors import InputError, imported
-from gridnn.forecast import storage, vault
+from gridnn.evaluation.metrics import measure_with_quantiles
 from gridnn.forecast.forecaster import Forecaster
-from gridnn.forecast.metrics import measure_with_intervals
-from gridnn.runs import datasets
-from gridnn.runs.tables import as_text, figure, percent, with_iso_times, write_forecasts
+from gridnn.reports.tables import as_text, figure, percent, with_iso_times, write_forecasts
+from gridnn.runs import datasets, fleet_serving
+from gridnn.runs.daily import Day
+from gridnn.runs.fleet import Fleet
+from gridnn.runs.weather import read_weather
 
 log = logging.getLogger(__name__)
 
+MOST_COLUMNS = 12  # printed
+
 
 def predict(config: DictConfig) -> None:
-    settings: Any = OmegaConf.to_container(config, resolve=True)
-    forecaster, dataset = _open(_folder(settings), settings), settings["dataset"]
-    table = forecaster.predict(_readings(dataset, forecaster) if dataset["path"] or dataset["name"] else None)
-    log.info("%s", as_text(with_iso_times(table).map(figure).to_dict("records")))
-    _write(settings, table)
+    day = _day(config)
+    if Fleet.is_at(day.folder):
+        return fleet_serving.serve(day, learn=False)
+    forecaster = day.open(storage.locate(day.folder))
+    table = forecaster.predict(_frame(day, forecaster, optional=True))
+    shown = with_iso_times(table if table.shape[1] <= MOST_COLUMNS else table.loc[:, :"upper"])
+    log.info("%s", as_text(shown.map(figure).to_dict("records")))
+    return _write(day.output("output"), table)
 
 
 def update(config: DictConfig) -> None:
+    day = _day(config)
+    if Fleet.is_at(day.folder):
+        return fleet_serving.serve(day, learn=True)
+    folder = storage.locate(day.folder)
+    with storage.locked(folder):
+        forecaster = day.open(folder)
+        before, predictor = forecaster.last_learnt, forecaster.predictor
+        table = forecaster.update(_frame(day, forecaster, optional=day.dataset["weather"] is not None))
+        _write(day.output("output"), table)  # first, so that a failure here leaves the update to be repeated
+        day.keep(forecaster, folder, changed=forecaster.predictor is not predictor)
+    _tell_what_was_learnt(forecaster, before, table, changed=forecaster.predictor.tail is not predictor.tail)
+    return _write(path, forecaster.predict()) if (path := day.output("forecast_output")) else None
+
+
+def _day(config: DictConfig) -> Day:
     settings: Any = OmegaConf.to_container(config, resolve=True)
-    folder = _folder(settings)
-    with vault.locked(folder):
-        forecaster = _open(folder, settings)
-        before, tail = forecaster.last_learnt, forecaster._fitted.tail
-        table = forecaster.update(_readings(settings["dataset"], forecaster))
-        _write(settings, table)  # first, so that a failure here leaves the update to be repeated
-        if not tail.equals(forecaster._fitted.tail):
-            forecaster.save(folder)
-    if forecaster.last_learnt == before:
-        log.info("Nothing new: the model has already learnt up to %s.", before)
+    return Day(settings)
+
+
+def _frame(day: Day, forecaster: Forecaster, optional: bool) -> pd.DataFrame | None:
+    """`dataset.target` names a column that has been renamed since training."""
+    dataset, readings = day.dataset, None
+    if datasets.is_given(dataset) or not optional:
+        readings = datasets.load(dataset, day.reading_options(forecaster))
+        if dataset["target"] is not None:
+            readings[forecaster.predictor.source.target] = readings[find_column(readings, dataset["target"], "target")]
+    return day.frame(forecaster, readings, read_weather(dataset, forecaster.reading))
+
+
+def _tell_what_was_learnt(forecaster: Forecaster, before: pd.Timestamp, table: pd.DataFrame, changed: bool) -> None:
+    if forecaster.last_learnt.tz_localize(None) == before.tz_localize(None) and table.empty:
+        news = "No later readings, but the file's other values are taken in" if changed else "Nothing new"
+        log.info("%s: the model has already learnt up to %s.", news, before)
         return
     log.info("Learnt from the rows after %s, up to %s.", before, forecaster.last_learnt)
-    if scores := measure_with_intervals(table, 1.0):
-        row = {
-            "forecasts": str(scores["rows"]),
-            "RMSE": figure(scores["rmse"]),
-            "persistence": figure(scores["persistence_rmse"]),
-        }
-        log.info("%s", as_text([row | {"skill": percent(scores["skill"]), "coverage": percent(scores["coverage"])}]))
+    if scores := measure_with_quantiles(table, 1.0, forecaster.predictor.levels.quantiles):
+        row = {"forecasts": str(scores["rows"]), "RMSE": figure(scores["rmse"])}
+        row |= {"persistence": figure(scores["persistence_rmse"]), "skill": percent(scores["skill"])}
+        row |= {"pinball": figure(scores["pinball"])} if "pinball" in scores else {}
+        log.info("%s", as_text([row | {"coverage": percent(scores["coverage"])}]))
 
 
-def _folder(settings: dict[str, Any]) -> Path:
-    if settings["run"] is None:
-        raise InputError("Say which model to use: run=FOLDER.")
-    return storage.locate(datasets.absolute(settings["run"]))
-
-
-def _open(folder: Path, settings: dict[str, Any]) -> Forecaster:
-    path = settings["model_class"]
-    return Forecaster.load(folder, model_class=path and imported(path, "model_class"))
-
-
-def _readings(dataset: dict[str, Any], forecaster: Forecaster) -> pd.DataFrame:
-    """Read as in training, unless an option says otherwise. `dataset.target` names a column that has been renamed."""
-    frame, target = (
-        datasets.load(dataset, forecaster._reading | datasets.reading_options(dataset)),
-        forecaster._fitted.source.target,
-    )
-    return (
-        frame
-        if dataset["target"] is None
-        else frame.assign(**{target: frame[find_column(frame, dataset["target"], "target")]})
-    )
-
-
-def _write(settings: dict[str, Any], table: pd.DataFrame) -> None:
-    if settings["output"] is not None:
-        path = datasets.absolute(settings["output"])
-        if settings["dataset"]["path"] and path.resolve() == datasets.absolute(settings["dataset"]["path"]).resolve():
-            raise InputError(f"output={settings['output']} would overwrite the readings. Name another file.")
+def _write(path: Path | None, table: pd.DataFrame) -> None:
+    if path:
         write_forecasts(path, table)
         log.info("Wrote %s", path)

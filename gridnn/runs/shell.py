@@ -16,7 +16,9 @@ from gridnn.errors import InputError
 
 _TEXT_OPTIONS = re.compile(r"dataset\.\w+|run|output|forecast_output|forecast\.issue_time|hydra\.(run|sweep)\.dir")
 _LIST_OPTIONS = re.compile(r"dataset\.(inputs|known_ahead|time|series|series_column|missing|counters)")
-_NAME_OPTIONS = re.compile(r"dataset\.(target|inputs|known_ahead|time|series|series_column|counters|sheet|path|weather)")
+_NAME_OPTIONS = re.compile(
+    r"dataset\.(target|inputs|known_ahead|time|series|series_column|counters|sheet|path|weather)"
+)
 # What Hydra would take for a number or a flag, and then spell otherwise: 007, 1.10, 1e3, 1_000, +1, True, inf.
 _RESPELLED = re.compile(r"(?![1-9]\d*$|0$)([-+]?[\d_.]+(e[-+]?\d+)?|[-+]?inf|nan|true|false)", re.IGNORECASE)
 
@@ -49,12 +51,19 @@ def quoted(argument: str, sweeping: bool) -> str:
         return argument
 
     def quote(text: str) -> str:
-        escaped = re.sub(r"(\\*)('|$)", lambda found: found[1] * 2 + found[2].replace("'", "\\'"), text)
-        return text if text.isdigit() and text[0] != "0" else f"'{escaped}'"
+        return text if text.isdigit() and text[0] != "0" else as_literal(text, interpolating=True)
 
     if _LIST_OPTIONS.fullmatch(key) and value[0] + value[-1] == "[]":
         return f"{key}=[{','.join(quote(item.strip()) for item in value[1:-1].split(','))}]"
     return f"{key}={','.join(map(quote, value.split(','))) if sweeping and value != ',' else quote(value)}"
+
+
+def as_literal(text: str, interpolating: bool = False) -> str:
+    """Quoted for an override. Unless it is `interpolating`, a ${...} in it is text too."""
+    if not interpolating:
+        text = re.sub(r"(\\*)\$\{", lambda found: found[1] * 2 + "\\${", text)
+    escaped = re.sub(r"(\\*)('|\Z)", lambda found: found[1] * 2 + found[2].replace("'", "\\'"), text)
+    return f"'{escaped}'"
 
 
 def _reads_as_typed(argument: str, sweeping: bool) -> bool:
@@ -69,7 +78,7 @@ def _reads_as_typed(argument: str, sweeping: bool) -> bool:
     if override.is_sweep_override():
         return sweeping
     if isinstance(override.value(), dict):
-        return key == "dataset.aggregate"
+        return key in ("dataset.aggregate", "dataset.units", "dataset.weather_options")
     if isinstance(override.value(), list):
         return bool(_LIST_OPTIONS.fullmatch(key))
     return value[0] in "'\"" or "\\" not in value  # a backslash in a path is no escape

@@ -1,51 +1,112 @@
-"""What a sweep adds to its jobs: folders named by what varies, and at the end a table and a verdict."""
+"""What a sweep adds to its jobs: folders named by what varies, arms that are alike otherwise, and a verdict."""
 
 import hashlib
+import json
 import re
 import sys
 from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import IntervalSweep, Override
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from gridnn.runs.shell import telling_mistakes
+
+# A default that depends on what is swept would differ between the arms, so it is pinned for all.
+_PINS: dict[tuple[str, Any], set[str]] = {
+    ("members", 1): {"model", "optimizer", "features", "arm", "experiment"},
+    ("weigh", False): {"features", "arm", "forecast.members", "forecast.strategy"},
+    ("refit", True): {"forecast.members"},
+}
+
+
+@dataclass
+class Swept:
+    """
+    Args:
+        keys: What the sweep varies, and for each whether all its values are numbers.
+        fleet: "target" or "series" if it trains a fleet.
+        place: The sweep's folder.
+    """
+
+    keys: dict[str, bool] = field(default_factory=dict)
+    fleet: str | None = None
+    place: str = ""
+
+    @classmethod
+    def here(cls) -> Self:
+        """In a job, wherever its launcher has put it."""
+        return cls(**json.loads(OmegaConf.create({"swept": "${swept:}"}).swept))
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.place)
+
+    @property
+    def pinned(self) -> dict[str, Any]:
+        """Options under `forecast` for those that are left open."""
+        return {name: value for (name, value), keys in _PINS.items() if keys & self.keys.keys()}
+
+    def values(self, overrides: list[str]) -> dict[str, str | float]:
+        """What one job has of the swept keys."""
+        given = {key: value.strip("'") for key, _, value in (override.partition("=") for override in overrides)}
+        found = {key: given[key] for key in self.keys if key in given}
+        return {key.lstrip("+"): float(value) if self.keys[key] else value for key, value in found.items()}
+
 
 def job_name(varying: set[str], overrides: Iterable[str]) -> str:
-    """Safe as one folder's name, and distinct for distinct jobs."""
+    """Safe as one folder's name, and distinct for distinct jobs even where file names ignore case."""
     exact = ",".join(override for override in overrides if override.partition("=")[0] in varying) or "run"
     rounded = re.sub(r"\d+\.\d{6,}(e-?\d+)?", lambda number: f"{float(number[0]):.3g}", exact)
-    safe = re.sub(r"[^\w=,.+-]+", "_", rounded.replace("'", ""))[:100]
-    return safe if safe == exact else f"{safe}-{hashlib.sha256(exact.encode()).hexdigest()[:6]}"
+    safe = re.sub(r"[^\w=,.+-]+", "_", rounded.replace("'", "")).encode()[:100].decode(errors="ignore")
+    return safe if safe == exact else f"{safe}-{hashlib.sha256(exact.encode(errors='replace')).hexdigest()[:8]}"
 
 
 class Sweep(Callback):
+    """Hydra turns a callback's errors into warnings, so those that matter end the process here."""
+
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
+        from gridnn.runs import fleet_training
+
+        self.folder = Path(config.hydra.sweep.dir).absolute()
+        with telling_mistakes():
+            self.fleet = fleet_training.expand(config, self.folder)
         presets = [f"{key}={values}" for key, values in (config.hydra.sweeper.get("params") or {}).items()]
-        overrides = OverridesParser.create().parse_overrides([*presets, *config.hydra.overrides.task])
-        latest = {override.get_key_element(): override for override in overrides}
-        varying = {key for key, override in latest.items() if override.is_sweep_override()}
+        task: Any = OmegaConf.to_container(config.hydra.overrides.task)
+        latest = {each.get_key_element(): each for each in OverridesParser.create().parse_overrides([*presets, *task])}
+        keys = {key: _numeric(override) for key, override in latest.items() if override.is_sweep_override()}
+        keys |= {f"dataset.{self.fleet}": False} if self.fleet else {}
         # Launchers hand the resolvers to their workers.
-        OmegaConf.register_new_resolver("varied", partial(job_name, varying), replace=True)
+        OmegaConf.register_new_resolver("varied", partial(job_name, set(keys)), replace=True)
+        described = json.dumps(asdict(Swept(keys, self.fleet, str(self.folder))))
+        OmegaConf.register_new_resolver("swept", partial(str, described), replace=True)
         if "ray" in config.hydra.launcher:
             # Hydra's launcher would ask for a 75 MB object store, which Ray refuses when it joins a running cluster.
             init = config.hydra.launcher.ray.init
             with open_dict(init):
                 init.setdefault("object_store_memory", None)
-        self.folder = Path(config.hydra.sweep.dir)
         self.earlier_failures = self._failures()
 
     def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
-        from gridnn.runs.comparison import compare
+        from gridnn.runs import comparison, fleet_training
 
         failed = self._failures() - self.earlier_failures
         try:
-            print(f"\n{compare(self.folder)}")
-        finally:  # Hydra turns a callback's errors into warnings
+            print(f"\n{fleet_training.conclude(self.folder) if self.fleet else comparison.compare(self.folder)}")
+        finally:
             if failed:
                 sys.exit(f"Error: {len(failed)} of the jobs failed. Each one's folder has the cause in error.txt.")
 
     def _failures(self) -> set[tuple[Path, int]]:
         return {(path, path.stat().st_mtime_ns) for path in self.folder.rglob("error.txt")}
+
+
+def _numeric(override: Override) -> bool:
+    if isinstance(override.value(), IntervalSweep):
+        return True
+    return all(type(value) in (int, float) for value in override.sweep_iterator())

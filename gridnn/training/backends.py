@@ -5,9 +5,11 @@ from torch import nn
 
 from gridnn import models
 from gridnn.errors import InputError, require_choice
+from gridnn.kernels.network import CompiledNetwork
 from gridnn.models.network import Network
 from gridnn.training.autograd import AutogradObjective
-from gridnn.training.compiled import CompiledObjective
+from gridnn.training.compiled import CompiledObjective, compile_network
+from gridnn.training.modules import ModuleNetwork
 from gridnn.training.objective import Objective, Samples, state_size
 
 # Exact classes: a subclass may have changed the arithmetic.
@@ -26,6 +28,13 @@ def bind(model: nn.Module, samples: Samples, backend: str = "auto") -> Objective
     if choose_backend(model, backend) == "numba" and isinstance(model, Network):
         return CompiledObjective(model, samples)
     return AutogradObjective(model, samples)
+
+
+def arithmetic_of(model: nn.Module, inputs: int, backend: str) -> CompiledNetwork | ModuleNetwork:
+    """What runs the model on arrays once it is trained."""
+    if choose_backend(model, backend) == "numba" and isinstance(model, Network):
+        return compile_network(model)
+    return ModuleNetwork(model, inputs)
 
 
 @torch.no_grad()

@@ -16,6 +16,8 @@ SWARM_EPOCHS = 100  # a swarm's iterations are run, scored and logged in at most
 FILTER_PARTS = 24  # the fewest in which a filter's run is taken, so that its curve has a shape
 FIRST_BLOCK = 64  # rows
 BLOCK_GROWTH = 0.15  # of the rows seen
+LATER_BLOCKS = 12  # about as many make up a pass after the first
+REMEMBERED = 0.2  # of the information from earlier passes, which was gathered at worse weights and on the same rows
 
 
 class Epochs:
@@ -36,7 +38,7 @@ class Epochs:
     def __init__(self, optimizer: Any, objective: Objective, most: int, shuffle: bool) -> None:
         self.optimizer, self.objective, self.most, self.shuffle = optimizer, objective, most, shuffle
 
-    def run(self, random: np.random.Generator) -> Iterator[float]:
+    def run(self, epoch: int, random: np.random.Generator) -> Iterator[float]:
         """Run one epoch. One that is taken in parts yields the share done after each part but the last."""
         self.take_step()
         yield from ()
@@ -68,13 +70,15 @@ class FilterEpochs(Epochs, of=EKF):
 
     remedy = "a larger r, or a smaller p0 and q"
 
-    def run(self, random: np.random.Generator) -> Iterator[float]:
+    def run(self, epoch: int, random: np.random.Generator) -> Iterator[float]:
         objective, recurrent = self.objective, state_size(self.objective.model) > 0
         order = np.arange(len(objective.scored))
         if self.shuffle and not recurrent:
             order = random.permutation(len(order))
         if self.optimizer.in_blocks and not recurrent:
-            yield from self._in_blocks(order[objective.scored[order]])
+            if epoch > 1:
+                self.optimizer.forget(REMEMBERED)
+            yield from self._in_blocks(order[objective.scored[order]], repeated=epoch > 1)
             return
         memory, parts = objective.fresh_memory(), min(math.ceil(FILTER_PARTS / self.most), len(order))
         for done, rows in enumerate(np.array_split(order, parts)):
@@ -82,8 +86,10 @@ class FilterEpochs(Epochs, of=EKF):
                 yield done / parts
             objective.filter(self.optimizer, rows, memory)
 
-    def _in_blocks(self, order: np.ndarray) -> Iterator[float]:
+    def _in_blocks(self, order: np.ndarray, repeated: bool) -> Iterator[float]:
         seen, shortest = 0, min(FIRST_BLOCK, math.ceil(len(order) / (2 * FILTER_PARTS)))
+        if repeated:
+            shortest = math.ceil(len(order) / LATER_BLOCKS)
         while seen < len(order):
             if seen:
                 yield seen / len(order)

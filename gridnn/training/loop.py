@@ -1,6 +1,5 @@
 """The training loop: epochs until a named reason to stop, keeping the best weights."""
 
-import hashlib
 import math
 import time
 from collections.abc import Callable
@@ -12,14 +11,13 @@ import torch
 
 from gridnn.errors import InputError
 from gridnn.optim.flat import assign, flatten
+from gridnn.training.checkpoints import Checkpoint
 from gridnn.training.objective import Objective
 from gridnn.training.recipe import Recipe
-from gridnn.training.session import Session
+from gridnn.training.session import Point, Session
 
 DIVERGED = 1e8  # times the initial error
 INTERRUPTED = "interrupted"
-
-Point = dict[str, float]  # step, seconds, the training and validation MSE, the optimizer's diagnostics
 
 
 @dataclass
@@ -51,9 +49,9 @@ def train(
     """
     session, schedule = session or Session(), recipe.start(training, seed)
     optimizer, planned, initial = schedule.optimizer, epochs or schedule.most, training.mse()
-    name = _fingerprint(training, validation, recipe, seed, planned) if session.checkpoints else ""
+    stored = Checkpoint.of(session.checkpoints, training, validation, recipe, seed, planned)
     outcome, saved_at = Outcome(), time.monotonic()
-    if checkpoint := session.restore(name):
+    if checkpoint := stored.read():
         outcome = Outcome(**checkpoint["outcome"])
         optimizer.load_state_dict(checkpoint["optimizer"])
         assign(checkpoint["weights"], training.parameters)
@@ -69,7 +67,7 @@ def train(
     while not outcome.reason:
         epoch = len(outcome.curve) + 1
         try:
-            for share in schedule.run(np.random.default_rng([seed, epoch])):
+            for share in schedule.run(epoch, np.random.default_rng([seed, epoch])):
                 if watch:
                     outcome.between.append(measure(epoch - 1 + share))
                     watch(outcome.between[-1])
@@ -91,7 +89,7 @@ def train(
         since = session.started if outcome.reason else saved_at
         if session.interrupted or time.monotonic() - since >= session.interval:
             weights, saved_at = flatten(training.parameters), time.monotonic()
-            session.save(name, {"outcome": vars(outcome), "optimizer": optimizer.state_dict(), "weights": weights})
+            stored.write({"outcome": vars(outcome), "optimizer": optimizer.state_dict(), "weights": weights})
         if session.interrupted:
             outcome.reason = outcome.reason or INTERRUPTED
     assign(outcome.weights, training.parameters)
@@ -123,16 +121,3 @@ def _reason_to_stop(outcome: Outcome, recipe: Recipe, optimizer: torch.optim.Opt
     if "validation" in latest and recipe.patience and epoch - outcome.best_epoch >= recipe.patience:
         return "the validation error stopped improving"
     return "the last epoch is done" if epoch >= planned else ""
-
-
-def _fingerprint(training: Objective, validation: Objective | None, recipe: Recipe, *others: int) -> str:
-    """Names a checkpoint after all that decides the run, so that only the same run can resume from it."""
-    model = {name: value for name, value in vars(training.model).items() if isinstance(value, int | float | str)}
-    digest = hashlib.sha256(repr((training.model, model, training.backend, recipe, others)).encode())
-    for array in (
-        flatten(training.parameters).cpu().numpy(),
-        *training.samples,
-        *(validation.samples if validation else ()),
-    ):
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()[:20]

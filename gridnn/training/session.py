@@ -1,9 +1,9 @@
 """What surrounds training without changing its result: threads, checkpoints, progress and Ctrl-C."""
 
-import io
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -12,18 +12,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
-import torch
 from threadpoolctl import ThreadpoolController
 
-from gridnn.errors import InputError, require_count
-from gridnn.files import write_atomically
+from gridnn.errors import require_count
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 R = TypeVar("R")
+Point = dict[str, float]  # step, seconds, the training and validation MSE, the optimizer's diagnostics
 
 _worker = threading.local()
 _libraries = cache(ThreadpoolController)
@@ -36,6 +35,20 @@ def available_threads() -> int:
     return min(int(share), cores) if share.isdigit() and int(share) else cores
 
 
+@contextmanager
+def _one_torch_thread() -> Iterator[None]:
+    """The daily job does without torch, so it is not imported for this."""
+    if (torch := sys.modules.get("torch")) is None:
+        yield
+        return
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
 @dataclass
 class Session:
     """
@@ -44,12 +57,14 @@ class Session:
         checkpoints: A folder to keep checkpoints in, and to resume from.
         interval: The seconds between checkpoints.
         progress: Called with 0 and the epochs that a network may take when it starts, then with those done and 0.
+        watch: Called with a fit's seed and each point of its curve, as it comes.
     """
 
     threads: int | None = None
     checkpoints: Path | None = None
     interval: float = 10.0
     progress: Callable[[int, int], None] = lambda done, planned: None
+    watch: Callable[[int, Point], None] | None = None
     interrupted: bool = False
     started: float = field(default_factory=time.monotonic)
 
@@ -63,7 +78,7 @@ class Session:
         if threading.current_thread() is not threading.main_thread() or getattr(_worker, "running", False):
             yield
             return
-        threads, handler = torch.get_num_threads(), signal.getsignal(signal.SIGINT)
+        handler = signal.getsignal(signal.SIGINT)
 
         def interrupt(*_: object) -> None:
             self.interrupted = True
@@ -72,14 +87,12 @@ class Session:
 
         if handler is signal.default_int_handler:
             signal.signal(signal.SIGINT, interrupt)
-        torch.set_num_threads(1)
         _worker.running = True
         try:
-            with _libraries().limit(limits=1, user_api="blas"):
+            with _one_torch_thread(), _libraries().limit(limits=1, user_api="blas"):
                 yield
         finally:
             _worker.running = False
-            torch.set_num_threads(threads)
             if handler is signal.default_int_handler:
                 signal.signal(signal.SIGINT, handler)
 
@@ -94,16 +107,3 @@ class Session:
             return list(pool.map(function, items))
         finally:
             pool.shutdown(cancel_futures=True)
-
-    def save(self, name: str, state: dict[str, Any]) -> None:
-        if self.checkpoints:
-            torch.save(state, buffer := io.BytesIO())
-            write_atomically(self.checkpoints / f"{name}.pt", buffer.getvalue())
-
-    def restore(self, name: str) -> dict[str, Any] | None:
-        if not self.checkpoints or not (path := self.checkpoints / f"{name}.pt").exists():
-            return None
-        try:
-            return torch.load(path, weights_only=True)
-        except Exception as error:  # torch raises many kinds
-            raise InputError(f"The checkpoint {path} is damaged. Delete it, and that network starts afresh.") from error

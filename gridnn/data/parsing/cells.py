@@ -5,6 +5,7 @@ from functools import lru_cache
 
 MISSING_WORDS = frozenset(
     {"", "nan", "na", "n/a", "n.a.", "n/e", "#n/a", "null", "none", "nat", "?", "-", "--", "---", "\u2013", "missing"}
+    | {"unavailable", "unknown"}
 )
 
 _MONTH = r"[^\d\s.,;:/|+-]{3,9}\.?"
@@ -17,25 +18,28 @@ _DATE = (
 )
 _HALF_DAY = r" ?[AaPp]\.?[Mm]\.?"
 _CLOCK = rf"\d{{1,2}}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF_DAY})?|\d{{1,2}}{_HALF_DAY}"
-_ZONE = r"(?:UTC|GMT)?[+-]\d\d?:?(?:\d\d)?|[A-Z]{1,5}"
-_INTERVAL_END = "(?: ?[-\N{EN DASH}/] ?[0-9].*| to [0-9].*)"
+_OFFSET = r"[+-]\d\d?:?(?:\d\d)?"
+_ZONE = rf"(?:[A-Z]{{1,5}} ?)?{_OFFSET}(?: \(?[A-Z]{{3,5}})?|[A-Z]{{1,5}}"
+_INTERVAL_END = "(?: ?[-\N{EN DASH}/] ?[0-9].*|[ \N{NO-BREAK SPACE}]to[ \N{NO-BREAK SPACE}][0-9].*)"
 # These patterns suit both Python and Arrow, which applies them to whole columns.
 STAMP = (
     rf"^(?:[A-Za-z]{{2,9}},? )??(?P<date>{_DATE})"
-    rf"(?:(?:[T_:]|,? +|-)?(?P<clock>{_CLOCK}|\d\d\.\d\d(?:\.\d\d)?|\d\d(?:\d\d){{0,2}}))?"
+    rf"(?:(?:[T_:]|,? +|-)?(?P<clock>{_CLOCK}|\d\d[-._]\d\d(?:[-._]\d\d)?|\d\d(?:\d\d){{0,2}}))?"
     rf"(?: ?\(?(?P<zone>{_ZONE})\)?)?{_INTERVAL_END}?$"
 )
 TIME_OF_DAY = (
     r"^(?:(?:1899|1900)-\d\d-\d\d[ T])?"  # the date that a spreadsheet gives a bare time
-    rf"(?P<clock>{_CLOCK}|\d\d\.\d\d\.\d\d|\d{{4}} UTC|\d\d\W-\W\d\d)(?: ?(?:UTC|Z))?{_INTERVAL_END}?$"
+    rf"(?P<clock>{_CLOCK}|\d\d\.\d\d\.\d\d|\d{{4}} UTC|\d\d-[0-5]\d-[0-5]\d|\d\d\W-\W\d\d)"
+    rf"(?: ?(?:UTC|Z))?(?: ?(?P<zone>{_OFFSET}))?{_INTERVAL_END}?$"
 )
 TIME_WORDS = re.compile(
     r"time|date|datum|zeit|fecha|hora|heure|stamp|epoch|unix|utc|gmt|year|jahr|yyyy|tijd|^(ts|t|dt|data)$",
     re.IGNORECASE,
 )
+ISSUE_WORDS = re.compile(r"issue|(?<![a-z])(run|init|ref)|creat|publish|analysis|updat|fetch|retriev", re.IGNORECASE)
 
 _NUMBER = re.compile(r"[-+\u2212]?(\d+|\d{1,3}([.,' \u00a0\u202f\u2019]\d{3})+)?([.,]\d*)?([eE][-+]?\d+)?")
-_TIME = re.compile(f"{STAMP}|{TIME_OF_DAY.replace('?P<clock>', '')}")
+_TIME = re.compile(f"{STAMP}|{TIME_OF_DAY.replace('?P<', '?P<its_')}")
 
 
 @lru_cache(maxsize=2**16)

@@ -32,6 +32,10 @@ class Stamps(NamedTuple):
     wall: pd.Series  # the times as shown, NaT where unreadable
     offset: pd.Series | None = None  # from UTC, where the file gives it
     dayfirst: bool | None = None  # where that had to be decided
+    zone: str | None = None  # where the file names it
+
+    def take(self, rows: np.ndarray) -> "Stamps":
+        return self._replace(wall=self.wall.iloc[rows], offset=None if self.offset is None else self.offset.iloc[rows])
 
 
 def read_stamps(column: pd.Series, dayfirst: bool | None, time_format: str | None) -> Stamps:
@@ -49,19 +53,36 @@ def read_stamps(column: pd.Series, dayfirst: bool | None, time_format: str | Non
         with suppress(ValueError):  # nor this one 24:00, changing offsets or stray text
             return _split_zone(pd.to_datetime(column, format="ISO8601"))
     days, clocks, zones = _pieces(column, STAMP)
+    clocks, zones = _settle_dashes(column, clocks, zones)
     wall, decided = _dates(days, dayfirst)
-    return Stamps(wall + _each(clocks, _time_of_day, "m8[us]"), _offsets(zones), decided)
+    return Stamps(wall + _each(clocks, time_of_day, "m8[us]"), _offsets(zones), decided)
 
 
-def read_times_of_day(column: pd.Series) -> pd.Series:
-    return _each(_pieces(column.astype("str"), TIME_OF_DAY)[0], _time_of_day, "m8[us]")
+def read_times_of_day(column: pd.Series) -> tuple[pd.Series, pd.Series | None]:
+    """With their offsets from UTC, if they have any."""
+    clocks, zones = _pieces(column.astype("str"), TIME_OF_DAY)
+    return _each(clocks.str.replace(r"\W-\W\d\d$", "", regex=True), time_of_day, "m8[us]"), _offsets(zones)
+
+
+def _settle_dashes(column: pd.Series, clocks: pd.Series, zones: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """13-45 is a time of day; but 13-14 is an interval, and T13-05 in every row an hour with its offset."""
+    distinct = pd.Series(clocks.dropna().unique())
+    if distinct.empty or not distinct.str.fullmatch(r"\d\d-\d\d").all():
+        return clocks, zones
+    hours, after = distinct.str[:2].astype(int), distinct.str[3:].astype(int)
+    if ((after - hours) % 24 == 1).all():
+        return clocks.str[:2], zones
+    if after.between(2, 12).all() and after.max() - after.min() <= 1 and "T" in column.dropna().iloc[0]:
+        return clocks.str[:2], clocks.str[2:]
+    return clocks, zones
 
 
 def _split_zone(times: pd.Series) -> Stamps:
     times = times.dt.as_unit("us")
     if times.dt.tz is None:
         return Stamps(times)
-    return Stamps(times.dt.tz_localize(None), times.dt.tz_localize(None) - times.dt.tz_convert(None))
+    wall = times.dt.tz_localize(None)
+    return Stamps(wall, wall - times.dt.tz_convert(None), zone=getattr(times.dt.tz, "key", None))
 
 
 def _pieces(column: pd.Series, pattern: str) -> list[pd.Series]:
@@ -74,9 +95,9 @@ def _each(pieces: pd.Series, read: Callable[[str], Any], dtype: str) -> pd.Serie
     return pd.Series(np.array([*map(read, distinct), None], dtype)[codes], index=pieces.index)
 
 
-def _time_of_day(text: str) -> int | None:
+def time_of_day(text: str) -> int | None:
     """In microseconds. 24:00 is the end of the day."""
-    digits = re.match(r"(?:(\d\d?)[:h.]?(\d\d)?[:.]?(\d\d(?:[.,]\d+)?)?)? ?([ap])?", text.lower())
+    digits = re.match(r"(?:(\d\d?)[-:h._]?(\d\d)?[-:._]?(\d\d(?:[.,]\d+)?)?)? ?([ap])?", text.lower())
     assert digits
     hour, minute, second = (float((part or "0").replace(",", ".")) for part in digits.groups()[:3])
     if digits[4] and hour <= 12:
@@ -87,12 +108,15 @@ def _time_of_day(text: str) -> int | None:
 
 def _offsets(zones: pd.Series) -> pd.Series | None:
     named = zones[zones.notna() & (zones != "")]
-    # What looks like many offsets is the end of an interval, as in 00:15-00:30.
-    if len(named) < zones.count() / 2 or not len(named) or named.nunique() > 4:
+    if len(named) < zones.count() / 2 or not len(named):
+        return None
+    # What looks like an offset that keeps changing is the end of an interval, as in 00:15-00:30.
+    restless = (named != named.shift()).mean() > 0.9 and named.nunique() > 2 and named.str.startswith("-").all()
+    if restless or named.nunique() > 4:
         return None
 
     def minutes(zone: str) -> int:
-        if digits := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone):
+        if digits := re.search(r"([+-])(\d\d?):?(\d\d)?", zone):
             return int(digits[1] + "1") * (60 * int(digits[2]) + int(digits[3] or 0))
         if zone not in _ZONES:
             line = zones.index[zones == zone][0]

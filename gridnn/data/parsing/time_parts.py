@@ -1,21 +1,27 @@
 """A time that is spread over columns of numbers: year, month, day, day of year, hour, minute, period."""
 
+import logging
 import re
 
 import numpy as np
 import pandas as pd
 
+from gridnn.data.clock import on_the_wall
 from gridnn.data.columns import plain
+from gridnn.data.parsing.zones import zone_named
+
+log = logging.getLogger(__name__)
 
 Parts = dict[str, str]  # the column of each part
 
+_HHMM = r"hhmm(ss)?|hhmn|hrmn|hourminute"
 _NAMES = {
     "year": r"year|yr|yyyy|yy|jahr|annee|anno|ano|jaar",
     "month": r"month|mon?|mm|monat|mois|mese?|maand",
     "day": r"day|dy|dd|tag|jour|dia|giorno|dag",
     "day of year": r"doy|dayofyear|jday|yday|julianday|julian|jd",
     "hour": r"(hour|hr|hh|h|he|stunde|heure|hora|ora|uur)(ending|beginning|ofday)?"
-    r"|time|uhrzeit|zeit|hhmm|hhmn|hrmn|hourminute|[a-z]{1,2}[sd]t|utc",
+    rf"|time|uhrzeit|zeit|{_HHMM}|[a-z]{{1,2}}[sd]t|utc",
     "minute": r"minute|minuten?|minutes|minuto|min|mi|mn|mm",
     "second": r"second|seconds|sec|ss|sekunde",
     "period": r"(settlement|trading)?(period|interval)",
@@ -29,7 +35,7 @@ def numbers_in(column: pd.Series) -> pd.Series:
 
 
 def has_date(parts: Parts) -> bool:
-    return "year" in parts and ("day" in parts or "day of year" in parts)
+    return ("year" in parts and ("day" in parts or "day of year" in parts)) or {"month", "day", "hour"} <= set(parts)
 
 
 def parts_by_name(sample: pd.DataFrame) -> Parts:
@@ -89,40 +95,65 @@ def counts_a_day(column: pd.Series) -> bool:
     )
 
 
+def years_for(months: pd.Series, leap_days: pd.Series) -> pd.Series:
+    """For rows that name no year: that of a typical year, and the next whenever December turns to January."""
+    turns = (months.diff() == -11).cumsum() if months.iloc[0] != 1 else 0 * months
+    first = 1992 - turns[leap_days].iloc[0] if leap_days.any() else 1990
+    log.info("The file names no year, so its rows are placed in %d.", first)
+    return first + turns
+
+
 def date_from(table: pd.DataFrame, parts: Parts) -> tuple[pd.Series, list[str]]:
     """The dates, and the columns that they came from."""
     used = ("year", "month", "day") if "month" in parts and "day" in parts else ("year", "day of year")
     fields = pd.DataFrame(
-        {"month": 1, "day": 1, "day of year": 1} | {part: numbers_in(table[parts[part]]) for part in used}
+        {"month": 1, "day": 1, "day of year": 1}
+        | {part: numbers_in(table[parts[part]]) for part in used if part in parts}
     )
+    if "year" not in parts:
+        fields["year"] = years_for(fields["month"], ((fields["month"] == 2) & (fields["day"] == 29)))
     fields["year"] += np.select([fields["year"] < 70, fields["year"] < 100], [2000, 1900])
     later = pd.to_timedelta(((fields.pop("day of year") - 1) * 86400).round(), unit="s")
     names = [parts[part] for part in ("year", "month", "day", "day of year") if part in parts]
     return (pd.to_datetime(fields, errors="coerce") + later).dt.as_unit("us"), names
 
 
-def clock_from(table: pd.DataFrame, parts: Parts, dates: pd.Series) -> tuple[pd.Series, list[str]]:
+def clock_from(table: pd.DataFrame, parts: Parts, dates: pd.Series, zone: str | None) -> tuple[pd.Series, list[str]]:
     """The times of day, and the columns that they came from. A period stands for its start."""
     names = [parts[part] for part in ("hour", "minute", "second") if part in parts] or [parts["period"]]
     count = numbers_in(table[names[0]])
     if "hour" not in parts:
-        hourly = min((1, 2, 4), key=lambda periods: abs(24 * periods - count.max()))
-        seconds = (_on_the_wall(count, dates, hourly) - 1) * 3600 / hourly
+        half_hourly = "settlement" in plain(names[0]) and count.max() <= 50 and count.max() not in (23, 24, 25)
+        per_hour = 2 if half_hourly else min((1, 2, 4), key=lambda periods: abs(24 * periods - count.max()))
+        seconds = (periods_on_the_wall(count, dates, per_hour, zone) - 1) * 3600 / per_hour
     elif len(names) > 1:
         seconds = sum(numbers_in(table[name]) * size for name, size in zip(names, (3600, 60, 1), strict=False))
-    elif count.max() > 25:  # HHMM or HHMMSS
-        digits = count if count.max() > 2400 else count * 100
+    elif count.max() > 25 or re.fullmatch(_HHMM, plain(names[0])):
+        digits = count if count.max() > 2400 or plain(names[0]).endswith("ss") else count * 100
         seconds = (digits // 10000 * 3600 + digits // 100 % 100 * 60 + digits % 100).where(digits // 100 % 100 < 60)
+    elif count.min() == 1:
+        log.info("%r counts the hours from 1 to 24, so each time is the end of its hour: 1 is 01:00.", names[0])
+        seconds = periods_on_the_wall(count, dates, 1, zone) * 3600
     else:
-        seconds = (_on_the_wall(count, dates, 1) if count.min() == 1 else count) * 3600
+        seconds = count * 3600
     return pd.to_timedelta(seconds.round().where(seconds < 25 * 3600), unit="s"), names
 
 
-def _on_the_wall(period: pd.Series, dates: pd.Series, hourly: int) -> pd.Series:
-    """Markets number their periods straight through the Sundays of 23 and 25 hours; the clock on the wall does not."""
-    surplus = period.groupby(dates).transform("max") - 24 * hourly
-    short = (
-        (surplus == -hourly) & dates.dt.month.isin((3, 4, 9, 10)) & (dates.dt.day_of_week == 6) & (dates < dates.max())
-    )
-    change = (1 if hourly == 2 else 2) * hourly  # Britain, with its half hours, changes at 01:00 and others at 02:00
-    return period + hourly * (short & (period > change)) - hourly * ((surplus == hourly) & (period > change + hourly))
+def periods_on_the_wall(period: pd.Series, dates: pd.Series, per_hour: int, zone: str | None) -> pd.Series:
+    """Markets number their periods straight through the days of 23 and 25 hours; the clock on the wall does not."""
+    surplus = period.groupby(dates).transform("max") - 24 * per_hour
+    if zone is None:
+        sundays = dates.dt.month.isin((3, 4, 9, 10)) & (dates.dt.day_of_week == 6)
+        short = (surplus == -per_hour) & sundays & (dates < dates.max())
+        change = 2 * per_hour if per_hour != 2 else 2  # Britain, with its half hours, changes at 01:00; others at 02:00
+        return (
+            period
+            + per_hour * (short & (period > change))
+            - per_hour * ((surplus == per_hour) & (period > change + per_hour))
+        )
+    length, days = pd.Timedelta(hours=1) / per_hour, pd.DatetimeIndex(dates)
+    midnights, next_midnights = (on_the_wall(each, zone_named(zone)) for each in (days, days + pd.Timedelta(days=1)))
+    extra = (next_midnights - midnights) / length - 24 * per_hour
+    counted = 1 + ((midnights + length * (period.to_numpy() - 1)).tz_localize(None) - days) / length
+    # A file whose odd days have the usual count numbers them by the wall clock already.
+    return period.where((surplus == 0) & (extra != 0) | (surplus > extra), counted.to_numpy())

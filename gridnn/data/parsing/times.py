@@ -3,13 +3,13 @@
 import logging
 import re
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridnn.data.columns import find_column
-from gridnn.data.parsing.cells import STAMP, TIME_OF_DAY, TIME_WORDS
+from gridnn.data.columns import as_list, find_column
+from gridnn.data.options import Options
+from gridnn.data.parsing.cells import ISSUE_WORDS, STAMP, TIME_OF_DAY, TIME_WORDS
 from gridnn.data.parsing.stamps import Stamps, read_stamps, read_times_of_day
 from gridnn.data.parsing.time_parts import (
     Parts,
@@ -24,24 +24,24 @@ from gridnn.data.parsing.time_parts import (
 
 log = logging.getLogger(__name__)
 
+_NO_YEAR = r"^(?P<day>\d\d?[-/.]\d\d?|[A-Z][a-z]{2,8} \d\d?)\.?,? +(?P<clock>\d\d?:\d\d.*)$"
 _EPOCHS = {"s": 1e0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
-def find_times(
-    table: pd.DataFrame, time: list[Any], dayfirst: bool | None, time_format: str | None
-) -> tuple[Stamps, list[str]] | None:
-    """The rows' times and the columns they came from, looking only in the columns `time` if there are any."""
-    if time:
-        table = table[[find_column(table, name, "time") for name in time]]
-    sample = table.iloc[np.unique(np.linspace(0, len(table) - 1, 100).astype(int))]
-    if time_format:
-        used = list(table) if time else [name for name in table if TIME_WORDS.search(name)][:1] or [table.columns[0]]
-        joined = reduce(lambda a, b: a + " " + b, (_as_text(table[name]) for name in used))
-        return read_stamps(joined, None, time_format), used
+def find_times(table: pd.DataFrame, options: Options) -> tuple[Stamps, list[str]] | None:
+    """The rows' times and the columns they came from, looking only in the columns of the option `time` if given."""
+    named = as_list(options.time)
+    if named:
+        table = table[[find_column(table, name, "time") for name in named]]
+    if options.time_format:
+        used = list(table) if named else [name for name in table if TIME_WORDS.search(name)][:1] or [table.columns[0]]
+        return read_stamps(_joined(table[used], options.time_format), None, options.time_format), used
 
+    table = _with_a_year(table)
+    sample = table.iloc[np.unique(np.linspace(0, len(table) - 1, 100).astype(int))]
     parts = parts_by_name(sample)
-    if name := _stamp_column(sample, named=bool(time), only_text=has_date(parts)):
-        stamps, used = _read_column(table[name], dayfirst), [name]
+    if name := _stamp_column(sample, named=bool(named), only_text=has_date(parts) and "year" in parts):
+        stamps, used = _read_column(table[name], options.dayfirst), [name]
     elif has_date(parts) or has_date(parts := parts_by_place(sample, table.head(100))):
         dates, used = date_from(table, parts)
         stamps = Stamps(dates)
@@ -49,26 +49,53 @@ def find_times(
         return None
     dates = stamps.wall.dropna()
     if all((part == part.dt.normalize()).all() for part in (dates.head(100), dates)):
-        clock, names = _time_of_day(table, sample.drop(columns=used), parts, stamps.wall, used[-1], named=bool(time))
-        stamps, used = stamps._replace(wall=stamps.wall + clock), used + names
+        stamps, names = _with_time_of_day(stamps, table, sample.drop(columns=used), parts, used[-1], options)
+        used += names
     log.info("Took the time from %s (option: time).", ", ".join(map(repr, used)))
     return stamps, used
 
 
-def _time_of_day(
-    table: pd.DataFrame, others: pd.DataFrame, parts: Parts, dates: pd.Series, date_name: str, named: bool
-) -> tuple[pd.Series | pd.Timedelta, list[str]]:
-    """What the `others` add to bare dates, and which of them do."""
+def _with_time_of_day(
+    dates: Stamps, table: pd.DataFrame, others: pd.DataFrame, parts: Parts, date_name: str, options: Options
+) -> tuple[Stamps, list[str]]:
+    """With what the `others` add to bare dates, and which of them do."""
     for name in others:
-        if _mostly(others[name], TIME_OF_DAY):
-            return read_times_of_day(table[name]), [name]
-    following = list(table.columns[table.columns.get_loc(date_name) + 1 :][:1])
-    if following and not {"hour", "period"} & set(parts) and (named or counts_a_day(table[following[0]])):
-        parts = {"hour": following[0]}
+        if others[name].dtype.kind != "f" and _mostly(others[name], TIME_OF_DAY):
+            clock, offset = read_times_of_day(table[name])
+            return dates._replace(wall=dates.wall + clock, offset=dates.offset if offset is None else offset), [name]
+    named, repeated = options.time is not None, not dates.wall.is_unique
+    for name in (
+        table.columns[table.columns.get_loc(date_name) + 1 :][:1] if not {"hour", "period"} & set(parts) else ()
+    ):
+        about_time = repeated and TIME_WORDS.search(name) and numbers_in(others[name]).between(0, 240000).all()
+        if named or about_time or counts_a_day(table[name]):
+            parts = {"hour": name}
     # Where each date has one row, a column called H is more likely humidity.
-    if {"hour", "period"} & set(parts) and (named or has_date(parts) or not dates.is_unique):
-        return clock_from(table, parts, dates)
-    return pd.Timedelta(0), []
+    if {"hour", "period"} & set(parts) and (named or has_date(parts) or repeated):
+        clock, names = clock_from(table, parts, dates.wall, options.timezone)
+        return dates._replace(wall=dates.wall + clock), names
+    return dates, []
+
+
+def _joined(table: pd.DataFrame, time_format: str) -> pd.Series:
+    """The columns with spaces between. Numbers get back the leading zeros that their part of the format needs."""
+    texts, formats = [_as_text(table[name]) for name in table], time_format.split()
+    for place, part in enumerate(formats if len(formats) == len(texts) else ()):
+        if re.fullmatch(r"(%[YymdHMSj]){2,}", part):
+            texts[place] = texts[place].str.strip().str.zfill(len(pd.Timestamp(2000, 1, 1).strftime(part)))
+    return reduce(lambda left, right: left + " " + right, texts)
+
+
+def _with_a_year(table: pd.DataFrame) -> pd.DataFrame:
+    """Simulations write 01/31 13:00 or Jan 31, 1:00 pm."""
+    first = table.iloc[:, 0]
+    if first.dtype.kind in "fiM" or not _mostly(first.head(20), _NO_YEAR):
+        return table
+    parts = first.str.strip().str.extract(_NO_YEAR)
+    year = 1992 if parts["day"].str.contains(r"^(?:0?2\D29|29\D0?2|Feb\w* 29)$").any() else 1990
+    log.info("The file names no year, so its rows are placed in %d.", year)
+    joint = next((mark for mark in "/-." if mark in parts["day"].iloc[0]), ", ")
+    return table.assign(**{first.name: parts["day"] + f"{joint}{year} " + parts["clock"]})
 
 
 def _as_text(column: pd.Series) -> pd.Series:
@@ -82,9 +109,16 @@ def _mostly(sample: pd.Series, pattern: str) -> bool:
 
 
 def _stamp_column(sample: pd.DataFrame, named: bool, only_text: bool) -> str | None:
-    """The first column with whole dates; one that changes and has a time of day comes before the others."""
+    """The first column with whole dates; one that changes and has a time of day comes before the others.
+
+    Among equals, one that says when a forecast was issued comes last.
+    """
     ranks = {}
     for name, cells in sample.items():
+        if cells.dtype.kind == "f" and not (
+            named or name == sample.columns[0] or not (cells % 1).any() or TIME_WORDS.search(str(name))
+        ):
+            continue
         about_time, numbers = named or bool(TIME_WORDS.search(str(name))), numbers_in(cells).dropna()
         if len(numbers) <= cells.count() / 2:
             if (cells.dtype.kind == "M" or _mostly(cells, STAMP)) and not _mostly(cells, TIME_OF_DAY):
@@ -97,7 +131,7 @@ def _stamp_column(sample: pd.DataFrame, named: bool, only_text: bool) -> str | N
                 or (about_time and _is_serial(numbers))
             ):
                 ranks[str(name)] = (False, cells.nunique() > 1, about_time)
-    return max(ranks, key=ranks.__getitem__, default=None)
+    return max(ranks, key=lambda name: (ranks[name], not ISSUE_WORDS.search(name)), default=None)
 
 
 def _epoch_unit(numbers: pd.Series) -> str | None:

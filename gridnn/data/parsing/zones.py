@@ -7,11 +7,11 @@ from datetime import timezone as FixedOffset
 import numpy as np
 import pandas as pd
 
+from gridnn.data.clock import DAY, on_the_wall
 from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
 
-DAY = pd.Timedelta(days=1)
 # One zone for each common pair of offsets and rule of change.
 _COMMON_ZONES = (
     *("Europe/London", "Europe/Berlin", "Europe/Athens", "America/Halifax", "America/New_York", "America/Chicago"),
@@ -32,9 +32,9 @@ def name_of_zone(zone: tzinfo) -> str:
     """What `zone_named` turns back into it."""
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
         return name
-    if zone.utcoffset(None) is None:
+    if (offset := zone.utcoffset(None)) is None:
         raise InputError(f"The zone {zone} has no name to store. Convert the frame to one such as Europe/Berlin.")
-    return str(FixedOffset(zone.utcoffset(None)))  # type: ignore[arg-type]
+    return str(FixedOffset(offset))
 
 
 def to_instants(
@@ -55,6 +55,8 @@ def to_instants(
 def localize(wall: pd.DatetimeIndex, timezone: str, filled: np.ndarray) -> pd.DatetimeIndex:
     """Local times over both clock changes. An empty row in the hour that does not exist becomes NaT."""
     zone, newest_first = zone_named(timezone), np.median(np.diff(wall.asi8)) < 0 if len(wall) > 1 else False
+    if (wall == wall.normalize()).all():  # dates, of which some have no midnight
+        return on_the_wall(wall, zone)
     summer = ~wall.duplicated(keep="last" if newest_first else "first")
     step = pd.Series(wall.unique().sort_values()).diff().median() if wall.nunique() > 1 else pd.Timedelta(0)
     # A stamp that ends its interval shows the clock as it ran during that interval.

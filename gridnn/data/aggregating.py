@@ -1,0 +1,153 @@
+"""Rows become coarser steps: by their mean, their sum, the last, or each held until the next."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridnn.angles import is_direction
+from gridnn.data.clock import DAY, change_of_step, describe, on_the_wall, refuse_mostly_empty, step_of
+from gridnn.data.columns import find_column
+from gridnn.errors import InputError, require_choice
+
+log = logging.getLogger(__name__)
+
+GAP = 1.5  # usual intervals between two rows
+
+
+class _Bins(NamedTuple):
+    """Times are in microseconds."""
+
+    edges: np.ndarray
+    times: np.ndarray  # of the rows
+    places: np.ndarray  # each row's bin
+    lasting: np.ndarray | None  # how long each row stands for; None if the rows keep no step
+    weights: np.ndarray  # of the rows in a mean
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.places, np.nan_to_num(values), len(self.edges) - 1)
+
+
+def _mean(values: np.ndarray, bins: _Bins) -> np.ndarray:
+    weight = bins.total(bins.weights * ~np.isnan(values))
+    return bins.total(bins.weights * values) / np.where(weight, weight, np.nan)
+
+
+def _sum(values: np.ndarray, bins: _Bins) -> np.ndarray:
+    """Missing unless the whole interval is there, since a part would pass for a low reading."""
+    known = ~np.isnan(values)
+    whole = bins.total(known) > 0
+    if bins.lasting is not None:
+        whole &= bins.total(bins.lasting * known) > np.diff(bins.edges) - bins.lasting.min() * 0.99
+    return np.where(whole, bins.total(values), np.nan)
+
+
+def _last(values: np.ndarray, bins: _Bins) -> np.ndarray:
+    return pd.Series(values).groupby(bins.places).last().reindex(range(len(bins.edges) - 1)).to_numpy()
+
+
+def _hold(values: np.ndarray, bins: _Bins) -> np.ndarray:
+    """A missing value stands until the next row too. An interval that is mostly so is missing."""
+    cuts = np.union1d(bins.times, bins.edges)
+    rows, places = bins.times.searchsorted(cuts[:-1], "right") - 1, bins.edges.searchsorted(cuts[:-1], "right") - 1
+    standing = np.where(rows >= 0, values[rows], np.nan)
+    lengths = np.diff(cuts) * ~np.isnan(standing)
+    known = np.bincount(places, lengths)
+    return np.bincount(places, np.nan_to_num(standing) * lengths) / np.where(
+        2 * known >= np.diff(bins.edges), known, np.nan
+    )
+
+
+AGGREGATES: dict[str, Callable[[np.ndarray, _Bins], np.ndarray]] = {
+    "mean": _mean,
+    "sum": _sum,
+    "last": _last,
+    "hold": _hold,
+}
+
+
+def check_aggregate(aggregate: Any) -> None:
+    for each in aggregate.values() if isinstance(aggregate, dict) else [aggregate or "mean"]:
+        require_choice("aggregate", each, AGGREGATES)
+
+
+def resampled(frame: pd.DataFrame, span: pd.Timedelta, aggregate: Any = None, summed: Any = ()) -> pd.DataFrame:
+    """Intervals are named by their start. One that the rows cover only in part, at either end, is left out.
+
+    Columns that `aggregate` does not speak of are averaged, unless they are among the `summed`.
+    """
+    check_aggregate(aggregate)
+    ways = {name: "sum" if name in summed else "mean" for name in frame}
+    if isinstance(aggregate, dict):
+        ways |= {find_column(frame, name, "aggregate"): way for name, way in aggregate.items()}
+    elif aggregate:
+        ways = dict.fromkeys(frame, aggregate)
+    times, held = frame.index.as_unit("us"), "hold" in ways.values()
+    step = pd.Timedelta(0) if held and len(times) < 2 else step_of(times)
+    if span < step and not held:
+        raise InputError(
+            f"resample={describe(span)} is finer than the step of {describe(step)}, and would invent values."
+        )
+    refuse_mostly_empty(times, np.asarray((times - times[0]) // span), span, allowed=held)
+
+    edges, lasting = _edges(times, span), lasting_of(times)
+    weights = np.ones(len(times))
+    if not held and lasting is not None and (change := change_of_step(times)):
+        log.warning("%s Each row is weighted by its length; energy needs aggregate=sum.", change)
+        weights = lasting
+    bins = _Bins(edges.asi8, times.asi8, edges.asi8.searchsorted(times.asi8, "right") - 1, lasting, weights)
+    steps = pd.DataFrame({name: _aggregated(frame[name], way, bins) for name, way in ways.items()}, edges[:-1])
+    first, last = (step, step) if lasting is None else pd.to_timedelta(lasting[[0, -1]], unit="us")
+    ends_in_time = edges[1:] <= times[-1] + (last if lasting is not None or not held else 0 * step)
+    steps = steps[(held | (edges[:-1] > times[0] - first)) & ends_in_time]
+    if steps.empty:
+        raise InputError(f"The rows do not fill one interval of resample={describe(span)}.")
+    return steps
+
+
+def rises(frame: pd.DataFrame, counters: list[str]) -> pd.DataFrame:
+    """Each register becomes its rise from a row's time to the next row's; missing across a reset or a gap."""
+    lasting, intervals = lasting_of(frame.index), np.diff(frame.index.as_unit("us").asi8, append=0)
+    adjoining = True if lasting is None else intervals <= GAP * lasting
+    changes = {name: np.diff(frame[name], append=np.nan) for name in counters}
+    return frame.assign(
+        **{name: np.where((change >= 0) & adjoining, change, np.nan) for name, change in changes.items()}
+    )
+
+
+def lasting_of(times: pd.DatetimeIndex) -> np.ndarray | None:
+    """For each row, the microseconds to the next, or the step around it if a gap follows. None if they keep no step."""
+    intervals = np.diff(times.as_unit("us").asi8).astype(float)
+    if len(intervals) < 1:
+        return None
+    if not np.ptp(intervals):
+        return np.full(len(times), intervals[0])
+    usual = pd.Series(intervals).rolling(9, center=True, min_periods=1).quantile(0.5, "lower").to_numpy()
+    if np.mean(np.abs(intervals / usual - 1) < 0.1) <= 0.5:
+        return None
+    return np.append(np.where(intervals > GAP * usual, usual, intervals), usual[-1])
+
+
+def _edges(times: pd.DatetimeIndex, span: pd.Timedelta) -> pd.DatetimeIndex:
+    """From the first day's midnight. Days are local ones, whatever their length."""
+    local_days = times.tz is not None and not span % DAY
+    ends = times[[0, -1]].tz_localize(None) if local_days else times[[0, -1]]
+    midnight = ends[:1].tz_localize(None).normalize()
+    origin = on_the_wall(midnight, ends.tz)[0] if ends.tz else midnight[0]
+    first, last = (ends - origin) // span
+    edges = pd.DatetimeIndex(origin + pd.to_timedelta(np.arange(first, last + 2) * span), name="time").as_unit("us")
+    return on_the_wall(edges, times.tz) if local_days else edges
+
+
+def _aggregated(column: pd.Series, way: str, bins: _Bins) -> np.ndarray:
+    values, aggregate = column.to_numpy(np.float64), AGGREGATES[way]
+    if way == "last" or not is_direction(column.name, values):
+        return aggregate(values, bins)
+    log.info("Averaged %r on the circle, as a direction.", column.name)
+    east, north = (
+        AGGREGATES["hold" if way == "hold" else "mean"](part(np.radians(values)), bins) for part in (np.sin, np.cos)
+    )
+    degrees = np.degrees(np.arctan2(east, north)).round(9)
+    return degrees if np.nanmin(values) < 0 else degrees % 360

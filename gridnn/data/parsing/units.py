@@ -1,0 +1,51 @@
+"""Cells that name their unit, as in 850 W and 1.2 kW."""
+
+import re
+
+import pandas as pd
+
+from gridnn.errors import InputError
+
+_PREFIXES = {"": 1.0, "m": 1e-3, "h": 1e2, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_SCALED = re.compile(r"([mhkKMG]?)((?i:wh?|wp|vah?|varh?|v|ah?|j|hz|pa|bar)(?:/.+)?)")
+_WITH_UNIT = r"^(?P<number>[-+]?[\d.,' ]*\d) ?(?P<unit>%|°[A-Z]?|[A-Za-zµ][A-Za-z/]*[23]?| [^\d\s]+)$"
+_KNOWN = re.compile(r"%|°[A-Z]?|deg[CF]?|k?m(/[sh]|[23])?|mm|mph|kn|rpm|l|ppm|dB")
+
+
+def factor_between(unit: str, wanted: str, cased: bool = True) -> float:
+    """What turns a number in `unit` into one in `wanted`. Unless they are `cased`, an m is mega."""
+    if unit == wanted:
+        return 1.0
+    one, other = (_SCALED.fullmatch(each if cased else each.upper()) for each in (unit, wanted))
+    if not (one and other and one[2].lower() == other[2].lower()):
+        raise InputError(f"{unit} and {wanted} are not units of the same thing")
+    return _PREFIXES[one[1]] / _PREFIXES[other[1]]
+
+
+def without_units(cells: pd.Series, wanted: str | None) -> tuple[pd.Series, pd.Series | float, str | None]:
+    """The bare numbers, what to multiply each by, and the unit that they are then in: `wanted`, or the commonest."""
+    if not cells.dropna().head(200).str.fullmatch(_WITH_UNIT).any():
+        return cells, 1.0, None
+    parts = cells.str.extract(_WITH_UNIT)
+    counts = parts["unit"].str.strip().value_counts()
+    # Letters after a number are more often an id or a flag, unless they are a known unit or stand apart in every cell.
+    known = all(_SCALED.fullmatch(unit) or _KNOWN.fullmatch(unit) for unit in counts.index)
+    apart = len(counts) == 1 and cells.dropna().str.endswith(f" {counts.index[0]}").all()
+    bare = cells[parts["unit"].isna()].dropna().str.fullmatch(r"[-+]?[\d.,]*[1-9][\d.,]*")
+    if (
+        not (known or apart)
+        or bare.sum() > counts.sum()
+        or (len(counts) > 1 and not cells.str.contains(r"[ .,]|\d\d").any())
+    ):
+        return cells, 1.0, None
+    unit = wanted or counts.index[0]
+    try:
+        if len(counts) > 1 and bare.any():
+            raise InputError(f"line {bare.idxmax()} names none")
+        factors = {each: factor_between(each, unit) for each in counts.index}
+    except InputError as error:
+        raise InputError(
+            f"Column {cells.name!r} has cells in {', '.join(counts.index[:4])}, but {error}. Mend it."
+        ) from error
+    numbers = parts["number"].str.strip().fillna(cells).rename(cells.name)
+    return numbers, parts["unit"].str.strip().map(factors).astype(float).fillna(factors[counts.index[0]]), unit

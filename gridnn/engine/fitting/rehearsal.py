@@ -1,0 +1,57 @@
+"""The weighing and the quantiles are first learnt by walking over training rows that the networks did not see."""
+
+import numpy as np
+
+from gridnn.engine.band import Band, errors_by_day, sentinel_of, weighed
+from gridnn.engine.outlook import Outlook
+from gridnn.engine.predictor import Predictor
+from gridnn.engine.quantiles import Shape, Shares, Spread
+from gridnn.engine.strategies import TwoStage
+from gridnn.engine.weighing import Weighing
+from gridnn.features.history import History, Window
+
+MOST_FORECASTS = 200_000
+MEMORY_DAYS, MEMORY_ROWS, MEMORY_LEADS = 60, 1000, 10  # the weighing remembers the longest of these
+# The share of the errors that count as similar to a forecast's. Its level says much only if a bound is near.
+NEAR_A_BOUND, ELSEWHERE = 1 / 16, 1 / 2
+
+
+def rehearse(predictor: Predictor, history: History, rows: range, bands: list[list[int]], least: int) -> list[Band]:
+    """A band for each list of leads, from the forecasts of the last `rows`; or none, if one has not `least` errors."""
+    rows = rows[-max(MOST_FORECASTS // len(bands), 1000) :]
+    sentinels = np.array([sentinel_of(leads) for leads in bands])
+    window = Window(history, (np.array(rows) - sentinels[:, None]).ravel(), sentinels.repeat(len(rows)))
+    outlook = predictor.look_out(window)
+    judged = ~np.isnan(outlook.outcome + outlook.candidates[:, 0]).reshape(len(bands), -1)
+    if judged.sum(axis=1).min() < least:
+        return []
+    hourly = history.day > 1 and len(rows) >= 7 * history.day and not isinstance(predictor.strategy, TwoStage)
+    parts = np.arange(len(window.origins)).reshape(len(bands), -1)
+    return [
+        _band(leads, outlook.take(part), rows.start, history.day, hourly)
+        for leads, part in zip(bands, parts, strict=True)
+    ]
+
+
+def _band(leads: list[int], outlook: Outlook, row: int, day: int, hourly: bool) -> Band:
+    lead, depth = sentinel_of(leads), leads[-1]
+    rate = 1 / max(MEMORY_DAYS * day, MEMORY_ROWS, MEMORY_LEADS * lead)
+    weighing = Weighing.starting(outlook.candidates.shape[1], rate, row, depth)
+    weighing.learn(np.where(outlook.resting, np.nan, outlook.outcome)[:, None] - outlook.candidates, row)
+    predicted = weighed(outlook.candidates, weighing.at(outlook.origins))
+    errors = errors_by_day(outlook, predicted)
+
+    sizes = np.abs(errors) / outlook.risk
+    spread = Spread.of(Spread.initial_state(sizes, outlook.hours if hourly else None), day, lead, row, depth)
+    spread.learn(sizes, outlook.hours, row)
+    scale = outlook.risk * spread.predict(outlook.origins, outlook.hours)
+
+    known = ~np.isnan(errors) & (scale > 0)
+    near = np.minimum(predicted - outlook.low, outlook.high - predicted)[known] < 3 * scale[known]
+    at_night = (outlook.outcome - predicted)[outlook.resting]
+    share = NEAR_A_BOUND if near.sum() > 0.1 * len(near) else ELSEWHERE
+    shape = Shape.fit(predicted[known], errors[known] / scale[known], at_night[~np.isnan(at_night)], share)
+
+    band = Band(leads, weighing, spread, shape, Shares.starting(lead, row, depth))
+    band.learn_shares(outlook, predicted, row)
+    return band

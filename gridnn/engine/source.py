@@ -1,0 +1,103 @@
+"""Where a forecaster's rows come from: its columns, its clock and its site."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from gridnn.data.clock import follows_the_wall, on_the_wall
+from gridnn.features.history import steps_in_a_day
+from gridnn.features.site import Site
+
+
+class Rows(NamedTuple):
+    """Columns of equal length on a forecaster's clock, from the row `first` on."""
+
+    first: int
+    columns: dict[str, np.ndarray]
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(next(iter(self.columns.values())))
+
+    def between(self, start: int, stop: int) -> "Rows":
+        """A copy of those rows, with NaN where there are none."""
+        kept = range(max(start, self.first), min(stop, self.stop))
+        columns = {name: np.full(max(stop - start, 0), np.nan) for name in self.columns}
+        for name, values in self.columns.items() if kept else ():
+            columns[name][kept.start - start : kept.stop - start] = values[kept.start - self.first :][: len(kept)]
+        return Rows(start, columns)
+
+    def last_with(self, name: str) -> int | None:
+        """The last row that has a value in that column."""
+        filled = np.flatnonzero(~np.isnan(self.columns[name]))
+        return self.first + int(filled[-1]) if len(filled) else None
+
+
+@dataclass(frozen=True)
+class Clock:
+    """
+    Args:
+        start: The time of row 0.
+        step: The time from each row to the next.
+        wall: Whether that is counted on the local wall clock, as for days, which differ in length.
+    """
+
+    start: pd.Timestamp
+    step: pd.Timedelta
+    wall: bool = False
+
+    @classmethod
+    def through(cls, times: pd.DatetimeIndex, step: pd.Timedelta, first: int = 0) -> Self:
+        """The clock whose rows from `first` on have these times."""
+        wall = follows_the_wall(times, step)
+        return cls(cls(times[0], step, wall).time(-first), step, wall)
+
+    @property
+    def day(self) -> int:
+        return steps_in_a_day(self.step)
+
+    def times(self, start: int, stop: int) -> pd.DatetimeIndex:
+        return self._times_of(np.arange(start, stop))
+
+    def _times_of(self, rows: np.ndarray) -> pd.DatetimeIndex:
+        ticks = self._ticks(pd.DatetimeIndex([self.start])) + rows * self._size
+        times = pd.DatetimeIndex(ticks.view("M8[us]"), name="time")
+        if self.start.tz is None:
+            return times
+        return on_the_wall(times, self.start.tz) if self.wall else times.tz_localize("UTC").tz_convert(self.start.tz)
+
+    def time(self, row: int) -> pd.Timestamp:
+        return self.times(row, row + 1)[0]
+
+    def rows(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """With a fraction where a time lies between two rows."""
+        rows = (self._ticks(times) - self._ticks(pd.DatetimeIndex([self.start]))) / self._size
+        if self.wall:  # a time that a clock change skips is an hour late
+            earlier = np.floor(rows).astype(np.int64)
+            return np.where(self._times_of(earlier) == times, earlier, rows)
+        return rows
+
+    @property
+    def _size(self) -> int:
+        return self.step // pd.Timedelta(microseconds=1)
+
+    def _ticks(self, times: pd.DatetimeIndex) -> np.ndarray:
+        return (times.tz_localize(None) if self.wall else times).as_unit("us").asi8
+
+
+@dataclass
+class Source:
+    """`intervals` holds the steps from value to value, for each column known ahead that is on a coarser clock."""
+
+    target: str
+    inputs: list[str]
+    known_ahead: list[str]
+    clock: Clock
+    site: Site
+    intervals: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.target, *self.inputs, *self.known_ahead]

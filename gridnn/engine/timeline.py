@@ -1,0 +1,56 @@
+"""What a learner knew at each recent origin. It lets a walk learn many rows at once and still not look ahead."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+VERSIONS = 24  # at least so many are kept over the longest lead
+
+
+@dataclass
+class Timeline:
+    """Version v is the state after v x `stride` rows of the series. Rows count from the series' first.
+
+    >>> timeline = Timeline.starting(np.array([0.0]), row=10, depth=2)
+    >>> timeline.record(10, np.array([[1.0], [2.0]]))
+    >>> timeline.at(np.array([9, 10, 11])).ravel().tolist()
+    [0.0, 1.0, 2.0]
+
+    Args:
+        states: A row for each version that is kept.
+        first: The oldest of those versions.
+        stride: The rows between versions. A long lead hardly misses the last few rows, and needs few versions then.
+        depth: The longest lead, and so how many rows back an origin may lie.
+    """
+
+    states: np.ndarray
+    first: int
+    stride: int
+    depth: int
+
+    @classmethod
+    def starting(cls, state: np.ndarray, row: int, depth: int) -> Self:
+        """With `state` for every origin before `row`."""
+        stride = max(depth // VERSIONS, 1)
+        return cls(state[None].copy(), row // stride, stride, depth)
+
+    def which(self, origins: np.ndarray) -> np.ndarray:
+        """For each origin, its row of `states`."""
+        return np.minimum(np.maximum((origins + 1) // self.stride - self.first, 0), len(self.states) - 1)
+
+    def at(self, origins: np.ndarray) -> np.ndarray:
+        return self.states[self.which(origins)]
+
+    def record(self, row: int, trajectory: np.ndarray) -> None:
+        """Take the state after `row` and after each that follows."""
+        self.states = np.concatenate([self.states, trajectory[-(row + 1) % self.stride :: self.stride]])
+
+    def trim(self, row: int) -> None:
+        """Drop the versions that no forecast of `row`, or of a later one, can use."""
+        dropped = int(self.which(np.array(row - self.depth)))
+        self.states, self.first = self.states[dropped:].copy(), self.first + dropped
+
+    def restart(self, row: int) -> None:
+        """Go on from `row` with the latest state, which then serves every earlier origin too."""
+        self.states, self.first = self.states[-1:].copy(), row // self.stride

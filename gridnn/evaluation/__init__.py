@@ -1,0 +1,1 @@
+"""Scores, and the baselines that a result must beat."""

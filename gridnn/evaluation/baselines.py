@@ -1,0 +1,134 @@
+"""The simple forecasts that a result must beat.
+
+Each is fitted to the first `rows` of `history`, and gives a forecast for each origin of a window of one lead, or None
+if it does not apply to the series.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridnn.engine.forecasts import Forecasts
+from gridnn.engine.predictor import Predictor
+from gridnn.engine.rules import Rules
+from gridnn.engine.source import Rows
+from gridnn.engine.strategies import TwoStage
+from gridnn.engine.tail import Tail
+from gridnn.evaluation.metrics import pinball
+from gridnn.features.auto import Auto, has_nights
+from gridnn.features.history import History, Window, carried_forward
+from gridnn.features.layout import Scaling
+from gridnn.features.site import CLEAR_SKY
+
+RIDGE_ROWS = 10_000
+
+
+def persistence(history: History, rows: int, window: Window) -> np.ndarray:
+    """The last reading."""
+    return window.history.latest[window.origins]
+
+
+def seasonal_persistence(history: History, rows: int, window: Window) -> np.ndarray | None:
+    """The reading a day or a week before the time forecast, whichever did better on the fitted rows."""
+    fitted, errors = Window(history, np.arange(rows - int(window.leads)), window.leads), {}
+    for period in (history.day, 7 * history.day):
+        if period > 1 and 2 * period <= rows:
+            error = np.square(fitted.seasonal(period)[0] - history.measured[fitted.targets])
+            if not np.isnan(error).all():
+                errors[period] = np.nanmean(error)
+    return _or_persistence(window.seasonal(min(errors, key=errors.__getitem__))[0], window) if errors else None
+
+
+def smart_persistence(history: History, rows: int, window: Window) -> np.ndarray | None:
+    """The clear sky at the time forecast, times the share of it that came through when the sun was last up."""
+    if CLEAR_SKY not in history.known_ahead or not has_nights(history.columns[history.target][:rows], history.day):
+        return None
+    usual, seen = _clearness(history)[:rows], _clearness(window.history)
+    clearness = carried_forward(seen.clip(0, pd.Series(usual).quantile(0.95)))
+    return _or_persistence(clearness[window.origins] * window.ahead(CLEAR_SKY), window)
+
+
+def linear(history: History, rows: int, window: Window) -> np.ndarray | None:
+    """Ridge regression on the default features."""
+    layout, lead = Auto(), int(window.leads)
+    layout.fit(history, rows, [lead])
+    origins = np.random.default_rng(0).permutation(max(rows - lead, 0))[:RIDGE_ROWS]
+    origins = np.sort(origins[~np.isnan(history.measured[origins] + history.measured[origins + lead])])
+    if len(origins) < 2:
+        return None
+    fitted = Window(history, origins, lead)
+    base, unit = layout.baseline(fitted)
+    columns, target = list(layout.columns(fitted).values()), (history.measured[fitted.targets] - base) / unit
+    scaling = Scaling.fit(columns, target, layout)
+    x = np.nan_to_num(scaling.inputs(columns))
+    middle = x.mean(axis=0)
+    x -= middle
+    weights = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ target)
+    base, unit = layout.baseline(window)
+    change = (np.nan_to_num(scaling.inputs(list(layout.columns(window).values()))) - middle) @ weights + target.mean()
+    return _or_persistence(base + unit * change, window)
+
+
+def _clearness(history: History) -> np.ndarray:
+    sky = history.columns[CLEAR_SKY]
+    return history.measured / np.where(sky > 50, sky, np.nan)
+
+
+def _or_persistence(forecast: np.ndarray, window: Window) -> np.ndarray:
+    """Where a baseline lacks a reading, so that all are scored on the same rows."""
+    return np.where(np.isnan(forecast), window.history.latest[window.origins], forecast)
+
+
+BASELINES: dict[str, Callable[[History, int, Window], np.ndarray | None]] = {
+    baseline.__name__: baseline for baseline in (seasonal_persistence, smart_persistence, linear)
+}
+
+
+class Rivals(NamedTuple):
+    forecasts: dict[str, np.ndarray]  # by the baseline's name, for each of a test's forecasts
+    pinball: np.ndarray  # the probabilistic baseline's loss for each; empty without quantiles
+
+
+def beside(predictor: Predictor, known: Rows, rows: Rows, forecasts: Forecasts) -> Rivals:
+    """The baselines other than persistence, fitted to the `known` rows, for the same origins and leads."""
+    fitted, history = (_history(predictor, each) for each in (known, rows))
+    count = (known.last_with(predictor.source.target) or 0) + 1
+    columns = {name: np.full(len(forecasts.leads), np.nan) for name in BASELINES}
+    levels = predictor.levels.quantiles
+    losses = np.empty(len(forecasts.leads) if levels else 0)
+    for lead, places in pd.Series(forecasts.leads).groupby(forecasts.leads).indices.items():
+        window = Window(history, forecasts.origins[places], int(lead))
+        for name, baseline in BASELINES.items():
+            if (forecast := baseline(fitted, count, window)) is not None:
+                columns[name][places] = forecast
+        if levels:
+            losses[places] = pinball(forecasts.actual[places], quantiles(fitted, count, window, levels), levels)
+    if isinstance(predictor.strategy, TwoStage):
+        window, weather = Window(history, forecasts.origins, forecasts.leads), predictor.strategy.weather_model.weather
+        for name in weather.forecasts:
+            given = weather.view(history).forecast(name, window.targets, window.targets)
+            columns[f"given {name}"] = _or_persistence(given, window)
+    return Rivals({name: column for name, column in columns.items() if not np.isnan(column).all()}, losses)
+
+
+def quantiles(history: History, rows: int, window: Window, levels: list[float]) -> np.ndarray:
+    """The better of plain and seasonal persistence, plus the quantiles of its errors at that hour on the fitted rows."""
+    fitted, options = Window(history, np.arange(rows - int(window.leads)), window.leads), {}
+    for baseline in (persistence, seasonal_persistence):
+        if (forecast := baseline(history, rows, fitted)) is not None:
+            options[baseline] = pd.Series(history.measured[fitted.targets] - forecast)
+    best = min(options, key=lambda baseline: options[baseline].abs().mean())
+    errors, hours = options[best], window.calendar("hour").astype(int)
+    overall = errors.quantile(levels).fillna(0).to_numpy()
+    by_hour = errors.groupby(fitted.calendar("hour").astype(int)).quantile(levels).unstack().reindex(hours).to_numpy()
+    spread = np.where(np.isnan(by_hour) | (rows < 30 * history.day), overall, by_hour)
+    return np.asarray(best(history, rows, window))[:, None] + spread
+
+
+def _history(predictor: Predictor, rows: Rows) -> History:
+    """Screened as the predictor would; but a register stays one, since that is what the baselines must forecast."""
+    source, rules = predictor.source, Rules() if predictor.rules.register else predictor.rules
+    tail = Tail.of(rows, source, rules)
+    return tail.history(source, rules, predictor.horizon.leads[-1], predictor.strategy.layout.bridge, hold=True)

@@ -1,0 +1,88 @@
+"""The measures of error. One that is undefined on the rows at hand is None, never NaN."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnn.engine.forecasts import column_of
+
+HIGHER_IS_BETTER = ("skill", "correlation", "coverage")
+NEGLIGIBLE = 0.05  # of the mean absolute measurement; below it a relative error means nothing
+
+
+def relative_errors(actual: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    """NaN where the measurement is zero or nearly so, as at night or in a calm."""
+    size = np.abs(actual)
+    return (predicted - actual) / np.where(size > NEGLIGIBLE * np.nanmean(size), size, np.nan)
+
+
+def rmse(errors: np.ndarray | pd.Series) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def measure(table: pd.DataFrame, scale: float) -> dict[str, Any] | None:
+    """Over the rows of a forecast table whose target was measured. An error is the forecast minus the measurement."""
+    table = table.dropna(subset=["actual", "persistence"])
+    if table.empty:
+        return None
+    actual, predicted = table["actual"].to_numpy(), table["predicted"].to_numpy()
+    error, persistence = predicted - actual, rmse(table["persistence"] - actual)
+    relative = np.abs(relative_errors(actual, predicted))
+    return {
+        "rows": len(table),
+        "rmse": rmse(error),
+        "persistence_rmse": persistence,
+        "skill": 1 - rmse(error) / persistence if persistence else None,
+        "mae": float(np.abs(error).mean()),
+        "max_error": float(np.abs(error).max()),
+        "bias": float(error.mean()),
+        "error_std": float(error.std()),
+        "correlation": float(np.corrcoef(actual, predicted)[0, 1]) if np.ptp(actual) and np.ptp(predicted) else None,
+        "mare": None if np.isnan(relative).all() else float(np.nanmean(relative)),
+        "scaled_mse": (rmse(error) / scale) ** 2,
+    }
+
+
+def pinball(actual: np.ndarray, quantiles: np.ndarray, levels: list[float]) -> np.ndarray:
+    """For each reading, the mean loss over the levels, which are the columns of `quantiles`."""
+    shortfall, level = actual[:, None] - quantiles, np.array(levels)
+    return np.maximum(level * shortfall, (level - 1) * shortfall).mean(axis=1)
+
+
+def measure_with_quantiles(table: pd.DataFrame, scale: float, levels: list[float]) -> dict[str, Any] | None:
+    """`shares` has the least and the most that can be said to lie below each quantile, which differ by the ties."""
+    if (metrics := measure(table, scale)) is None:
+        return None
+    table = table.dropna(subset=["actual"])
+    covered, width = table["actual"].between(table["lower"], table["upper"]), table["upper"] - table["lower"]
+    metrics |= {"coverage": float(covered.mean()), "interval_width": float(width.mean())}
+    if not levels:
+        return metrics
+    names = [column_of(level) for level in levels]
+    actual, quantiles = table["actual"].to_numpy(), table[names].to_numpy()
+    shares = np.column_stack([(actual[:, None] < quantiles).mean(axis=0), (actual[:, None] <= quantiles).mean(axis=0)])
+    loss = float(pinball(actual, quantiles, levels).mean())
+    return metrics | {"pinball": loss, "shares": dict(zip(names, shares.tolist(), strict=True))}
+
+
+def against_baselines(table: pd.DataFrame, names: list[str], pinballs: list[np.ndarray]) -> dict[str, Any]:
+    """The RMSE of persistence and the other baselines so named, those that win, and the probabilistic one's loss."""
+    scored = table.dropna(subset=["actual", "persistence"])
+    complete = [name for name in ("persistence", *names) if len(scored) and scored[name].notna().all()]
+    errors = {name: rmse(scored[name] - scored["actual"]) for name in complete}
+    winners = [name for name, error in errors.items() if error < rmse(scored["predicted"] - scored["actual"])]
+    losses = pd.Series(np.concatenate([[], *pinballs])).dropna()
+    return {"baselines": errors, "loses_to": winners} | ({"baseline_pinball": losses.mean()} if len(losses) else {})
+
+
+def scatter(scores: list[dict[str, Any] | None]) -> dict[str, Any] | None:
+    """The worst, mean and best of each measure over some repeats, and its standard deviation."""
+    if None in scores:
+        return None
+    table, found = pd.DataFrame(scores).drop(columns=["rows", "shares"], errors="ignore"), {}
+    for name, column in table.astype(float).dropna(axis=1).items():
+        ranked = sorted(column, key=abs if name == "bias" else None, reverse=name not in HIGHER_IS_BETTER)
+        deviation = float(column.std()) if len(column) > 1 else None
+        found[name] = {"worst": ranked[0], "mean": float(column.mean()), "best": ranked[-1], "deviation": deviation}
+    return found

@@ -1,0 +1,171 @@
+"""The inputs of the weather model, which maps what is known about a time to the target's level then."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from gridnn.angles import is_direction
+from gridnn.features.auto import WEEKDAYS, Auto
+from gridnn.features.history import History, last_known
+from gridnn.features.site import CLEAR_SKY, HOLIDAY
+from gridnn.features.variables import Variable, usual_interval, variables_of
+
+LEADING = 2  # variables that are seen in detail
+SHIFTS = (-2, -1, 1, 2)  # hours; weather models are often early or late
+HALF_WIDTHS = (3, 12)  # hours either side, for the leading variables' means
+LONGEST_HOLE = pd.Timedelta(hours=6)  # that a straight line may cross, unless a column's own step is longer
+# An input's scale sets the prior on its weights. Minor variables get a tight one, or many of them would overfit.
+LEADING_SCALE, MINOR_SCALE, SEASON_SCALE = 0.5, 0.25, 0.3
+FORECAST_ERROR = 0.7  # of the target's deviation; a column that is nearer than that is itself a forecast of it
+
+
+@dataclass
+class Weather:
+    """
+    Args:
+        variables: The leading ones first.
+        leading: How many of them are seen in detail.
+        statistics: For each variable a row of its centre, its spread, and the least and most that it counts for.
+        forecasts: The columns that are themselves forecasts of the target, the best first.
+        hour: The steps in an hour, or 1 if they are longer.
+        reach: How many steps beyond a time its inputs look.
+        longest_hole: In steps.
+        cycles: Which of "day", "week" and "year" the training rows can teach.
+    """
+
+    variables: list[Variable]
+    leading: int
+    statistics: np.ndarray
+    forecasts: list[str]
+    hour: int
+    reach: int
+    longest_hole: int
+    cycles: list[str]
+
+    @classmethod
+    def fit(cls, history: History, target: np.ndarray, layout: Auto, horizon: int) -> Self:
+        """`target` is NaN in every row that is not to be learnt from."""
+        known = {name: history.columns[name] for name in history.known_ahead if name != HOLIDAY}
+        own_step = max(usual_interval(values) for values in known.values())
+        longest_hole = max(LONGEST_HOLE // history.step, own_step, 1)
+        directions = [name for name, values in known.items() if is_direction(name, values)]
+        variables = variables_of(list(known), directions)
+        series = [variable.of(known, longest_hole)[: len(target)] for variable in variables]
+        scores = [
+            _explained(values, target) if variable.aspect in ("value", "speed") else 0.0
+            for variable, values in zip(variables, series, strict=True)
+        ]
+        order = sorted(range(len(variables)), key=lambda index: -scores[index])
+        leading = min(LEADING, sum(score > 0.02 for score in scores))
+        errors = {
+            variable.columns[0]: _relative_error(values, target)
+            for variable, values in zip(variables, series, strict=True)
+            if variable.aspect == "value" and variable.columns != [CLEAR_SKY]
+        }
+        hour = max(pd.Timedelta(hours=1) // history.step, 1)
+        span = np.count_nonzero(~np.isnan(history.measured[: len(target)])) * history.step
+        cycles = {"day": history.day > 1, "week": layout.week > 0, "year": span >= pd.Timedelta(days=330)}
+        return cls(
+            variables=[variables[index] for index in order],
+            leading=leading,
+            statistics=np.array([_statistics(series[index], rank < leading) for rank, index in enumerate(order)]),
+            forecasts=sorted((name for name in errors if errors[name] < FORECAST_ERROR), key=errors.__getitem__),
+            hour=hour,
+            reach=min(HALF_WIDTHS[-1] * hour, horizon),
+            longest_hole=longest_hole,
+            cycles=[name for name, taught in cycles.items() if taught],
+        )
+
+    def view(self, history: History) -> "WeatherView":
+        return WeatherView(self, history)
+
+
+class WeatherView:
+    """A history's weather as far as it was given at each origin: beyond a row's `limit`, the last value stands."""
+
+    def __init__(self, weather: Weather, history: History) -> None:
+        self.weather, self.history = weather, history
+        self.series = [variable.of(history.columns, weather.longest_hole) for variable in weather.variables]
+        rows = np.arange(len(history.times))
+        latest = [last_known(history.columns[name]) for variable in weather.variables for name in variable.columns]
+        recent = [np.where((given >= 0) & (rows - given <= weather.longest_hole), given, rows) for given in latest]
+        self._last_given = np.min(recent, axis=0)
+
+    def limits(self, rows: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """The last row whose weather the inputs of `rows` may use, if it was given up to `ends`."""
+        wanted = np.clip(ends, rows, rows + self.weather.reach)
+        limits = self._last_given[np.minimum(wanted, len(self._last_given) - 1)]
+        return np.where(np.isnan(self.series[0][limits]), rows, limits)
+
+    def forecast(self, name: str, rows: np.ndarray, limits: np.ndarray) -> np.ndarray:
+        """A column that is itself a forecast."""
+        return self.series[self.weather.variables.index(Variable("value", [name]))][np.minimum(rows, limits)]
+
+    def inputs(self, rows: np.ndarray, limits: np.ndarray) -> np.ndarray:
+        """Scaled for a network. A row is NaN if the first variable is missing; others then count as average."""
+        weather, columns = self.weather, []
+        main_wind = next((each.columns for each in weather.variables if each.aspect in ("speed", "sine")), None)
+        for index, variable in enumerate(weather.variables):
+            if index < weather.leading:
+                around = self._around(index, rows, limits, HALF_WIDTHS[-1])
+                middle = HALF_WIDTHS[-1]
+                columns += [LEADING_SCALE * around[middle + shift] for shift in (0, *SHIFTS)]
+                columns += [LEADING_SCALE * around[middle - half : middle + half + 1].mean(0) for half in HALF_WIDTHS]
+            else:
+                steering = variable.aspect in ("sine", "cosine") and variable.columns == main_wind
+                columns.append((1.0 if steering else MINOR_SCALE) * self._around(index, rows, limits, 1).mean(0))
+        x = np.column_stack(columns + self._calendar(rows))
+        if weather.leading:
+            x[np.isnan(self.series[0][np.minimum(rows, limits)])] = np.nan
+        return x
+
+    def _around(self, index: int, rows: np.ndarray, limits: np.ndarray, hours: int) -> np.ndarray:
+        """One variable, scaled, at each hour from that many before to that many after."""
+        centre, spread, least, most = self.weather.statistics[index]
+        offsets = self.weather.hour * np.arange(-hours, hours + 1)[:, None]
+        values = (self.series[index][np.clip(rows + offsets, 0, limits)].clip(least, most) - centre) / spread
+        return np.where(np.isnan(values), np.nan_to_num(values[hours]), values)
+
+    def _calendar(self, rows: np.ndarray) -> list[np.ndarray]:
+        calendar, cycles, columns = self.history.calendar, self.weather.cycles, []
+        if "day" in cycles:
+            angle = calendar["hour"][rows] * (np.pi / 12)
+            columns += [np.sin(angle), np.cos(angle), 0.5 * np.sin(2 * angle), 0.5 * np.cos(2 * angle)]
+        if "week" in cycles:
+            columns += [calendar["weekday"][rows] == number for number in WEEKDAYS.values()]
+        if "year" in cycles:
+            angle = calendar["day of year"][rows] * (2 * np.pi / 365.25)
+            columns += [SEASON_SCALE * np.sin(angle), SEASON_SCALE * np.cos(angle)]
+        if HOLIDAY in self.history.known_ahead:
+            columns.append(self.history.columns[HOLIDAY][rows])
+        return columns
+
+
+def _explained(values: np.ndarray, target: np.ndarray, bins: int = 12) -> float:
+    """The share of the target's variance between bins of `values`. Unlike a correlation, it sees a U."""
+    both = ~np.isnan(values + target)
+    if both.sum() < 2 * bins or not np.ptp(target[both]):
+        return 0.0
+    edges = np.quantile(values[both], np.arange(1, bins) / bins)
+    means = pd.Series(target[both]).groupby(np.searchsorted(edges, values[both])).transform("mean")
+    return float(means.var(ddof=0) / target[both].var() - bins / both.sum())
+
+
+def _relative_error(values: np.ndarray, target: np.ndarray) -> float:
+    """In absolute terms, which a few broken rows do not sway."""
+    both = ~np.isnan(values + target)
+    if not both.any() or not np.ptp(target[both]):
+        return np.inf
+    return float(np.abs(values - target)[both].mean() / np.abs(target[both] - target[both].mean()).mean())
+
+
+def _statistics(values: np.ndarray, leading: bool) -> list[float]:
+    """A variable that hardly moved is neither magnified by its small deviation, nor followed far beyond its range."""
+    known = values[~np.isnan(values)]
+    if not len(known):
+        return [0.0, 1.0, 0.0, 0.0]
+    span = float(np.ptp(known))
+    margin = span * (0.5 if leading else 0.1)
+    return [known.mean(), max(known.std(), span / 10) or 1.0, known.min() - margin, known.max() + margin]

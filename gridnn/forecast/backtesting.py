@@ -1,0 +1,174 @@
+"""The backtest: fit on the past, forecast what follows row by row, and set the errors beside the baselines'."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gridnn.engine.forecasts import Forecasts
+from gridnn.engine.predictor import Predictor
+from gridnn.engine.source import Rows, Source
+from gridnn.engine.walk import advance, rewound
+from gridnn.errors import InputError
+from gridnn.evaluation import baselines, metrics
+from gridnn.forecast.forecaster import Forecaster
+from gridnn.forecast.frames import first_rows
+from gridnn.forecast.horizons import horizon_on
+from gridnn.forecast.protocols import Protocol, Trial
+from gridnn.training.session import Point, Session
+
+if TYPE_CHECKING:
+    from gridnn.engine.fitting import FitReport
+
+
+@dataclass
+class Backtest:
+    """
+    Args:
+        predictions: A row for each test time and lead, with the columns of `Forecaster.update` and the baselines.
+        metrics: As in a run's metrics.json.
+        forecaster: The last fold's, as it was fitted; or, if online, as it stands after the last row.
+        weights: For each test time, the mean weight of each forecast that was weighed into its forecasts.
+        curve: The training curve of the first fold's fit.
+    """
+
+    predictions: pd.DataFrame
+    metrics: dict[str, Any]
+    forecaster: Forecaster
+    weights: pd.DataFrame = field(default_factory=pd.DataFrame)
+    curve: list[Point] = field(default_factory=list)
+
+
+def backtest(
+    forecaster: Forecaster, frame: Any, test: float = 0.2, folds: int = 1, *, online: bool = False, repeats: int = 1
+) -> Backtest:
+    """Judge a forecaster's settings on the last `test` share of `frame`. The forecaster given is left as it is.
+
+    Those rows are cut into `folds` parts, each forecast by a model fitted anew to all that came before it.
+    """
+    session = Session(forecaster.threads)
+    result = evaluate(forecaster, frame, Protocol(test, folds, online, repeats), session)
+    if session.interrupted:
+        raise KeyboardInterrupt
+    return result
+
+
+def evaluate(template: Forecaster, frame: Any, protocol: Protocol, session: Session) -> Backtest:
+    from gridnn.forecast import building  # noqa: F401 (torch must be there for the session to limit its threads)
+
+    source, rows = first_rows(template, frame)
+    lead = horizon_on(source.clock, template.horizon, template.leads, template.issue_time).leads[-1]
+    trials = protocol.trials(rows, (rows.last_with(source.target) or 0) + 1, source.clock, lead, template.seed)
+
+    def repeat(index: int) -> _Run | None:
+        if index and session.interrupted:
+            return None
+        columns = {"target": source.target, "inputs": source.inputs, "known_ahead": source.known_ahead}
+        run = _Run(replace(template, seed=template.seed + index, **columns), source, rows, session)
+        for trial in trials:
+            run.add(trial, protocol.online)
+        return run
+
+    with session.running():
+        runs = [run for run in session.map(repeat, range(protocol.repeats)) if run]
+        scores = [run.scores for run in runs]
+        kept = min(range(len(runs)), key=lambda index: (scores[index]["validation"] or scores[index]["train"])["rmse"])
+        if scores[kept]["test"] is None and (protocol.test or protocol.months):
+            raise InputError(
+                "No test row could be forecast and measured. Give more rows, a larger test share, or fewer lags."
+            )
+        result = runs[kept].result()
+    result.metrics["fit_seconds"] = sum(report.seconds for run in runs for report in run.reports) / len(runs)
+    result.metrics["repeats"] = {"kept": kept, "runs": scores} | {
+        part: metrics.scatter([score[part] for score in scores]) for part in scores[0]
+    }
+    return result
+
+
+@dataclass
+class _Run:
+    """All the trials with one seed."""
+
+    forecaster: Forecaster
+    source: Source
+    rows: Rows
+    session: Session
+    reports: list["FitReport"] = field(default_factory=list)
+    tests: list[tuple[Predictor, Trial, Forecasts]] = field(default_factory=list)  # one for each stretch
+
+    def add(self, trial: Trial, online: bool) -> None:
+        from gridnn.forecast import building
+
+        fitted, report = building.fit(self.forecaster, self.source, trial.known, self.session, judge=not self.reports)
+        self.forecaster.predictor = fitted
+        self.reports.append(report)
+        for stretch in trial.tested:
+            start = fitted if stretch.start >= trial.known.stop else rewound(fitted, self.rows, stretch.start)
+            # Weather is given as far as a forecast from the stretch would see it, and readings up to its end.
+            given = self.rows.between(start.tail.rows.first, stretch.stop + fitted.strategy.reach)
+            for name in (self.source.target, *self.source.inputs):
+                given.columns[name][stretch.stop - given.first :] = float("nan")
+            after, forecasts = advance(start, given, online, self.session)
+            self.tests.append((fitted, trial, forecasts.where(forecasts.targets >= stretch.start)))
+            if online:
+                self.forecaster.predictor = after
+
+    @cached_property
+    def tables(self) -> list[pd.DataFrame]:
+        predictor = self.forecaster.predictor
+        none = Forecasts.none(len(predictor.levels.rising), 1)
+        return [each.frame(self.source.clock, predictor.levels) for each in [test[2] for test in self.tests] or [none]]
+
+    @cached_property
+    def scores(self) -> dict[str, Any]:
+        """Those of the first fit, which precedes every test row, and those of the test."""
+        report, levels = self.reports[0], self.forecaster.predictor.levels._replace(quantiles=[])
+        judged = {part: forecasts.frame(self.source.clock, levels) for part, forecasts in report.judged.items()}
+        scores = {"validation": None} | {part: metrics.measure(table, report.scale) for part, table in judged.items()}
+        self._end_the_curve(scores)
+        return scores | {"test": self._measure(pd.concat(self.tables))}
+
+    def result(self) -> Backtest:
+        tables, pinballs = self.tables, []
+        if self.tests:
+            rivals = [baselines.beside(fitted, trial.known, self.rows, each) for fitted, trial, each in self.tests]
+            tables = [table.assign(**rival.forecasts) for table, rival in zip(tables, rivals, strict=True)]
+            pinballs = [rival.pinball for rival in rivals]
+        predictions = pd.concat(tables, ignore_index=True)
+        scores = self._described() | self.scores
+        scores |= metrics.against_baselines(predictions, list(rivals[0].forecasts) if self.tests else [], pinballs)
+        scores["by_lead"] = {str(lead): self._measure(rows) for lead, rows in predictions.groupby("lead")}
+        scores["by_fold"] = [self._measure(table) for table in tables]
+        return Backtest(predictions, scores, self.forecaster, self._weights(predictions), self.reports[0].curve)
+
+    def _measure(self, table: pd.DataFrame) -> dict[str, Any] | None:
+        return metrics.measure_with_quantiles(table, self.reports[0].scale, self.forecaster.predictor.levels.quantiles)
+
+    def _end_the_curve(self, scores: dict[str, Any]) -> None:
+        """It followed one network. Its last point is the whole forecaster's error, as the metrics report it."""
+        curve, parts = self.reports[0].curve, {"training": scores["train"], "validation": scores["validation"]}
+        errors = {name: part["scaled_mse"] for name, part in parts.items() if part}
+        curve.append({"step": curve[-1]["step"], "seconds": curve[-1]["seconds"]} | errors)
+        if self.session.watch:
+            self.session.watch(self.forecaster.seed, curve[-1])
+
+    def _weights(self, predictions: pd.DataFrame) -> pd.DataFrame:
+        tables = [pd.DataFrame(each.weights, columns=fitted.strategy.names) for fitted, _, each in self.tests]
+        return pd.concat(tables, ignore_index=True).groupby(predictions["time"]).mean() if tables else pd.DataFrame()
+
+    def _described(self) -> dict[str, Any]:
+        predictor, report = self.forecaster.predictor, self.reports[0]
+        return {
+            "target": self.source.target,
+            "leads": predictor.horizon.leads,
+            "strategy": self.forecaster.strategy,
+            "mode": "parallel" if predictor.networks[0].arithmetic.parallel else "series-parallel",
+            "backend": "numba" if predictor.strategy.ensembles[0].compiled else "torch",
+            "weights": sum(len(network.weights) for network in predictor.networks),
+            "networks": len(predictor.networks),
+            "weighed": predictor.strategy.names,
+            "stop_reason": Counter(outcome.reason for outcome in report.outcomes).most_common(1)[0][0],
+            "tuned": report.tuned,
+        }

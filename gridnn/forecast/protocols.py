@@ -1,0 +1,83 @@
+"""Which rows a backtest trains on and which it forecasts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gridnn.engine.source import Clock, Rows
+from gridnn.errors import InputError, require_count, require_flag, require_number
+from gridnn.forecast.frames import FEWEST_READINGS
+
+
+class Trial(NamedTuple):
+    """The rows that one fit may know, and the stretches that it then forecasts."""
+
+    known: Rows
+    tested: list[range]
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """
+    Args:
+        test: The share of the rows that is forecast, at their end.
+        folds: The parts into which that is cut. Each is forecast by a model fitted anew to all before it.
+        online: Whether the networks go on learning through them.
+        repeats: Runs with successive seeds. The one kept has the least validation error, or else training error.
+        months: In place of `test`, so many calendar months drawn at random, as Anvari et al. (2011) do.
+    """
+
+    test: float = 0.2
+    folds: int = 1
+    online: bool = False
+    repeats: int = 1
+    months: int | None = None
+
+    def __post_init__(self) -> None:
+        require_number("test", self.test, 0, 1)
+        require_count("folds", self.folds)
+        require_count("repeats", self.repeats)
+        require_flag("online", self.online)
+        if self.months is not None:
+            require_count("months", self.months)
+            if self.online or self.folds > 1:
+                raise InputError("Random test months cannot be combined with online learning or folds.")
+
+    def trials(self, rows: Rows, stop: int, clock: Clock, lead: int, seed: int) -> list[Trial]:
+        """`stop` follows the last reading, and `lead` is the longest."""
+        if self.months:
+            return [_held_out_months(rows, stop, clock, self.months, seed)]
+        return list(self._rolling(rows, stop, lead))
+
+    def _rolling(self, rows: Rows, stop: int, lead: int) -> Iterator[Trial]:
+        tested = int(self.test * stop + 1e-9)
+        if (self.test or self.folds > 1) and tested < self.folds:
+            raise InputError(
+                f"Too few rows: {tested} to test on, in {self.folds} folds. Give more rows, or a larger test share."
+            )
+        if not tested:
+            yield Trial(rows, [])
+            return
+        for start, end in pairwise(np.linspace(stop - tested, stop, self.folds + 1).astype(int).tolist()):
+            known = max(start - lead + 1, 0)  # the earliest origin of a test forecast is the last row to be known
+            if known < FEWEST_READINGS:
+                raise InputError(
+                    f"Too few rows: {known} of {stop} are left to train on, for a lead of {lead}. "
+                    "Give more rows, a shorter lead or a smaller test share."
+                )
+            yield Trial(rows.between(0, known), [range(start, end)])
+
+
+def _held_out_months(rows: Rows, stop: int, clock: Clock, count: int, seed: int) -> Trial:
+    times = clock.times(0, stop)
+    months = (times.year * 12 + times.month).to_numpy()
+    if (spanned := len(np.unique(months))) <= count:
+        raise InputError(f"Too few rows: the series spans {spanned} months, and {count} are to be held out.")
+    chosen = np.sort(np.random.default_rng(seed).choice(np.unique(months), count, replace=False))
+    known = rows.between(0, stop)
+    for values in known.columns.values():
+        values[np.isin(months, chosen)] = np.nan
+    return Trial(known, [range(*months.searchsorted([month, month + 1]).tolist()) for month in chosen])

@@ -1,0 +1,1 @@
+"""A result becomes tables, figures, a page and TensorBoard events."""

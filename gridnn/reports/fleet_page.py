@@ -1,0 +1,42 @@
+"""A fleet's page: a row for each series, the worst first."""
+
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gridnn.reports.pages import Panel, write_page
+from gridnn.reports.tables import percent
+
+
+class Standing(NamedTuple):
+    series: str
+    status: dict[str, Any]  # as in a model's status.json; empty if there is none
+    failure: str = ""  # why the latest job could not serve it
+
+    @property
+    def troubles(self) -> list[str]:
+        return [*filter(None, [self.failure]), *self.status.get("problems", {}).values()]
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        skill = self.status.get("skill")
+        return not self.failure, not self.troubles, math.inf if skill is None else skill
+
+
+def write_fleet_page(path: Path, standings: list[Standing]) -> None:
+    rows = [
+        {
+            "series": each.series,
+            "health": "failed" if each.failure else "unwell" if each.troubles else "well",
+            "skill": percent(each.status.get("skill")),
+            "coverage": percent(each.status.get("coverage")),
+            "last reading": each.status.get("last_reading", "-").replace("T", " "),
+            "cause": " ".join(each.troubles),
+        }
+        for each in sorted(standings, key=lambda each: each.rank)
+    ]
+    counts = {state: str(sum(row["health"] == state for row in rows)) for state in ("well", "unwell", "failed")}
+    note = "Over the last week that was learnt. Skill is the share of the best baseline's RMSE that is removed."
+    write_page(
+        path, f"Fleet {path.parent.name}", [f"{len(rows):,} series"], [Panel("The worst first", rows, note)], counts
+    )

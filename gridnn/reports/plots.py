@@ -1,0 +1,204 @@
+"""The figures, in one style."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from gridnn.engine.forecasts import column_of
+from gridnn.features.embedding import Embedding
+
+INK, ACCENT, WARM, MUTED = "#1f2937", "#0f766e", "#d97706", "#9ca3af"
+WIDE, HALF = (11, 3.2), (5.4, 3.8)
+_STYLE: Any = {
+    "axes.edgecolor": MUTED,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"])
+    * cycler(color=[ACCENT, WARM, "#2563eb", "#be185d", "#65a30d", "#7c3aed", INK, "#0891b2"]),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.formatter.useoffset": False,
+    "date.converter": "concise",
+    "font.size": 10,
+    "grid.color": "#eceef1",
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "svg.fonttype": "none",
+}
+
+
+def _styled(draw: Callable[..., Figure]) -> Callable[..., Figure]:
+    @wraps(draw)
+    def styled(*args: Any) -> Figure:
+        with mpl.rc_context(_STYLE):
+            return draw(*args)
+
+    return styled
+
+
+def as_image(figure: Figure) -> str:
+    """A data URI, so that a page needs no other file."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # the browser has the glyphs that we lack
+        figure.savefig(svg := io.BytesIO(), format="svg", dpi=150, metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
+
+
+def _literal(text: str) -> str:
+    return text.replace("$", r"\$")
+
+
+def _axes(size: tuple[float, float], x: str, y: str, **options: Any) -> tuple[Figure, Axes]:
+    figure = Figure(size, layout="constrained")
+    return figure, figure.add_subplot(xlabel=_literal(x), ylabel=_literal(y), **options)
+
+
+def _over_time(times: pd.DatetimeIndex, label: str, height: float = WIDE[1]) -> tuple[Figure, Axes, np.ndarray]:
+    figure, axes = _axes((WIDE[0], height), f"time ({times.tz})" if times.tz else "time", label, xmargin=0)
+    return figure, axes, times.tz_localize(None).to_numpy()
+
+
+def _legend(axes: Axes, columns: int = 4) -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
+
+
+@_styled
+def forecast(table: pd.DataFrame, label: str, levels: list[float]) -> Figure:
+    """With a fan of the quantiles at `levels`, or else the interval."""
+    figure, axes, times = _over_time(table.index, label)
+    dense = len(table) > 600
+    line: Any = {"linewidth": 0.6 if dense else 1.4, "rasterized": dense}
+    axes.plot(times, table["actual"], color=INK, label="measured", **line)
+    axes.plot(times, table["predicted"], color=WARM, label="forecast", **line)
+    pairs = [(levels[index], levels[-1 - index]) for index in range(0, len(levels) // 2, len(levels) // 9 + 1)]
+    bands = {f"{low:.0%} to {high:.0%}": (column_of(low), column_of(high)) for low, high in pairs}
+    sparse = slice(None, None, len(table) // 20_000 + 1)
+    for depth, (name, ends) in enumerate((bands or {"interval": ("lower", "upper")}).items(), 1):
+        shade = 1 - 0.8**depth
+        colour = tuple(1 - shade * (1 - channel) for channel in to_rgb(WARM))
+        lower, upper = (table[end].iloc[sparse] for end in ends)
+        axes.fill_between(times[sparse], lower, upper, color=colour, linewidth=0, label=name, rasterized=dense)
+    _legend(axes, 7)
+    return figure
+
+
+@_styled
+def shares(levels: list[float], observed: list[list[float]]) -> Figure:
+    """`observed` has the least and the most share of the readings below each level's quantile."""
+    figure, axes = _axes(HALF, "nominal share", "observed share", xlim=(0, 1), ylim=(0, 1))
+    least, most = np.array(observed).T
+    axes.plot([0, 1], [0, 1], "--", color=MUTED, label="perfect")
+    if (most - least).max() > 0.005:
+        axes.vlines(levels, least, most, color=ACCENT, alpha=0.3, linewidth=min(5, 150 / len(levels)), label="ties")
+    axes.plot(levels, np.clip(levels, least, most), "o-", color=ACCENT, markersize=4, label="observed")
+    _legend(axes)
+    return figure
+
+
+@_styled
+def weights(table: pd.DataFrame) -> Figure:
+    table = table.iloc[:: len(table) // 2000 + 1]
+    figure, axes, times = _over_time(table.index, "weight", 2.6)
+    areas = axes.stackplot(times, table.to_numpy().T, alpha=0.75, linewidth=0, rasterized=True)
+    axes.set_ylim(0, 1)
+    axes.legend(areas, list(map(_literal, table)), loc="lower left", bbox_to_anchor=(0, 1), ncols=6, borderaxespad=0.2)
+    return figure
+
+
+@_styled
+def trace(values: pd.Series, label: str, height: float = WIDE[1]) -> Figure:
+    figure, axes, times = _over_time(values.index, label, height)
+    axes.plot(times, values, color=ACCENT, linewidth=0.6, rasterized=True)
+    return figure
+
+
+@_styled
+def scatter(table: pd.DataFrame, label: str) -> Figure:
+    figure, axes = _axes(HALF, f"measured {label}", f"forecast {label}")
+    actual, predicted = table[["actual", "predicted"]].dropna().to_numpy().T
+    axes.plot(actual, predicted, ".", color=ACCENT, markersize=3, alpha=0.3, markeredgewidth=0, rasterized=True)
+    if len(actual) and np.ptp(actual):
+        ends, (slope, offset) = np.array([actual.min(), actual.max()]), np.polyfit(actual, predicted, 1)
+        axes.plot(ends, ends, "--", color=MUTED, label="perfect")
+        axes.plot(ends, slope * ends + offset, "-", color=WARM, label=f"fit: {slope:.3f} x {offset:+.3g}")
+        _legend(axes)
+    return figure
+
+
+@_styled
+def curves(named: dict[str, pd.Series], size: tuple[float, float] = HALF, along: str = "epoch or iteration") -> Figure:
+    figure, axes = _axes(size, along, "MSE (scaled units)", yscale="log")
+    lines = [axes.plot(curve, marker="o" if len(curve) < 20 else None, markersize=4)[0] for curve in named.values()]
+    low, high = axes.get_ylim()
+    if high < 10 * low:
+        axes.set_yscale("linear")
+    place: Any = (
+        {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2}
+        if size == HALF
+        else {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 8}
+    )
+    axes.legend(lines[:24], [_literal(name[:60]) for name in named][:24], **place)
+    return figure
+
+
+@_styled
+def by_lead(errors: pd.DataFrame, label: str, size: tuple[float, float]) -> Figure:
+    figure, axes = _axes(size, "lead (steps)", f"RMSE of {label}")
+    for name, column in errors.items():
+        axes.plot(column, label=name, marker="o" if len(errors) < 30 else None, markersize=4)
+    axes.set_ylim(bottom=0)
+    _legend(axes)
+    return figure
+
+
+@_styled
+def image(pixels: np.ndarray, label: str) -> Figure:
+    figure, axes = _axes(HALF, "hour of the day", "day")
+    figure.colorbar(
+        axes.imshow(pixels, aspect="auto", extent=(0, 24, len(pixels), 0), interpolation="nearest"),
+        label=_literal(label),
+    )
+    axes.grid(False)
+    return figure
+
+
+@_styled
+def surface(pixels: np.ndarray, label: str) -> Figure:
+    figure, axes = _axes(HALF, "hour of the day", "day", projection="3d", zlabel=_literal(label))
+    hours, days = np.meshgrid(np.arange(pixels.shape[1]) * 24 / pixels.shape[1], np.arange(len(pixels)))
+    axes.plot_surface(hours, days, pixels, cmap="viridis", rcount=60, ccount=48, rasterized=True)  # type: ignore[attr-defined]
+    axes.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
+    return figure
+
+
+@_styled
+def template(correlations: np.ndarray) -> Figure:
+    figure, axes = _axes(
+        HALF, "steps earlier", "days earlier", xticks=range(len(correlations)), yticks=range(len(correlations))
+    )
+    figure.colorbar(axes.imshow(correlations, cmap="BrBG", vmin=-1, vmax=1, aspect="auto"), label="correlation")
+    for (days, steps), value in np.ndenumerate(correlations):
+        axes.text(steps, days, f"{value:.3f}", ha="center", va="center", color="white" if abs(value) > 0.6 else INK)
+    axes.grid(False)
+    return figure
+
+
+@_styled
+def cao_curves(embedding: Embedding) -> Figure:
+    figure, axes = _axes(HALF, "dimension", "ratio")
+    for name, curve in (("E1", embedding.e1), ("E2", embedding.e2)):
+        axes.plot(range(1, len(curve) + 1), curve, "o-", markersize=4, label=name)
+    if embedding.dimension:
+        axes.axvline(embedding.dimension, color=MUTED, linestyle="--", label="dimension found")
+    _legend(axes)
+    return figure

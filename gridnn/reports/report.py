@@ -1,0 +1,75 @@
+"""A run's report.html."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gridnn.evaluation.metrics import NEGLIGIBLE, relative_errors
+from gridnn.reports import plots
+from gridnn.reports.pages import Panel, write_page
+from gridnn.reports.summary import Summary
+from gridnn.reports.tables import figure, percent
+
+ZOOM_ROWS = 200
+
+
+def zoomed_forecast(summary: Summary) -> Figure:
+    """A fan chart if there are quantiles."""
+    return plots.forecast(summary.shown.iloc[:ZOOM_ROWS], summary.label, summary.levels)
+
+
+def write_report(path: Path, summary: Summary) -> None:
+    metrics, test, headlines = summary.metrics, summary.metrics["test"], None
+    panels = (
+        [*_of_the_test(summary), _training(summary), *_by_lead_and_weight(summary)] if test else [_training(summary)]
+    )
+    if test:
+        headlines = {"test RMSE": figure(test["rmse"]), "persistence": figure(test["persistence_rmse"])}
+        headlines |= {"skill": percent(test["skill"]), "coverage": percent(test["coverage"])}
+        headlines |= {"pinball loss": figure(test["pinball"])} if "pinball" in test else {}
+    panels.append(Panel("All measures", summary.by_part()))
+    panels += [Panel(title, table) for title, table in summary.breakdowns(most=12).items()]
+    panels.append(Panel("To reproduce it", summary.about.command))
+    lines = [summary.conditions(metrics["leads"]).capitalize(), summary.training, summary.verdict]
+    write_page(path, f"{summary.about.title}: {summary.label}", lines, panels, headlines)
+
+
+def _training(summary: Summary) -> Panel:
+    curve = pd.DataFrame(summary.result.curve).set_index("step").filter(["training", "validation"])
+    note = "Of one network. The last point is the whole forecaster's."
+    return Panel("Training", plots.curves(dict(curve.items())), note)
+
+
+def _of_the_test(summary: Summary) -> Iterator[Panel]:
+    shown, label, conditions = summary.shown, summary.label, summary.conditions_shown
+    note = "On the same test rows. Skill is the share of persistence's RMSE that is removed."
+    yield Panel("Beside the baselines", summary.beside_baselines(), note)
+    yield Panel("Forecast and measurement", plots.forecast(shown, label, []), f"All test rows, {conditions}")
+    yield Panel("Close up", zoomed_forecast(summary), f"The first test rows, {conditions}")
+    errors = shown["predicted"] - shown["actual"]
+    yield Panel("Error", plots.trace(errors, label, 2.3), f"Forecast minus measurement, {conditions}")
+    relative = 100 * relative_errors(shown["actual"].to_numpy(), shown["predicted"].to_numpy())
+    note = f"Left out where the measurement is under {NEGLIGIBLE:.0%} of its mean size; {conditions}"
+    yield Panel("Relative error", plots.trace(pd.Series(relative, shown.index), "error (% of measured)", 2.3), note)
+    yield Panel("Forecast against measurement", plots.scatter(shown, label), conditions.capitalize())
+    if summary.levels:
+        shares = list(summary.metrics["test"]["shares"].values())
+        note = "Of the test readings, at all leads. Ties, as at night, may count on either side."
+        yield Panel("Shares below the quantiles", plots.shares(summary.levels, shares), note)
+
+
+def _by_lead_and_weight(summary: Summary) -> Iterator[Panel]:
+    metrics = summary.metrics
+    errors = {
+        int(lead): {"forecast": each["rmse"], "persistence": each["persistence_rmse"]}
+        for lead, each in metrics["by_lead"].items()
+        if each
+    }
+    if len(errors) > 1:
+        drawn = plots.by_lead(pd.DataFrame(errors).T, summary.label, plots.HALF if summary.levels else plots.WIDE)
+        yield Panel("Error by lead", drawn, f"{metrics['mode'].capitalize()} mode")
+    if len(metrics["weighed"]) > 1:
+        note = "What each forecast counted for, by its recent errors; the mean over the leads"
+        yield Panel("Weights", plots.weights(summary.result.weights), note)

@@ -1,0 +1,183 @@
+"""A run's result in words and small tables, for the terminal and the report alike."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridnn.data.clock import describe
+from gridnn.forecast.backtesting import Backtest
+from gridnn.reports.tables import as_text, figure, percent
+
+Table = list[dict[str, str]]
+
+
+class About(NamedTuple):
+    """How a run was asked for."""
+
+    title: str
+    label: str  # the target's name and unit
+    choices: dict[str, str | None]  # from each config group
+    overrides: list[str]
+    command: str
+    online: bool
+
+
+@dataclass
+class Summary:
+    result: Backtest
+    about: About
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        return self.result.metrics
+
+    @property
+    def label(self) -> str:
+        return self.about.label
+
+    @property
+    def method(self) -> str:
+        return f"{self.about.choices['model']} by {self.about.choices['optimizer']}"
+
+    @property
+    def levels(self) -> list[float]:
+        return self.result.forecaster.predictor.levels.quantiles
+
+    @property
+    def step(self) -> pd.Timedelta:
+        return self.result.forecaster.predictor.source.clock.step
+
+    @cached_property
+    def shown(self) -> pd.DataFrame:
+        """One forecast of each time for the figures, on an unbroken clock: the one made longest before it."""
+        table = self.result.predictions
+        table = table.drop_duplicates("time", keep="last").set_index("time")
+        breaks = table.index[:-1][np.diff(table.index) > 1.5 * self.step] + self.step
+        return table.reindex(table.index.union(breaks))
+
+    @property
+    def conditions_shown(self) -> str:
+        return self.conditions(self.metrics["leads"][-1:])
+
+    def conditions(self, leads: list[int]) -> str:
+        """Which lead and mode a figure is for."""
+        forecaster = self.result.forecaster
+        which = f"lead {leads[0]}" if len(leads) == 1 else f"{len(leads)} leads up to {leads[-1]}"
+        notes = [
+            "tomorrow" if forecaster.horizon == "tomorrow" else f"{which} ({describe(leads[-1] * self.step)} ahead)"
+        ]
+        notes += [f"issued at {forecaster.issue_time}"] * bool(forecaster.issue_time)
+        notes += [f"{self.metrics['mode']} mode"] + ["recursive"] * (self.metrics["strategy"] == "recursive")
+        return ", ".join(notes + ["online"] * self.about.online)
+
+    @property
+    def training(self) -> str:
+        metrics = self.metrics
+        size = f"{metrics['weights']:,} weights" + (
+            f" in {metrics['networks']} networks" if metrics["networks"] > 1 else ""
+        )
+        tuned = "".join(f", {name} = {figure(value)}" for name, value in metrics["tuned"].items())
+        weighed = f" Weighed with: {', '.join(metrics['weighed'][1:])}." if metrics["weighed"][1:] else ""
+        path = "compiled path (numba)" if metrics["backend"] == "numba" else "autograd path (torch)"
+        return (
+            f"{self.method}{tuned}: {size}, trained on the {path} in {metrics['fit_seconds']:.1f} s. "
+            f"Stopped: {metrics['stop_reason']}.{weighed}"
+        )
+
+    @property
+    def verdict(self) -> str:
+        test, losses = self.metrics["test"], list(map(_spoken, self.metrics["loses_to"]))
+        if test is None:
+            return "No rows were held out, so there is no test."
+        standing = f"This run loses to these baselines: {', '.join(losses)}." if losses else "It beats every baseline."
+        held = f"The {self.result.forecaster.coverage:.0%} intervals held {percent(test['coverage'])} of the test readings."
+        if "pinball" in test:
+            baseline = figure(self.metrics.get("baseline_pinball"))
+            held += (
+                f" The pinball loss is {figure(test['pinball'])}, against {baseline} for persistence with its errors."
+            )
+        return f"{held} {standing}"
+
+    def beside_baselines(self) -> Table:
+        scored, test = self.result.predictions.dropna(subset=["actual", "persistence"]), self.metrics["test"]
+        rows = []
+        for name, column in (
+            ({self.method: "predicted"} | {name: name for name in self.metrics["baselines"]}).items() if test else ()
+        ):
+            error = (scored[column] - scored["actual"]).abs()
+            rmse = self.metrics["baselines"].get(column, test["rmse"])
+            skill = 1 - rmse / test["persistence_rmse"] if test["persistence_rmse"] else None
+            errors = {"RMSE": rmse, "MAE": float(error.mean()), "largest": float(error.max())}
+            rows.append(
+                {"test": name if column == "predicted" else _spoken(name)}
+                | {key: figure(value) for key, value in errors.items()}
+                | {"skill": percent(skill)}
+            )
+        return rows
+
+    def by_part(self) -> Table:
+        names = {
+            "rows": "rows",
+            "rmse": "RMSE",
+            "persistence_rmse": "persistence",
+            "mae": "MAE",
+            "bias": "bias",
+            "correlation": "correlation",
+            "mare": "MARE",
+        }
+        parts = {part: self.metrics[part] for part in ("train", "validation", "test") if self.metrics[part]}
+        return [
+            {"part": part}
+            | {title: figure(scores[key]) for key, title in names.items()}
+            | {"skill": percent(scores["skill"])}
+            for part, scores in parts.items()
+        ]
+
+    def breakdowns(self, most: int | None = None) -> dict[str, Table]:
+        """By lead, by fold and over the repeats, where there are several; of many leads, `most` evenly spaced ones."""
+        tables = {}
+        for name, scores in (("lead", self.metrics["by_lead"]), ("fold", dict(enumerate(self.metrics["by_fold"], 1)))):
+            rows = [
+                {
+                    name: str(key),
+                    "RMSE": figure(each["rmse"]),
+                    "persistence": figure(each["persistence_rmse"]),
+                    "skill": percent(each["skill"]),
+                    "coverage": percent(each["coverage"]),
+                }
+                for key, each in scores.items()
+                if each
+            ]
+            if len(rows) > 1:
+                tables[f"By {name}"] = [
+                    rows[i] for i in np.unique(np.linspace(0, len(rows) - 1, most or len(rows)).round().astype(int))
+                ]
+        if (count := len(self.metrics["repeats"]["runs"])) > 1:
+            spreads = {
+                part: self.metrics["repeats"][part]
+                for part in ("train", "validation", "test")
+                if self.metrics["repeats"][part]
+            }
+            tables["Over the repeats"] = [
+                {f"RMSE of {count} repeats": part} | {key: figure(value) for key, value in spread["rmse"].items()}
+                for part, spread in spreads.items()
+            ]
+        return tables
+
+    def as_text(self) -> str:
+        tables = [self.beside_baselines() or self.by_part(), *self.breakdowns(most=6).values()]
+        return "\n\n".join(
+            [
+                f"{self.training}\n{self.label}, {self.conditions(self.metrics['leads'])}",
+                *map(as_text, tables),
+                self.verdict,
+            ]
+        )
+
+
+def _spoken(baseline: str) -> str:
+    """A given forecast keeps its column's own name."""
+    return baseline if baseline.startswith("given ") else baseline.replace("_", " ")

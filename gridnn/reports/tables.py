@@ -1,0 +1,62 @@
+"""Tables as text and as CSV."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnn.files import write_atomically
+
+
+def figure(value: Any) -> str:
+    """Four significant digits, or a dash for what is undefined."""
+    if value is None or value != value:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}"
+    return str(value)
+
+
+def percent(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1%}"
+
+
+def as_text(rows: list[dict[str, str]]) -> str:
+    """The first column to the left, the others to the right."""
+    lines = [list(rows[0]), *(list(row.values()) for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip() for line in lines
+    )
+
+
+def with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
+    def iso(times: pd.Series) -> np.ndarray:
+        codes, distinct = pd.factorize(times)
+        return np.array([time.isoformat() for time in distinct], object)[codes]
+
+    return table.assign(origin=iso(table["origin"]), time=iso(table["time"]))
+
+
+def as_csv(forecasts: pd.DataFrame, series: str | None = None) -> str:
+    """In a fleet's file, the first column names the `series`."""
+    table = with_iso_times(forecasts)
+    if series is not None:
+        table.insert(0, "series", _as_no_formula(series))
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def write_forecasts(path: Path, forecasts: pd.DataFrame) -> None:
+    write_atomically(path, as_csv(forecasts))
+
+
+def write_with_text(path: Path, table: pd.DataFrame) -> None:
+    """For a table that holds users' words."""
+    guarded = table.map(_as_no_formula).rename(columns=_as_no_formula)
+    write_atomically(path, guarded.to_csv(index=False, lineterminator="\n"))
+
+
+def _as_no_formula(cell: Any) -> Any:
+    """A spreadsheet must not run a user's text."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

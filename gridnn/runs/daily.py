@@ -1,0 +1,77 @@
+"""One model's part in the daily job: today's files become its frame, and it learns from that or forecasts."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridnn import storage
+from gridnn.errors import InputError, imported
+from gridnn.forecast.forecaster import Forecaster
+from gridnn.runs import datasets
+from gridnn.runs.weather import with_weather
+
+
+@dataclass
+class Day:
+    """The config of `update` or `predict`."""
+
+    settings: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        if self.settings["run"] is None:
+            raise InputError("Say which model to use: run=FOLDER.")
+        given = {"the readings": self.dataset["path"], "the weather": self.dataset["weather"]}
+        taken = {datasets.absolute(path).resolve(): what for what, path in given.items() if path is not None}
+        for option in ("output", "forecast_output"):
+            if path := self.output(option):
+                if what := taken.get(path.resolve()):
+                    raise InputError(f"{option}={self.settings[option]} would overwrite {what}. Name another file.")
+                taken[path.resolve()] = f"the {option}"
+
+    @property
+    def dataset(self) -> dict[str, Any]:
+        return self.settings["dataset"]
+
+    @property
+    def folder(self) -> Path:
+        return datasets.absolute(self.settings["run"])
+
+    def output(self, option: str) -> Path | None:
+        return None if self.settings.get(option) is None else datasets.absolute(self.settings[option])
+
+    def open(self, folder: Path) -> Forecaster:
+        path = self.settings["model_class"]
+        return Forecaster.load(folder, model_class=path and imported(path, "model_class"))
+
+    def reading_options(self, forecaster: Forecaster) -> dict[str, Any]:
+        """As in training, unless an option says otherwise."""
+        remembered = {name: value for name, value in forecaster.reading.items() if name in datasets.READING}
+        return remembered | datasets.reading_options(self.dataset)
+
+    def frame(
+        self, forecaster: Forecaster, readings: pd.DataFrame | None, weather: pd.DataFrame | None
+    ) -> pd.DataFrame | None:
+        source = forecaster.predictor.source
+        if weather is None:
+            return readings
+        if not source.known_ahead:
+            raise InputError(
+                "The model was trained without weather. Leave dataset.weather out, or train again with it."
+            )
+        frame = with_weather(readings, weather, source.clock, source.target)
+        return (
+            frame
+            if readings is not None
+            else frame.assign(**dict.fromkeys([source.target, *source.inputs], float("nan")))
+        )
+
+    def keep(self, forecaster: Forecaster, folder: Path, changed: bool) -> None:
+        """Store the model if the update has `changed` it. A zone that it was given is remembered."""
+        if self.dataset["timezone"] and not forecaster.reading.get("timezone") and forecaster.last_learnt.tz:
+            forecaster.reading["timezone"] = self.dataset["timezone"]
+        if changed:
+            forecaster.save(folder)
+        else:
+            storage.save_status(folder, forecaster.status)

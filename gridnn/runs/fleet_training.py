@@ -1,0 +1,59 @@
+"""`dataset.target=*` or `dataset.series=*` becomes an ordinary sweep, over series that have been read once."""
+
+import hashlib
+import shutil
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+
+from gridnn.data.columns import as_list
+from gridnn.errors import InputError
+from gridnn.files import write_json
+from gridnn.runs import datasets
+from gridnn.runs.fleet import PAGE, Fleet
+from gridnn.runs.inputs import Inputs
+from gridnn.runs.shell import as_literal
+from gridnn.runs.weather import read_weather
+
+_SET_ASIDE = ".series"
+
+
+def expand(config: DictConfig, folder: Path) -> str | None:
+    """Put the fleet's series in the place of the star. Returns the option that had it, or None if there is none."""
+    starred = [name for name in ("target", "series") if config.dataset[name] == datasets.EVERY]
+    if not starred:
+        return None
+    if len(starred) > 1:
+        raise InputError(
+            "A fleet has a model for each column, or for each id. Give only one of target and series as *."
+        )
+    by = starred[0]
+    dataset: Any = OmegaConf.to_container(config.dataset, resolve=True)
+    dataset[by] = None
+    weather, shared = read_weather(dataset, {}), as_list(dataset["inputs"]) + as_list(dataset["known_ahead"])
+    readers = datasets.load_each(dataset, datasets.reading_options(dataset), by, shared)
+    if not readers:
+        raise InputError("The file has no column for a fleet, beside the inputs and those known ahead.")
+    for series, read in readers.items():
+        try:
+            Inputs.of(dataset | {by: series}, read(), weather).set_aside(place_of(folder, series))
+        except InputError as error:
+            write_json(place_of(folder, series).with_suffix(".json"), {"error": str(error)}, durable=False)
+    task: Any = OmegaConf.to_container(config.hydra.overrides.task)
+    others = [override for override in task if override.partition("=")[0] != f"dataset.{by}"]
+    config.hydra.overrides.task = [*others, f"dataset.{by}={','.join(map(as_literal, readers))}"]
+    return by
+
+
+def place_of(folder: Path, series: str) -> Path:
+    """Where a series' rows wait for its job."""
+    return folder / _SET_ASIDE / hashlib.sha256(series.encode(errors="replace")).hexdigest()[:24]
+
+
+def conclude(folder: Path) -> str:
+    shutil.rmtree(folder / _SET_ASIDE, ignore_errors=True)
+    fleet = Fleet.of(folder, serving=False)
+    fleet.write_page({})
+    causes = "".join(f"\nFailed: {series}: {cause}" for series, cause in fleet.untrained.items())
+    return f"The fleet has {len(fleet.models):,} models.{causes}\nSee {folder / PAGE}"
