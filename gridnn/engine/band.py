@@ -34,6 +34,7 @@ class Band:
     spread: Spread
     shape: Shape
     shares: Shares
+    closes_at_night: bool = True
 
     @property
     def timelines(self) -> list[Timeline]:
@@ -53,10 +54,11 @@ class Band:
 
     def scale(self, outlook: Outlook) -> np.ndarray:
         """The unit of the shape's errors."""
-        return np.where(outlook.resting, 1.0, outlook.risk * self.spread.predict(outlook.origins, outlook.hours))
+        spread = outlook.risk * self.spread.predict(outlook.origins, outlook.hours)
+        return np.where(outlook.resting & self.closes_at_night, 1.0, spread)
 
     def learn(self, outlook: Outlook, row: int) -> None:
-        """From the sentinel's forecasts of `row` and those that follow it. Nights teach nothing."""
+        """From the sentinel's forecasts of `row` and those that follow it."""
         self.learn_weights(outlook, row)
         predicted = self.predict(outlook)
         self.spread.learn(np.abs(errors_by_day(outlook, predicted)) / outlook.risk, outlook.hours, row)
@@ -70,7 +72,7 @@ class Band:
         scores = self.shape.scores_of(self.shape.places(predicted, outlook.resting), errors)
         least = np.where(outlook.outcome <= outlook.low, scores - np.inf, scores)
         most = np.where(outlook.outcome >= outlook.high, scores + np.inf, scores)
-        self.shares.learn(least, most, row)
+        self.shares.learn(least, most, outlook.resting & ~np.isnan(outlook.outcome + predicted), row)
 
 
 def errors_by_day(outlook: Outlook, predicted: np.ndarray) -> np.ndarray:

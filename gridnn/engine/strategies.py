@@ -107,9 +107,11 @@ class TwoStage(Direct):
         put_estimates(history, estimates)
 
     def learn(self, history: History, rows: range, rules: Rules, session: Session) -> None:
-        examples = self.weather_model.examples(history, np.array(rows), rules)
-        self.weather_model.ensemble.learn(examples, history.first + rows.start, session)
-        self.prepare(history, rows, rules)
+        model = self.weather_model
+        for start in range(0, len(rows), model.rows_at_once):
+            part = rows[start:][: model.rows_at_once]
+            model.ensemble.learn(model.examples(history, np.array(part), rules), history.first + part.start, session)
+            self.prepare(history, part, rules)
         super().learn(history, rows, rules, session)
 
     def predict(self, window: Window, ends: np.ndarray, rules: Rules, carry: bool) -> Candidates:

@@ -1,5 +1,6 @@
 """The first stage when columns are known ahead: from what is known about a time to the target's level then."""
 
+import sys
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from gridnn.engine.ensemble import Ensemble, Examples, Network
 from gridnn.engine.rules import Rules
 from gridnn.features.history import History, Window
+from gridnn.features.residuals import RESIDUAL
 from gridnn.features.weather import Weather, WeatherView
 
 LEVEL_SCALE = 3.0  # of the estimate among the risk's inputs, of which it is the weightiest
@@ -29,6 +31,8 @@ class WeatherModel:
         departure_scale: Those of what the networks give: the target, less the best given forecast if there is one.
         ensemble: The networks.
         risk: A network that says how large their error will be in such weather.
+        drift_rows: If the target's level wanders for reasons that the weather does not show, as a price's does, the
+            rows over which that level is taken. The networks then learn only the departures from it.
     """
 
     weather: Weather
@@ -36,12 +40,21 @@ class WeatherModel:
     departure_scale: list[float]
     ensemble: Ensemble
     risk: Network | None = None
+    drift_rows: int = 0
+
+    @property
+    def rows_at_once(self) -> int:
+        """How many rows can be learnt together. The level that they depart from must be known before the first."""
+        return max(self.drift_rows // 3, 1) if self.drift_rows else sys.maxsize
 
     def examples(self, history: History, rows: np.ndarray, rules: Rules) -> Examples:
         view = self.weather.view(history)
         limits = view.limits(rows, rows + self.weather.reach)
         centre, spread = self.departure_scale
         departure = (history.measured[rows] - self._base(view, rows, limits) - centre) / spread
+        if self.drift_rows:
+            earlier = Window(history, rows - self.rows_at_once, 1).on(RESIDUAL)
+            departure -= np.nan_to_num(earlier.mean(self.drift_rows)) / spread
         daylight = np.isnan(rules.resting(Window(history, rows - 1, 1)))
         return view.inputs(rows, limits), np.where(daylight, departure, np.nan)
 

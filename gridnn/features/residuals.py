@@ -3,28 +3,35 @@
 import numpy as np
 
 from gridnn.features.auto import DAYS, LAGS, Auto
-from gridnn.features.history import History, Window, mean_of_known
+from gridnn.features.history import History, Track, Window, mean_of_known
 from gridnn.features.site import HOLIDAY
 
-ESTIMATE, RESIDUAL, RESIDUAL_SIZE = "(estimate)", "(residual)", "(residual size)"
+ESTIMATE, RESIDUAL, RESIDUAL_CHANGE = "(estimate)", "(residual)", "(residual's daily change)"
 SOFTNESS = 2.0  # in usual residuals; beyond it the link flattens, so that spikes teach little
-LONGEST_WINDOW = 2016  # steps
+RECENT = 0.4  # the last week's part in the unit; the rest is the usual change
+SHORTEST_WEEK, LONGEST_WEEK = 28, 2016  # steps
+
+
+def week_of(history: History) -> int:
+    """The steps over which a residual's level is taken."""
+    return min(max(DAYS * history.day, SHORTEST_WEEK), LONGEST_WEEK)
 
 
 def put_estimates(history: History, estimates: np.ndarray) -> None:
     """Give the history the weather model's estimate of each row, and the residuals that follow from them."""
     residuals = history.columns[history.target] - estimates
-    for name, values in ((ESTIMATE, estimates), (RESIDUAL, residuals), (RESIDUAL_SIZE, np.abs(residuals))):
+    changes = np.abs(residuals - Track(residuals)[np.arange(len(residuals)) - max(history.day, 1)])
+    for name, values in ((ESTIMATE, estimates), (RESIDUAL, residuals), (RESIDUAL_CHANGE, changes)):
         history.put(name, values)
 
 
 class Residuals(Auto):
-    """The model forecasts the departure from the estimate and the last week's bias, in units of recent residuals."""
+    """The model forecasts the departure from the estimate and the last week's bias, in units of its daily change."""
 
     def fit(self, history: History, rows: int, leads: list[int]) -> None:
         super().fit(history, rows, leads)
-        self.window = min(max(DAYS * history.day, 28), LONGEST_WINDOW, max(rows // 3, 2))
-        self.usual = float(np.nanmean(history.columns[RESIDUAL_SIZE][:rows])) or 1.0
+        self.window = min(week_of(history), max(rows // 3, 2))
+        self.usual = float(np.nan_to_num(mean_of_known(history.columns[RESIDUAL_CHANGE][:rows]))) or 1.0
         self.reach = max(self.reach, self.window)
 
     def link(self, departure: np.ndarray) -> np.ndarray:
@@ -34,8 +41,8 @@ class Residuals(Auto):
         return SOFTNESS * np.sinh(np.clip(output / SOFTNESS, -6, 6))
 
     def baseline(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        size = np.nan_to_num(window.on(RESIDUAL_SIZE).mean(self.window), nan=self.usual)
-        return self._estimate(window) + self._bias(window), 0.7 * size + 0.3 * self.usual
+        size = np.nan_to_num(window.on(RESIDUAL_CHANGE).mean(self.window), nan=self.usual)
+        return self._estimate(window) + self._bias(window), RECENT * size + (1 - RECENT) * self.usual
 
     def columns(self, window: Window) -> dict[str, np.ndarray]:
         unit, bias, estimate = self.baseline(window)[1], self._bias(window), self._estimate(window)
@@ -54,6 +61,9 @@ class Residuals(Auto):
             past["a week before"] = residuals.seasonal(self.week)[0]
         columns = {name: self.link((residual - bias) / unit) for name, residual in past.items()}
         columns |= {f"estimate {name}": self.link((estimate - earlier) / unit) for name, earlier in changes.items()}
+        if self.day:  # in case the weather model's changes are not to be trusted
+            own = {"a day before": window.seasonal(self.day)[0], "at the origin": window.reading()}
+            columns |= {f"reading {name}": self.link((each - estimate - bias) / unit) for name, each in own.items()}
         columns |= {"bias": bias / unit, "estimate": estimate}
         if np.ndim(window.leads):
             columns["lead"] = np.log(window.leads)

@@ -115,9 +115,8 @@ def _bands(stream: dict[str, Any], intervals: Tensors, day: int) -> list[Band]:
         recent, expected, log_multiplier = running
         spread = Spread.of(np.array([recent, expected, *usual]), day, lead, row, lead)
         shape = Shape.normal(np.exp(log_multiplier) / upper_score)
-        bands.append(
-            Band([lead], Weighing.starting(1, 1.0, row, lead), spread, shape, Shares.starting(lead, row, lead))
-        )
+        weighing, shares = Weighing.starting(1, 1.0, row, lead), Shares.starting(lead, row, lead)
+        bands.append(Band([lead], weighing, spread, shape, shares, closes_at_night=False))
     return bands
 
 

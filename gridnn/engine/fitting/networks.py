@@ -16,7 +16,7 @@ from gridnn.training.objective import Objective, Samples
 
 # An odd day, such as a holiday, is one event but many residuals. Unclipped, they teach the net to expect it again.
 CLIP = 2.0  # training RMSEs for which one online residual can count
-DRIFT = 2e-7  # q / r online
+DRIFT = 2e-8  # q / r online
 PENALTY = 10.0  # the ridge's, on standardised inputs
 
 

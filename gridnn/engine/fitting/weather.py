@@ -1,16 +1,18 @@
 """The training of the weather model. Its networks are the same whatever model forecasts its residual."""
 
 import numpy as np
+import pandas as pd
 import torch
 
 from gridnn.engine.ensemble import Ensemble, Network
-from gridnn.engine.fitting.networks import network_of
+from gridnn.engine.fitting.networks import PENALTY, network_of
 from gridnn.engine.fitting.plan import MIN_SAMPLES, Plan, folds_for
 from gridnn.engine.rules import Rules
 from gridnn.engine.weather_model import WeatherModel
 from gridnn.errors import InputError
 from gridnn.features.auto import Auto
 from gridnn.features.history import History, Window
+from gridnn.features.residuals import week_of
 from gridnn.features.weather import Weather
 from gridnn.models import MLP
 from gridnn.optim import EKF
@@ -24,6 +26,8 @@ from gridnn.training.session import Session
 MEMBERS = 6
 HIDDEN, RISK_HIDDEN = 12, 4
 NOISE, RISK_NOISE = 1.0, 2.0  # the filter's r; neighbouring rows err alike, so each says less than its variance would
+DRIFT_WEEKS = 3
+PERSISTENT = 0.25  # the share of the residual's variance that is slower than that, from which on the level drifts
 OUTPUT_GAIN = 3.0  # on the initial output weights, so that the first blocks already shape the hidden layer
 
 
@@ -44,18 +48,43 @@ def fit_weather_model(
     y, folds = (departure - centre) / spread, folds_for(rows, history.day, MEMBERS)
     seeds = np.random.SeedSequence([plan.seed, len(weather.variables)]).generate_state(MEMBERS + 1).tolist()
 
-    def member(fold: int) -> Network:
-        kept = usable & (folds.of(training) != fold)
-        kept = kept if kept.sum() >= MIN_SAMPLES else usable
-        return _network(Samples(x[kept], y[kept]), HIDDEN, NOISE, seeds[fold], plan.horizon.leads[-1])
+    def fit_members(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Returns their estimates and residuals."""
 
-    model.ensemble = Ensemble(session.map(member, range(MEMBERS)), folds)
-    level = model.predict(before, training + weather.reach).level
-    sizes = np.abs(rules.confine(level[:, None], before)[:, 0] - target)[usable]
+        def member(fold: int) -> Network:
+            kept = usable & (folds.of(training) != fold)
+            kept = kept if kept.sum() >= MIN_SAMPLES else usable
+            return _network(Samples(x[kept], y[kept]), HIDDEN, NOISE, seeds[fold], plan.horizon.leads[-1])
+
+        model.ensemble = Ensemble(session.map(member, range(MEMBERS)), folds)
+        level = model.predict(before, training + weather.reach).level
+        return level, target - rules.confine(level[:, None], before)[:, 0]
+
+    level, residuals = fit_members(y)
+    span = DRIFT_WEEKS * week_of(history)
+    if rows > 3 * span and np.nanvar(_slow(residuals, span)) > PERSISTENT * np.nanvar(residuals):
+        model.drift_rows = week_of(history)
+        level, residuals = fit_members(y - _drift(x, y, usable, span))
+        residuals -= _slow(residuals, span)
+
+    sizes = np.abs(residuals[usable])
     relative = np.minimum(sizes / (sizes.mean() or 1.0), 10) - 1
-    model.risk = _network(Samples(model.risk_inputs(x, level)[usable], relative), RISK_HIDDEN, RISK_NOISE, seeds[-1], 1)
+    samples = Samples(model.risk_inputs(x, level)[usable], relative)
+    model.risk = _network(samples, RISK_HIDDEN, RISK_NOISE, seeds[-1], 1)
     model.risk.covariance = []  # it learns no more
     return model
+
+
+def _slow(values: np.ndarray, span: int) -> np.ndarray:
+    return pd.DataFrame(values).rolling(span, center=True, min_periods=1).mean().to_numpy().reshape(values.shape)
+
+
+def _drift(x: np.ndarray, y: np.ndarray, usable: np.ndarray, span: int) -> np.ndarray:
+    """The slow part of `y` that is not the weather's doing, as told by how the weather acts within each `span`."""
+    fast_x, fast_y = (x - _slow(x, span))[usable], (y - _slow(y, span))[usable]
+    slopes = np.linalg.solve(fast_x.T @ fast_x + PENALTY * np.eye(x.shape[1]), fast_x.T @ fast_y)
+    drift = _slow(y - x @ slopes, span)
+    return drift - drift[usable].mean()
 
 
 def _scale_of(values: np.ndarray) -> list[float]:

@@ -50,7 +50,7 @@ class Shape:
 
     @classmethod
     def normal(cls, deviation: float) -> Self:
-        return cls(np.zeros(1), np.array([deviation * SCORES, 0 * SCORES], np.float32))
+        return cls(np.zeros(1), np.array([deviation * SCORES] * 2, np.float32))
 
     def places(self, predicted: np.ndarray, resting: np.ndarray) -> np.ndarray:
         """Each forecast's row of the table, with a fraction for the way to the next."""

@@ -12,6 +12,9 @@ from gridnn.kernels.compiling import compiled, inlined
 
 ANCHORS = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])  # the levels that are watched; others lie between
 STEP = 0.02  # of a normal score after a miss, at lead 1
+NIGHT_WEIGHT = (
+    0.3  # of a certain hit at night, for the tails. With none an interval holds too much; with all, too little by day
+)
 FARTHEST = 2.5  # that a score is moved
 
 _SCORES = normal_scores(ANCHORS.tolist())
@@ -44,10 +47,10 @@ class Shares:
         below, above = self.timeline.states[:, left], self.timeline.states[:, left + 1]
         return np.ascontiguousarray(scores + below + (places - left) * (above - below))
 
-    def learn(self, least: np.ndarray, most: np.ndarray, row: int) -> None:
+    def learn(self, least: np.ndarray, most: np.ndarray, night: np.ndarray, row: int) -> None:
         """From the scores of the readings at `row` and after. One on a bound has a range of them; NaN teaches nothing."""
         trajectory = np.empty((len(least), len(ANCHORS)))
-        _track(least, most, ANCHORS, _SCORES, self.step, self.shifts, trajectory)
+        _track(least, most, night, ANCHORS, _SCORES, self.step, self.shifts, trajectory)
         self.timeline.record(row, trajectory)
 
 
@@ -60,6 +63,7 @@ def _level(score: float) -> float:
 def _track(
     least: np.ndarray,
     most: np.ndarray,
+    night: np.ndarray,
     anchors: np.ndarray,
     scores: np.ndarray,
     step: float,
@@ -73,5 +77,8 @@ def _track(
                 below = 1.0 if score >= most[t] else 0.0
                 if least[t] < score < most[t]:  # a tie counts by its chance
                     below = (_level(score) - _level(least[t])) / max(_level(most[t]) - _level(least[t]), 1e-12)
-                shifts[a] = min(max(shifts[a] + step * (anchors[a] - below), -FARTHEST), FARTHEST)
+                shifts[a] += step * (anchors[a] - below)
+            elif night[t] and abs(scores[a]) > 1:
+                shifts[a] += NIGHT_WEIGHT * step * (anchors[a] - (scores[a] > 0))
+            shifts[a] = min(max(shifts[a], -FARTHEST), FARTHEST)
             trajectory[t, a] = shifts[a]
