@@ -1,8 +1,8 @@
 """Time gridnn beside its peers, on the same work and the same number of threads.
 
-Usage: python scripts/benchmark.py [--check] [--threads N] [peers] [scaling] [updates] [reading]
+Usage: python scripts/benchmark.py [--check] [--threads N] [peers] [fit] [scaling] [updates] [reading] [fleet]
 
-`peers` needs the extra of that name. With --check, the exit status is 1 if a figure misses its target.
+`peers` and `fit` need the extra "peers". With --check, the exit status is 1 if a figure misses its target.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import sys
 for variable in [name for name in os.environ if name.startswith("OPENBLAS_")]:
     del os.environ[variable]  # before NumPy loads: such settings can slow the peers
 
-PARTS = ("peers", "scaling", "updates", "reading")
+PARTS = ("peers", "fit", "scaling", "updates", "reading", "fleet")
 
 
 def main() -> int:
@@ -24,10 +24,12 @@ def main() -> int:
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
 
-    from benchmarks import peers, workloads
+    from benchmarks import fleet, peers, workloads
 
     runs = {
         "peers": lambda: peers.compare(args.threads),
+        "fit": workloads.whole_fit,
+        "fleet": fleet.daily_job,
         "scaling": workloads.scaling,
         "updates": workloads.updates,
         "reading": workloads.reading,

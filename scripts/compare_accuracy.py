@@ -1,4 +1,4 @@
-"""The default forecaster beside ridge and LightGBM on the built-in series, as a Markdown table of test RMSE.
+"""The default forecaster beside ridge and LightGBM on the built-in series, as Markdown tables.
 
 Usage: python scripts/compare_accuracy.py     with the extra "peers"
 
@@ -14,6 +14,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import gridnn
+from gridnn.engine.forecasts import column_of
+from gridnn.evaluation.metrics import pinball
 
 TASKS = {
     "wind": [15],
@@ -39,7 +41,7 @@ def features(series: pd.Series, lead: int) -> pd.DataFrame:
 
 
 def boosted(x: pd.DataFrame, y: pd.Series, test: pd.DataFrame) -> np.ndarray:
-    """Of the level or the change, whichever validates better; early-stopped, then refitted to all rows as ours is."""
+    """Of the level or the change, whichever validates better; early-stopped, then refitted to all rows."""
     split, settings, trials = int(0.85 * len(x)), {"learning_rate": 0.04, "verbose": -1, "deterministic": True}, []
     for share in (0, 1):
         target = y - share * x[0]
@@ -55,10 +57,43 @@ def boosted(x: pd.DataFrame, y: pd.Series, test: pd.DataFrame) -> np.ndarray:
     )
 
 
-def main() -> None:
+def with_weather() -> None:
+    """Tomorrow's quantiles for `solar_weather`, issued at 10:00. LightGBM has a model for each level."""
+    frame, levels = gridnn.load_dataset("solar_weather"), [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
+    power, weather, names = frame["power"], frame.drop(columns="power"), [column_of(level) for level in levels]
+    ours = gridnn.Forecaster("power", "tomorrow", issue_time="10:00", known_ahead=list(weather), quantiles=levels)
+    frozen, online = (gridnn.backtest(ours, frame, online=mode).predictions.set_index("time") for mode in (False, True))
+
+    around = [weather["irradiance"].shift(hours) for hours in (-2, -1, 1, 2)]
+    calendar = [frame.index.hour, frame.index.day_of_year]
+    x = pd.DataFrame(np.column_stack([weather, *around, power.shift(48), *calendar]), frame.index)
+    past = x[: frozen["origin"].iloc[0]].index
+    columns = [quantile_boosted(x.loc[past], power[past], x.loc[frozen.index], level) for level in levels]
+    tables = {
+        "LightGBM": pd.DataFrame(np.sort(np.column_stack(columns)).clip(0), frozen.index, names),
+        "gridnn": frozen[names],
+        "gridnn, online": online[names],
+    }
+    actual = frozen["actual"]
+    print("\n| model | pinball loss | MAE of the median | readings within 5% to 95% |\n|---|--:|--:|--:|")
+    for name, table in tables.items():
+        loss, error = pinball(actual.to_numpy(), table.to_numpy(), levels).mean(), (table["q0.5"] - actual).abs().mean()
+        print(f"| {name} | {loss:.5f} | {error:.4f} | {actual.between(table['q0.05'], table['q0.95']).mean():.1%} |")
+
+
+def quantile_boosted(x: pd.DataFrame, y: pd.Series, test: pd.DataFrame, level: float) -> np.ndarray:
+    settings = {"objective": "quantile", "alpha": level, "learning_rate": 0.04, "verbose": -1, "deterministic": True}
+    held_out = np.arange(len(x)) // 168 % 6 == 0
+    training, validation = (lightgbm.Dataset(x[rows].to_numpy(), y[rows]) for rows in (~held_out, held_out))
+    stopped = lightgbm.train(settings, training, 3000, [validation], callbacks=[lightgbm.early_stopping(50, verbose=False)])
+    model = lightgbm.train(settings, lightgbm.Dataset(x.to_numpy(), y), stopped.best_iteration)
+    return np.asarray(model.predict(test.to_numpy()))
+
+
+def from_the_past_alone() -> None:
     print(
-        "| series | lead | persistence | ridge | LightGBM | gridnn | of the best peer | online | coverage |\n|---"
-        + "|--:" * 8
+        "| series | lead | persistence | ridge | LightGBM | gridnn | of the best peer | online | coverage | of its best baseline |\n|---"
+        + "|--:" * 9
         + "|"
     )
     ratios = []
@@ -83,9 +118,12 @@ def main() -> None:
                 *(f"{error:.4g}" for error in errors),
                 *(f"{ratio:.3f}" for ratio in ratios[-1]),
             ]
-            print("|", " | ".join(map(str, cells)), f"| {frozen.metrics['test']['coverage']:.1%} |", flush=True)
-    print("| geometric mean | | | | | | {:.3f} | {:.3f} | |".format(*np.exp(np.log(ratios).mean(axis=0))))
+            scores = frozen.metrics["test"]
+            cells += [f"{scores['coverage']:.1%}", f"{scores['rmse'] / min(frozen.metrics['baselines'].values()):.3f}"]
+            print("|", " | ".join(map(str, cells)), "|", flush=True)
+    print("| geometric mean | | | | | | {:.3f} | {:.3f} | | |".format(*np.exp(np.log(ratios).mean(axis=0))))
 
 
 if __name__ == "__main__":
-    main()
+    from_the_past_alone()
+    with_weather()

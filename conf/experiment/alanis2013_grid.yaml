@@ -20,6 +20,8 @@ repeats: 2
 
 columns:
   mode: mode
+  lags: lags
+  training RMSE: repeats.train.rmse.mean
   training MSE: repeats.train.scaled_mse.mean
   test MSE: repeats.test.scaled_mse.mean
   RMSE: repeats.test.rmse.mean

@@ -19,12 +19,17 @@ split:
 repeats: 20
 
 columns:
+  lags: lags
+  identification error mean: repeats.train.bias.mean
+  identification error deviation: repeats.train.error_std.mean
+  its scatter: repeats.train.error_std.deviation
+  training MSE: repeats.train.scaled_mse.mean
+  training MARE: repeats.train.mare.mean
   error mean: repeats.test.bias.mean
   error deviation: repeats.test.error_std.mean
   RMSE: repeats.test.rmse.mean
   best RMSE: repeats.test.rmse.best
   persistence RMSE: test.persistence_rmse
-  training MSE: repeats.train.scaled_mse.mean
   MARE: repeats.test.mare.mean
 
 hydra:

@@ -16,10 +16,13 @@ split:
 repeats: 20
 
 columns:
+  lags: lags
   worst training MSE: repeats.train.scaled_mse.worst
   mean training MSE: repeats.train.scaled_mse.mean
   best training MSE: repeats.train.scaled_mse.best
   test MSE: repeats.test.scaled_mse.mean
+  relative error mean: repeats.test.relative_bias.mean
+  relative error deviation: repeats.test.relative_std.mean
   RMSE: repeats.test.rmse.mean
   persistence RMSE: test.persistence_rmse
 

@@ -28,7 +28,7 @@ def measure(table: pd.DataFrame, scale: float) -> dict[str, Any] | None:
         return None
     actual, predicted = table["actual"].to_numpy(), table["predicted"].to_numpy()
     error, persistence = predicted - actual, rmse(table["persistence"] - actual)
-    relative = np.abs(relative_errors(actual, predicted))
+    relative = pd.Series(relative_errors(actual, predicted)).dropna()
     return {
         "rows": len(table),
         "rmse": rmse(error),
@@ -39,7 +39,9 @@ def measure(table: pd.DataFrame, scale: float) -> dict[str, Any] | None:
         "bias": float(error.mean()),
         "error_std": float(error.std()),
         "correlation": float(np.corrcoef(actual, predicted)[0, 1]) if np.ptp(actual) and np.ptp(predicted) else None,
-        "mare": None if np.isnan(relative).all() else float(np.nanmean(relative)),
+        "mare": float(relative.abs().mean()) if len(relative) else None,
+        "relative_bias": float(relative.mean()) if len(relative) else None,
+        "relative_std": float(relative.std(ddof=0)) if len(relative) else None,
         "scaled_mse": (rmse(error) / scale) ** 2,
     }
 
@@ -82,7 +84,7 @@ def scatter(scores: list[dict[str, Any] | None]) -> dict[str, Any] | None:
         return None
     table, found = pd.DataFrame(scores).drop(columns=["rows", "shares"], errors="ignore"), {}
     for name, column in table.astype(float).dropna(axis=1).items():
-        ranked = sorted(column, key=abs if name == "bias" else None, reverse=name not in HIGHER_IS_BETTER)
+        ranked = sorted(column, key=abs if name.endswith("bias") else None, reverse=name not in HIGHER_IS_BETTER)
         deviation = float(column.std()) if len(column) > 1 else None
         found[name] = {"worst": ranked[0], "mean": float(column.mean()), "best": ranked[-1], "deviation": deviation}
     return found

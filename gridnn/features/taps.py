@@ -74,6 +74,7 @@ class Cao(_Taps):
         if embedding.dimension is None:
             raise InputError(f"Cao's method gives no lags: {embedding.verdict} Use features=lags or features=auto.")
         log.info("Cao's method: %s", embedding.verdict)
+        self.e1, self.e2 = embedding.e1.tolist(), embedding.e2.tolist()
         self._use([self.delay * k for k in range(embedding.dimension)])
 
 

@@ -168,6 +168,7 @@ class _Run:
             "backend": "numba" if predictor.strategy.ensembles[0].compiled else "torch",
             "weights": sum(len(network.weights) for network in predictor.networks),
             "networks": len(predictor.networks),
+            "lags": len(getattr(predictor.strategy.layout, "taps", ())) or None,
             "weighed": predictor.strategy.names,
             "stop_reason": Counter(outcome.reason for outcome in report.outcomes).most_common(1)[0][0],
             "tuned": report.tuned,

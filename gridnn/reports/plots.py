@@ -16,7 +16,6 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from gridnn.engine.forecasts import column_of
-from gridnn.features.embedding import Embedding
 
 INK, ACCENT, WARM, MUTED = "#1f2937", "#0f766e", "#d97706", "#9ca3af"
 WIDE, HALF = (11, 3.2), (5.4, 3.8)
@@ -194,11 +193,11 @@ def template(correlations: np.ndarray) -> Figure:
 
 
 @_styled
-def cao_curves(embedding: Embedding) -> Figure:
+def cao_curves(e1: Any, e2: Any, dimension: int | None) -> Figure:
     figure, axes = _axes(HALF, "dimension", "ratio")
-    for name, curve in (("E1", embedding.e1), ("E2", embedding.e2)):
+    for name, curve in (("E1", e1), ("E2", e2)):
         axes.plot(range(1, len(curve) + 1), curve, "o-", markersize=4, label=name)
-    if embedding.dimension:
-        axes.axvline(embedding.dimension, color=MUTED, linestyle="--", label="dimension found")
+    if dimension:
+        axes.axvline(dimension, color=MUTED, linestyle="--", label="dimension found")
     _legend(axes)
     return figure

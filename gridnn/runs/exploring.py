@@ -84,4 +84,4 @@ def _template(history: History, label: str) -> list[Panel]:
 
 def _cao(history: History, label: str) -> list[Panel]:
     embedding = cao(history.measured)
-    return [Panel("Cao's curves", plots.cao_curves(embedding), embedding.verdict)]
+    return [Panel("Cao's curves", plots.cao_curves(embedding.e1, embedding.e2, embedding.dimension), embedding.verdict)]

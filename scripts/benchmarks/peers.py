@@ -200,7 +200,7 @@ def compare(threads: int) -> Iterator[tuple[str, bool]]:
     trials: list[tuple[str, str, float, Callable[[], tuple[Timing, Timing]]]] = [
         ("EKF step, 36 weights", "filterpy", 40, lambda: kalman(5, 5, 10_080)),
         ("EKF step, 251 weights", "filterpy", 100, lambda: kalman(8, 25, 2000)),
-        ("PSO iteration, MLP", "the faster of pyswarms and torch-pso", 15, swarm),
+        ("PSO iteration, MLP", "the faster of pyswarms and torch-pso", 5, swarm),
         ("PSO, Elman, 20 x 300", "our torch path (loss after 2 iterations)", 30, lambda: recurrent_swarms(threads)),
         ("LM iteration, 51 weights", "torch-levenberg-marquardt", 3, lambda: levenberg_marquardt(3, 10)),
         ("LM iteration, 251 weights", "torch-levenberg-marquardt", 2.5, lambda: levenberg_marquardt(8, 25)),

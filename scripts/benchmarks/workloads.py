@@ -4,6 +4,7 @@ import multiprocessing
 import resource
 import tempfile
 import time
+import timeit
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -22,6 +23,29 @@ def synthetic_load(rows: int, step: str) -> pd.DataFrame:
     weather = lfilter([1], [1, -0.98], np.random.default_rng(0).normal(size=rows))
     cycle = 30 * np.sin((times.hour + times.minute / 60) * np.pi / 12) * np.where(times.day_of_week < 5, 1, 0.6)
     return pd.DataFrame({"load": np.round(100 + cycle + weather, 3)}, times)
+
+
+def whole_fit() -> Iterator[tuple[str, bool]]:
+    """LightGBM has one model for all 24 leads, with 500 rounds on 31 inputs, of which the lead is one."""
+    import lightgbm
+
+    load = gridnn.load_dataset("load")["load"].iloc[: 2 * 8760]
+
+    def boosted() -> None:
+        values, rows = load.to_numpy(), np.arange(7 * 24, len(load))
+        leads = np.random.default_rng(0).integers(1, 25, len(rows))
+        latest = values[(rows - leads)[:, None] - np.arange(21)]
+        days = values[rows[:, None] - 24 * np.arange(1, 8)]
+        x = np.column_stack([latest, days, leads, load.index.hour[rows], load.index.weekday[rows]])
+        settings = {"learning_rate": 0.05, "num_threads": 1, "verbose": -1}
+        lightgbm.train(settings, lightgbm.Dataset(x, values[rows]), 500)
+
+    def own() -> None:
+        gridnn.Forecaster(horizon=24, threads=1).fit(load)
+
+    ours, theirs = (min(timeit.repeat(work, timer=time.process_time, number=1, repeat=3)) for work in (own, boosted))
+    text = f"the default fit, two years of hours at 24 leads: {ours:.1f} CPU s against {theirs:.1f} for LightGBM"
+    yield f"{text}, {ours / theirs:.1f}x (at most 3x)", ours <= 3 * theirs
 
 
 def _fit(optimizer: str, rows: int) -> tuple[float, float]:
@@ -58,15 +82,14 @@ def updates() -> Iterator[tuple[str, bool]]:
         for day in range(365, 2 * 365):
             forecaster.update(frame.iloc[day * 96 : (day + 1) * 96])
         seconds, after = time.perf_counter() - started, _stored_size(forecaster)
-        members = [member for head in forecaster._fitted.heads for member in head.members]
-        spectrum = np.concatenate([np.linalg.eigvalsh(member.filter.covariance.numpy()) for member in members])
+        spectrum = np.concatenate([np.linalg.eigvalsh(network.covariance[0]) for network in forecaster.predictor.networks])
         text = (
             f"365 daily updates, horizon {horizon}: {seconds:.1f} s (under 30); "
             f"stored {before / 1e6:.3f} MB, then {after / 1e6:.3f} MB"
         )
         yield (
             f"{text}; eigenvalues of P from {spectrum.min():.1e} to {spectrum.max():.1e}",
-            seconds < 30 and after <= before + 100 and spectrum.min() > 0,
+            seconds < 30 and after <= 1.1 * before and spectrum.min() > 0,
         )
 
 
@@ -88,6 +111,6 @@ def reading() -> Iterator[tuple[str, bool]]:
             seconds.append(time.perf_counter() - started)
     own, peer = min(seconds[::2]), min(seconds[1::2])
     yield (
-        f"5,000,000 rows of CSV: {own:.1f} s against {peer:.1f} s for pandas.read_csv, {own / peer:.2f}x (at most 2x)",
-        own <= 2 * peer,
+        f"5,000,000 rows of CSV: {own:.1f} s against {peer:.1f} s for pandas.read_csv, {own / peer:.2f}x (at most 1.7x)",
+        own <= 1.7 * peer,
     )
