@@ -85,7 +85,9 @@ def quantile_boosted(x: pd.DataFrame, y: pd.Series, test: pd.DataFrame, level: f
     settings = {"objective": "quantile", "alpha": level, "learning_rate": 0.04, "verbose": -1, "deterministic": True}
     held_out = np.arange(len(x)) // 168 % 6 == 0
     training, validation = (lightgbm.Dataset(x[rows].to_numpy(), y[rows]) for rows in (~held_out, held_out))
-    stopped = lightgbm.train(settings, training, 3000, [validation], callbacks=[lightgbm.early_stopping(50, verbose=False)])
+    stopped = lightgbm.train(
+        settings, training, 3000, [validation], callbacks=[lightgbm.early_stopping(50, verbose=False)]
+    )
     model = lightgbm.train(settings, lightgbm.Dataset(x.to_numpy(), y), stopped.best_iteration)
     return np.asarray(model.predict(test.to_numpy()))
 

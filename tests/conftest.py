@@ -69,3 +69,16 @@ def in_process(tmp_path, monkeypatch, capsys):
         return printed + failure
 
     return run
+
+
+def make_sun(days, seed=0):
+    """Hourly: zero from 18:00 to 06:00, and from 70 to 100 at noon."""
+    times, random = pd.date_range("2023-05-01", periods=24 * days, freq="h", name="time"), np.random.default_rng(seed)
+    clear = np.sin((times.hour.to_numpy() - 6) * np.pi / 12).round(9).clip(0)
+    return pd.Series(
+        clear * random.uniform(70, 100, days).repeat(24) * random.normal(1, 0.03, len(times)), times, name="pv"
+    )
+
+
+def rmse_of(forecasts, truth):
+    return float(np.sqrt(np.mean((forecasts["predicted"].to_numpy() - truth[forecasts["time"]].to_numpy()) ** 2)))

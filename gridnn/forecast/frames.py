@@ -63,7 +63,7 @@ def _under_its_names(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     if missing and set(frame) != set(source.known_ahead):
         raise InputError(
             f"The model needs the missing columns {', '.join(map(repr, missing))}. "
-            f"The data have {nearest(missing[0], list(frame))}."
+            f"The data have {nearest(missing[0], list(frame))}. Rename them; a renamed target may be given as dataset.target."
         )
     return frame.assign(**dict.fromkeys(missing, np.nan))
 
@@ -131,5 +131,9 @@ def _require_step(readings: pd.DatetimeIndex, times: pd.DatetimeIndex, clock: Cl
     if (step := step_of(times[: len(rows) + 1])) != clock.step:
         raise InputError(
             f"The data have a step of {describe(step)}, but the model's is {describe(clock.step)}. "
-            "Resample them, or train a new model."
+            + (
+                f"Give resample={describe(clock.step)}."
+                if step < clock.step
+                else "Give finer data, or train a new model."
+            )
         )

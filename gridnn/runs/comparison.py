@@ -10,8 +10,8 @@ import pandas as pd
 from gridnn.errors import InputError
 from gridnn.reports import plots
 from gridnn.reports.pages import Panel, write_page
-from gridnn.runs.record import NAME, Record
 from gridnn.reports.tables import as_text, figure, write_with_text
+from gridnn.runs.record import NAME, Record
 
 COLUMNS = {
     "validation RMSE": "validation.rmse",

@@ -16,9 +16,9 @@ from gridnn.features.embedding import cao
 from gridnn.features.history import History
 from gridnn.features.image import correlation_template, fold
 from gridnn.reports import plots
-from gridnn.runs import datasets
 from gridnn.reports.pages import Panel, write_page
 from gridnn.reports.tables import as_text, figure
+from gridnn.runs import datasets
 
 log = logging.getLogger(__name__)
 

@@ -28,7 +28,9 @@ def daily_job() -> Iterator[tuple[str, bool]]:
             feeders[-24:].to_csv(Path(folder, "today.csv"))
             data = "dataset=file", "dataset.path=past.csv", "dataset.target=*", "forecast.horizon=24", "split.test=0"
             training, _ = _command(folder, "train", "-m", *data, "hydra/launcher=joblib", "hydra.sweep.dir=fleet")
-            seconds, memory = _command(folder, "update", "run=fleet", "dataset.path=today.csv", "forecast_output=out.csv")
+            seconds, memory = _command(
+                folder, "update", "run=fleet", "dataset.path=today.csv", "forecast_output=out.csv"
+            )
             whole = len(pd.read_csv(Path(folder, "out.csv"))) == 24 * count
         jobs.append(seconds)
         text = f"{count:,} feeders: trained in {training:.0f} s; the day's job {seconds:.1f} s (under 120)"

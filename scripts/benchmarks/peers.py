@@ -175,7 +175,8 @@ def levenberg_marquardt(inputs: int, hidden: int, iterations: int = 10) -> tuple
             lambda: float((net(x) - y).detach().square().mean()),
         )
 
-    own = fastest(lambda: our_epochs(ours(MLP, inputs, hidden), Recipe(LM, epochs=iterations), iterations), 5)
+    recipe = Recipe(LM, {"precision": "single"}, iterations)  # the peer works in float32 too
+    own = fastest(lambda: our_epochs(ours(MLP, inputs, hidden), recipe, iterations), 5)
     return own, min(peer(method) for method in ("qr", "cholesky", "solve") * 2)
 
 

@@ -82,7 +82,9 @@ def updates() -> Iterator[tuple[str, bool]]:
         for day in range(365, 2 * 365):
             forecaster.update(frame.iloc[day * 96 : (day + 1) * 96])
         seconds, after = time.perf_counter() - started, _stored_size(forecaster)
-        spectrum = np.concatenate([np.linalg.eigvalsh(network.covariance[0]) for network in forecaster.predictor.networks])
+        spectrum = np.concatenate(
+            [np.linalg.eigvalsh(network.covariance[0]) for network in forecaster.predictor.networks]
+        )
         text = (
             f"365 daily updates, horizon {horizon}: {seconds:.1f} s (under 30); "
             f"stored {before / 1e6:.3f} MB, then {after / 1e6:.3f} MB"

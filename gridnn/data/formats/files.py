@@ -60,7 +60,7 @@ def _opener(content: bytes) -> Opener | None:
     """None if it is no archive. A workbook is a zip, but is left whole."""
     for magic, open_stream in _COMPRESSIONS.items():
         if content.startswith(magic):
-            return lambda: open_stream(io.BytesIO(content))  # noqa: B023 (the loop ends here)
+            return lambda: open_stream(io.BytesIO(content))
     if not content.startswith(ZIP):
         return None
     archive = zipfile.ZipFile(io.BytesIO(content))

@@ -63,10 +63,8 @@ def unfolded(table: pd.DataFrame, dates: Stamps, options: Options) -> tuple[pd.D
 def _may_be_an_id(column: pd.Series) -> bool:
     """A day's total, or its flags, would pass for a reading if repeated in each row."""
     return (
-        not _NO_READING.search(str(column.name))
-        and column.nunique() <= max(len(column) // 2, 1)
-        or column.dtype.kind not in "fi"
-    )
+        not _NO_READING.search(str(column.name)) and column.nunique() <= max(len(column) // 2, 1)
+    ) or column.dtype.kind not in "fi"
 
 
 def _largest_family(names: list[str], pattern: re.Pattern) -> dict[str, re.Match]:

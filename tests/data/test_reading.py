@@ -255,7 +255,7 @@ def test_refusals(content, message, read):
 
 
 def test_the_size_limit(read, monkeypatch):
-    monkeypatch.setattr("gridnn.data.formats.sources.MAX_BYTES", 1000)
+    monkeypatch.setattr("gridnn.data.formats.files.MAX_BYTES", 1000)
     with pytest.raises(InputError, match="limit"):
         read(gzip.compress(PLAIN.encode()))
 

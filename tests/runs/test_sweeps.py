@@ -62,7 +62,7 @@ def test_optuna_minimises_the_validation_error(in_process):
 @pytest.mark.ray
 def test_a_ray_cluster_of_two_nodes_gives_the_serial_table(command, tmp_path):
     command("train", *SWEEP, "hydra.sweep.dir=serial")
-    script = Path(__file__).parents[1] / "scripts" / "loopback_ray.sh"
+    script = Path(__file__).parents[2] / "scripts" / "loopback_ray.sh"
     done = subprocess.run(
         [script, sys.executable, *SWEEP, f"hydra.sweep.dir={tmp_path / 'ray'}"],
         cwd=tmp_path,

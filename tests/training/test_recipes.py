@@ -1,19 +1,15 @@
-"""The papers' methods on systems whose answers are known."""
+"""Least squares, parallel mode and the tuner, against known answers."""
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.linalg
 import torch
-from scipy.integrate import odeint
 from scipy.signal import lfilter
 
 import gridnn
-from gridnn.features.embedding import cao
-from gridnn.features.image import correlation_template, fold
-from gridnn.models import FIR, HONN, MLP, RMLP, SRN, Elman
+from gridnn.models import FIR, RMLP
 from gridnn.optim import EKF, LM
-from gridnn.optim.flat import flatten
 from gridnn.training import LeastSquares
 from gridnn.training.backends import bind
 from gridnn.training.loop import train
@@ -21,56 +17,6 @@ from gridnn.training.objective import Samples
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
 from gridnn.training.tuning import Search, tune
-
-
-def orbit(step, start, length=10_000):
-    points = [start]
-    for _ in range(length + 500):
-        points.append(step(*points[-1]))
-    return np.array(points)[501:, 0]
-
-
-def ikeda(x, y):
-    angle = 0.4 - 6 / (1 + x * x + y * y)
-    return 1 + 0.9 * (x * np.cos(angle) - y * np.sin(angle)), 0.9 * (x * np.sin(angle) + y * np.cos(angle))
-
-
-def lorenz():
-    def flow(s, _):
-        return 10 * (s[1] - s[0]), s[0] * (28 - s[2]) - s[1], s[0] * s[1] - 8 / 3 * s[2]
-
-    return odeint(flow, [1, 1, 20], np.arange(11_000) * 0.01)[1000:, 0]
-
-
-@pytest.mark.parametrize(
-    ("series", "delay", "dimension"),
-    [
-        (lambda: orbit(lambda x, y: (1 - 1.4 * x * x + y, 0.3 * x), (0.1, 0.1)), 1, 2),
-        (lorenz, 15, 3),
-        (lambda: orbit(ikeda, (0.1, 0.1)), 1, 4),
-    ],
-    ids=["Henon", "Lorenz", "Ikeda"],
-)
-def test_cao_finds_known_dimensions(series, delay, dimension):
-    assert cao(series(), delay=delay).dimension == dimension
-
-
-def test_cao_flags_white_noise():
-    noise = np.random.default_rng(0).normal(size=4000)
-    embedding = cao(noise, 8)
-    assert embedding.dimension is None
-    assert "noise" in embedding.verdict
-    with pytest.raises(gridnn.InputError, match="noise"):
-        gridnn.Forecaster(features="cao", features_options={"dimensions": 6}).fit(
-            pd.Series(noise, pd.date_range("2020", periods=4000, freq="h"))
-        )
-
-
-def test_cao_survives_solar_nights():
-    embedding = cao(gridnn.load_dataset("solar_power")["power"].to_numpy())
-    assert np.isfinite([embedding.e1, embedding.e2]).all()
-    assert "noise" not in embedding.verdict
-    assert embedding.dimension > 1
 
 
 def hourly(values):
@@ -97,42 +43,9 @@ def test_a_filter_recovers_a_known_process_and_agrees_with_scipy():
     np.testing.assert_allclose(levinson, scipy.linalg.solve_toeplitz(correlation[:3], correlation[1:]), atol=1e-3)
 
 
-def test_the_template_picks_the_pixels_of_a_known_image_process():
-    denominator = np.convolve([1, -0.5], [1, *[0] * 23, -0.6])
-    series = lfilter([1], denominator, np.random.default_rng(0).normal(size=20_000))
-    layout, weights = fitted_filter(series, "template", {"taps": 4})
-    assert layout._taps(1) == [0, 23, 24, 47]
-    np.testing.assert_allclose(weights, [0.5, 0.6, -0.3, 0], atol=0.03)
-    np.testing.assert_allclose(
-        correlation_template(series, 24), np.outer(0.6 ** np.arange(4), 0.5 ** np.arange(4)), atol=0.04
-    )
-    with pytest.raises(gridnn.InputError, match="consecutive lags"):
-        fitted_filter(series, "template", {"taps": 4}, method="levinson")
-
-
-def test_the_image_has_a_day_to_a_row():
-    np.testing.assert_array_equal(fold(np.arange(4.0), 3, first_slot=1), [[np.nan, 0, 1], [2, 3, np.nan]])
-
-
-def test_the_honn_represents_a_product_exactly():
-    x = np.random.default_rng(0).normal(size=(50, 2))
-    objective = bind(HONN(2).double(), Samples(x, 2 * np.tanh(x).prod(axis=1) + 1))
-    assert train(objective, None, Recipe(LeastSquares))[0].score < 1e-20
-
-
 def test_least_squares_works_from_a_closure():
     net, x = FIR(2).double(), torch.randn(9, 2, dtype=torch.float64)
     assert LeastSquares(net.parameters()).step(lambda: net(x) - x.sum(dim=1)) < 1e-20
-
-
-def test_welchs_networks_have_50_weights():
-    assert [len(flatten(kind(3).parameters())) for kind in (MLP, Elman, SRN)] == [50, 50, 50]
-
-
-def test_an_srn_row_does_not_depend_on_its_batch():
-    torch.manual_seed(0)
-    net, x = SRN(3, tolerance=1e-3).double(), torch.randn(20, 3, dtype=torch.float64)
-    torch.testing.assert_close(net(x), torch.cat([net(row[None]) for row in x]))
 
 
 def narendra(seed, length=600):

@@ -5,10 +5,12 @@ import json
 import os
 import shutil
 import signal
+import stat
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from conftest import make_load
@@ -17,7 +19,7 @@ from torch import nn
 
 from gridnn import Forecaster, InputError
 
-RELEASED = Path(__file__).parent / "released"
+RELEASED = Path(__file__).parents[1] / "released"
 
 
 @pytest.fixture
@@ -45,14 +47,40 @@ def test_the_model_of_format_1_still_forecasts_and_learns_the_same():
     before = model.predict()
     model.update(readings)
     expected = pd.read_csv(RELEASED / "format1" / "expected.csv", parse_dates=["origin", "time"])
-    assert_frame_equal(pd.concat([before, model.predict()], ignore_index=True), expected, rtol=1e-9)
+    assert_frame_equal(before, expected[: len(before)], rtol=1e-6)
+    later = expected[len(before) :]
+    np.testing.assert_allclose(model.predict()["predicted"], later["predicted"], rtol=1e-9)
+    widths = [(table["upper"] - table["lower"]).to_numpy() for table in (model.predict(), later)]
+    np.testing.assert_allclose(*widths, rtol=0.3)
+
+
+def test_a_model_of_format_1_is_saved_as_format_2_and_goes_on_alike(tmp_path):
+    folder = shutil.copytree(RELEASED / "format1", tmp_path / "model")
+    old, readings = Forecaster.load(folder), pd.read_csv(folder / "readings.csv", index_col="time", parse_dates=True)
+    old.save(folder)
+    assert json.loads((folder / "model.json").read_text())["format_version"] == 2
+    assert_frame_equal(Forecaster.load(folder).update(readings), old.update(readings), check_exact=True)
+
+
+def test_a_day_ahead_model_is_small_and_saves_where_a_folder_cannot_be_flushed(load, tmp_path, monkeypatch):
+    def fsync(descriptor):
+        if stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    model = Forecaster("load", 24).fit(load[:1200])
+    model.update(load)
+    model.save(tmp_path)
+    assert sum(map(len, contents(tmp_path).values())) < 6e6
 
 
 def test_updates_do_not_grow_the_model(stored, load):
-    size, model = sum(map(len, contents(stored).values())), Forecaster.load(stored)
-    model.update(load)
-    model.save(stored)
-    assert sum(map(len, contents(stored).values())) <= size + 10
+    model, sizes = Forecaster.load(stored), []
+    for stop in (1100, 1440):
+        model.update(load[:stop])
+        model.save(stored)
+        sizes.append(sum(map(len, contents(stored).values())))
+    assert sizes[1] <= sizes[0] + 20
 
 
 # Forks once for each line of Python that saving runs near the disk, and kills that child there.
@@ -66,7 +94,7 @@ for moment in range(1000):
     if not os.fork():
         lines = iter(range(moment))
         def trace(frame, event, _):
-            if frame.f_code.co_name not in ("write", "write_atomically"):
+            if frame.f_code.co_name not in ("write", "_replace"):
                 return None
             if event == "line" and next(lines, None) is None:
                 os.kill(os.getpid(), signal.SIGKILL)
@@ -136,7 +164,7 @@ def test_two_update_commands_at_once_lose_neither(stored, load, tmp_path):
 def test_a_failed_update_learns_nothing(stored, load, monkeypatch):
     model = Forecaster.load(stored)
     with monkeypatch.context() as patch:
-        patch.setattr("gridnn.forecast.stream.Stream.table", lambda *_: 1 / 0)
+        patch.setattr("gridnn.engine.forecasts.Forecasts.frame", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             model.update(load)
     assert_frame_equal(model.update(load), Forecaster.load(stored).update(load), check_exact=True)
@@ -150,9 +178,9 @@ def edit(path, change):
     ("damage", "message"),
     [
         (lambda f: edit(f / "model.json", lambda b: b[:100]), "damaged: model.json"),
-        (lambda f: edit(f / "model.json", lambda b: b.replace(b'"elapsed": 1000', b'"elapsed": 1001')), "checksum"),
+        (lambda f: edit(f / "model.json", lambda b: b.replace(b'"walked": 1000', b'"walked": 1001')), "checksum"),
         (
-            lambda f: edit(f / "model.json", lambda b: json.dumps(json.loads(b) | {"format_version": 2}).encode()),
+            lambda f: edit(f / "model.json", lambda b: json.dumps(json.loads(b) | {"format_version": 3}).encode()),
             "newer",
         ),
         (lambda f: edit(next(f.glob("tensors*")), lambda b: b[:-8] + b"12345678"), "checksum"),

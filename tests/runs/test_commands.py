@@ -1,7 +1,6 @@
 """The commands, as a user types them."""
 
 import json
-import os
 import re
 import shlex
 import signal
@@ -22,6 +21,8 @@ from gridnn import Forecaster
 from gridnn.runs.shell import quoted
 
 QUICK = ["split.rows=600", "forecast.members=1", "hydra.run.dir=run"]
+
+
 MEASURES = {
     "rmse",
     "persistence_rmse",
@@ -159,7 +160,7 @@ def test_one_arm_of_each_experiment(in_process, experiment, brief, weights):
 
 
 def test_a_model_from_outside_takes_one_module_and_one_yaml_file(command, tmp_path):
-    page = (Path(__file__).parents[1] / "docs" / "extending.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "extending.md").read_text()
     for path, text in re.findall(r"```\w+\n# (\S+\.(?:py|yaml))\n(.*?)```", page, re.DOTALL):
         (tmp_path / path).parent.mkdir(exist_ok=True, parents=True)
         (tmp_path / path).write_text(text)
@@ -189,15 +190,3 @@ def test_ctrl_c_saves_a_model_and_the_same_command_resumes(in_process, tmp_path)
     for folder in ("run", "unbroken"):
         in_process("train", *arguments, f"hydra.run.dir={folder}")
     assert Path("run/predictions.csv").read_text() == Path("unbroken/predictions.csv").read_text()
-
-
-def test_the_kernels_cache_falls_back_when_the_package_is_read_only(tmp_path, monkeypatch):
-    from gridnn.kernels import compiling
-
-    (tmp_path / "__pycache__").write_text("a file, in which not even root can make a folder")
-    monkeypatch.setattr(compiling, "_HERE", tmp_path)
-    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    assert compiling._cache_folder.__wrapped__().parent == tmp_path / "cache" / "gridnn"
-    monkeypatch.setenv("XDG_CACHE_HOME", os.devnull)
-    assert compiling._cache_folder.__wrapped__() is None

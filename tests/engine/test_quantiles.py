@@ -1,0 +1,95 @@
+"""Quantiles and the weighing of forecasts, against distributions and optima that are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import make_sun
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import gridnn
+from gridnn import Forecaster, InputError, backtest
+from gridnn.engine.quantiles import Shape, Shares, normal_scores
+from gridnn.engine.timeline import Timeline
+from gridnn.engine.weighing import Weighing
+
+LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
+NAMES = [f"q{level:g}" for level in LEVELS]
+
+
+def test_quantiles_are_those_of_a_skewed_distribution():
+    law = stats.gamma(2, scale=5)
+    draws = pd.Series(law.rvs(6000, random_state=0), pd.date_range("2020", periods=6000, freq="h"))
+    result = backtest(Forecaster(quantiles=LEVELS), draws)
+    assert result.predictions[NAMES].mean().tolist() == pytest.approx(law.ppf(LEVELS), rel=0.12, abs=0.4)
+    assert result.predictions["predicted"].mean() == pytest.approx(law.mean(), rel=0.05)
+    assert result.metrics["test"]["pinball"] < 0.85 * result.metrics["baseline_pinball"]
+
+
+def test_ninety_nine_quantiles_are_ordered_bounded_closed_at_night_and_hold_the_interval():
+    levels = np.arange(1, 100) / 100
+    table = backtest(Forecaster(horizon=3, quantiles=levels, bounds=[0, 85]), make_sun(40).clip(upper=85)).predictions
+    quantiles = table[[f"q{level:g}" for level in levels]].to_numpy()
+    assert (np.diff(quantiles) >= 0).all()
+    assert (quantiles.min(), quantiles.max()) == (0, 85)
+    assert not quantiles[table["time"].dt.hour < 5].any()
+    np.testing.assert_array_equal(table[["lower", "upper"]], table[["q0.05", "q0.95"]])
+
+
+@pytest.mark.parametrize(
+    "options", [{"model": "elman"}, {"optimizer": "lm", "features": "lags"}, {"strategy": "recursive"}]
+)
+def test_every_method_has_quantiles_with_their_shares(options, load):
+    scores = backtest(Forecaster("load", 2, quantiles=LEVELS, **options), load, test=0.4).metrics["test"]
+    assert [least for least, _ in scores["shares"].values()] == pytest.approx(LEVELS, abs=0.05)
+
+
+@pytest.mark.parametrize("levels", [[0], [0.5, 1], [50], ["median"], [float("nan")]])
+def test_a_level_outside_zero_and_one_is_refused(levels):
+    with pytest.raises(InputError, match="quantiles must be a number above 0 and below 1"):
+        Forecaster(quantiles=levels)
+
+
+def test_shares_find_a_shifted_and_wider_normal():
+    scores, shares = np.random.default_rng(0).normal(0.5, 1.4, 20_000), Shares.starting(lead=4, row=0, depth=1)
+    shares.learn(scores, scores, np.zeros(len(scores), bool), 0)
+    wanted = normal_scores(LEVELS)
+    assert shares.corrected(wanted)[5000:].mean(axis=0) == pytest.approx(0.5 + 1.4 * wanted, abs=0.08)
+
+
+@given(st.floats(-3, 3), st.floats(0, 1))
+def test_reading_a_shape_and_finding_a_score_are_inverse(score, level):
+    random = np.random.default_rng(0)
+    predicted = random.uniform(size=2000)
+    shape = Shape.fit(predicted, random.exponential(1 + predicted), np.empty(0), share=0.2)
+    places = shape.places(np.array([level]), np.array([False]))
+    errors = shape.errors_at(places, np.array([[score]]), np.zeros(1, int))
+    assert shape.scores_of(places, errors[:, 0]) == pytest.approx([score], abs=1e-3)
+
+
+def test_independent_errors_are_weighed_by_their_precision():
+    errors, weighing = np.random.default_rng(0).normal(0, [1, 2, 2], (30_000, 3)), Weighing.starting(3, 2e-4, 0, 1)
+    weighing.learn(errors, 0)
+    assert weighing.weights == pytest.approx([4 / 6, 1 / 6, 1 / 6], abs=0.04)
+
+
+def test_three_weeks_of_sun_do_not_lose_to_the_last_weeks_mean():
+    power = gridnn.load_dataset("solar_power")["power"]
+    usual, ratios = sum(power.shift(24 * back) for back in range(1, 8)) / 7, []
+    for start in (30, 130, 230):
+        table = backtest(Forecaster(horizon=24), power[start * 24 :][: 21 * 24]).predictions
+        errors = [table["predicted"] - table["actual"], usual[table["time"]].to_numpy() - table["actual"]]
+        ratios.append(np.sqrt((errors[0] ** 2).mean() / (errors[1] ** 2).mean()))
+    assert np.mean(ratios) < 1.05
+
+
+@given(depth=st.integers(1, 200), start=st.integers(0, 50), cuts=st.lists(st.integers(1, 90), min_size=1, max_size=6))
+def test_a_timeline_never_gives_a_state_from_after_the_origin_nor_a_stale_one(depth, start, cuts):
+    timeline, row = Timeline.starting(np.array([start - 1.0]), start, depth), start
+    for count in cuts:
+        timeline.record(row, np.arange(row, row + count, dtype=float)[:, None])  # each state is its own row's number
+        origins = np.arange(max(row - depth, start - 1), row + count)
+        assert np.isin(origins - timeline.at(origins)[:, 0], range(timeline.stride)).all()
+        timeline.trim(row := row + count)
+        assert len(timeline.states) <= 50

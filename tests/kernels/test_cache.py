@@ -1,0 +1,27 @@
+"""Where compiled kernels are kept."""
+
+import os
+import subprocess
+import sys
+
+
+def test_the_kernels_cache_falls_back_when_the_package_is_read_only(tmp_path, monkeypatch):
+    from gridnn.kernels import compiling
+
+    (tmp_path / "__pycache__").write_text("a file, in which not even root can make a folder")
+    monkeypatch.setattr(compiling, "_HERE", tmp_path)
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    assert compiling._cache_folder.__wrapped__().parent == tmp_path / "cache" / "gridnn"
+    monkeypatch.setenv("XDG_CACHE_HOME", os.devnull)
+    assert compiling._cache_folder.__wrapped__() is None
+
+
+def test_a_damaged_cache_is_compiled_again(tmp_path):
+    script = "import numpy as np; from gridnn.engine.weighing import Weighing as W; W.starting(1, 1.0, 0, 1).learn(np.ones((1, 1)), 0)"
+    for suffix in ("nbc", "nbi", None):
+        subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
+        (code,) = tmp_path.rglob("*.nbc")
+        assert code.stat().st_size > 1000
+        for path in tmp_path.rglob(f"*.{suffix}"):
+            os.truncate(path, 100)

@@ -1,0 +1,54 @@
+"""What TensorBoard and the pages show."""
+
+import json
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.hparams.metadata import parse_experiment_plugin_data
+
+from gridnn.reports.board import Board
+
+
+def curve(folder, tag="mse/training"):
+    events = EventAccumulator(str(folder)).Reload()
+    return events.Scalars(tag) if tag in events.Tags()["scalars"] else []
+
+
+def test_points_can_be_read_before_the_run_ends_and_a_resumed_run_doubles_none(tmp_path):
+    for points in (2, 3):
+        with Board(tmp_path, seed=0) as board:
+            for step in range(1, points + 1):
+                board.watch(0, {"step": step, "seconds": step / 10, "training": 1 / step})
+            for _ in range(600):
+                if len(curve(tmp_path)) == points:
+                    break
+                time.sleep(0.05)
+            assert [point.step for point in curve(tmp_path)] == [1, 2, 3][:points]
+    assert [point.step for point in curve(tmp_path, "by_milliseconds/training")] == [100, 200, 300]
+
+
+def test_each_repeat_has_a_curve_with_a_shape_that_ends_at_its_reported_error(in_process):
+    in_process("train", "split.rows=1500", "repeats=2", "forecast.quantiles=[0.1,0.5,0.9]", "hydra.run.dir=run")
+    runs = json.loads(Path("run/metrics.json").read_text())["repeats"]["runs"]
+    for folder, run in zip(("run", "run/repeat_2"), runs, strict=True):
+        assert len(curve(folder)) >= 20
+        assert curve(folder)[-1].value == pytest.approx(run["train"]["scaled_mse"])
+    assert all(
+        f"<h2>{title}<" in Path("run/report.html").read_text() for title in ("Weights", "Shares below the quantiles")
+    )
+
+
+def test_a_sweep_compares_like_with_like_and_shows_what_it_varied_and_the_scatter(in_process):
+    swept = "optimizer=ekf,lm", "model.hidden=2,3"
+    printed = in_process("train", "-m", *swept, "split.rows=500", "repeats=3", "hydra.sweep.dir=out")
+    table = pd.read_csv("out/comparison.csv")
+    assert table["networks"].tolist() == [1] * 4
+    assert table["weights"][0] == table["weights"][2] < table["weights"][1]
+    assert (table["deviation"] > 0).all()
+    assert "not ranked below it" in printed
+    content = EventAccumulator("out/model.hidden=2,optimizer=lm").Reload().PluginTagToContent("hparams")
+    columns = parse_experiment_plugin_data(content["_hparams_/experiment"]).hparam_infos
+    assert [column.name for column in columns[:2]] == ["optimizer", "model.hidden"]

@@ -1,0 +1,137 @@
+"""Fleets, through the commands: one job for all, in which no series costs another and a kill costs nothing."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from conftest import make_load, run_module
+
+from gridnn import Forecaster
+
+IDS = ["../x", "a/b", "CON", "Feeder", "feeder", "1.10", "=${it's}, <b>"]
+TRAIN = ["-m", "dataset=file", "dataset.path=past.csv", "forecast.horizon=2", "forecast.members=1", "split.test=0"]
+UPDATE = ["run=fleet", "dataset.path=today.csv", "forecast_output=next.csv", "output=fared.csv"]
+
+
+def feeders(names):
+    return pd.DataFrame({name: make_load(16, seed=seed)["load"] + 100 * seed for seed, name in enumerate(names)})
+
+
+def long(wide):
+    return wide.melt(var_name="meter", value_name="kW", ignore_index=False)
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    folder, wide = tmp_path_factory.mktemp("fleet"), feeders(IDS)
+    long(wide[:-24]).to_csv(folder / "past.csv")
+    long(wide[-24:]).to_csv(folder / "today.csv")
+    done = run_module("train", *TRAIN, "dataset.series=*", "dataset.target=kW", "hydra.sweep.dir=fleet", cwd=folder)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return folder
+
+
+@pytest.fixture
+def fleet(trained, tmp_path):
+    shutil.copytree(trained, tmp_path, dirs_exist_ok=True)
+    return tmp_path / "fleet"
+
+
+def models(fleet):
+    return {path.parent.parent.name: path.read_bytes() for path in fleet.glob("*/model/model.json")}
+
+
+def test_each_id_has_its_own_folder_and_its_own_forecast(fleet, in_process):
+    assert len({name.casefold() for name in models(fleet)}) == len(IDS)
+    assert not list(fleet.rglob("report.html"))
+    in_process("update", *UPDATE)
+    forecasts = pd.read_csv("next.csv", dtype={"series": str})
+    assert forecasts["series"].unique().tolist() == [*IDS[:-1], f"'{IDS[-1]}"]
+    assert forecasts["predicted"].tolist() == pytest.approx([100 * (row // 2 + 1) for row in range(14)], abs=25)
+    assert len(pd.read_csv("fared.csv")) == len(IDS) * 24 * 2
+    assert "&lt;b&gt;" in (fleet / "fleet.html").read_text()
+    in_process("predict", "run=fleet", "output=again.csv")
+    assert Path("again.csv").read_text() == Path("next.csv").read_text()
+
+
+def test_bad_missing_and_new_series_are_named_and_cost_no_other(fleet, in_process):
+    today = feeders(IDS)[-24:].drop(columns="CON").assign(newcomer=1.0)
+    long(today).query("meter != 'a/b' or index.dt.hour % 2 == 0").to_csv("today.csv")
+    damaged = next(path for path in fleet.glob("*/model/model.json") if '["Feeder"]' in path.read_text())
+    damaged.write_text("{")
+    said = in_process("update", *UPDATE, succeeds=False)
+    for words in ("CON: It is missing", "a/b: The data have a step of 2h", "Feeder: The model in", "model: 'newcomer'"):
+        assert words in said
+    assert pd.read_csv("next.csv")["series"].nunique() == len(IDS) - 3
+    page = (fleet / "fleet.html").read_text()
+    assert page.index("<td>CON<") < page.index("<td>feeder<")
+
+
+KILLED_MIDWAY = """
+import os, runpy, signal
+from gridnn.storage import folder
+real, writes = folder.write_atomically, iter(range(7))
+def write(*arguments):
+    if next(writes, None) is None:
+        os.kill(os.getpid(), signal.SIGKILL)
+    real(*arguments)
+folder.write_atomically = write
+runpy.run_module("gridnn.update", run_name="__main__", alter_sys=True)
+"""
+
+
+def test_a_killed_update_leaves_every_model_whole_and_the_same_command_finishes_it(fleet, in_process):
+    shutil.copytree(fleet, "unbroken")
+    in_process("update", "run=unbroken", *UPDATE[1:])
+    expected = [Path(name).read_text() for name in ("next.csv", "fared.csv")]
+    assert subprocess.run([sys.executable, "-c", KILLED_MIDWAY, *UPDATE], check=False).returncode == -9
+    assert len({Forecaster.load(path).last_learnt for path in fleet.glob("*/model")}) == 2
+    in_process("update", *UPDATE)
+    assert models(fleet) == models(Path("unbroken"))
+    assert [Path(name).read_text() for name in ("next.csv", "fared.csv")] == expected
+
+
+def test_the_daily_job_does_without_torch(fleet, command, tmp_path):
+    for name in ("torch", "matplotlib"):
+        (tmp_path / f"{name}.py").write_text(f"raise SystemExit('{name} was imported')")
+    assert "Served 7 of 7" in command("update", *UPDATE)
+    assert "predicted" in command("predict", f"run={next(fleet.glob('*/model'))}")
+
+
+def test_columns_make_a_fleet_that_one_weather_file_serves(in_process):
+    frame = make_load(20, zone="Europe/Berlin")
+    wide = pd.DataFrame({"a": frame["load"], "b": 2 * frame["load"], "dead": 0.0}).tz_localize(None)
+    wide[:-30].to_csv("past.csv")
+    wide[-30:-6].to_csv("today.csv")
+    frame["temperature"].tz_convert("UTC").to_csv("weather.csv")
+    weather = "dataset.weather=weather.csv"
+    data = "dataset.target=*", "dataset.timezone=Europe/Berlin", weather, "hydra.sweep.dir=fleet"
+    assert "Failed: dead: The target 'dead' is constant" in in_process("train", *TRAIN, *data, succeeds=False)
+    assert "dead: It has no model" in in_process("update", *UPDATE, weather)
+    truth = frame["load"][-6:-4].tolist()
+    assert pd.read_csv("next.csv")["predicted"].tolist() == pytest.approx(
+        truth + [2 * each for each in truth], rel=0.05
+    )
+    assert [json.loads(path.read_text())["healthy"] for path in Path("fleet").glob("*/model/status.json")] == [True] * 2
+
+
+@pytest.mark.ray
+def test_a_fleet_trained_on_two_ray_nodes_equals_one_trained_serially(fleet, tmp_path):
+    script = Path(__file__).parents[2] / "scripts" / "loopback_ray.sh"
+    line = [
+        script,
+        sys.executable,
+        *TRAIN,
+        "dataset.series=*",
+        "dataset.target=kW",
+        f"hydra.sweep.dir={tmp_path / 'ray'}",
+    ]
+    done = subprocess.run(line, cwd=tmp_path, env=os.environ, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Nodes that ran jobs: 2" in done.stdout
+    assert models(tmp_path / "ray") == models(fleet)
