@@ -94,7 +94,8 @@ def quantile_boosted(x: pd.DataFrame, y: pd.Series, test: pd.DataFrame, level: f
 
 def from_the_past_alone() -> None:
     print(
-        "| series | lead | persistence | ridge | LightGBM | gridnn | of the best peer | online | coverage | of its best baseline |\n|---"
+        "| series | lead | persistence | ridge | LightGBM | gridnn | of the best peer | online | coverage | "
+        + "of its best baseline |\n|---"
         + "|--:" * 9
         + "|"
     )

@@ -1,7 +1,6 @@
 """The stages from a file to a frame: its table, the rows' times, one series' numbers, and the clock."""
 
 import logging
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -164,9 +163,9 @@ def _totals(frame: pd.DataFrame) -> np.ndarray:
 def _order_of_issue(table: pd.DataFrame) -> np.ndarray | None:
     """If a column says when each row was issued, the rows from the oldest issue to the newest."""
     for name in table:
-        if ISSUE_WORDS.search(name) and (table[name].dtype.kind not in "fi" or re.search(TIME_WORDS, name)):
-            if found := find_times(table[[name]], Options()):
-                stamps = found[0]
-                issued = stamps.wall if stamps.offset is None else stamps.wall - stamps.offset
-                return np.argsort(issued.to_numpy(), kind="stable")
+        may_hold_times = table[name].dtype.kind not in "fi" or TIME_WORDS.search(name)
+        if ISSUE_WORDS.search(name) and may_hold_times and (found := find_times(table[[name]], Options())):
+            stamps = found[0]
+            issued = stamps.wall if stamps.offset is None else stamps.wall - stamps.offset
+            return np.argsort(issued.to_numpy(), kind="stable")
     return None

@@ -51,7 +51,8 @@ def rows_of_each(table: pd.DataFrame, wall: pd.Series, columns: Any) -> tuple[di
 
 def splitting_columns(table: pd.DataFrame, wall: pd.Series) -> list[str]:
     """The fewest columns that tell apart the rows of one time, each with about as many values as there are such."""
-    repeats, most, chosen = int(wall.duplicated().sum()), wall.value_counts().max(), []
+    repeats, most = int(wall.duplicated().sum()), wall.value_counts().max()
+    chosen: list[str] = []
     candidates = [name for name in table if 1 < table[name].nunique() <= 2 * most]
     candidates = [name for name in candidates if table[name].dtype.kind != "f" or not (table[name] % 1).any()]
     while repeats > len(table) / 100 and candidates:

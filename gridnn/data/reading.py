@@ -57,7 +57,7 @@ def read_series(
     `frame.attrs` keeps "dayfirst" and any "units", for a later file that is too short to show them.
 
     Args:
-        path: Delimited text, Excel, Parquet, JSON, NEM12, Green Button, EPW or SURFRAD; plain, or alone in a gzip or zip.
+        path: Delimited text, Excel, Parquet, JSON, NEM12, Green Button, EPW or SURFRAD; perhaps in a gzip or zip.
         time: The column or columns of the time, by name or number.
         series: In long format, the id to keep; or one for each id column.
         timezone: The zone of local times; times with an offset are converted to it.

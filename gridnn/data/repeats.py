@@ -21,7 +21,7 @@ def repeated_at_night(times: pd.DatetimeIndex) -> bool:
     nights = pd.Series(repeated).groupby(repeated.year)
     within_an_hour = (nights.max() - nights.min() <= pd.Timedelta(hours=1)).all()
     at_night = ((repeated.hour <= 3) | (repeated.hour == 23)) & repeated.month.isin([3, 4, 9, 10, 11])
-    return bool(within_an_hour and (at_night & (repeated.weekday >= 3)).all())
+    return bool(within_an_hour and (at_night & (repeated.day_of_week >= 3)).all())
 
 
 def merge_duplicates(frame: pd.DataFrame, table: pd.DataFrame, duplicates: str | None) -> pd.DataFrame:

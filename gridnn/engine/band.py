@@ -59,13 +59,10 @@ class Band:
 
     def learn(self, outlook: Outlook, row: int) -> None:
         """From the sentinel's forecasts of `row` and those that follow it."""
-        self.learn_weights(outlook, row)
+        self.weighing.learn(errors_of_candidates(outlook), row)
         predicted = self.predict(outlook)
         self.spread.learn(np.abs(errors_by_day(outlook, predicted)) / outlook.risk, outlook.hours, row)
         self.learn_shares(outlook, predicted, row)
-
-    def learn_weights(self, outlook: Outlook, row: int) -> None:
-        self.weighing.learn(np.where(outlook.resting, np.nan, outlook.outcome)[:, None] - outlook.candidates, row)
 
     def learn_shares(self, outlook: Outlook, predicted: np.ndarray, row: int) -> None:
         errors = errors_by_day(outlook, predicted) / np.maximum(self.scale(outlook), 1e-150)
@@ -78,3 +75,7 @@ class Band:
 def errors_by_day(outlook: Outlook, predicted: np.ndarray) -> np.ndarray:
     """The reading less the forecast; NaN at night."""
     return np.where(outlook.resting, np.nan, outlook.outcome - predicted)
+
+
+def errors_of_candidates(outlook: Outlook) -> np.ndarray:
+    return np.where(outlook.resting, np.nan, outlook.outcome)[:, None] - outlook.candidates

@@ -78,15 +78,15 @@ class Network:
 
 
 class Folds(NamedTuple):
-    """The rows before `end`, dealt in blocks to `count` folds."""
+    """The rows before `end`, dealt in blocks to `parts` folds."""
 
     block: int
-    count: int
+    parts: int
     end: int
 
     def of(self, rows: np.ndarray) -> np.ndarray:
         """Each row's fold, or -1 from `end` on. The last block is a whole one."""
-        return np.where(rows < self.end, (self.end - 1 - rows) // self.block % self.count, -1)
+        return np.where(rows < self.end, (self.end - 1 - rows) // self.block % self.parts, -1)
 
 
 @dataclass

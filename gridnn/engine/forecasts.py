@@ -21,13 +21,18 @@ class Levels(NamedTuple):
     coverage: float
 
     @property
-    def named(self) -> dict[str, float]:
-        ends = round((1 - self.coverage) / 2, 12), round((1 + self.coverage) / 2, 12)
-        return dict(zip(INTERVAL, ends, strict=True)) | {column_of(level): level for level in self.quantiles}
+    def rising(self) -> list[float]:
+        """All that are computed."""
+        return sorted({*self._ends, *self.quantiles})
 
     @property
-    def rising(self) -> list[float]:
-        return sorted(set(self.named.values()))
+    def interval(self) -> list[int]:
+        """The places of its ends among those."""
+        return [self.rising.index(end) for end in self._ends]
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        return round((1 - self.coverage) / 2, 12), round((1 + self.coverage) / 2, 12)
 
 
 class Forecasts(NamedTuple):
@@ -49,22 +54,24 @@ class Forecasts(NamedTuple):
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
         filled = [part for part in parts if len(part.leads)] or parts[:1]
-        return filled[0] if len(filled) == 1 else cls._make(map(np.concatenate, zip(*filled, strict=True)))
+        return filled[0] if len(filled) == 1 else cls(*map(np.concatenate, zip(*filled, strict=True)))
 
     @property
     def targets(self) -> np.ndarray:
         return self.origins + self.leads
 
     def where(self, kept: np.ndarray) -> Self:
-        return self if kept.all() else self._make(column[kept] for column in self)
+        return self if kept.all() else type(self)(*(column[kept] for column in self))
 
     def frame(self, clock: Clock, levels: Levels, judged: bool = True) -> pd.DataFrame:
         """If `judged`, with the reading that came and with persistence."""
         first, stop = (int(self.origins.min()), int(self.targets.max()) + 1) if len(self.leads) else (0, 0)
         times, rising = clock.times(first, stop), levels.rising
-        quantiles = {name: self.quantiles[:, rising.index(level)] for name, level in levels.named.items()}
         columns = {"origin": times[self.origins - first], "time": times[self.targets - first], "lead": self.leads}
         columns |= {"actual": self.actual} if judged else {}
-        columns |= {"predicted": self.predicted} | {name: quantiles.pop(name).copy() for name in INTERVAL}
+        columns |= {"predicted": self.predicted}
+        columns |= {end: self.quantiles[:, place] for end, place in zip(INTERVAL, levels.interval, strict=True)}
         columns |= {"persistence": self.persistence} if judged else {}
-        return pd.DataFrame(columns | quantiles, copy=False)
+        asked = self.quantiles if rising == levels.quantiles else self.quantiles[:, np.isin(rising, levels.quantiles)]
+        quantiles = pd.DataFrame(asked, columns=list(map(column_of, levels.quantiles)), copy=False)
+        return pd.concat([pd.DataFrame(columns), quantiles], axis=1) if levels.quantiles else pd.DataFrame(columns)

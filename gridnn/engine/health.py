@@ -42,9 +42,7 @@ class Health:
         window = Window(history, forecasts.origins[judged] - history.first, forecasts.leads[judged])
         yesterday = window.seasonal(history.day)[0] if history.day and len(judged) else persistence
         rivals = forecasts.predicted[judged], persistence, np.where(np.isnan(yesterday), persistence, yesterday)
-        lower, upper = (
-            forecasts.quantiles[judged, levels.rising.index(levels.named[end])] for end in ("lower", "upper")
-        )
+        lower, upper = (forecasts.quantiles[judged, place] for place in levels.interval)
         measures = [*(np.square(rival - actual) for rival in rivals), (lower <= actual) & (actual <= upper)]
 
         places = targets[judged] - rows.start

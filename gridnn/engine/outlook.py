@@ -23,7 +23,7 @@ class Outlook(NamedTuple):
     outcome: np.ndarray  # the reading at the time forecast, if it has come and is trusted
 
     def take(self, rows: np.ndarray) -> Self:
-        return self._make(column[rows] for column in self)
+        return type(self)(*(column[rows] for column in self))
 
 
 def look_out(window: Window, strategy: Direct, rules: Rules, horizon: Horizon, carry: bool = False) -> Outlook:

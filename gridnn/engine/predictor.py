@@ -23,7 +23,7 @@ from gridnn.features.auto import DAYS
 from gridnn.features.history import History, Window, carried_forward
 
 WARM_UP = 64  # rows over which a recurrent model finds its state before a lone forecast
-WEATHER_KEPT = 4  # horizons past the last reading
+HORIZONS_KEPT = 4  # of other columns' values past the last reading
 
 
 @dataclass
@@ -81,7 +81,7 @@ class Predictor:
 
     def remember(self, history: History) -> None:
         """Let go of the rows that no forecast will need again."""
-        ahead = WEATHER_KEPT * self.horizon.leads[-1] * bool(self.source.known_ahead)
+        ahead = max(HORIZONS_KEPT * self.horizon.leads[-1], self.look_back)
         self.tail = self.tail.kept(self.walked - self.look_back, ahead, history)
 
     def look_out(self, window: Window, carry: bool = False) -> Outlook:
@@ -108,7 +108,7 @@ class Predictor:
             quantiles[rows] = band.quantiles(part, predicted[rows], scores)
 
         # The interval holds the forecast, however skewed the errors.
-        lower, upper = (levels.index(self.levels.named[end]) for end in ("lower", "upper"))
+        lower, upper = self.levels.interval
         below, above = np.flatnonzero(quantiles[:, upper] < predicted), np.flatnonzero(quantiles[:, lower] > predicted)
         quantiles[below, upper:] = np.maximum(quantiles[below, upper:], predicted[below, None])
         quantiles[above, : lower + 1] = np.minimum(quantiles[above, : lower + 1], predicted[above, None])

@@ -20,7 +20,7 @@ def update(predictor: Predictor, new: Rows, session: Session) -> tuple[Predictor
     source, known, last = predictor.source, predictor.tail.last, new.last_with(predictor.source.target)
     if last is not None and last > known:
         _require_known_ahead(predictor, new, last)
-        if new.first > max(known + 1, predictor.tail.rows.stop) and not predictor.rules.unlogged:
+        if new.first > predictor.tail.rows.stop and not predictor.rules.unlogged:
             stands, begins = source.clock.time(known), source.clock.time(new.first)
             log.warning(
                 "The model stands at %s and the data begin at %s. The rows between count as a gap.", stands, begins

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnn.engine.ensemble import Ensemble, Examples, Network
+from gridnn.engine.ensemble import Ensemble, Examples
 from gridnn.engine.rules import Rules
 from gridnn.features.history import History, Window
 from gridnn.features.residuals import RESIDUAL
@@ -30,7 +30,7 @@ class WeatherModel:
         target_scale: The target's mean and deviation.
         departure_scale: Those of what the networks give: the target, less the best given forecast if there is one.
         ensemble: The networks.
-        risk: A network that says how large their error will be in such weather.
+        risk: Networks that say how large their error will be in such weather.
         drift_rows: If the target's level wanders for reasons that the weather does not show, as a price's does, the
             rows over which that level is taken. The networks then learn only the departures from it.
     """
@@ -39,7 +39,7 @@ class WeatherModel:
     target_scale: list[float]
     departure_scale: list[float]
     ensemble: Ensemble
-    risk: Network | None = None
+    risk: Ensemble | None = None
     drift_rows: int = 0
 
     @property
@@ -77,7 +77,7 @@ class WeatherModel:
         )
         risk = np.ones(len(level))
         if self.risk:
-            risk = np.fmax(1 + self.risk.predict(self.risk_inputs(x, level), origins), LEAST_RISK)
+            risk = np.fmax(1 + self.risk.predict(self.risk_inputs(x, level), origins, rows), LEAST_RISK)
         given = [view.forecast(name, window.targets, limits) for name in self.weather.forecasts]
         return Estimates(level[case], risk[case], given)
 

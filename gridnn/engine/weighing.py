@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 
 from gridnn.engine.timeline import Timeline
-from gridnn.kernels.compiling import compiled
+from gridnn.kernels.compiling import compiled, inlined
 
-OUTLIER = 2.0  # in recent RMSEs; a row's errors count for no more
+OUTLIER, WILDEST = 2.0, 6.0  # in recent RMSEs
+SETTLING = 100  # rows before those are known well enough
 CAUTION = 0.05  # the pull toward the first candidate, against the variance of its difference from each other one
 
 
@@ -28,12 +29,14 @@ class Weighing:
         weights: As they are now.
         rate: The share of the moments that one row replaces.
         timeline: The weights at recent origins.
+        seen: The rows learnt from.
     """
 
     moments: np.ndarray
     weights: np.ndarray
     rate: float
     timeline: Timeline
+    seen: int = 0
 
     @classmethod
     def starting(cls, candidates: int, rate: float, row: int, depth: int) -> Self:
@@ -47,36 +50,55 @@ class Weighing:
     def learn(self, errors: np.ndarray, row: int) -> None:
         """From the candidates' errors at `row` and those that follow it. A row of NaN teaches nothing."""
         trajectory = np.empty(errors.shape)
-        _reweigh(errors, self.rate, self.moments, self.weights, trajectory)
+        _reweigh(errors.copy(), self.rate, self.seen, self.moments, self.weights, trajectory)
+        self.seen += int(np.count_nonzero(~np.isnan(errors[:, 0])))
         self.timeline.record(row, trajectory)
 
 
 @compiled
-def _reweigh(errors: np.ndarray, rate: float, moments: np.ndarray, weights: np.ndarray, trajectory: np.ndarray) -> None:
-    count = len(weights)
+def _reweigh(
+    errors: np.ndarray, rate: float, seen: int, moments: np.ndarray, weights: np.ndarray, trajectory: np.ndarray
+) -> None:
     for t in range(len(errors)):
         if not np.isnan(errors[t, 0]):
-            least, usual = np.inf, np.inf
-            for i in range(count):
-                least, usual = min(least, errors[t, i] ** 2), min(usual, moments[i, i])
-            trust = 1.0 if usual == 0 or least <= OUTLIER**2 * usual else OUTLIER * np.sqrt(usual / least)
-            for i in range(count):
-                for j in range(count):
-                    moments[i, j] += rate * (trust * errors[t, i] * errors[t, j] - moments[i, j])
-
-            # One sweep of coordinate descent a row keeps up with moments that change so slowly.
-            for i in range(count):
-                for j in range(i):
-                    slope, curvature = 0.0, moments[i, i] + moments[j, j] - 2 * moments[i, j]
-                    for k in range(count):
-                        slope += (moments[i, k] - moments[j, k]) * weights[k]
-                    pull_i = CAUTION * (moments[i, i] + moments[0, 0] - 2 * moments[i, 0])
-                    pull_j = CAUTION * (moments[j, j] + moments[0, 0] - 2 * moments[j, 0])
-                    slope += pull_i * weights[i] - pull_j * weights[j]
-                    curvature += pull_i + pull_j
-                    if curvature > 1e-12 * moments[0, 0]:
-                        moved = min(max(slope / curvature, -weights[j]), weights[i])
-                        weights[i] -= moved
-                        weights[j] += moved
-        for i in range(count):
+            seen += 1
+            _add_products(errors[t], max(rate, 1 / seen), seen > SETTLING, moments)
+            _descend(moments, weights)
+        for i in range(len(weights)):
             trajectory[t, i] = weights[i]
+
+
+@inlined
+def _add_products(errors: np.ndarray, rate: float, robust: bool, moments: np.ndarray) -> None:
+    """If `robust`, a row on which all fail counts for less, and no wild error marks its candidate for long."""
+    surprise = np.inf
+    for i in range(len(errors)):
+        usual = np.sqrt(moments[i, i])
+        if robust and usual > 0:
+            surprise = min(surprise, abs(errors[i]) / usual)
+            errors[i] = min(max(errors[i], -WILDEST * usual), WILDEST * usual)
+    trust = OUTLIER / min(surprise, WILDEST) if OUTLIER < surprise < np.inf else 1.0
+    for i in range(len(errors)):
+        for j in range(len(errors)):
+            moments[i, j] += rate * (trust * errors[i] * errors[j] - moments[i, j])
+
+
+@inlined
+def _descend(moments: np.ndarray, weights: np.ndarray) -> None:
+    """Move the best amount of weight within each pair. One sweep a row keeps up with moments that change slowly."""
+    for i in range(len(weights)):
+        for j in range(i):
+            pull_i, pull_j = CAUTION * _apart(moments, i, 0), CAUTION * _apart(moments, j, 0)
+            slope, curvature = pull_i * weights[i] - pull_j * weights[j], pull_i + pull_j + _apart(moments, i, j)
+            for k in range(len(weights)):
+                slope += (moments[i, k] - moments[j, k]) * weights[k]
+            if curvature > 1e-12 * moments[0, 0]:
+                moved = min(max(slope / curvature, -weights[j]), weights[i])
+                weights[i] -= moved
+                weights[j] += moved
+
+
+@inlined
+def _apart(moments: np.ndarray, i: int, j: int) -> float:
+    """The mean squared difference of two candidates."""
+    return moments[i, i] + moments[j, j] - 2 * moments[i, j]

@@ -114,7 +114,7 @@ def beside(predictor: Predictor, known: Rows, rows: Rows, forecasts: Forecasts) 
 
 
 def quantiles(history: History, rows: int, window: Window, levels: list[float]) -> np.ndarray:
-    """The better of plain and seasonal persistence, plus the quantiles of its errors at that hour on the fitted rows."""
+    """The better of plain and seasonal persistence, plus the quantiles of its earlier errors at that hour."""
     fitted, options = Window(history, np.arange(rows - int(window.leads)), window.leads), {}
     for baseline in (persistence, seasonal_persistence):
         if (forecast := baseline(history, rows, fitted)) is not None:

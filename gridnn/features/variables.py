@@ -19,8 +19,9 @@ class Variable(NamedTuple):
     def of(self, columns: dict[str, np.ndarray], longest_hole: int) -> np.ndarray:
         parts = [columns[name] for name in self.columns]
         if len(parts) == 1:
-            turn = {"value": np.asarray, "sine": np.sin, "cosine": np.cos}[self.aspect]
-            return interpolated(turn(parts[0] if self.aspect == "value" else np.radians(parts[0])), longest_hole)
+            if self.aspect == "value":
+                return interpolated(parts[0], longest_hole)
+            return interpolated((np.sin if self.aspect == "sine" else np.cos)(np.radians(parts[0])), longest_hole)
         u, v = (interpolated(part, longest_hole) for part in parts)
         speed = np.hypot(u, v)
         return speed if self.aspect == "speed" else (u if self.aspect == "sine" else v) / np.maximum(speed, 1e-9)

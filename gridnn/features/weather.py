@@ -17,7 +17,7 @@ SHIFTS = (-2, -1, 1, 2)  # hours; weather models are often early or late
 HALF_WIDTHS = (3, 12)  # hours either side, for the leading variables' means
 LONGEST_HOLE = pd.Timedelta(hours=6)  # that a straight line may cross, unless a column's own step is longer
 # An input's scale sets the prior on its weights. Minor variables get a tight one, or many of them would overfit.
-LEADING_SCALE, MINOR_SCALE, SEASON_SCALE = 0.5, 0.25, 0.3
+LEADING_SCALE, MINOR_SCALE, SEASON_SCALE = 0.7, 0.25, 0.3
 FORECAST_ERROR = 0.7  # of the target's deviation; a column that is nearer than that is itself a forecast of it
 
 

@@ -65,7 +65,7 @@ def evaluate(template: Forecaster, frame: Any, protocol: Protocol, session: Sess
     def repeat(index: int) -> _Run | None:
         if index and session.interrupted:
             return None
-        columns = {"target": source.target, "inputs": source.inputs, "known_ahead": source.known_ahead}
+        columns: dict[str, Any] = {"target": source.target, "inputs": source.inputs, "known_ahead": source.known_ahead}
         run = _Run(replace(template, seed=template.seed + index, **columns), source, rows, session)
         for trial in trials:
             run.add(trial, protocol.online)

@@ -137,7 +137,7 @@ class Forecaster(Settings):
         """Open a stored model, or a run's. Loading imports nothing, so a `model_class` of yours is given again."""
         folder = storage.locate(Path(folder))
         stored = storage.StoredModel.read(folder)
-        chosen = {group: stored_choice(stored.settings[group]) for group in GROUPS}
+        chosen: dict[str, Any] = {group: stored_choice(stored.settings[group]) for group in GROUPS}
         if not Named(path := stored.settings["model"]).built_in:
             if model_class is None:
                 raise InputError(

@@ -63,7 +63,8 @@ def _under_its_names(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     if missing and set(frame) != set(source.known_ahead):
         raise InputError(
             f"The model needs the missing columns {', '.join(map(repr, missing))}. "
-            f"The data have {nearest(missing[0], list(frame))}. Rename them; a renamed target may be given as dataset.target."
+            f"The data have {nearest(missing[0], list(frame))}. "
+            "Rename them; a renamed target may be given as dataset.target."
         )
     return frame.assign(**dict.fromkeys(missing, np.nan))
 

@@ -87,7 +87,7 @@ def _without_the_repeated_hour(frame: pd.DataFrame) -> pd.DataFrame:
     repeated = frame.index.duplicated()
     if repeated_at_night(frame.index):
         log.warning(
-            "The times from %s on come twice, as when clocks go back; kept the first. Give the times a zone to keep both.",
+            "The times from %s on come twice, as when clocks go back; kept the first. With a zone, both count.",
             frame.index[repeated][0],
         )
         return frame[~repeated]

@@ -1,6 +1,7 @@
 """A horizon as users give it, in steps, as a duration or as "tomorrow", becomes leads on the series' clock."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ def hour_of(issue_time: str | None) -> float | None:
     return int(found[1]) + int(found[2]) / 60
 
 
-def horizon_on(clock: Clock, horizon: int | str | None, leads: list[int] | None, issue_time: str | None) -> Horizon:
+def horizon_on(clock: Clock, horizon: int | str | None, leads: Sequence[int] | None, issue_time: str | None) -> Horizon:
     hour = hour_of(issue_time)
     if hour is not None:
         times = clock.times(0, clock.day)

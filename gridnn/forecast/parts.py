@@ -6,6 +6,7 @@ Nothing is imported until it is needed, since the daily job does without torch.
 import re
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -18,7 +19,8 @@ from gridnn.files import CONF
 _ROOMS = ("gridnn.models", "gridnn.optim", "gridnn.training", "gridnn.features", "torch.optim")
 
 
-class Named(NamedTuple):
+@dataclass(frozen=True)
+class Named:
     """Stands for the class at `path`. Only a built-in one is ever imported, so a stored name cannot run code."""
 
     path: str

@@ -93,12 +93,11 @@ class Summary:
         if test is None:
             return "No rows were held out, so there is no test."
         standing = f"This run loses to these baselines: {', '.join(losses)}." if losses else "It beats every baseline."
-        held = f"The {self.result.forecaster.coverage:.0%} intervals held {percent(test['coverage'])} of the test readings."
+        asked = self.result.forecaster.coverage
+        held = f"The {asked:.0%} intervals held {percent(test['coverage'])} of the test readings."
         if "pinball" in test:
             baseline = figure(self.metrics.get("baseline_pinball"))
-            held += (
-                f" The pinball loss is {figure(test['pinball'])}, against {baseline} for persistence with its errors."
-            )
+            held += f" The pinball loss is {figure(test['pinball'])}, against {baseline} for the simple baseline."
         return f"{held} {standing}"
 
     def beside_baselines(self) -> Table:

@@ -84,7 +84,7 @@ class Encoder:
                 return {"kind": "Network", "covariance": list(map(self._triangles, value.covariance))} | fields
         if type(value).__name__ == "ModuleNetwork":  # known by name, since importing it would import torch
             return {"kind": "module", "inputs": value.inputs, "arrays": self.encode(value.arrays)}
-        fields = value._asdict() if isinstance(value, tuple) else vars(value)
+        fields = value._asdict() if hasattr(value, "_asdict") else vars(value)
         return {
             "kind": _KINDS[type(value).__name__].__name__,
             **{name: self.encode(item) for name, item in fields.items()},

@@ -12,6 +12,7 @@ import torch
 from gridnn.errors import InputError
 from gridnn.optim.flat import assign, flatten
 from gridnn.training.checkpoints import Checkpoint
+from gridnn.training.epochs import FILTER_PARTS
 from gridnn.training.objective import Objective
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Point, Session
@@ -68,7 +69,7 @@ def train(
         epoch = len(outcome.curve) + 1
         try:
             for share in schedule.run(epoch, np.random.default_rng([seed, epoch])):
-                if watch:
+                if watch and (epoch == 1 or schedule.most < FILTER_PARTS):
                     outcome.between.append(measure(epoch - 1 + share))
                     watch(outcome.between[-1])
             point = measure(schedule.position(epoch))

@@ -73,7 +73,7 @@ def our_epochs(objective: Objective, recipe: Recipe, units: float) -> Timing:
     schedule, random = recipe.start(objective, 0), np.random.default_rng(0)
     started = time.perf_counter()
     for _ in range(recipe.epochs):
-        list(schedule.run(random))
+        list(schedule.run(1, random))
     return Timing((time.perf_counter() - started) / units, objective.mse())
 
 

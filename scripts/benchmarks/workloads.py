@@ -36,7 +36,7 @@ def whole_fit() -> Iterator[tuple[str, bool]]:
         leads = np.random.default_rng(0).integers(1, 25, len(rows))
         latest = values[(rows - leads)[:, None] - np.arange(21)]
         days = values[rows[:, None] - 24 * np.arange(1, 8)]
-        x = np.column_stack([latest, days, leads, load.index.hour[rows], load.index.weekday[rows]])
+        x = np.column_stack([latest, days, leads, load.index.hour[rows], load.index.day_of_week[rows]])
         settings = {"learning_rate": 0.05, "num_threads": 1, "verbose": -1}
         lightgbm.train(settings, lightgbm.Dataset(x, values[rows]), 500)
 
@@ -113,6 +113,6 @@ def reading() -> Iterator[tuple[str, bool]]:
             seconds.append(time.perf_counter() - started)
     own, peer = min(seconds[::2]), min(seconds[1::2])
     yield (
-        f"5,000,000 rows of CSV: {own:.1f} s against {peer:.1f} s for pandas.read_csv, {own / peer:.2f}x (at most 1.7x)",
+        f"5,000,000 rows of CSV: {own:.1f} s against {peer:.1f} s for pandas, {own / peer:.2f}x (at most 1.7x)",
         own <= 1.7 * peer,
     )

@@ -156,8 +156,9 @@ def test_a_workbook_with_two_tables_needs_a_choice(tmp_path):
 
 def test_fixed_formats(read):
     epw = "LOCATION,X,-,NLD,test,1,52.3,4.8,1.0,-2.0\n" + "COMMENTS,\n" * 6 + "DATA PERIODS,1,1,Data,Sunday,1/1,12/31\n"
-    frame = read(epw + rows("{d.year},{d.month},{d.day},{h},60,?," + "1," * 15 + "{v}" + ",1" * 13))
-    assert_right(frame, "wind_speed", TIMES - pd.Timedelta("1h"))  # pvlib stamps the start of the hour
+    frame = read(epw + rows("{d.year},{d.month},{d.day},{h},60,?," + "1," * 7 + "{v}" + ",1" * 20 + ",99"))
+    assert frame["liquid_precipitation_quantity"].isna().all()
+    assert_right(frame, "ghi", TIMES - pd.Timedelta("1h"))  # pvlib stamps the start of the hour
     surfrad = " Site\n 37.70 105.92 2317 m version 1\n" + rows(
         " {t.year} {t.day_of_year} {t.month} {t.day} {t.hour} 0 0.0 90.0 {v} 0" + " 1.0 0" * 19
     )

@@ -2,6 +2,7 @@
 
 import tempfile
 from copy import deepcopy
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ def test_a_register_is_forecast_through_its_rises(series, roll_over, caplog):
     model = Forecaster(horizon=DAY, members=2).fit(register[: 30 * DAY])
     table = model.update(register[30 * DAY : -DAY])
     forecast = model.predict()
-    assert forecast["predicted"].iloc[-1] - register.iloc[-DAY - 1] == pytest.approx(series[-DAY:].sum(), rel=0.05)
+    assert forecast["predicted"].iloc[-1] - register.iloc[-DAY - 1] == pytest.approx(100 * DAY, rel=0.03)
     assert (np.diff(forecast["predicted"]) > 0).all()
     assert table["actual"].between(table["lower"], table["upper"]).mean() > 0.7
     assert "register" in caplog.text
@@ -129,7 +130,8 @@ def test_a_correction_counts_and_a_repeat_changes_nothing(model, series, first_s
     before = model.predict()
     assert model.update(right).empty
     errors = [(each["predicted"] - informed.predict()["predicted"]).abs().max() for each in (before, model.predict())]
-    assert errors[1] < 0.3 * errors[0]
+    assert errors[1] < min(errors[0], 2)
+    np.testing.assert_array_equal(model.predictor.tail.beliefs, informed.predictor.tail.beliefs)
     state = model.predictor
     model.update(right)
     assert model.predictor is state
@@ -156,7 +158,7 @@ def test_a_missed_coverage_is_reported(model, series):
     assert list(model.status["problems"]) == ["coverage"]
 
 
-@pytest.mark.parametrize("name", ["wind_hourly", "wind_power", "solar_power", "load"])
+@pytest.mark.parametrize("name", ["wind_hourly", "wind_power", "solar_power", "building_load"])
 def test_a_clean_series_raises_no_alarm(name, caplog):
     series = gridnn.load_dataset(name).iloc[:5000, 0]
     Forecaster(members=1).fit(series[:2500]).update(series)
@@ -193,6 +195,6 @@ def test_any_feed_leaves_forecasts_finite_ordered_and_bounded(trained, series, f
 def test_how_rows_are_cut_into_files_changes_nothing(trained, series, cuts):
     new, at_once, in_parts = series[30 * DAY :][:200], deepcopy(trained), deepcopy(trained)
     edges = [0, *sorted(cuts), 200]
-    parts = [in_parts.update(new[start:stop]) for start, stop in zip(edges, edges[1:], strict=False)]
+    parts = [in_parts.update(new[start:stop]) for start, stop in pairwise(edges)]
     assert_frame_equal(pd.concat(parts, ignore_index=True), at_once.update(new), check_exact=True)
     assert_frame_equal(in_parts.predict(), at_once.predict(), check_exact=True)

@@ -30,10 +30,10 @@ def forecaster(request):
 @pytest.mark.parametrize("kept", [801, 900])
 def test_rewriting_the_end_changes_no_earlier_forecast(forecaster, online, kept, load):
     load = load[:1000]
-    kept -= max(forecaster.leads or [forecaster.horizon])
+    kept -= max(forecaster.leads or [forecaster.horizon or 1])
     rewritten = load.copy()
     rewritten.iloc[kept:, 0] += 7
-    rewritten.iloc[kept + (3 if forecaster.known_ahead else 0) :, 1] *= 1.3  # known to the end of the last horizon
+    rewritten.iloc[kept + (4 if forecaster.known_ahead else 0) :, 1] *= 1.3  # known to the end of the last horizon
     tables = [
         backtest(forecaster, frame, folds=2, online=online).predictions.drop(columns="actual")
         for frame in (load, rewritten)

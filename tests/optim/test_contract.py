@@ -1,11 +1,12 @@
 """What users of torch.optim expect, and the doors for those who bring their own derivatives."""
 
+import warnings
+
 import numpy as np
 import pytest
 import torch
 from torch import nn
 
-from gridnn import InputError
 from gridnn.optim import ALCPSO, BAMPSO, EKF, LM, PSO
 from gridnn.optim.jacobian import jacobian
 
@@ -30,12 +31,13 @@ def backward_closure(optimizer, net, x, y):
 
 
 @pytest.mark.parametrize("kind", [EKF, LM])
-def test_a_loss_in_place_of_residuals_is_refused(kind, problem):
+def test_a_loss_in_place_of_residuals_is_not_silent(kind, problem):
     net, x, y = problem
     optimizer = kind(net.parameters())
-    for closure in (lambda: nn.functional.mse_loss(net(x), y), backward_closure(optimizer, *problem)):
-        with pytest.raises(InputError, match="residuals"):
-            optimizer.step(closure)
+    with pytest.warns(UserWarning, match="Return the residuals"):
+        optimizer.step(lambda: nn.functional.mse_loss(net(x), y))
+    with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match="Return the residuals"):
+        optimizer.step(backward_closure(optimizer, *problem))
 
 
 @pytest.mark.parametrize("kind", SWARMS)

@@ -172,7 +172,7 @@ def test_a_model_from_outside_takes_one_module_and_one_yaml_file(command, tmp_pa
 def test_ctrl_c_saves_a_model_and_the_same_command_resumes(in_process, tmp_path):
     arguments = [
         *QUICK[:2],
-        "optimizer.epochs=1500",
+        "optimizer.epochs=300",
         "optimizer.patience=null",
         "forecast.refit=false",
         "model.hidden=20",

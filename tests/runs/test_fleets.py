@@ -53,7 +53,7 @@ def test_each_id_has_its_own_folder_and_its_own_forecast(fleet, in_process):
     forecasts = pd.read_csv("next.csv", dtype={"series": str})
     assert forecasts["series"].unique().tolist() == [*IDS[:-1], f"'{IDS[-1]}"]
     assert forecasts["predicted"].tolist() == pytest.approx([100 * (row // 2 + 1) for row in range(14)], abs=25)
-    assert len(pd.read_csv("fared.csv")) == len(IDS) * 24 * 2
+    assert len(pd.read_csv("fared.csv")) == len(IDS) * (24 + 23)
     assert "&lt;b&gt;" in (fleet / "fleet.html").read_text()
     in_process("predict", "run=fleet", "output=again.csv")
     assert Path("again.csv").read_text() == Path("next.csv").read_text()

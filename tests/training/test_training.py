@@ -10,7 +10,6 @@ import gridnn
 from gridnn.files import CONF
 from gridnn.models import MLP
 from gridnn.optim import BAMPSO, EKF, LM
-from gridnn.optim.flat import flatten
 from gridnn.training.backends import bind
 from gridnn.training.loop import train
 from gridnn.training.objective import Samples
@@ -106,6 +105,7 @@ def test_every_model_learns_with_every_optimizer(model, optimizer, load):
 @pytest.mark.parametrize("model", ["elman", "rmlp"])
 def test_both_backends_give_the_same_forecasts(model, optimizer, load):
     options = {"iterations": 3} if optimizer == "pso" else {"epochs": 2}
+    options |= {"precision": "double"} if optimizer == "lm" else {}
     settings = {
         "model": model,
         "optimizer": optimizer,
@@ -124,8 +124,6 @@ def test_both_backends_give_the_same_forecasts(model, optimizer, load):
 def test_results_do_not_depend_on_the_thread_count(load):
     weights = []
     for threads in (1, 3):
-        stream = gridnn.Forecaster("load", 2, members=3, threads=threads).fit(load[:500])._fitted
-        weights.append(
-            torch.cat([flatten(member.model.parameters()) for head in stream.heads for member in head.members])
-        )
-    assert torch.equal(*weights)
+        predictor = gridnn.Forecaster("load", 2, members=3, threads=threads).fit(load[:500]).predictor
+        weights.append([network.weights for network in predictor.networks])
+    np.testing.assert_array_equal(*weights)

@@ -79,9 +79,10 @@ def _within_the_limit(opener: Opener) -> bytes:
     with opener() as stream:
         first = stream.read(_PIECE)
         size = len(first)
-        while piece := stream.read(_PIECE):
-            if (size := size + len(piece)) > MAX_BYTES:
-                raise _too_large()
+        while size <= MAX_BYTES and (piece := stream.read(_PIECE)):
+            size += len(piece)
+    if size > MAX_BYTES:
+        raise _too_large()
     if size == len(first):
         return first
     with opener() as stream:

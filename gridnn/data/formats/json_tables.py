@@ -81,7 +81,7 @@ def _fields(record: Record, depth: int, prefix: str = "") -> Record:
     """Its single values, with those of the records within it under dotted names."""
     if depth > MAX_DEPTH:
         raise _too_deep()
-    fields = {}
+    fields: Record = {}
     for name, value in record.items():
         if isinstance(value, dict) and not _by_time(value):
             fields |= _fields(value, depth + 1, f"{prefix}{name}.")

@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -144,7 +144,7 @@ def _join_two_header_rows(rows: list[list[str]], merged_across: set[int]) -> Non
             len(set(names)) < len(names) and "" in upper[1:] and sum(map(bool, upper[1:])) > 1
         )
         if worded and grouped and len(names) > 1:
-            groups = [upper[0], *accumulate(upper[1:], lambda earlier, name: name or earlier)]
+            groups = [upper[0], *pd.Series([name or None for name in upper[1:]]).ffill().fillna("")]
             lower[:] = [" ".join(dict.fromkeys(filter(None, pair))) for pair in zip(groups, lower, strict=True)]
             upper[:] = [""] * len(upper)
             return

@@ -16,10 +16,12 @@ log = logging.getLogger(__name__)
 
 PER_HOUR = (1, 2, 4, 6, 12)
 _CLOCK = re.compile(
-    r"(?P<word>\D*?)(?:(?:1899|1900)-\d\d-\d\d )?(?P<at>\d\d?[:h.]\d\d(?::\d\d)?(?: ?[ap]m)?|\d{4}|\d\d? ?[ap]m)(?P<rest>.*)"
+    r"(?P<word>\D*?)(?:(?:1899|1900)-\d\d-\d\d )?"
+    r"(?P<at>\d\d?[:h.]\d\d(?::\d\d)?(?: ?[ap]m)?|\d{4}|\d\d? ?[ap]m)(?P<rest>.*)"
 )
 _NUMBERED = re.compile(
-    r"(?P<word>|[hpqtv]|h[ehr]|hour( ending)?|hora|heure|ora|uur|stunde|sp|period\w*|int(erval)?\w*|value|val|wert|kwh?|mwh?|load)"
+    r"(?P<word>|[hpqtv]|h[ehr]|hour( ending)?|hora|heure|ora|uur|stunde|sp|"
+    r"period\w*|int(erval)?\w*|value|val|wert|kwh?|mwh?|load)"
     r"[ _.-]?(?P<at>\d{1,3})(?P<rest>[abx*]?| ?h|(?: ?- ?\d\d?))"
 )
 _NO_READING = re.compile(r"total|sum|mean|average|m(in|ax)", re.IGNORECASE)

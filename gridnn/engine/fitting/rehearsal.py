@@ -1,17 +1,19 @@
 """The weighing and the quantiles are first learnt by walking over training rows that the networks did not see."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from gridnn.engine.band import Band, errors_by_day, sentinel_of, weighed
+from gridnn.engine.band import Band, errors_by_day, errors_of_candidates, sentinel_of, weighed
 from gridnn.engine.outlook import Outlook
 from gridnn.engine.predictor import Predictor
 from gridnn.engine.quantiles import Shape, Shares, Spread
-from gridnn.engine.strategies import TwoStage
 from gridnn.engine.weighing import Weighing
 from gridnn.features.history import History, Window
 
 MOST_FORECASTS = 200_000
 MEMORY_DAYS, MEMORY_ROWS, MEMORY_LEADS = 60, 1000, 10  # the weighing remembers the longest of these
+RESPONSES = (0.25, 0.5, 0.75)
 # The share of the errors that count as similar to a forecast's. Its level says much only if a bound is near.
 NEAR_A_BOUND, ELSEWHERE = 1 / 16, 1 / 2
 
@@ -25,25 +27,19 @@ def rehearse(predictor: Predictor, history: History, rows: range, bands: list[li
     judged = ~np.isnan(outlook.outcome + outlook.candidates[:, 0]).reshape(len(bands), -1)
     if judged.sum(axis=1).min() < least:
         return []
-    hourly = history.day > 1 and len(rows) >= 7 * history.day and not isinstance(predictor.strategy, TwoStage)
     parts = np.arange(len(window.origins)).reshape(len(bands), -1)
-    return [
-        _band(leads, outlook.take(part), rows.start, history.day, hourly)
-        for leads, part in zip(bands, parts, strict=True)
-    ]
+    return [_band(leads, outlook.take(part), rows.start, history.day) for leads, part in zip(bands, parts, strict=True)]
 
 
-def _band(leads: list[int], outlook: Outlook, row: int, day: int, hourly: bool) -> Band:
+def _band(leads: list[int], outlook: Outlook, row: int, day: int) -> Band:
     lead, depth = sentinel_of(leads), leads[-1]
     rate = 1 / max(MEMORY_DAYS * day, MEMORY_ROWS, MEMORY_LEADS * lead)
     weighing = Weighing.starting(outlook.candidates.shape[1], rate, row, depth)
-    weighing.learn(np.where(outlook.resting, np.nan, outlook.outcome)[:, None] - outlook.candidates, row)
+    weighing.learn(errors_of_candidates(outlook), row)
     predicted = weighed(outlook.candidates, weighing.at(outlook.origins))
     errors = errors_by_day(outlook, predicted)
 
-    sizes = np.abs(errors) / outlook.risk
-    spread = Spread.of(Spread.initial_state(sizes, outlook.hours if hourly else None), day, lead, row, depth)
-    spread.learn(sizes, outlook.hours, row)
+    spread = _best_spread(np.abs(errors) / outlook.risk, outlook, day, leads, row)
     scale = outlook.risk * spread.predict(outlook.origins, outlook.hours)
 
     known = ~np.isnan(errors) & (scale > 0)
@@ -55,3 +51,18 @@ def _band(leads: list[int], outlook: Outlook, row: int, day: int, hourly: bool) 
     band = Band(leads, weighing, spread, shape, Shares.starting(lead, row, depth))
     band.learn_shares(outlook, predicted, row)
     return band
+
+
+def _best_spread(sizes: np.ndarray, outlook: Outlook, day: int, leads: list[int], row: int) -> Spread:
+    """Whether the hour counts, and how much the latest errors do, are chosen by the likelihood of these errors."""
+    spreads = []
+    for hours in [None, outlook.hours] if day > 1 and len(sizes) >= 7 * day else [None]:
+        spread = Spread.of(Spread.initial_state(sizes, hours), day, sentinel_of(leads), row, leads[-1])
+        spread.learn(sizes, outlook.hours, row)
+        spreads += [replace(spread, response=response) for response in RESPONSES]
+
+    def misfit(spread: Spread) -> float:
+        scale = np.maximum(spread.predict(outlook.origins, outlook.hours), 1e-150)
+        return float(np.nansum(np.log(scale) + np.minimum(sizes / scale, 20)))
+
+    return min(spreads, key=misfit)

@@ -1,5 +1,7 @@
 """The training of the weather model. Its networks are the same whatever model forecasts its residual."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import torch
@@ -23,9 +25,10 @@ from gridnn.training.objective import Samples
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
 
-MEMBERS = 6
+MEMBERS, RISK_MEMBERS = 8, 3
 HIDDEN, RISK_HIDDEN = 12, 4
-NOISE, RISK_NOISE = 1.0, 2.0  # the filter's r; neighbouring rows err alike, so each says less than its variance would
+NOISE, RISK_NOISE = 0.5, 2.0  # the filter's r, in variances of what is learnt
+DRIFT_NOISE = 4.0  # since what is left of a drift makes neighbouring rows err alike
 DRIFT_WEEKS = 3
 PERSISTENT = 0.25  # the share of the residual's variance that is slower than that, from which on the level drifts
 OUTPUT_GAIN = 3.0  # on the initial output weights, so that the first blocks already shape the hidden layer
@@ -46,32 +49,32 @@ def fit_weather_model(
         raise InputError(f"Too few rows: {usable.sum()} have both a reading and the columns known ahead. Give more.")
     model.departure_scale = centre, spread = _scale_of(departure[usable])
     y, folds = (departure - centre) / spread, folds_for(rows, history.day, MEMBERS)
-    seeds = np.random.SeedSequence([plan.seed, len(weather.variables)]).generate_state(MEMBERS + 1).tolist()
+    seeds = np.random.SeedSequence([plan.seed, len(weather.variables)]).generate_state(MEMBERS + RISK_MEMBERS).tolist()
 
-    def fit_members(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def fit_members(y: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
         """Returns their estimates and residuals."""
 
         def member(fold: int) -> Network:
             kept = usable & (folds.of(training) != fold)
             kept = kept if kept.sum() >= MIN_SAMPLES else usable
-            return _network(Samples(x[kept], y[kept]), HIDDEN, NOISE, seeds[fold], plan.horizon.leads[-1])
+            return _network(Samples(x[kept], y[kept]), HIDDEN, noise, seeds[fold], plan.horizon.leads[-1])
 
         model.ensemble = Ensemble(session.map(member, range(MEMBERS)), folds)
         level = model.predict(before, training + weather.reach).level
         return level, target - rules.confine(level[:, None], before)[:, 0]
 
-    level, residuals = fit_members(y)
+    level, residuals = fit_members(y, NOISE)
     span = DRIFT_WEEKS * week_of(history)
     if rows > 3 * span and np.nanvar(_slow(residuals, span)) > PERSISTENT * np.nanvar(residuals):
         model.drift_rows = week_of(history)
-        level, residuals = fit_members(y - _drift(x, y, usable, span))
+        level, residuals = fit_members(y - _drift(x, y, usable, span), DRIFT_NOISE)
         residuals -= _slow(residuals, span)
 
     sizes = np.abs(residuals[usable])
     relative = np.minimum(sizes / (sizes.mean() or 1.0), 10) - 1
     samples = Samples(model.risk_inputs(x, level)[usable], relative)
-    model.risk = _network(samples, RISK_HIDDEN, RISK_NOISE, seeds[-1], 1)
-    model.risk.covariance = []  # it learns no more
+    networks = session.map(lambda seed: _network(samples, RISK_HIDDEN, RISK_NOISE, seed, 1), seeds[MEMBERS:])
+    model.risk = Ensemble([replace(network, covariance=[]) for network in networks])  # they learn no more
     return model
 
 

@@ -12,9 +12,8 @@ from gridnn.kernels.compiling import compiled, inlined
 
 ANCHORS = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])  # the levels that are watched; others lie between
 STEP = 0.02  # of a normal score after a miss, at lead 1
-NIGHT_WEIGHT = (
-    0.3  # of a certain hit at night, for the tails. With none an interval holds too much; with all, too little by day
-)
+# A night is always covered. Uncounted, an interval would hold too much of all readings; counted whole, too few by day.
+NIGHT_WEIGHT = 0.4
 FARTHEST = 2.5  # that a score is moved
 
 _SCORES = normal_scores(ANCHORS.tolist())
@@ -48,7 +47,7 @@ class Shares:
         return np.ascontiguousarray(scores + below + (places - left) * (above - below))
 
     def learn(self, least: np.ndarray, most: np.ndarray, night: np.ndarray, row: int) -> None:
-        """From the scores of the readings at `row` and after. One on a bound has a range of them; NaN teaches nothing."""
+        """From the scores of the readings at `row` and after. One on a bound has a range; NaN is no reading."""
         trajectory = np.empty((len(least), len(ANCHORS)))
         _track(least, most, night, ANCHORS, _SCORES, self.step, self.shifts, trajectory)
         self.timeline.record(row, trajectory)

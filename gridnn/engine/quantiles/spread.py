@@ -10,7 +10,6 @@ from gridnn.kernels.compiling import compiled
 
 PROFILE_DAYS = 10  # over which the usual error at each hour is taken
 USUAL_ROWS = 1000  # over which it is taken if the hour plays no part
-RESPONSE = 0.6  # the power of recent over usual errors
 
 
 @dataclass
@@ -21,12 +20,14 @@ class Spread:
         rate: The share of a usual error that one row replaces.
         lead: The longer it is, the less the latest few errors say.
         timeline: The state at recent origins.
+        response: The power of recent over usual errors.
     """
 
     state: np.ndarray
     rate: float
     lead: int
     timeline: Timeline
+    response: float = 0.6
 
     @classmethod
     def of(cls, state: np.ndarray, day: int, lead: int, row: int, depth: int) -> Self:
@@ -47,7 +48,9 @@ class Spread:
     def predict(self, origins: np.ndarray, hours: np.ndarray) -> np.ndarray:
         states, versions = self.timeline.states, self.timeline.which(origins)
         recent, expected = states[:, 0], states[:, 1]
-        unrest = np.divide(recent, expected, out=np.ones(len(states)), where=expected > 0).clip(0.1, 10) ** RESPONSE
+        unrest = (
+            np.divide(recent, expected, out=np.ones(len(states)), where=expected > 0).clip(0.1, 10) ** self.response
+        )
         return unrest[versions] * states[versions, 2 + hours % (len(self.state) - 2)]
 
     def learn(self, sizes: np.ndarray, hours: np.ndarray, row: int) -> None:

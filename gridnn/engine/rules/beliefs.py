@@ -33,6 +33,7 @@ BELIEFS = np.dtype(
     ]
 )
 TRUSTED, NEW_LEVEL, MISSING, DOUBTED, UNLOGGED_NIGHT, OUTAGE = range(6)
+ALWAYS_LOGGED = -1  # in place of whether a slot is an unlogged night's, for a series that has none
 
 SUDDEN = 2.0  # times the greatest usual change
 WILD, ABSURD = 3.0, 10.0  # ranges beyond the range
@@ -74,8 +75,7 @@ def judge(readings: np.ndarray, unlogged: np.ndarray, habits: Habits, start: int
         now, reading = beliefs[t], readings[t]
         _age(now, habits)
         if np.isnan(reading):
-            yesterday = beliefs[t - habits.period].value if 0 < habits.period <= t else np.nan
-            dark = unlogged[t] > 0 if np.isnan(yesterday) else unlogged[t] >= 0 and yesterday <= FAINT * habits.high
+            dark = unlogged[t] != ALWAYS_LOGGED and _is_dark(beliefs, t, unlogged[t] > 0, habits)
             now.value, now.verdict = (0.0, UNLOGGED_NIGHT) if dark else (np.nan, MISSING)
             if dark:
                 now.trusted, now.age = 0.0, 0
@@ -103,6 +103,13 @@ def _age(now: Any, habits: Habits) -> None:
     now.breaches *= fading
     now.alarms *= fading
     now.age += 1
+
+
+@inlined
+def _is_dark(beliefs: np.ndarray, t: int, usually: bool, habits: Habits) -> bool:
+    """Yesterday decides if it can, so that the night follows the seasons."""
+    yesterday = beliefs[t - habits.period].value if 0 < habits.period <= t else np.nan
+    return usually if np.isnan(yesterday) else yesterday <= FAINT * habits.high
 
 
 @inlined

@@ -26,18 +26,27 @@ def infer_rules(
     others = {name: values[~np.isnan(values)] for name, values in columns.items() if name != target}
     plausible = {name: _plausible(values) for name, values in others.items() if len(np.unique(values)) > 2}
     habits = habits_of(np.nan_to_num(readings) if unlogged else readings, day)
-    rules = Rules(habits, register=register, unlogged=unlogged, plausible=plausible)
+    rules = Rules(
+        habits,
+        inferred=[_floor(habits.low, habits.high), None],
+        register=register,
+        unlogged=unlogged,
+        plausible=plausible,
+    )
 
     screened = rules.screen(columns[target], 0)["value"]
     least, most = float(np.nanmin(screened)), float(np.nanmax(screened))
     if has_nights(screened, day):
         rules = replace(rules, habits=habits._replace(night=max(0.001 * most, -least), period=day))
     if not isinstance(bounds, str):
-        return replace(rules, bounds=list(bounds))
-    # A sensor's offset, or a turbine's own consumption, dips a little below zero.
-    floor = min(least, 0.0) if least > -0.05 * most else None
+        return replace(rules, bounds=list(bounds), inferred=[None, None])
     plateau = np.mean(screened >= most - 0.01 * (most - least)) >= 0.01  # as at rated power
-    return replace(rules, inferred=[floor, most if plateau else None])
+    return replace(rules, inferred=[_floor(least, most), most if plateau else None])
+
+
+def _floor(least: float, most: float) -> float | None:
+    """A sensor's offset, or a turbine's own consumption, dips a little below zero."""
+    return min(least, 0.0) if least > -0.05 * most else None
 
 
 def is_register(readings: np.ndarray) -> bool:

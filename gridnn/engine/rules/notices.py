@@ -38,7 +38,8 @@ def about_new_rows(
         yield f"{target!r} has stayed at a new level, {readings[row]:g} at {when(row)}, which is now believed."
     for bound, side in (("floor", "below"), ("cap", "above")):
         for row in onsets(np.isinf(beliefs[bound])):
-            yield f"{target!r} keeps going {side} its {bound} of {beliefs[bound][row - 1]:g}, which is dropped at {when(row)}."
+            believed = beliefs[bound][row - 1]
+            yield f"{target!r} keeps going {side} its {bound} of {believed:g}, which is dropped at {when(row)}."
     logged = np.flatnonzero(~np.isin(verdicts, (MISSING, UNLOGGED_NIGHT, DOUBTED)))
     for row in logged[1:][np.diff(verdicts[logged] == OUTAGE) & (logged[1:] >= start)][-2:]:
         state = "has been at rest for days, and is taken to be out" if verdicts[row] == OUTAGE else "is back"

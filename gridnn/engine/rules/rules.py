@@ -5,7 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from gridnn.engine.rules.beliefs import BELIEFS, MISSING, OUTAGE, TRUSTED, WILD_DOUBTS, Habits, first_beliefs, judge
+from gridnn.engine.rules.beliefs import (
+    ALWAYS_LOGGED,
+    BELIEFS,
+    MISSING,
+    OUTAGE,
+    TRUSTED,
+    WILD_DOUBTS,
+    Habits,
+    first_beliefs,
+    judge,
+)
 from gridnn.features.auto import DAYS
 from gridnn.features.history import Window
 
@@ -47,9 +57,9 @@ class Rules:
         start = len(settled)
         beliefs[:start] = settled
         beliefs[start : start + 1] = settled[-1:] if start else first_beliefs(self.habits, *open_ended(self.inferred))
-        slots = np.array(self.unlogged or [-1], np.int8)
+        slots = np.array(self.unlogged, np.int8) if self.unlogged else np.array([ALWAYS_LOGGED], np.int8)
         unlogged = slots[(first + np.arange(len(readings))) % len(slots)]
-        judge(np.require(readings, requirements="CW"), unlogged, self.habits, start, beliefs)
+        judge(readings.copy(), unlogged, self.habits, start, beliefs)
         return beliefs
 
     def wild(self, name: str, values: np.ndarray) -> np.ndarray:
