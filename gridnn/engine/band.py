@@ -69,7 +69,8 @@ class Band:
         scores = self.shape.scores_of(self.shape.places(predicted, outlook.resting), errors)
         least = np.where(outlook.outcome <= outlook.low, scores - np.inf, scores)
         most = np.where(outlook.outcome >= outlook.high, scores + np.inf, scores)
-        self.shares.learn(least, most, outlook.resting & ~np.isnan(outlook.outcome + predicted), row)
+        nights = outlook.resting & ~np.isnan(outlook.outcome + predicted)
+        self.shares.learn(np.column_stack([least, most]), nights, outlook.origins, row)
 
 
 def errors_by_day(outlook: Outlook, predicted: np.ndarray) -> np.ndarray:

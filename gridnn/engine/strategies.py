@@ -30,7 +30,7 @@ class Direct:
         """Of the candidates."""
         if not self.weighed:
             return ["networks"]
-        return ["networks", "ridge", *["profile"] * bool(getattr(self.layout, "day", 0))]
+        return ["networks", "ridge", "persistence", *["profile"] * bool(getattr(self.layout, "day", 0))]
 
     @property
     def ensembles(self) -> list[Ensemble]:
@@ -54,8 +54,10 @@ class Direct:
         """`ends` is the last row of each origin's horizon."""
         candidates = np.full((len(window.origins), len(self.names)), np.nan)
         self._fill(candidates, window, carry)
+        if self.weighed:
+            candidates[:, 2] = window.reading()
         if "profile" in self.names:
-            candidates[:, -1] = mean_of_known(window.seasonal(window.history.day, DAYS))
+            candidates[:, 3] = mean_of_known(window.seasonal(window.history.day, DAYS))
         return candidates, np.ones(len(candidates))
 
     def _fill(self, candidates: np.ndarray, window: Window, carry: bool) -> None:

@@ -39,6 +39,10 @@ class Timeline:
         """For each origin, its row of `states`."""
         return np.minimum(np.maximum((origins + 1) // self.stride - self.first, 0), len(self.states) - 1)
 
+    def rows_of(self, origins: np.ndarray) -> np.ndarray:
+        """For each origin, the row after which its version is taken."""
+        return (origins + 1) // self.stride * self.stride - 1
+
     def at(self, origins: np.ndarray) -> np.ndarray:
         return self.states[self.which(origins)]
 

@@ -29,6 +29,7 @@ def fit(
         model=model.maker,
         model_options=model.options,
         recipe=Recipe.of(optimizer.maker, optimizer.options),
+        open_epochs=optimizer.options.get("epochs", 1) is None,
         **{name: getattr(settings, name) for name in fitting.Plan.AS_GIVEN},
     )
     with session.running():

@@ -43,7 +43,8 @@ class Recipe:
     def of(cls, optimizer: Callable[..., torch.optim.Optimizer], settings: dict[str, Any]) -> "Recipe":
         """From one flat mapping, as a YAML file gives it."""
         own = {name: settings[name] for name in ("epochs", "patience", "goal", "shuffle", "tune") if name in settings}
-        return cls(optimizer, {name: value for name, value in settings.items() if name not in own}, **own)
+        options = {name: value for name, value in settings.items() if name not in own}
+        return cls(optimizer, options, **{name: value for name, value in own.items() if value is not None})
 
     def start(self, objective: Objective, seed: int) -> Epochs:
         """A new optimizer on the objective's parameters, as the loop drives it."""

@@ -53,7 +53,7 @@ def test_a_level_outside_zero_and_one_is_refused(levels):
 
 def test_shares_find_a_shifted_and_wider_normal():
     scores, shares = np.random.default_rng(0).normal(0.5, 1.4, 20_000), Shares.starting(lead=4, row=0, depth=1)
-    shares.learn(scores, scores, np.zeros(len(scores), bool), 0)
+    shares.learn(np.column_stack([scores] * 2), np.zeros(len(scores), bool), np.arange(len(scores)) - 1, 0)
     wanted = normal_scores(LEVELS)
     assert shares.corrected(wanted)[5000:].mean(axis=0) == pytest.approx(0.5 + 1.4 * wanted, abs=0.08)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridnn.engine.band import banded
 from gridnn.engine.ensemble import Ensemble, Folds
-from gridnn.engine.fitting.groups import affordable_members, is_default_method
+from gridnn.engine.fitting.groups import is_cheap, is_default_method
 from gridnn.engine.fitting.layout import lay_out
 from gridnn.engine.fitting.members import Task, Trained, Trainer
 from gridnn.engine.fitting.networks import ridge_of
@@ -26,6 +26,7 @@ from gridnn.training.loop import Outcome
 from gridnn.training.objective import Samples
 from gridnn.training.session import Point, Session
 
+MEMBERS, EPOCHS = {True: 8, False: 4}, {True: 4, False: 2}  # unless given, by whether the fit is cheap
 VALIDATION = 0.15  # of the rows, if members do not check each other
 ENOUGH_ERRORS = 30  # out of sample at each lead, or else the quantiles come from the training rows
 MOST_JUDGED = 300_000  # forecasts behind the training and validation errors
@@ -76,7 +77,9 @@ class _Fitting:
     def __init__(self, plan: Plan, predictor: Predictor, history: History, split: int, session: Session) -> None:
         self.plan, self.predictor, self.history, self.split, self.session = plan, predictor, history, split, session
         self.strategy, self.stop = predictor.strategy, predictor.trained
-        self.trainer = Trainer(plan, self.strategy.layout, session)
+        self.cheap = is_cheap(self.strategy.groups, split)
+        recipe = replace(plan.recipe, epochs=EPOCHS[self.cheap]) if plan.open_epochs else plan.recipe
+        self.trainer = Trainer(replace(plan, recipe=recipe), self.strategy.layout, session)
         self.trained: list[list[Trained]] = []  # for each group
         self.curve: list[Point] = []
         self.folds: Folds | None = None
@@ -88,7 +91,7 @@ class _Fitting:
     def train(self, several: bool, crossed: bool, watched: bool) -> None:
         """If `crossed`, each member does without its own fold; or else all do without the rows from the split on."""
         plan, strategy, rules = self.plan, self.strategy, self.predictor.rules
-        members = plan.members or (affordable_members(strategy.groups, self.split) if several else 1)
+        members = plan.members or (MEMBERS[self.cheap] if several else 1)
         can_weigh = strategy.layout.shares_leads and not plan.recursive and not rules.register
         wanted = several or isinstance(strategy, TwoStage) if plan.weigh is None else plan.weigh
         strategy.weighed = can_weigh and wanted

@@ -12,8 +12,7 @@ from gridnn.optim import EKF
 
 GROUP_RATIO = 4  # of a group's longest lead to its shortest, at most
 SCALING_ROWS = 20_000
-FEW_MEMBERS, MANY_MEMBERS = 4, 8
-WORK_BUDGET = 2.5e8  # members x rows x inputs squared
+CHEAP_WORK = 3e7  # rows x inputs squared
 
 
 def grouped(leads: list[int]) -> list[list[int]]:
@@ -47,7 +46,6 @@ def is_default_method(plan: Plan) -> bool:
     return plan.recipe.optimizer is EKF and not plan.recipe.tune and plan.layout.shares_leads
 
 
-def affordable_members(groups: list[LeadGroup], rows: int) -> int:
-    """A filter's step costs the square of the net's size."""
-    cheap = len(groups) == 1 and MANY_MEMBERS * rows * groups[0].inputs ** 2 <= WORK_BUDGET
-    return MANY_MEMBERS if cheap else FEW_MEMBERS
+def is_cheap(groups: list[LeadGroup], rows: int) -> bool:
+    """Whether there is time for more members and more passes. A filter's step costs the square of the net's size."""
+    return len(groups) == 1 and rows * groups[0].inputs ** 2 <= CHEAP_WORK

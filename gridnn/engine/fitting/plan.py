@@ -32,6 +32,7 @@ class Plan:
     model: Callable[..., Any]
     model_options: dict[str, Any]
     recipe: Recipe
+    open_epochs: bool  # whether the recipe's are left to the fit
     members: int | None
     validation: float | None
     refit: bool | None

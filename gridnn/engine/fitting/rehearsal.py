@@ -12,7 +12,7 @@ from gridnn.engine.weighing import Weighing
 from gridnn.features.history import History, Window
 
 MOST_FORECASTS = 200_000
-MEMORY_DAYS, MEMORY_ROWS, MEMORY_LEADS = 60, 1000, 10  # the weighing remembers the longest of these
+MEMORY_ROWS, MEMORY_LEADS = 1500, 15  # the weighing remembers the longer of these
 RESPONSES = (0.25, 0.5, 0.75)
 # The share of the errors that count as similar to a forecast's. Its level says much only if a bound is near.
 NEAR_A_BOUND, ELSEWHERE = 1 / 16, 1 / 2
@@ -33,7 +33,7 @@ def rehearse(predictor: Predictor, history: History, rows: range, bands: list[li
 
 def _band(leads: list[int], outlook: Outlook, row: int, day: int) -> Band:
     lead, depth = sentinel_of(leads), leads[-1]
-    rate = 1 / max(MEMORY_DAYS * day, MEMORY_ROWS, MEMORY_LEADS * lead)
+    rate = 1 / max(MEMORY_ROWS, MEMORY_LEADS * lead)
     weighing = Weighing.starting(outlook.candidates.shape[1], rate, row, depth)
     weighing.learn(errors_of_candidates(outlook), row)
     predicted = weighed(outlook.candidates, weighing.at(outlook.origins))

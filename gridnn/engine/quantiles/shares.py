@@ -11,7 +11,8 @@ from gridnn.engine.timeline import Timeline
 from gridnn.kernels.compiling import compiled, inlined
 
 ANCHORS = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])  # the levels that are watched; others lie between
-STEP = 0.02  # of a normal score after a miss, at lead 1
+STEP = 0.04  # of a normal score after a miss, at lead 1
+PACES = np.array([3.0, 3, 1, 1, 1, 3, 3])  # of the anchors; a tail is seldom missed, and must then move further
 # A night is always covered. Uncounted, an interval would hold too much of all readings; counted whole, too few by day.
 NIGHT_WEIGHT = 0.4
 FARTHEST = 2.5  # that a score is moved
@@ -46,11 +47,23 @@ class Shares:
         below, above = self.timeline.states[:, left], self.timeline.states[:, left + 1]
         return np.ascontiguousarray(scores + below + (places - left) * (above - below))
 
-    def learn(self, least: np.ndarray, most: np.ndarray, night: np.ndarray, row: int) -> None:
-        """From the scores of the readings at `row` and after. One on a bound has a range; NaN is no reading."""
-        trajectory = np.empty((len(least), len(ANCHORS)))
-        _track(least, most, night, ANCHORS, _SCORES, self.step, self.shifts, trajectory)
+    def learn(self, scores: np.ndarray, night: np.ndarray, origins: np.ndarray, row: int) -> None:
+        """From the readings at `row` and after, each judged by the quantiles that its origin gave.
+
+        `scores` has the least and the most of each: one on a bound has a range of them. NaN is no reading.
+        """
+        issued, sources = self.timeline.at(origins), self.timeline.rows_of(origins) - row
+        trajectory = np.empty(issued.shape)
+        _track(scores, night, issued, sources, self.step, self.shifts, trajectory)
         self.timeline.record(row, trajectory)
+
+
+@inlined
+def _chance_below(score: float, least: float, most: float) -> float:
+    """That a reading lies below the quantile at `score`. A tie counts by its chance."""
+    if not least < score < most:
+        return 1.0 if score >= most else 0.0
+    return (_level(score) - _level(least)) / max(_level(most) - _level(least), 1e-12)
 
 
 @inlined
@@ -60,24 +73,22 @@ def _level(score: float) -> float:
 
 @compiled
 def _track(
-    least: np.ndarray,
-    most: np.ndarray,
-    night: np.ndarray,
-    anchors: np.ndarray,
     scores: np.ndarray,
+    night: np.ndarray,
+    issued: np.ndarray,
+    sources: np.ndarray,
     step: float,
     shifts: np.ndarray,
     trajectory: np.ndarray,
 ) -> None:
-    for t in range(len(least)):
-        for a in range(len(anchors)):
-            if not np.isnan(least[t]) and not np.isnan(most[t]):
-                score = scores[a] + shifts[a]
-                below = 1.0 if score >= most[t] else 0.0
-                if least[t] < score < most[t]:  # a tie counts by its chance
-                    below = (_level(score) - _level(least[t])) / max(_level(most[t]) - _level(least[t]), 1e-12)
-                shifts[a] += step * (anchors[a] - below)
-            elif night[t] and abs(scores[a]) > 1:
-                shifts[a] += NIGHT_WEIGHT * step * (anchors[a] - (scores[a] > 0))
-            shifts[a] = min(max(shifts[a], -FARTHEST), FARTHEST)
-            trajectory[t, a] = shifts[a]
+    """An origin among these rows has its shifts at `sources` in the trajectory, and an earlier one in `issued`."""
+    for t in range(len(scores)):
+        for a in range(len(shifts)):
+            if not (np.isnan(scores[t, 0]) or np.isnan(scores[t, 1])):
+                shift = trajectory[sources[t], a] if sources[t] >= 0 else issued[t, a]
+                shifts[a] += (
+                    PACES[a] * step * (ANCHORS[a] - _chance_below(_SCORES[a] + shift, scores[t, 0], scores[t, 1]))
+                )
+            elif night[t] and abs(_SCORES[a]) > 1:
+                shifts[a] += NIGHT_WEIGHT * PACES[a] * step * (ANCHORS[a] - (_SCORES[a] > 0))
+            shifts[a] = trajectory[t, a] = min(max(shifts[a], -FARTHEST), FARTHEST)
