@@ -98,7 +98,7 @@ def read_each_column(path: str | Path, shared: list[Any], **options: Any) -> Rea
     def column(name: str) -> pd.DataFrame:
         if name in faults:
             raise InputError(f"{Path(path).name}: {faults[name]}")
-        return frame[[name, *common]]
+        return frame[[name, *common]] if common else frame[name].to_frame()
 
     return {name: partial(column, name) for name in (*frame, *faults) if name not in common}
 

@@ -62,7 +62,7 @@ class Clock:
         return self._times_of(np.arange(start, stop))
 
     def _times_of(self, rows: np.ndarray) -> pd.DatetimeIndex:
-        ticks = self._ticks(pd.DatetimeIndex([self.start])) + rows * self._size
+        ticks = self._first_tick + rows * self._size
         times = pd.DatetimeIndex(ticks.view("M8[us]"), name="time")
         if self.start.tz is None:
             return times
@@ -73,7 +73,7 @@ class Clock:
 
     def rows(self, times: pd.DatetimeIndex) -> np.ndarray:
         """With a fraction where a time lies between two rows."""
-        rows = (self._ticks(times) - self._ticks(pd.DatetimeIndex([self.start]))) / self._size
+        rows = (self._ticks(times) - self._first_tick) / self._size
         if self.wall:  # a time that a clock change skips is an hour late
             earlier = np.floor(rows).astype(np.int64)
             return np.where(self._times_of(earlier) == times, earlier, rows)
@@ -82,6 +82,11 @@ class Clock:
     @property
     def _size(self) -> int:
         return self.step // pd.Timedelta(microseconds=1)
+
+    @property
+    def _first_tick(self) -> int:
+        start = self.start.tz_localize(None) if self.wall else self.start
+        return int(start.as_unit("us").asm8.view(np.int64))
 
     def _ticks(self, times: pd.DatetimeIndex) -> np.ndarray:
         return (times.tz_localize(None) if self.wall else times).as_unit("us").asi8

@@ -1,11 +1,11 @@
 """The one walk through time. A backtest, `update` and `predict` all take it, so a test shows what production does."""
 
-from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 
 from gridnn.engine.band import sentinel_of
+from gridnn.engine.copying import copied
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.predictor import Predictor
 from gridnn.engine.source import Rows
@@ -27,12 +27,12 @@ def advance(predictor: Predictor, new: Rows, learn: bool, session: Session) -> t
     tail, known = predictor.tail.joined(new, predictor.source, predictor.rules), predictor.tail.last
     if tail is predictor.tail:
         return predictor, _none(predictor)
-    after = replace(deepcopy(predictor), tail=tail)
+    after = replace(copied(predictor), tail=tail)
     history, stop = after.history(), after.tail.last + 1
     # The latest readings are walked on a copy, and again when the weather after them has come.
     parts = [_walk(after, history, stop - after.strategy.reach, learn, session)]
     if after.walked < stop and known < after.tail.last:
-        parts.append(_walk(deepcopy(after), history, stop, learn, session))
+        parts.append(_walk(copied(after), history, stop, learn, session))
     after.remember(history)
     return after, Forecasts.joined([part.where(part.targets > known) for part in parts])
 
@@ -41,7 +41,7 @@ def caught_up(predictor: Predictor, new: Rows | None, session: Session) -> tuple
     """A predictor that stands at the last of the new readings without having learnt them, and its history."""
     learnt = predictor.tail.last + 1
     tail = predictor.tail.joined(new, predictor.source, predictor.rules) if new else predictor.tail
-    after = replace(deepcopy(predictor) if predictor.walked <= tail.last else predictor, tail=tail)
+    after = replace(copied(predictor) if predictor.walked <= tail.last else predictor, tail=tail)
     history = after.history()
     _walk(after, history, learnt, True, session, listed=False)
     _walk(after, history, tail.last + 1, False, session, listed=False)
@@ -50,7 +50,7 @@ def caught_up(predictor: Predictor, new: Rows | None, session: Session) -> tuple
 
 def rewound(predictor: Predictor, past: Rows, stop: int) -> Predictor:
     """A predictor that knows all it has learnt, but stands before the row `stop` of an earlier stretch."""
-    after = deepcopy(predictor)
+    after = copied(predictor)
     after.tail = Tail.of(past.between(max(stop - after.look_back, past.first), stop), after.source, after.rules)
     after.walked, after.trained = after.tail.last + 1, past.first + 1
     for timeline in after.timelines:

@@ -177,10 +177,11 @@ class Window:
 
     def reading(self, back: Steps = 0) -> np.ndarray:
         """The target `back` steps before the origin."""
-        if np.min(back) < 0:
+        nearest = back if isinstance(back, int) else np.min(back)
+        if nearest < 0:
             raise ValueError("A reading after the origin is not known.")
         measured = self._track[self.origins + self.taken - back]
-        if self.simulated is None or np.min(back) >= self.taken:
+        if self.simulated is None or nearest >= self.taken:
             return measured
         column = np.broadcast_to(self.taken - 1 - back, self.origins.shape)
         return np.where(column >= 0, self.simulated[np.arange(len(column)), np.maximum(column, 0)], measured)

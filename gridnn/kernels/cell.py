@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridnn.kernels.compiling import inlined
-from gridnn.kernels.lanes import DOUBLES, aligned, at_least, at_most, load, padded, run, store, total, zeros
+from gridnn.kernels.lanes import DOUBLES, aligned_together, at_least, at_most, load, padded, run, store, total, zeros
 
 WIDE = 4 * DOUBLES  # lanes, for what runs over all weights
 NONE, HIDDEN, OUTPUT, SETTLING = range(4)
@@ -45,7 +45,7 @@ def scratch_for(cell: Cell, weights: int) -> Scratch:
     context, units, width = max(cell.context, 1), padded(cell.hidden), padded(weights + DOUBLES, WIDE)
     seen = cell.context + cell.external + 1
     shapes = [(context, width), (context, width), (seen + DOUBLES,), (seen + 1, units), (units,), (units,), (width,)]
-    return Scratch(np.full(context, np.nan), *(aligned(*shape) for shape in shapes))
+    return Scratch(np.full(context, np.nan), *aligned_together(shapes))
 
 
 @inlined

@@ -6,7 +6,8 @@ as on a number, and a number beside it is broadcast. Nothing here checks bounds.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,14 @@ def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
     """Zeros that start on a cache line, so that no run of lanes straddles two."""
     spare: np.ndarray = np.zeros(math.prod(shape) + 16, dtype)
     return spare[-spare.ctypes.data % 64 // spare.itemsize :][: len(spare) - 16].reshape(shape)
+
+
+def aligned_together(shapes: list[tuple[int, ...]]) -> Iterator[np.ndarray]:
+    """An `aligned` array of each shape, for the price of one."""
+    sizes = list(map(math.prod, shapes))
+    *starts, end = accumulate(map(padded, sizes), initial=0)
+    whole = aligned(end)
+    return (whole[at : at + size].reshape(shape) for at, size, shape in zip(starts, sizes, shapes, strict=True))
 
 
 class Lanes(types.Type):

@@ -19,7 +19,7 @@ from gridnn.runs.daily import Day
 from gridnn.runs.fleet import PAGE, Fleet
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.weather import read_weather
-from gridnn.training.session import Session
+from gridnn.training.session import Session, available_threads
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,8 @@ _serving = threading.local()
 
 def serve(day: Day, learn: bool) -> None:
     fleet = Fleet.of(day.folder)
-    job, session = _Job.reading(day, fleet, learn), Session()
+    job = _Job.reading(day, fleet, learn)
+    session = Session(threads=available_threads() + 1)  # one is mostly waiting for the disk
     with session.running(), _naming_the_series(), progress_bar("series") as progress:
         progress(0, len(fleet.models))
 

@@ -22,6 +22,7 @@ FORMAT_VERSION = 2
 DESCRIPTION = "model.json"
 LOCK_SECONDS = 600
 _TENSORS = re.compile(r"tensors-[0-9a-f]{16}\.safetensors")
+_PARTIAL = re.compile(r"\.(tensors-|model\.json|status\.json).*\.partial")
 
 
 def locate(folder: Path) -> Path:
@@ -52,29 +53,22 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def write(folder: Path, description: dict[str, Any], tensors: dict[str, np.ndarray], replacing: str | None) -> str:
-    """Returns the new checksum. If the folder's is no longer `replacing`, someone else's update would be lost."""
+    """For one who has `locked` the folder. Returns the new checksum, and refuses if the old is not `replacing`."""
+    if replacing and (folder / DESCRIPTION).exists() and _describe(folder).get("checksum") != replacing:
+        raise InputError(
+            f"The model in {folder} has changed since it was loaded. Load it again, and repeat the update."
+        )
     content = safetensors.numpy.save({name: np.require(array, requirements="C") for name, array in tensors.items()})
     name = f"tensors-{hashlib.sha256(content).hexdigest()[:16]}.safetensors"
-    try:
-        description = json.loads(
-            json.dumps({"format_version": FORMAT_VERSION, "tensors": name} | description, default=_plain)
-        )
-    except TypeError as error:
-        raise InputError(f"The model's options cannot be stored as JSON: {error}.") from error
-    description["checksum"] = _checksum(description, content)
-    with locked(folder):
-        if replacing and (folder / DESCRIPTION).exists() and _describe(folder).get("checksum") != replacing:
-            raise InputError(
-                f"The model in {folder} has changed since it was loaded. Load it again, and repeat the update."
-            )
-        write_atomically(folder / name, content)
-        write_atomically(folder / DESCRIPTION, _one_key_to_a_line(description))
-        for path in list(folder.iterdir()):
-            if (_TENSORS.fullmatch(path.name) and path.name != name) or re.fullmatch(
-                r"\.(tensors-|model\.json|status\.json).*\.partial", path.name
-            ):
-                path.unlink()
-    return description["checksum"]
+    texts = _texts({"format_version": FORMAT_VERSION, "tensors": name} | description)
+    checksum = _checksum(texts, content)
+    lines = (f' "{key}": {text}' for key, text in (texts | _texts({"checksum": checksum})).items())
+    write_atomically(folder / name, content)
+    write_atomically(folder / DESCRIPTION, "{\n" + ",\n".join(lines) + "\n}\n")
+    for path in list(folder.iterdir()):
+        if (_TENSORS.fullmatch(path.name) and path.name != name) or _PARTIAL.fullmatch(path.name):
+            path.unlink()
+    return checksum
 
 
 def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -93,9 +87,9 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         if _describe(folder) != description:  # an update has just replaced it
             return read(folder)
         raise damaged(folder, f"{name} cannot be read ({error.strerror})") from error
-    if _checksum(description, content) != description.get("checksum"):
+    if _checksum(_texts(description), content) != description.get("checksum"):
         raise damaged(folder, f"{name} and {DESCRIPTION} do not match their checksum")
-    return description, {name: array.copy() for name, array in safetensors.numpy.load(content).items()}
+    return description, safetensors.numpy.load(content)
 
 
 def damaged(folder: Path, cause: str) -> InputError:
@@ -109,17 +103,14 @@ def _describe(folder: Path) -> dict[str, Any]:
         raise damaged(folder, f"{DESCRIPTION} cannot be read ({error})") from error
 
 
-def _one_key_to_a_line(description: dict[str, Any]) -> str:
-    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in description.items())
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+def _texts(description: dict[str, Any]) -> dict[str, str]:
+    """Each value as JSON."""
+    return {key: json.dumps(value, sort_keys=True) for key, value in description.items()}
 
 
-def _checksum(description: dict[str, Any], content: bytes) -> str:
-    text = json.dumps({key: value for key, value in description.items() if key != "checksum"}, sort_keys=True)
-    return hashlib.sha256(text.encode() + content).hexdigest()
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        return value.item()
-    raise TypeError(f"{value!r} is not a number, a text or a list")
+def _checksum(texts: dict[str, str], content: bytes) -> str:
+    """Of the description with its keys sorted, and then of the tensors."""
+    members = ", ".join(f'"{key}": {texts[key]}' for key in sorted(texts) if key != "checksum")
+    digest = hashlib.sha256(f"{{{members}}}".encode())
+    digest.update(content)
+    return digest.hexdigest()

@@ -1,5 +1,6 @@
 """A forecaster's options and its predictor in a folder, whichever format they were stored in."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -7,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from gridnn.engine.predictor import Predictor
+from gridnn.errors import InputError
 from gridnn.features import Auto
 from gridnn.files import write_json
 from gridnn.storage import folder as folders
@@ -62,7 +64,7 @@ def save(
 ) -> str:
     """Returns the new checksum. If the folder's is no longer `replacing`, someone else's update would be lost."""
     encoder, last_learnt = Encoder(), predictor.source.clock.time(predictor.tail.last).isoformat()
-    description = {"last_learnt": last_learnt, "settings": settings, "reading": reading}
+    description = _as_json({"last_learnt": last_learnt, "settings": settings, "reading": reading})
     with folders.locked(folder):
         checksum = folders.write(
             folder, description | {"predictor": encoder.encode(predictor)}, encoder.tensors, replacing
@@ -74,3 +76,17 @@ def save(
 def save_status(folder: Path, status: dict[str, Any]) -> None:
     """For a monitor to read. Loading does not, so it is no part of the model."""
     write_json(folder / STATUS, status, durable=False)
+
+
+def _as_json(options: dict[str, Any]) -> dict[str, Any]:
+    """As they will be read back."""
+    try:
+        return json.loads(json.dumps(options, default=_plain))
+    except TypeError as error:
+        raise InputError(f"The model's options cannot be stored as JSON: {error}.") from error
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"{value!r} is not a number, a text or a list")
