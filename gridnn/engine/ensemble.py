@@ -44,7 +44,7 @@ class Network:
     Args:
         arithmetic: What runs it.
         weights: As they are now.
-        covariance: The filter's P, as stacks of its diagonal blocks.
+        covariance: The filter's P, as `packed` stacks of its diagonal blocks.
         noise: The filter's settings.
         timeline: The weight history. A forecast uses the weights of its origin.
         memories: The recurrent state of the rows forecast so far, and of those learnt.

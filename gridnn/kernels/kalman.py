@@ -4,13 +4,15 @@ The time goes into moving P through the cache. So only its lower triangle is kep
 one pass over it both finishes the previous sample's update and multiplies by this sample's derivative.
 """
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from gridnn.kernels.cell import Cell, Scratch, adopt, respond
 from gridnn.kernels.compiling import compiled, inlined
-from gridnn.kernels.lanes import DOUBLES, aligned, load, padded, store, total, zeros
+from gridnn.kernels.lanes import DOUBLES, aligned_together, load, padded, store, total, zeros
+from gridnn.kernels.triangles import side_of
 
 
 class Noise(NamedTuple):
@@ -43,36 +45,40 @@ def run_filter(
     work: Scratch,
     trajectory: np.ndarray,
 ) -> None:
-    """Learn the rows in `order`, changing `w` and the covariance `blocks` in place.
+    """Learn the rows in `order`, changing `w` and the covariance's packed `blocks` in place.
 
     Unless `trajectory` is empty, it receives the weights after each row.
     """
-    sizes = np.array([len(block) for block in blocks])
+    sizes = np.array([side_of(block) for block in blocks])
     lengths = [int((np.arange(size) // DOUBLES + 1).sum()) * DOUBLES for size in sizes]
     slots = sum(map(padded, sizes))
-    state = _Filter(aligned(sum(lengths)), sizes, aligned(slots), aligned(slots), aligned(slots), *noise)
-    triangles = np.split(state.triangles, np.cumsum(lengths)[:-1])
-    for block, triangle in zip(blocks, triangles, strict=True):
-        _repack(block, triangle, True)
+    triangles, h, gain, pending = aligned_together([(sum(lengths),), (slots,), (slots,), (slots,)])
+    state = _Filter(triangles, sizes, h, gain, pending, *noise)
+    places = list(zip(blocks, sizes, accumulate(lengths, initial=0), strict=False))
+    for block, size, start in places:
+        _repack(block, size, triangles[start:], True)
     healthy = _epoch(cell, w, state, x, y, order, work, trajectory)
     if not healthy:
         raise FloatingPointError("the Kalman filter met a residual or a derivative that is not finite")
-    for block, triangle in zip(blocks, triangles, strict=True):
-        _repack(block, triangle, False)
+    for block, size, start in places:
+        _repack(block, size, triangles[start:], False)
 
 
 @compiled
-def _repack(block: np.ndarray, triangle: np.ndarray, inward: bool) -> None:
+def _repack(block: np.ndarray, size: int, triangle: np.ndarray, inward: bool) -> None:
+    """Between a block's tight rows and the triangle's padded ones, whose padding mirrors the rows below."""
     at = 0
-    for i in range(len(block)):
+    for i in range(size):
         length = (i // DOUBLES + 1) * DOUBLES
-        row, packed = block[i], triangle[at:]
+        tight, padded_row = block[i * (i + 1) // 2 :], triangle[at:]
         if inward:
-            for j in range(min(length, len(block))):
-                packed[j] = row[j]
+            for j in range(i + 1):
+                padded_row[j] = tight[j]
+            for j in range(i + 1, min(length, size)):
+                padded_row[j] = block[j * (j + 1) // 2 + i]
         else:
             for j in range(i + 1):
-                row[j] = block[j, i] = packed[j]
+                tight[j] = padded_row[j]
         at += length
 
 

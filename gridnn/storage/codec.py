@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -79,9 +78,6 @@ class Encoder:
                 return {"kind": "time", "text": value.isoformat(), "zone": value.tz and name_of_zone(value.tz)}
             case pd.Timedelta():
                 return {"kind": "duration", "text": value.isoformat()}
-            case Network():
-                fields = {name: self.encode(item) for name, item in vars(value).items() if name != "covariance"}
-                return {"kind": "Network", "covariance": list(map(self._triangles, value.covariance))} | fields
         if type(value).__name__ == "ModuleNetwork":  # known by name, since importing it would import torch
             return {"kind": "module", "inputs": value.inputs, "arrays": self.encode(value.arrays)}
         fields = value._asdict() if hasattr(value, "_asdict") else vars(value)
@@ -89,9 +85,6 @@ class Encoder:
             "kind": _KINDS[type(value).__name__].__name__,
             **{name: self.encode(item) for name, item in fields.items()},
         }
-
-    def _triangles(self, stack: np.ndarray) -> dict[str, Any]:
-        return self._tensor("symmetric", stack.reshape(len(stack), -1).take(_lower(stack.shape[1]), axis=1))
 
     def _tensor(self, kind: str, array: np.ndarray) -> dict[str, Any]:
         self.tensors[name := str(len(self.tensors))] = array
@@ -120,9 +113,6 @@ class Decoder:
                 return self.tensors[node["tensor"]]
             case "beliefs":
                 return self.tensors[node["tensor"]].view(BELIEFS)[:, 0]
-            case "symmetric":
-                triangles = self.tensors[node["tensor"]]
-                return triangles.take(_mirrored(math.isqrt(2 * triangles.shape[1])), axis=1)
             case "time":
                 time = pd.Timestamp(node["text"])
                 return time.tz_convert(zone_named(node["zone"])) if node["zone"] else time
@@ -134,16 +124,3 @@ class Decoder:
                 return module
         kind = _KINDS[node["kind"]]
         return layout_of(node["kind"], fields) if issubclass(kind, Layout) else kind(**fields)
-
-
-@cache
-def _lower(size: int) -> np.ndarray:
-    """The places of a square matrix's lower triangle, row by row."""
-    return np.flatnonzero(np.tri(size, dtype=bool))
-
-
-@cache
-def _mirrored(size: int) -> np.ndarray:
-    """For each entry of a symmetric matrix, its place in that triangle."""
-    row, column = np.maximum(*np.indices((size, size))), np.minimum(*np.indices((size, size)))
-    return row * (row + 1) // 2 + column

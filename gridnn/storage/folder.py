@@ -1,6 +1,6 @@
 """A folder that holds one JSON description and its tensors, and is only ever replaced whole.
 
-The tensors' file is named after its content and written first. Replacing model.json then switches to it in one step.
+The tensors' file is named after the checksum and written first. Replacing model.json then switches to it at once.
 """
 
 import hashlib
@@ -16,7 +16,8 @@ import safetensors.numpy
 from filelock import FileLock, Timeout
 
 from gridnn.errors import InputError
-from gridnn.files import write_atomically
+from gridnn.files import Pieces, write_atomically
+from gridnn.storage.tensors import pieces_of
 
 FORMAT_VERSION = 2
 DESCRIPTION = "model.json"
@@ -58,11 +59,11 @@ def write(folder: Path, description: dict[str, Any], tensors: dict[str, np.ndarr
         raise InputError(
             f"The model in {folder} has changed since it was loaded. Load it again, and repeat the update."
         )
-    content = safetensors.numpy.save({name: np.require(array, requirements="C") for name, array in tensors.items()})
-    name = f"tensors-{hashlib.sha256(content).hexdigest()[:16]}.safetensors"
-    texts = _texts({"format_version": FORMAT_VERSION, "tensors": name} | description)
+    content, texts = pieces_of(tensors), _texts({"format_version": FORMAT_VERSION} | description)
     checksum = _checksum(texts, content)
-    lines = (f' "{key}": {text}' for key, text in (texts | _texts({"checksum": checksum})).items())
+    name = f"tensors-{checksum[:16]}.safetensors"
+    texts |= _texts({"tensors": name, "checksum": checksum})
+    lines = (f' "{key}": {text}' for key, text in texts.items())
     write_atomically(folder / name, content)
     write_atomically(folder / DESCRIPTION, "{\n" + ",\n".join(lines) + "\n}\n")
     for path in list(folder.iterdir()):
@@ -87,7 +88,9 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         if _describe(folder) != description:  # an update has just replaced it
             return read(folder)
         raise damaged(folder, f"{name} cannot be read ({error.strerror})") from error
-    if _checksum(_texts(description), content) != description.get("checksum"):
+    unsummed = ("checksum",) if version == 1 else ("checksum", "tensors")
+    summed = {key: value for key, value in description.items() if key not in unsummed}
+    if _checksum(_texts(summed), [content]) != description.get("checksum"):
         raise damaged(folder, f"{name} and {DESCRIPTION} do not match their checksum")
     return description, safetensors.numpy.load(content)
 
@@ -108,9 +111,10 @@ def _texts(description: dict[str, Any]) -> dict[str, str]:
     return {key: json.dumps(value, sort_keys=True) for key, value in description.items()}
 
 
-def _checksum(texts: dict[str, str], content: bytes) -> str:
+def _checksum(texts: dict[str, str], content: Pieces) -> str:
     """Of the description with its keys sorted, and then of the tensors."""
-    members = ", ".join(f'"{key}": {texts[key]}' for key in sorted(texts) if key != "checksum")
+    members = ", ".join(f'"{key}": {texts[key]}' for key in sorted(texts))
     digest = hashlib.sha256(f"{{{members}}}".encode())
-    digest.update(content)
+    for piece in content:
+        digest.update(piece)
     return digest.hexdigest()

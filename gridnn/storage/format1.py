@@ -27,6 +27,7 @@ from gridnn.engine.weighing import Weighing
 from gridnn.features.layout import Scaling
 from gridnn.features.site import Site
 from gridnn.kernels.kalman import Noise
+from gridnn.kernels.triangles import packed
 from gridnn.storage.codec import layout_of
 
 Tensors = dict[str, np.ndarray]
@@ -99,7 +100,7 @@ def _group(head: dict[str, Any], tensors: Tensors, walked: int, makers: Makers) 
         network = Network(
             makers.arithmetic(len(scaling.centre) - 1, _within("model", own)),
             past[-1].copy(),
-            [stacks[f"{index}"] for index in range(len(stacks))],
+            [packed(stacks[f"{index}"]) for index in range(len(stacks))],
             Noise(float(settings["q"]), float(settings["r"]), float(settings["clip"])),
             Timeline(past, first=walked - len(past) + 1, stride=1, depth=len(past)),
             own["memories"],

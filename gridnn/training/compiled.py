@@ -11,6 +11,7 @@ from gridnn.kernels.cell import FEEDBACK, Cell
 from gridnn.kernels.kalman import Noise
 from gridnn.kernels.network import CompiledNetwork
 from gridnn.kernels.swarm_loss import SwarmSamples, pack_samples, swarm_loss
+from gridnn.kernels.triangles import packed, unpacked
 from gridnn.models import HONN
 from gridnn.models.network import Network
 from gridnn.optim import ALCPSO, BAMPSO, EKF, PSO
@@ -63,10 +64,11 @@ class CompiledObjective(Objective):
         return NormalEquations.from_gram(torch.from_numpy(gram), int(self.scored[rows].sum()))
 
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
-        weights, covariance = self.weights, [stack.numpy() for stack in ekf.covariance_blocks]
+        weights, covariance = self.weights, [packed(stack.numpy()) for stack in ekf.covariance_blocks]
         noise = Noise(float(ekf.settings["q"]), float(ekf.settings["r"]), float(ekf.settings["clip"] or math.inf))
         trajectory = self.network.filter(weights, covariance, noise, (self.x, self.y), order, memory, record)
         ekf.weights = torch.from_numpy(weights)
+        ekf.covariance_blocks = [torch.from_numpy(unpacked(stack)) for stack in covariance]
         return trajectory
 
     def losses(self, positions: torch.Tensor) -> torch.Tensor:

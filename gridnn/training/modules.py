@@ -11,6 +11,7 @@ from torch import nn
 
 from gridnn.errors import InputError, build
 from gridnn.kernels.kalman import Noise
+from gridnn.kernels.triangles import packed, unpacked
 from gridnn.models import RMLP
 from gridnn.optim import EKF
 from gridnn.training.autograd import AutogradObjective
@@ -81,9 +82,9 @@ class ModuleNetwork:
         ekf = EKF(objective.parameters, q=noise.q, r=noise.r, clip=clip, decoupled="neuron")
         device = ekf.weights.device
         ekf.weights = torch.from_numpy(weights).to(device)
-        ekf.covariance_blocks = [torch.from_numpy(stack).to(device) for stack in covariance]
+        ekf.covariance_blocks = [torch.from_numpy(unpacked(stack)).to(device) for stack in covariance]
         trajectory = objective.filter(ekf, order, memory, record)
         weights[:] = ekf.weights.cpu().numpy()
         for stack, learnt in zip(covariance, ekf.covariance_blocks, strict=True):
-            stack[:] = learnt.cpu().numpy()
+            stack[:] = packed(learnt.cpu().numpy())
         return trajectory

@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import gridnn
+from gridnn.kernels.triangles import unpacked
 
 FIXED_EFFORT = {"ekf": {"epochs": 1}, "lm": {"epochs": 3}, "pso": {"iterations": 10}}
 
@@ -83,7 +84,7 @@ def updates() -> Iterator[tuple[str, bool]]:
             forecaster.update(frame.iloc[day * 96 : (day + 1) * 96])
         seconds, after = time.perf_counter() - started, _stored_size(forecaster)
         spectrum = np.concatenate(
-            [np.linalg.eigvalsh(network.covariance[0]) for network in forecaster.predictor.networks]
+            [np.linalg.eigvalsh(unpacked(network.covariance[0])).ravel() for network in forecaster.predictor.networks]
         )
         text = (
             f"365 daily updates, horizon {horizon}: {seconds:.1f} s (under 30); "

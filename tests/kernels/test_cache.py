@@ -21,7 +21,6 @@ def test_a_damaged_cache_is_compiled_again(tmp_path):
     script = "from gridnn.engine.weighing import *; Weighing.starting(1, 1.0, 0, 1).learn(np.ones((1, 1)), 0)"
     for suffix in ("nbc", "nbi", None):
         subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
-        (code,) = tmp_path.rglob("*.nbc")
-        assert code.stat().st_size > 1000
+        assert min(code.stat().st_size for code in tmp_path.rglob("*.nbc")) > 1000
         for path in tmp_path.rglob(f"*.{suffix}"):
             os.truncate(path, 100)

@@ -8,6 +8,7 @@ from gridnn.engine.timeline import Timeline
 from gridnn.kernels.cell import NONE, Cell
 from gridnn.kernels.kalman import Noise
 from gridnn.kernels.network import CompiledNetwork
+from gridnn.kernels.triangles import packed
 from gridnn.optim import EKF
 from gridnn.optim.ekf import MAX_COVARIANCE_ENTRIES
 from gridnn.optim.flat import flatten
@@ -24,7 +25,7 @@ def network_of(objective: Objective, optimizer: torch.optim.Optimizer, depth: in
     """Unless an EKF trained it, the covariance is that of the Laplace approximation at its weights."""
     weights, mse = flatten(objective.parameters).cpu().numpy().copy(), max(objective.mse(), 1e-12)
     ekf = optimizer if isinstance(optimizer, EKF) else _laplace(objective, len(weights), mse)
-    covariance = [stack.cpu().numpy().copy() for stack in ekf.covariance_blocks]
+    covariance = [packed(stack.cpu().numpy()) for stack in ekf.covariance_blocks]
     arithmetic = arithmetic_of(objective.model, objective.samples.x.shape[1], objective.backend)
     noise, memories = _noise(float(ekf.settings["r"]), mse), np.stack([objective.fresh_memory()] * 2)
     return Network(arithmetic, weights, covariance, noise, Timeline.starting(weights, 0, depth), memories)
@@ -38,7 +39,7 @@ def ridge_of(samples: Samples, rows: np.ndarray, depth: int) -> Network:
     weights = inverse @ (x.T @ y)
     mse = max(float(np.mean(np.square(x @ weights - y))), 1e-12)
     cell = Cell(NONE, 0, 0, samples.x.shape[1], 0, True, True, False, 1.0, 0.0, 1)
-    covariance, memories = [mse * (inverse + inverse.T)[None] / 2], np.empty((2, 0, len(weights) + 1))
+    covariance, memories = [packed(mse * inverse[None])], np.empty((2, 0, len(weights) + 1))
     timeline = Timeline.starting(weights, 0, depth)
     return Network(CompiledNetwork(cell, len(weights)), weights, covariance, _noise(mse, mse), timeline, memories)
 
