@@ -77,9 +77,8 @@ class Auto(Layout):
         """How earlier days went, at the time forecast and at the origin's."""
         first = -(-window.leads // self.day) * self.day
         at_target = window.seasonal(self.day, DAYS)
-        at_origin, before_origin = (
-            np.stack([window.reading(first + k * self.day + back) for k in range(DAYS)]) for back in (0, 1)
-        )
+        earlier = first + self.day * np.arange(DAYS)[:, None]
+        at_origin, before_origin = window.reading(earlier), window.reading(earlier + 1)
         top_target, top_origin = np.fmax.reduce(at_target), np.fmax.reduce(at_origin)
         clearness = np.clip((last + 0.6 * self.faint) / (np.abs(top_origin) + self.faint), 0, 1.5)
         return {

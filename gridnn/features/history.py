@@ -176,15 +176,15 @@ class Window:
         return self.history.track(self.subject)
 
     def reading(self, back: Steps = 0) -> np.ndarray:
-        """The target `back` steps before the origin."""
+        """The target `back` steps before the origin. Several rows of `back` give as many rows of readings."""
         nearest = back if isinstance(back, int) else np.min(back)
         if nearest < 0:
             raise ValueError("A reading after the origin is not known.")
         measured = self._track[self.origins + self.taken - back]
         if self.simulated is None or nearest >= self.taken:
             return measured
-        column = np.broadcast_to(self.taken - 1 - back, self.origins.shape)
-        return np.where(column >= 0, self.simulated[np.arange(len(column)), np.maximum(column, 0)], measured)
+        column = np.broadcast_to(self.taken - 1 - back, measured.shape)
+        return np.where(column >= 0, self.simulated[np.arange(len(self.origins)), np.maximum(column, 0)], measured)
 
     def mean(self, length: int) -> np.ndarray:
         """Of the target's latest `length` readings, leaving out those that are missing."""
@@ -201,7 +201,7 @@ class Window:
     def seasonal(self, period: int, times: int = 1) -> np.ndarray:
         """The target whole periods before the time forecast: the latest `times` that are known, a row for each."""
         first = -(-self.leads // period) * period - self.leads
-        return np.stack([self.reading(first + earlier * period) for earlier in range(times)])
+        return self.reading(first + period * np.arange(times)[:, None])
 
     def input(self, name: str, back: Steps = 0) -> np.ndarray:
         """A measured input, or one known ahead, as it was `back` steps before the origin."""

@@ -1,8 +1,14 @@
-"""The daily job for a fleet: each file is read once, the models take turns on all cores, and none costs another."""
+"""The daily job for a fleet: each file is read once, and no series costs another.
+
+A day's arithmetic is many short calls, which Python runs one at a time, and slower still if threads interleave them.
+So the models take turns at it, while other threads read, check and write their neighbours. A model with many rows to
+learn spreads its networks over all cores.
+"""
 
 import logging
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,20 +25,21 @@ from gridnn.runs.daily import Day
 from gridnn.runs.fleet import PAGE, Fleet
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.weather import read_weather
-from gridnn.training.session import Session, available_threads
+from gridnn.training.session import Session
 
 log = logging.getLogger(__name__)
 
 FARED = ".fared.csv"  # a model's part of `output`, kept beside it until that is written, so that a kill loses none
 MOST_NAMED = 20
+AT_ONCE = 3  # models: one being read, one at its turn, one being written
 
 _serving = threading.local()
+_turn = threading.Lock()
 
 
 def serve(day: Day, learn: bool) -> None:
     fleet = Fleet.of(day.folder)
-    job = _Job.reading(day, fleet, learn)
-    session = Session(threads=available_threads() + 1)  # one is mostly waiting for the disk
+    job, session = _Job.reading(day, fleet, learn), Session()
     with session.running(), _naming_the_series(), progress_bar("series") as progress:
         progress(0, len(fleet.models))
 
@@ -41,7 +48,11 @@ def serve(day: Day, learn: bool) -> None:
                 job.serve(series)
                 progress(1, 0)
 
-        session.map(serve_one, fleet.models)
+        pool = ThreadPoolExecutor(AT_ONCE)
+        try:
+            list(pool.map(serve_one, fleet.models))
+        finally:
+            pool.shutdown(cancel_futures=True)
     if session.interrupted:
         raise KeyboardInterrupt
     job.write_outputs()
@@ -91,17 +102,20 @@ class _Job:
     def _serve(self, series: str, forecaster: Forecaster, folder: Path) -> None:
         if self.readers is not None and series not in self.readers:
             raise InputError("It is missing from the file.")
-        readings, before = self.readers[series]() if self.readers else None, forecaster.predictor
-        frame = self.day.frame(forecaster, readings, self.weather)
-        if self.learn:
-            table = forecaster.update(frame)
+        before = forecaster.predictor
+        with _turn:
+            readings = self.readers[series]() if self.readers else None
+            frame = self.day.frame(forecaster, readings, self.weather)
+            table = forecaster.update(frame) if self.learn else None
+        if table is not None:
             if self.day.output("output") and (len(table) or not (folder / FARED).exists()):
                 write_atomically(folder / FARED, as_csv(table, series))
             self.day.keep(forecaster, folder, changed=forecaster.predictor is not before)
         if readings is not None and readings.get(before.source.target, readings).isna().all(axis=None):
             raise InputError("It has no readings in the file.")
         if not self.learn or self.day.output("forecast_output"):
-            self.forecasts[series] = as_csv(forecaster.predict(None if self.learn else frame), series)
+            with _turn:
+                self.forecasts[series] = as_csv(forecaster.predict(None if self.learn else frame), series)
 
     def write_outputs(self) -> None:
         forecasts = [self.forecasts[series] for series in self.fleet.models if series in self.forecasts]
