@@ -75,12 +75,13 @@ def test_online_learning_follows_a_change(optimizer, load):
     assert online < 0.8 * frozen
 
 
-@pytest.mark.parametrize("bounds", ["auto", None])
-def test_one_wild_reading_does_not_ruin_the_weights(bounds, load):
+@pytest.mark.parametrize("options", [{}, {"bounds": None, "weigh": False}])
+def test_one_wild_reading_does_not_ruin_the_weights(options, load):
+    """Without bounds the reading is trusted, and only the filter's clip protects the networks."""
     spiked, errors = load.copy(), []
     spiked.iloc[1000, 0] = 9999
     for frame in (load, spiked):
-        table = Forecaster("load", members=2, bounds=bounds).fit(load[:900]).update(frame)[-200:]
+        table = Forecaster("load", members=2, **options).fit(load[:900]).update(frame)[-200:]
         errors.append(measure(table, 1)["rmse"])
     assert errors[1] < 1.1 * errors[0]
 
