@@ -32,3 +32,4 @@ hydra:
   sweeper:
     params:
       dataset: load,wind_hourly,wind_power
+      features: lags,cao

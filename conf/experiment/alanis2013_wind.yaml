@@ -35,4 +35,5 @@ columns:
 hydra:
   sweeper:
     params:
+      features: lags,cao
       optimizer: pso_ekf,ekf,lm

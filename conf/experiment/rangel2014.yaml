@@ -29,4 +29,5 @@ columns:
 hydra:
   sweeper:
     params:
+      features: lags,cao
       optimizer: bam_pso,alc_pso,pso

@@ -1,4 +1,3 @@
-features:
-  lags: 6
+papers_lags: 6
 split:
   rows: 956  # 765 to train on

@@ -1,4 +1,3 @@
-features:
-  lags: 7
+papers_lags: 7
 split:
   rows: 893  # 715 to train on

@@ -1,4 +1,3 @@
-features:
-  lags: 8
+papers_lags: 8
 split:
   rows: 249  # 200 to train on
