@@ -7,7 +7,9 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
+from tensorboard.plugins.hparams.plugin_data_pb2 import HParamsPluginData
 from torch.utils.tensorboard import SummaryWriter
+from torch.utils.tensorboard.summary import hparams as summaries_of
 
 from gridnn.reports.report import zoomed_forecast
 from gridnn.reports.summary import Summary
@@ -60,8 +62,15 @@ class Board:
             for name in ("rmse", "skill")
         }
         scores = {name: float("nan") if score is None else score for name, score in scores.items()}
+        scores["result/fit_seconds"] = metrics["fit_seconds"]
         hparams = swept | {key: value for key, value in _hparams(summary, settings).items() if key not in swept}
-        writer.add_hparams(hparams, scores | {"result/fit_seconds": metrics["fit_seconds"]}, run_name=".")
+        columns, start, end = summaries_of(hparams, scores)
+        _put_first(columns, set(swept or ("dataset", "model", "optimizer")))
+        events: Any = writer.file_writer
+        for each in (columns, start, end):
+            events.add_summary(each)
+        for name, score in scores.items():
+            writer.add_scalar(name, score)
 
     def _writer(self, seed: int) -> SummaryWriter:
         with self.lock:
@@ -69,6 +78,15 @@ class Board:
                 folder = self.folder if seed == self.seed else self.folder / f"repeat_{seed - self.seed + 1}"
                 self.writers[seed] = SummaryWriter(str(folder), purge_step=0, flush_secs=FLUSH_SECONDS)
             return self.writers[seed]
+
+
+def _put_first(columns: Any, keys: set[str]) -> None:
+    """TensorBoard ticks five columns: those marked as differing, and then others in alphabetical order."""
+    plugin = columns.value[0].metadata.plugin_data
+    data = HParamsPluginData.FromString(plugin.content)
+    for column in data.experiment.hparam_infos:
+        column.differs = column.name in keys
+    plugin.content = data.SerializeToString()
 
 
 def _hparams(summary: Summary, settings: dict[str, Any]) -> dict[str, str | float]:

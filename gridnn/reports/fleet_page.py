@@ -36,7 +36,10 @@ def write_fleet_page(path: Path, standings: list[Standing]) -> None:
         for each in sorted(standings, key=lambda each: each.rank)
     ]
     counts = {state: str(sum(row["health"] == state for row in rows)) for state in ("well", "unwell", "failed")}
-    note = "Over the last week that was learnt. Skill is the share of the best baseline's RMSE that is removed."
+    note = (
+        "Over the last week of updates; health is judged from the third day. "
+        "Skill is the share of the best baseline's RMSE that is removed."
+    )
     write_page(
         path, f"Fleet {path.parent.name}", [f"{len(rows):,} series"], [Panel("The worst first", rows, note)], counts
     )

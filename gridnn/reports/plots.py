@@ -106,6 +106,8 @@ def shares(levels: list[float], observed: list[list[float]]) -> Figure:
 
 @_styled
 def weights(table: pd.DataFrame) -> Figure:
+    if table.index[-1] - table.index[0] > pd.Timedelta(weeks=2):  # each hour may have its own leads, and so weights
+        table = table.groupby(table.index.date).transform("mean")
     table = table.iloc[:: len(table) // 2000 + 1]
     figure, axes, times = _over_time(table.index, "weight", 2.6)
     areas = axes.stackplot(times, table.to_numpy().T, alpha=0.75, linewidth=0, rasterized=True)

@@ -42,7 +42,8 @@ def write_report(path: Path, summary: Summary) -> None:
 
 def _training(summary: Summary) -> Panel:
     curve = pd.DataFrame(summary.result.curve).set_index("step").filter(["training", "validation"])
-    note = "Of one network. The last point is the whole forecaster's."
+    curve = curve.iloc[:-1]  # the last point is the whole forecaster's, which the tables give
+    note = "Of one network, at the longest leads"
     return Panel("Training", plots.curves(dict(curve.items())), note)
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from importlib import import_module
 
 import numpy as np
 
@@ -54,6 +55,7 @@ class FitReport:
 
 def fit(plan: Plan, source: Source, rows: Rows, session: Session, judge: bool = False) -> tuple[Predictor, FitReport]:
     """`rows` begin at row 0. Forecasts of them are reported only if asked to `judge`."""
+    import_module("torch._dynamo")  # as the first optimizer would, at a cost that is no part of this fit's time
     started, stop = time.perf_counter(), (rows.last_with(source.target) or 0) + 1
     several = plan.members > 1 if plan.members else is_default_method(plan)
     crossed = several and plan.validation is None and plan.refit is None
