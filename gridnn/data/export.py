@@ -14,6 +14,7 @@ from gridnn.data.aggregating import lasting_of, resampled, rises
 from gridnn.data.clock import duration, moment, regular, step_of, within
 from gridnn.data.columns import as_list, find_column
 from gridnn.data.formats import find_files, read_table
+from gridnn.data.formats.tables import STATED_OFFSET
 from gridnn.data.options import DECIMALS, Options
 from gridnn.data.parsing.cells import ISSUE_WORDS, TIME_WORDS
 from gridnn.data.parsing.day_rows import unfolded
@@ -59,7 +60,10 @@ class Export:
             table = tables[0] if len(tables) == 1 else _joined(tables, files)
             if table.empty:
                 raise InputError("The table has no rows.")
+            stated = table.pop(STATED_OFFSET) if STATED_OFFSET in table else None
             stamps, used = find_times(table, options) or (_counted(table, options), [])
+            if stated is not None and stamps.offset is None:
+                stamps = stamps._replace(offset=pd.to_timedelta(stated, unit="s"))
             continental = any(table[name].head(1).astype("str").str.match(r"\d\d?\.\d\d?\.").any() for name in used)
             timed = _timed(table, stamps.wall, used)
             export = cls(table.drop(columns=used), stamps, continental, options)

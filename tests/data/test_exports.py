@@ -87,7 +87,24 @@ LAYOUTS = {
     "day rows by start": (None, lambda s: as_day_rows(s, lambda _, at, step: f"{at:%H:%M}")),
     "day rows by end": (None, lambda s: as_day_rows(s, lambda _, at, step: f"{at + step:%H:%M}")),
     "day rows by number": (None, lambda s: as_day_rows(s, lambda slot, *_: str(slot + 1))),
+    "day rows under a title": (
+        None,
+        lambda s: "Report" + "," * 96 + "\n" + as_day_rows(s, lambda _, at, step: f"{at:%H:%M}"),
+    ),
     "NEM12": ("+10:00", as_nem12),
+    "NEM12 from a spreadsheet": ("+10:00", lambda s: "sep=;\n" + as_nem12(s).replace(",", ";").replace(".", ",")),
+    "an offset above local dates": (
+        "-03:30",
+        lambda s: 'Site\nlat,UTC offset seconds\n47.5,"-12,600"\n\n' + s.to_csv(date_format="%d.%m.%Y %H:%M"),
+    ),
+    "the end before the start": (
+        None,
+        lambda s: "end,start,date,kW\n" + "".join(f"{t:%H}:59,{t:%H:%M,%Y-%m-%d},{v}\n" for t, v in s.items()),
+    ),
+    "the month after the hour": (
+        None,
+        lambda s: "hour,minute,day,month,year,kW\n" + "".join(f"{t:%H,%M,%d,%m,%Y},{v}\n" for t, v in s.items()),
+    ),
     "Green Button": ("UTC", as_green_button),
     "daily blocks": (None, as_blocks),
     "records": ("+02:00", lambda s: json.dumps(records(s))),
@@ -137,6 +154,11 @@ def test_day_rows_and_periods_count_through_a_clock_change(start):
     periods = series.groupby(series.index.date).cumcount() + 1
     table = pd.DataFrame({"date": series.index.date, "settlement period": periods, "kW": series})[:-70]
     assert_reads(read(table.to_csv(index=False), timezone="Europe/Dublin")["kW"], series[:-70])
+
+
+def test_a_first_row_is_kept_though_its_number_is_in_brackets():
+    frame = read("time,balance\n45423,(2.5)\n45424,1.5\n45425,3.5\n45426,0.5\n")
+    assert frame["balance"].tolist() == [-2.5, 1.5, 3.5, 0.5]
 
 
 def test_day_rows_can_be_kept_as_days():

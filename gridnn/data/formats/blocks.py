@@ -6,15 +6,18 @@ from itertools import pairwise
 
 import pandas as pd
 
+from gridnn.data.columns import plain
 from gridnn.data.formats.header import distinct
 from gridnn.data.formats.lines import DELIMITERS, split
 from gridnn.data.formats.tables import choose_table, with_offset
 from gridnn.data.formats.text import read_text, require_short_lines
 from gridnn.data.options import Options
 from gridnn.data.parsing.cells import kind_of
+from gridnn.errors import InputError
 
 LONGEST_HEADING = 12  # lines above a block's rows
 _BLANK = re.compile(rb'\n(?:[\r\t ,;"]*\n)+')
+_OFFSET_NAME = "utcoffsetseconds"
 _SMALL = 2**24  # bytes; in a larger file, only a line with nothing on it counts as blank
 
 
@@ -80,12 +83,13 @@ def _tables_in(content: bytes) -> list[_Table]:
 
 
 def _kinds(line: str) -> list[list[str]]:
-    cuts = (split(line[:500], delimiter) for delimiter in DELIMITERS if delimiter != " " and delimiter in line)
+    found = [delimiter for delimiter in DELIMITERS if delimiter != " " and delimiter in line]
+    cuts = (split(line[:500].lstrip(delimiter), delimiter) for delimiter in found)
     return [list(map(kind_of, cells)) for cells in cuts]
 
 
 def _is_reading(line: str) -> bool:
-    counted = re.match(r"1\d{9}[,;\t]", line)  # seconds since 1970
+    counted = re.match(r"(1\d{9}|[45]\d{4}([.,]\d+)?)[,;\t]", line)  # seconds since 1970, or days since 1900
     return bool(counted) or any("time" in kinds[:3] and "number" in kinds for kinds in _kinds(line))
 
 
@@ -119,7 +123,20 @@ def _side_by_side(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 def _stated_offset(content: bytes) -> int | None:
     """In seconds, from the table about the location that Open-Meteo puts first."""
-    lines = content[:2000].decode(errors="replace").splitlines()[:2]
-    names, values = (re.split(r'"?[,;\t]"?', line) for line in [*lines, "", ""][:2])
-    stated = dict(zip(names, values, strict=False)).get("utc_offset_seconds", "")
-    return int(stated) if re.fullmatch(r"-?\d{1,5}", stated) else None
+    lines = content[:4000].decode(errors="replace").splitlines()[:LONGEST_HEADING]
+    for number, line in enumerate(lines):
+        delimiter = max(",;\t|", key=line.count)
+        if _OFFSET_NAME in (names := [plain(name) for name in split(line, delimiter)]):
+            place = names.index(_OFFSET_NAME)
+            below = (cell for row in lines[number + 1 : number + 3] for cell in split(row, delimiter)[place:][:1])
+            return next((_seconds(cell) for cell in below if kind_of(cell) == "number"), None)
+    return None
+
+
+def _seconds(cell: str) -> int:
+    """An offset is whole, so a mark before its last three digits groups thousands."""
+    ungrouped = re.sub(r"^(\W?\d\d?)\D(\d{3})\b", r"\1\2", cell).replace("\N{MINUS SIGN}", "-")
+    seconds = pd.to_numeric(ungrouped.replace(",", "."), errors="coerce")
+    if not abs(seconds) < 86400:
+        raise InputError(f"utc_offset_seconds is {cell!r}, which is no offset from UTC. Mend it, or remove that table.")
+    return round(seconds)

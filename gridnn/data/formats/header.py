@@ -36,11 +36,19 @@ def first_data_row(rows: list[Row], kinds: list[str], begin: int) -> int:
 def _naming_score(row: Row, kinds: list[str]) -> float:
     """Highest for a distinct word over each column in use, one of them about time, and none over the others."""
     used = [cell for cell, kind in zip(row, kinds, strict=False) if kind != "missing"]
-    words = {cell for cell in used if re.search(r"[^\W\d_]", cell)}
+    words = {cell for cell in used if re.search(r"[^\W\d_]", cell)} | _parts_of_the_day(row, kinds)
     surplus = sum(map(bool, row)) - sum(map(bool, used))
     share = len(words) / sum(kind != "missing" for kind in kinds)
     about_time = any(TIME_WORDS.search(word) or _SPAN_WORDS.search(word) for word in words) and share > 0.3
     return share + 0.6 * about_time - 0.05 * min(surplus, 4)
+
+
+def _parts_of_the_day(row: Row, kinds: list[str]) -> set[str]:
+    """Where a day is a row, the names over its readings are times of day, or a count."""
+    cells = [cell for cell, kind in zip(row, kinds, strict=False) if kind == "number"]
+    counted = {str(number) for number in range(len(cells) + 1)}
+    names = {cell for cell in cells if kind_of(cell) == "time" or cell in counted}
+    return names if len(names) >= 23 else set()
 
 
 def _is_no_header(row: Row) -> bool:

@@ -1,7 +1,6 @@
 """What the formats that hold several tables share."""
 
 import logging
-import re
 
 import pandas as pd
 
@@ -9,7 +8,7 @@ from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_LOCAL_TIME = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?"
+STATED_OFFSET = "(offset from UTC)"
 
 
 def choose_table(tables: list[tuple[str, int]], wanted: int | None) -> int:
@@ -24,12 +23,8 @@ def choose_table(tables: list[tuple[str, int]], wanted: int | None) -> int:
 
 
 def with_offset(table: pd.DataFrame, seconds: int | None) -> pd.DataFrame:
-    """Write the offset from UTC that the file states elsewhere into the ISO times that lack one."""
-    if seconds is None or table.empty:
+    """With a column for the offset from UTC, if the file states one apart from its times."""
+    if seconds is None:
         return table
-    offset = f"{'-' if seconds < 0 else '+'}{abs(seconds) // 3600:02}:{abs(seconds) // 60 % 60:02}"
-    for name in table.columns[:3]:
-        if found := re.fullmatch(_LOCAL_TIME, str(table[name].iloc[0])):
-            log.info("The file says that its times are at UTC%s.", offset)
-            return table.assign(**{name: table[name] + ("" if found[1] else "T00:00") + offset})
-    return table
+    log.info("The file says that its times are at UTC%+g.", seconds / 3600)
+    return table.assign(**{STATED_OFFSET: seconds})

@@ -44,7 +44,8 @@ def parts_by_name(sample: pd.DataFrame) -> Parts:
         word = plain(re.sub(r"[(\[].*|[_ ](utc|lst|rtm|local)$", "", name, flags=re.IGNORECASE))
         for part, pattern in _NAMES.items():
             # "MM" is the month before the hour, and the minute after it.
-            placed = {"month": "hour" not in parts, "minute": "hour" in parts, "second": "minute" in parts}
+            placed = {"month": word != "mm" or "hour" not in parts}
+            placed |= {"minute": "hour" in parts or word.startswith("minut"), "second": "minute" in parts}
             fits = re.fullmatch(pattern, word) and numbers_in(sample[name]).between(*_RANGES[part]).mean() > 0.8
             if fits and part not in parts and placed.get(part, True):
                 parts[part] = name

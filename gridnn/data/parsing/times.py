@@ -25,6 +25,7 @@ from gridnn.data.parsing.time_parts import (
 log = logging.getLogger(__name__)
 
 _NO_YEAR = r"^(?P<day>\d\d?[-/.]\d\d?|[A-Z][a-z]{2,8} \d\d?)\.?,? +(?P<clock>\d\d?:\d\d.*)$"
+_END_WORDS = re.compile(r"(?<![a-z])(end|ende|bis|to)(time|(?![a-z]))", re.IGNORECASE)
 _EPOCHS = {"s": 1e0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
@@ -59,7 +60,7 @@ def _with_time_of_day(
     dates: Stamps, table: pd.DataFrame, others: pd.DataFrame, parts: Parts, date_name: str, options: Options
 ) -> tuple[Stamps, list[str]]:
     """With what the `others` add to bare dates, and which of them do."""
-    for name in others:
+    for name in sorted(others, key=lambda name: bool(_END_WORDS.search(name))):
         if others[name].dtype.kind != "f" and _mostly(others[name], TIME_OF_DAY):
             clock, offset = read_times_of_day(table[name])
             return dates._replace(wall=dates.wall + clock, offset=dates.offset if offset is None else offset), [name]
