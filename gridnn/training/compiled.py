@@ -39,6 +39,7 @@ class CompiledObjective(Objective):
         self.network = compile_network(model)
         self.x = self.network.expand(samples.x)
         self.y = np.require(samples.y, np.float64, ["C", "W"])
+        self._latest = b"", math.nan  # the weights last scored, and their squared error
 
     @property
     def weights(self) -> np.ndarray:
@@ -49,6 +50,12 @@ class CompiledObjective(Objective):
     ) -> np.ndarray:
         vectors, which = weights or (self.weights[None], np.zeros(len(self.x), np.int64))
         return self.network.outputs(self.x, vectors, which, memory)
+
+    def squared_error(self) -> float:
+        """A step begins at the weights that the one before has just scored."""
+        if (weights := self.weights.tobytes()) != self._latest[0]:
+            self._latest = weights, super().squared_error()
+        return self._latest[1]
 
     def gradient(self) -> np.ndarray:
         last_row = self.network.gram(self.weights, self.x, self.y, first=self.network.size)[-1]

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from gridnn.data.columns import plain
@@ -61,7 +62,7 @@ def read(content: bytes, options: Options) -> pd.DataFrame:
 
 
 def _tables_in(content: bytes) -> list[_Table]:
-    if len(content) > _SMALL and b"\n\n" not in content and b"\n\r\n" not in content:
+    if len(content) > _SMALL and not _has_empty_lines(content):
         return []
     tables: dict[str, _Table] = {}
     latest, lines = None, 0
@@ -80,6 +81,13 @@ def _tables_in(content: bytes) -> list[_Table]:
             return []  # rows without names of their own: whatever this is, it is one table
         lines += chunk.count(b"\n")
     return list(tables.values())
+
+
+def _has_empty_lines(content: bytes) -> bool:
+    """Compared as pairs of bytes, which is many times faster than a search where every line holds the first."""
+    wanted = [b"\n\n", b"\n\r"] if b"\r" in content else [b"\n\n"]
+    pairs = (np.frombuffer(content, "<u2", (len(content) - start) // 2, start) for start in (0, 1))
+    return any(int.from_bytes(pair, "little") in each for each in pairs for pair in wanted)
 
 
 def _kinds(line: str) -> list[list[str]]:

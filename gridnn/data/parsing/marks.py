@@ -9,24 +9,8 @@ import pandas as pd
 log = logging.getLogger(__name__)
 
 # Each counts as a mark only if it lies well outside the column's other values.
-SENTINELS = {
-    99,
-    99.9,
-    99.99,
-    999,
-    999.9,
-    999.99,
-    6999,
-    7999,
-    8888,
-    9999,
-    9999.9,
-    9999.99,
-    99999,
-    99999.9,
-    999999,
-    32768,
-}
+SENTINELS = {99, 99.9, 99.99, 999, 999.9, 999.99, 6999, 7999, 8888, 9999, 9999.9, 9999.99, 32768}
+SENTINELS |= {99999, 99999.9, 999999}
 _ALWAYS_MISSING = (-999, -7999, -9900, -9999)  # these need only lie outside
 _FILL = 1e30  # and beyond, as the largest float32 and netCDF's fill value are
 
@@ -37,7 +21,7 @@ def without_marks(column: pd.Series, missing: list[Any] | None) -> np.ndarray:
         marks = [-mark for mark in _sentinels(-values, -1)] + _sentinels(values, 1)
     else:
         marks = list(pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce").dropna())
-    marked = (np.abs(values) >= _FILL) | (np.isin(values, marks) if marks else False)
+    marked = (values >= _FILL) | (values <= -_FILL) | (np.isin(values, marks) if marks else False)
     if marked.any():
         found = ", ".join(f"{mark:g}" for mark in np.unique(values[marked]))
         log.info("%r: %d values of %s count as missing (option: missing).", column.name, marked.sum(), found)

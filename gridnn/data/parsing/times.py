@@ -42,7 +42,7 @@ def find_times(table: pd.DataFrame, options: Options) -> tuple[Stamps, list[str]
     sample = table.iloc[np.unique(np.linspace(0, len(table) - 1, 100).astype(int))]
     parts = parts_by_name(sample)
     if name := _stamp_column(sample, named=bool(named), only_text=has_date(parts) and "year" in parts):
-        stamps, used = _read_column(table[name], options.dayfirst), [name]
+        stamps, used = _read_column(table[name], sample[name], options.dayfirst), [name]
     elif has_date(parts) or has_date(parts := parts_by_place(sample, table.head(100))):
         dates, used = date_from(table, parts)
         stamps = Stamps(dates)
@@ -145,8 +145,7 @@ def _is_serial(numbers: pd.Series) -> bool:
     return bool(numbers.between(30_000, 60_000).all())
 
 
-def _read_column(column: pd.Series, dayfirst: bool | None) -> Stamps:
-    sample = column.dropna().iloc[:: max(len(column) // 100, 1)]
+def _read_column(column: pd.Series, sample: pd.Series, dayfirst: bool | None) -> Stamps:
     if column.dtype.kind == "M" or _mostly(sample, STAMP):
         return read_stamps(column if column.dtype.kind == "M" else _as_text(column), dayfirst, None)
     numbers = numbers_in(column)

@@ -83,8 +83,8 @@ def _midnight_as_end(wall: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 def _typical_year(wall: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Months from different years that run on from each other are moved into one year."""
-    steps = np.diff(wall.to_numpy())
-    seams = np.flatnonzero(np.abs(steps) > 300 * DAY)
+    steps, leap = np.diff(wall.asi8), 300 * DAY // pd.Timedelta(1, wall.unit)
+    seams = np.flatnonzero((steps > leap) | (steps < -leap))
     if not 0 < len(seams) < min(12, len(wall) / 24) or (wall[seams + 1].day != 1).any():
         return wall
     day = (
@@ -92,7 +92,7 @@ def _typical_year(wall: pd.DatetimeIndex) -> pd.DatetimeIndex:
     ).normalize()  # 24:00 stays in its day
     year = 1992 if ((day.month == 2) & (day.day == 29)).any() else 1990
     moved = pd.DatetimeIndex(pd.to_datetime({"year": year, "month": day.month, "day": day.day})) + (wall - day)
-    if not moved.is_monotonic_increasing or (np.diff(moved.to_numpy())[seams] != np.median(steps)).any():
+    if not moved.is_monotonic_increasing or (np.diff(moved.as_unit(wall.unit).asi8)[seams] != np.median(steps)).any():
         return wall
     log.info("The months come from different years, as in a typical year, and are placed in %d.", year)
     return moved
