@@ -23,8 +23,9 @@ def examples(page):
 @pytest.mark.parametrize("name", [name for name, page in PAGES.items() if examples(page)])
 def test_examples_run(name, in_process, load, monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(tmp_path)
-    load[:-24].to_csv("export.csv")
-    load[-24:].to_csv("today.csv")
+    load[:-85].to_csv("export.csv")
+    load[-85:-61].to_csv("today.csv")  # to 10:00
+    load[["temperature"]].add_prefix("forecast ").to_csv("weather.csv")
     for kind, text in examples(PAGES[name]):
         if named := re.match(r"# (\S+\.(?:py|yaml))\n", text):
             Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
