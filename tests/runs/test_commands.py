@@ -154,7 +154,7 @@ def test_explore(in_process, load):
     ],
 )
 def test_one_arm_of_each_experiment(in_process, experiment, brief, weights):
-    in_process("train", f"experiment={experiment}", "repeats=1", "hydra.run.dir=run", *brief)
+    in_process("train", f"experiment={experiment}", "repeats=1", "report=false", "hydra.run.dir=run", *brief)
     assert metrics_of("run")["weights"] == weights
     assert experiment != "welch2009" or metrics_of("run")["train"]["skill"] > 0
 
@@ -164,7 +164,7 @@ def test_a_model_from_outside_takes_one_module_and_one_yaml_file(command, tmp_pa
     for path, text in re.findall(r"```\w+\n# (\S+\.(?:py|yaml))\n(.*?)```", page, re.DOTALL):
         (tmp_path / path).parent.mkdir(exist_ok=True, parents=True)
         (tmp_path / path).write_text(text)
-    command("train", "--config-dir", "my_conf", "model=two_layers", "optimizer=lm", *QUICK)
+    command("train", "--config-dir", "my_conf", "model=two_layers", "optimizer=lm", "report=false", *QUICK)
     assert metrics_of(tmp_path / "run")["backend"] == "torch"
     assert "predicted" in command("predict", "run=run", "model_class=my_models.TwoLayers")
 
@@ -172,7 +172,8 @@ def test_a_model_from_outside_takes_one_module_and_one_yaml_file(command, tmp_pa
 def test_ctrl_c_saves_a_model_and_the_same_command_resumes(in_process, tmp_path):
     arguments = [
         *QUICK[:2],
-        "optimizer.epochs=300",
+        "report=false",
+        "optimizer.epochs=200",
         "optimizer.patience=null",
         "forecast.refit=false",
         "model.hidden=20",

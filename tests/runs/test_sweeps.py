@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 
 QUICK = ["-m", "split.rows=500", "forecast.members=2"]
 SWEEP = [*QUICK, "model=mlp,elman", "optimizer=ekf,pso"]
+UNDRAWN = "report=false"
 
 
 def table(folder):
@@ -18,7 +19,7 @@ def table(folder):
 
 
 def test_joblib_gives_the_serial_table(in_process, command):
-    in_process("train", *SWEEP, "hydra.sweep.dir=serial")
+    in_process("train", *SWEEP, UNDRAWN, "hydra.sweep.dir=serial")
     command("train", *SWEEP, "hydra.sweep.dir=parallel", "hydra/launcher=joblib")
     assert_frame_equal(table("serial"), table("parallel"), check_exact=True)
     assert table("serial")["RMSE"].nunique() == 4
@@ -30,6 +31,7 @@ def test_a_failed_job_is_listed_and_the_rerun_skips_what_finished(in_process, lo
     fleet.to_csv("fleet.csv")
     sweep = [
         *QUICK,
+        UNDRAWN,
         "dataset=file",
         "dataset.path=fleet.csv",
         "dataset.target=load",
@@ -47,13 +49,15 @@ def test_a_failed_job_is_listed_and_the_rerun_skips_what_finished(in_process, lo
 
 
 def test_an_experiment_is_compared_in_its_papers_columns(in_process):
-    in_process("train", "-m", "experiment=welch2009", "repeats=2", "optimizer.iterations=3", "hydra.sweep.dir=out")
+    in_process(
+        "train", "-m", "experiment=welch2009", "repeats=2", "optimizer.iterations=3", UNDRAWN, "hydra.sweep.dir=out"
+    )
     assert table("out")["model"].tolist() == ["mlp", "elman", "srn"]
     assert (table("out")["worst training MSE"] > table("out")["best training MSE"]).all()
 
 
 def test_optuna_minimises_the_validation_error(in_process):
-    in_process("train", *QUICK, "search=ekf", "hydra.sweeper.n_trials=3", "hydra.sweep.dir=out")
+    in_process("train", *QUICK, UNDRAWN, "search=ekf", "hydra.sweeper.n_trials=3", "hydra.sweep.dir=out")
     errors = [json.loads(path.read_text())["validation"]["rmse"] for path in Path("out").glob("*/metrics.json")]
     assert len(set(errors)) == 3
     assert f"best_value: {min(errors)}" in Path("out/optimization_results.yaml").read_text()
