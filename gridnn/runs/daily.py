@@ -1,5 +1,6 @@
 """One model's part in the daily job: today's files become its frame, and it learns from that or forecasts."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,10 +8,13 @@ from typing import Any
 import pandas as pd
 
 from gridnn import storage
+from gridnn.data.clock import step_of
 from gridnn.errors import InputError, imported
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.runs import datasets
 from gridnn.runs.weather import with_weather
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -75,3 +79,14 @@ class Day:
             forecaster.save(folder)
         else:
             storage.save_status(folder, forecaster.status)
+
+
+def forecast(forecaster: Forecaster, frame: pd.DataFrame | None, weather: pd.DataFrame | None) -> pd.DataFrame:
+    """Where today's weather ends too soon, the model may still hold an earlier file's. That is said."""
+    table = forecaster.predict(frame)
+    if weather is not None and len(weather) > 1:
+        covered_until = weather.dropna(how="all").index[-1] + step_of(weather.index)
+        if len(missing := table["time"][table["time"] >= covered_until]):
+            first, last = missing.iloc[0], missing.iloc[-1]
+            log.warning("The weather file lacks the times from %s to %s. An older forecast stands in.", first, last)
+    return table

@@ -21,7 +21,7 @@ from gridnn.files import write_atomically
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.reports.tables import as_csv
 from gridnn.runs import datasets
-from gridnn.runs.daily import Day
+from gridnn.runs.daily import Day, forecast
 from gridnn.runs.fleet import PAGE, Fleet
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.weather import read_weather
@@ -115,7 +115,8 @@ class _Job:
             raise InputError("It has no readings in the file.")
         if not self.learn or self.day.output("forecast_output"):
             with _turn:
-                self.forecasts[series] = as_csv(forecaster.predict(None if self.learn else frame), series)
+                table = forecast(forecaster, None if self.learn else frame, self.weather)
+                self.forecasts[series] = as_csv(table, series)
 
     def write_outputs(self) -> None:
         forecasts = [self.forecasts[series] for series in self.fleet.models if series in self.forecasts]

@@ -13,7 +13,7 @@ from gridnn.evaluation.metrics import measure_with_quantiles
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.reports.tables import as_text, figure, percent, with_iso_times, write_forecasts
 from gridnn.runs import datasets, fleet_serving
-from gridnn.runs.daily import Day
+from gridnn.runs.daily import Day, forecast
 from gridnn.runs.fleet import Fleet
 from gridnn.runs.weather import read_weather
 
@@ -27,7 +27,8 @@ def predict(config: DictConfig) -> None:
     if Fleet.is_at(day.folder):
         return fleet_serving.serve(day, learn=False)
     forecaster = day.open(storage.locate(day.folder))
-    table = forecaster.predict(_frame(day, forecaster, optional=True))
+    weather = read_weather(day.dataset, forecaster.reading)
+    table = forecast(forecaster, _frame(day, forecaster, weather, optional=True), weather)
     shown = with_iso_times(table if table.shape[1] <= MOST_COLUMNS else table.loc[:, :"upper"])
     log.info("%s", as_text(shown.map(figure).to_dict("records")))
     return _write(day.output("output"), table)
@@ -41,11 +42,12 @@ def update(config: DictConfig) -> None:
     with storage.locked(folder):
         forecaster = day.open(folder)
         before, predictor = forecaster.last_learnt, forecaster.predictor
-        table = forecaster.update(_frame(day, forecaster, optional=day.dataset["weather"] is not None))
+        weather = read_weather(day.dataset, forecaster.reading)
+        table = forecaster.update(_frame(day, forecaster, weather, optional=weather is not None))
         _write(day.output("output"), table)  # first, so that a failure here leaves the update to be repeated
         day.keep(forecaster, folder, changed=forecaster.predictor is not predictor)
     _tell_what_was_learnt(forecaster, before, table, changed=forecaster.predictor.tail is not predictor.tail)
-    return _write(path, forecaster.predict()) if (path := day.output("forecast_output")) else None
+    return _write(path, forecast(forecaster, None, weather)) if (path := day.output("forecast_output")) else None
 
 
 def _day(config: DictConfig) -> Day:
@@ -53,14 +55,14 @@ def _day(config: DictConfig) -> Day:
     return Day(settings)
 
 
-def _frame(day: Day, forecaster: Forecaster, optional: bool) -> pd.DataFrame | None:
+def _frame(day: Day, forecaster: Forecaster, weather: pd.DataFrame | None, optional: bool) -> pd.DataFrame | None:
     """`dataset.target` names a column that has been renamed since training."""
     dataset, readings = day.dataset, None
     if datasets.is_given(dataset) or not optional:
         readings = datasets.load(dataset, day.reading_options(forecaster))
         if dataset["target"] is not None:
             readings[forecaster.predictor.source.target] = readings[find_column(readings, dataset["target"], "target")]
-    return day.frame(forecaster, readings, read_weather(dataset, forecaster.reading))
+    return day.frame(forecaster, readings, weather)
 
 
 def _tell_what_was_learnt(forecaster: Forecaster, before: pd.Timestamp, table: pd.DataFrame, changed: bool) -> None:

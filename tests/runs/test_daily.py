@@ -110,3 +110,17 @@ def test_names_that_look_like_numbers_or_that_the_console_lacks_cost_nothing(com
     load[:200].set_axis(["1.10", "温度"], axis=1).assign(**{"1.1": 0}).to_csv(tmp_path / "past.csv")
     command("train", *FILE, "dataset.target=1.10", "dataset.known_ahead=[2]", PYTHONIOENCODING="ascii")
     assert Forecaster.load(tmp_path / "run").predictor.source.columns == ["1.10", "温度"]
+
+
+def test_weather_that_ends_too_soon_is_named_whether_or_not_an_older_forecast_stands_in(in_process, load):
+    load[["load"]][:600].to_csv("past.csv")
+    load[["load"]][600:612].to_csv("today.csv")
+    for name, rows in (("long", 612), ("short", 603)):
+        load[["temperature"]][:rows].to_csv(f"{name}.csv")
+    data = "dataset=file", "dataset.path=past.csv", "dataset.weather=long.csv"
+    in_process("train", *data, "forecast.horizon=6", "split.test=0", "report=false", "hydra.run.dir=run")
+    assert "lacks" not in in_process("predict", "run=run", "dataset.weather=long.csv")
+    warned = in_process("predict", "run=run", "dataset.weather=short.csv")
+    assert f"from {load.index[603]} to {load.index[605]}. An older forecast" in warned
+    refused = in_process("predict", "run=run", "dataset.path=today.csv", "dataset.weather=long.csv", succeeds=False)
+    assert f"from {load.index[612]} to {load.index[617]}. Supply it" in refused
