@@ -32,4 +32,3 @@ hydra:
   sweeper:
     params:
       dataset: load,wind_hourly,wind_power
-      features: lags,cao

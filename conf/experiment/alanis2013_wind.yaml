@@ -35,5 +35,4 @@ columns:
 hydra:
   sweeper:
     params:
-      features: lags,cao
       optimizer: pso_ekf,ekf,lm

@@ -29,5 +29,4 @@ columns:
 hydra:
   sweeper:
     params:
-      features: lags,cao
       optimizer: bam_pso,alc_pso,pso

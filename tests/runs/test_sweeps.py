@@ -56,6 +56,13 @@ def test_an_experiment_is_compared_in_its_papers_columns(in_process):
     assert (table("out")["worst training MSE"] > table("out")["best training MSE"]).all()
 
 
+@pytest.mark.parametrize(("choice", "lags"), [("features.lags=8", [8]), ("features=lags,cao", [12, 3])])
+def test_an_experiment_takes_other_lags_or_caos_beside_its_own(choice, lags, in_process):
+    brief = "repeats=1", "optimizer=pso", "optimizer.iterations=3", UNDRAWN
+    in_process("train", "-m", "experiment=rangel2014", choice, *brief, "hydra.sweep.dir=out")
+    assert table("out")["lags"].tolist() == lags
+
+
 def test_optuna_minimises_the_validation_error(in_process):
     in_process("train", *QUICK, UNDRAWN, "search=ekf", "hydra.sweeper.n_trials=3", "hydra.sweep.dir=out")
     errors = [json.loads(path.read_text())["validation"]["rmse"] for path in Path("out").glob("*/metrics.json")]
