@@ -52,8 +52,7 @@ class Timeline:
 
     def trim(self, row: int) -> None:
         """Drop the versions that no forecast of `row`, or of a later one, can use."""
-        oldest = (row - self.depth + 1) // self.stride
-        dropped = min(max(oldest - self.first, 0), len(self.states) - 1)
+        dropped = int(self.which(np.array(row - self.depth)))
         self.states, self.first = self.states[dropped:].copy(), self.first + dropped
 
     def restart(self, row: int) -> None:

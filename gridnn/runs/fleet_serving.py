@@ -48,11 +48,8 @@ def serve(day: Day, learn: bool) -> None:
                 job.serve(series)
                 progress(1, 0)
 
-        pool = ThreadPoolExecutor(AT_ONCE)
-        try:
+        with ThreadPoolExecutor(AT_ONCE) as pool:  # the session's own would keep each model to one thread
             list(pool.map(serve_one, fleet.models))
-        finally:
-            pool.shutdown(cancel_futures=True)
     if session.interrupted:
         raise KeyboardInterrupt
     job.write_outputs()
