@@ -51,4 +51,5 @@ def test_a_sweep_compares_like_with_like_and_shows_what_it_varied_and_the_scatte
     assert "not ranked below it" in printed
     content = EventAccumulator("out/optimizer=lm,model.hidden=2").Reload().PluginTagToContent("hparams")
     columns = parse_experiment_plugin_data(content["_hparams_/experiment"]).hparam_infos
+    assert [column.name for column in columns[:2]] == ["optimizer", "model.hidden"]
     assert [column.name for column in columns if column.differs] == ["optimizer", "model.hidden"]

@@ -154,7 +154,7 @@ def test_explore(in_process, load):
     ],
 )
 def test_one_arm_of_each_experiment(in_process, experiment, brief, weights):
-    in_process("train", f"experiment={experiment}", "repeats=1", "report=false", "hydra.run.dir=run", *brief)
+    in_process("train", f"experiment={experiment}", "repeats=1", "hydra.run.dir=run", *brief)
     assert metrics_of("run")["weights"] == weights
     assert experiment != "welch2009" or metrics_of("run")["train"]["skill"] > 0
 
