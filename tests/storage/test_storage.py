@@ -8,18 +8,13 @@ import signal
 import stat
 import subprocess
 import sys
-from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
 from conftest import make_load
 from pandas.testing import assert_frame_equal
 from torch import nn
 
 from gridnn import Forecaster, InputError
-
-RELEASED = Path(__file__).parents[1] / "released"
 
 
 @pytest.fixture
@@ -39,27 +34,6 @@ def test_a_moved_model_forecasts_exactly_as_the_original(tmp_path):
     moved = Forecaster.load(shutil.move(tmp_path / "here", tmp_path / "there"))
     assert_frame_equal(moved.predict(load), original.predict(load), check_exact=True)
     assert_frame_equal(moved.update(load.tz_convert("UTC")), original.update(load), check_exact=True)
-
-
-def test_the_model_of_format_1_still_forecasts_and_learns_the_same():
-    model = Forecaster.load(RELEASED / "format1")
-    readings = pd.read_csv(RELEASED / "format1" / "readings.csv", index_col="time", parse_dates=True)
-    before = model.predict()
-    model.update(readings)
-    expected = pd.read_csv(RELEASED / "format1" / "expected.csv", parse_dates=["origin", "time"])
-    assert_frame_equal(before, expected[: len(before)], rtol=1e-6)
-    later = expected[len(before) :]
-    np.testing.assert_allclose(model.predict()["predicted"], later["predicted"], rtol=1e-9)
-    widths = [(table["upper"] - table["lower"]).to_numpy() for table in (model.predict(), later)]
-    np.testing.assert_allclose(*widths, rtol=0.3)
-
-
-def test_a_model_of_format_1_is_saved_as_format_2_and_goes_on_alike(tmp_path):
-    folder = shutil.copytree(RELEASED / "format1", tmp_path / "model")
-    old, readings = Forecaster.load(folder), pd.read_csv(folder / "readings.csv", index_col="time", parse_dates=True)
-    old.save(folder)
-    assert json.loads((folder / "model.json").read_text())["format_version"] == 2
-    assert_frame_equal(Forecaster.load(folder).update(readings), old.update(readings), check_exact=True)
 
 
 def test_a_day_ahead_model_is_small_and_saves_where_a_folder_cannot_be_flushed(load, tmp_path, monkeypatch):

@@ -1,0 +1,50 @@
+"""Models that earlier releases stored, with what those releases forecast from them. They are never regenerated."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from gridnn import Forecaster
+
+RELEASED = Path(__file__).parents[1] / "released"
+FORMAT_2 = ["weather", "recursive", "recurrent", "register", "autograd"]
+
+
+def readings_in(folder):
+    return pd.read_csv(folder / "readings.csv", index_col="time", parse_dates=True)
+
+
+def test_the_model_of_format_1_still_forecasts_and_learns_the_same():
+    model = Forecaster.load(RELEASED / "format1")
+    readings = pd.read_csv(RELEASED / "format1" / "readings.csv", index_col="time", parse_dates=True)
+    before = model.predict()
+    model.update(readings)
+    expected = pd.read_csv(RELEASED / "format1" / "expected.csv", parse_dates=["origin", "time"])
+    assert_frame_equal(before, expected[: len(before)], rtol=1e-6)
+    later = expected[len(before) :]
+    np.testing.assert_allclose(model.predict()["predicted"], later["predicted"], rtol=1e-9)
+    widths = [(table["upper"] - table["lower"]).to_numpy() for table in (model.predict(), later)]
+    np.testing.assert_allclose(*widths, rtol=0.3)
+
+
+def test_a_model_of_format_1_is_saved_as_format_2_and_goes_on_alike(tmp_path):
+    folder = shutil.copytree(RELEASED / "format1", tmp_path / "model")
+    old, readings = Forecaster.load(folder), pd.read_csv(folder / "readings.csv", index_col="time", parse_dates=True)
+    old.save(folder)
+    assert json.loads((folder / "model.json").read_text())["format_version"] == 2
+    assert_frame_equal(Forecaster.load(folder).update(readings), old.update(readings), check_exact=True)
+
+
+@pytest.mark.parametrize("name", FORMAT_2)
+def test_a_model_of_format_2_still_forecasts_and_learns_the_same(name):
+    folder = RELEASED / "format2" / name
+    model, expected = Forecaster.load(folder), pd.read_csv(folder / "expected.csv")
+    before = model.predict()
+    model.update(readings_in(folder))
+    found = pd.concat([before, model.predict()], ignore_index=True)
+    assert_frame_equal(found[expected.columns], expected, rtol=1e-7)
