@@ -10,7 +10,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m gridnn.compare", description=__doc__)
     parser.add_argument("folder", type=Path, help="a sweep's folder, or any that holds runs")
     folder = parser.parse_args().folder
-    from gridnn.runs.comparison import compare  # here, so that --help does not wait for it
+    from gridnn.runs.training.comparison import compare  # here, so that --help does not wait for it
 
     with telling_mistakes():
         print(compare(folder))

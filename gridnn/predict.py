@@ -9,7 +9,7 @@ from gridnn.runs.shell import run_command
 
 @hydra.main(config_path=str(CONF), config_name="predict", version_base="1.3")
 def main(config: DictConfig) -> None:
-    from gridnn.runs.serving import predict  # here, so that --help does not wait for it
+    from gridnn.runs.serving.commands import predict  # here, so that --help does not wait for it
 
     predict(config)
 

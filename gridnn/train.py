@@ -9,7 +9,7 @@ from gridnn.runs.shell import run_command
 
 @hydra.main(config_path=str(CONF), config_name="train", version_base="1.3")
 def main(config: DictConfig) -> float:
-    from gridnn.runs.job import train  # here, so that --help does not wait for it
+    from gridnn.runs.training.job import train  # here, so that --help does not wait for it
 
     return train(config)
 

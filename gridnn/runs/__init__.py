@@ -1,1 +1,1 @@
-"""Where a config becomes objects, and a result becomes a folder."""
+"""A config becomes a job. `training` fits and tests models, and `serving` is the daily job on stored ones."""

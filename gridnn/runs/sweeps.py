@@ -5,10 +5,10 @@ import json
 import re
 import sys
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import IntervalSweep, Override
@@ -16,47 +16,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from gridnn.runs.shell import telling_mistakes
-
-# A default that depends on what is swept would differ between the arms, so it is pinned for all.
-_PINS: dict[tuple[str, Any], set[str]] = {
-    ("members", 1): {"model", "optimizer", "features", "arm", "experiment"},
-    ("weigh", False): {"features", "arm", "forecast.members", "forecast.strategy"},
-    ("refit", True): {"forecast.members"},
-}
-
-
-@dataclass
-class Swept:
-    """
-    Args:
-        keys: What the sweep varies, and for each whether all its values are numbers.
-        fleet: "target" or "series" if it trains a fleet.
-        place: The sweep's folder.
-    """
-
-    keys: dict[str, bool] = field(default_factory=dict)
-    fleet: str | None = None
-    place: str = ""
-
-    @classmethod
-    def here(cls) -> Self:
-        """In a job, wherever its launcher has put it."""
-        return cls(**json.loads(OmegaConf.create({"swept": "${swept:}"}).swept))
-
-    @property
-    def folder(self) -> Path:
-        return Path(self.place)
-
-    @property
-    def pinned(self) -> dict[str, Any]:
-        """Options under `forecast` for those that are left open."""
-        return {name: value for (name, value), keys in _PINS.items() if keys & self.keys.keys()}
-
-    def values(self, overrides: list[str]) -> dict[str, str | float]:
-        """What one job has of the swept keys."""
-        given = {key: value.strip("'") for key, _, value in (override.partition("=") for override in overrides)}
-        found = {key: given[key] for key in self.keys if key in given}
-        return {key.lstrip("+"): float(value) if self.keys[key] else value for key, value in found.items()}
+from gridnn.runs.training.swept import Swept
 
 
 def job_name(varying: set[str], overrides: Iterable[str]) -> str:
@@ -71,11 +31,11 @@ class Sweep(Callback):
     """Hydra turns a callback's errors into warnings, so those that matter end the process here."""
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
-        from gridnn.runs import fleet_training
+        from gridnn.runs.training import fleet
 
         self.folder = Path(config.hydra.sweep.dir).absolute()
         with telling_mistakes():
-            self.fleet = fleet_training.expand(config, self.folder)
+            self.fleet = fleet.expand(config, self.folder)
         presets = [f"{key}={values}" for key, values in (config.hydra.sweeper.get("params") or {}).items()]
         task: Any = OmegaConf.to_container(config.hydra.overrides.task)
         latest = {each.get_key_element(): each for each in OverridesParser.create().parse_overrides([*presets, *task])}
@@ -93,11 +53,11 @@ class Sweep(Callback):
         self.earlier_failures = self._failures()
 
     def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
-        from gridnn.runs import comparison, fleet_training
+        from gridnn.runs.training import comparison, fleet
 
         failed = self._failures() - self.earlier_failures
         try:
-            print(f"\n{fleet_training.conclude(self.folder) if self.fleet else comparison.compare(self.folder)}")
+            print(f"\n{fleet.conclude(self.folder) if self.fleet else comparison.compare(self.folder)}")
         finally:
             if failed:
                 sys.exit(f"Error: {len(failed)} of the jobs failed. Each one's folder has the cause in error.txt.")

@@ -11,9 +11,9 @@ from gridnn.data.columns import as_list
 from gridnn.errors import InputError
 from gridnn.files import write_json
 from gridnn.runs import datasets
-from gridnn.runs.fleet import PAGE, Fleet
-from gridnn.runs.inputs import Inputs
+from gridnn.runs.fleet_folder import PAGE, Fleet
 from gridnn.runs.shell import as_literal
+from gridnn.runs.training.inputs import Inputs
 from gridnn.runs.weather import read_weather
 
 _SET_ASIDE = ".series"

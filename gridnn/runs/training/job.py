@@ -1,5 +1,7 @@
 """One run: its config becomes a backtest, and the backtest a folder."""
 
+import hashlib
+import json
 import logging
 import math
 import shutil
@@ -12,6 +14,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from gridnn.data.formats import find_files
 from gridnn.engine.forecasts import column_of
 from gridnn.errors import InputError, build, imported, require_count, require_flag, require_number
 from gridnn.files import write_atomically, write_json
@@ -24,11 +27,11 @@ from gridnn.reports.report import write_report
 from gridnn.reports.summary import About, Summary
 from gridnn.reports.tables import write_forecasts
 from gridnn.runs import datasets
-from gridnn.runs.fleet_training import place_of
-from gridnn.runs.inputs import Inputs
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.record import Record
-from gridnn.runs.sweeps import Swept
+from gridnn.runs.training.fleet import place_of
+from gridnn.runs.training.inputs import Inputs
+from gridnn.runs.training.swept import Swept
 from gridnn.training.session import Session
 
 log = logging.getLogger(__name__)
@@ -44,7 +47,7 @@ def train(config: DictConfig) -> float:
     settings: Any = OmegaConf.to_container(config, resolve=True)
     swept = Swept.here() if sweeping else Swept()
     settings["forecast"] |= {name: value for name, value in swept.pinned.items() if settings["forecast"][name] is None}
-    record, earlier = Record.of(settings, swept), Record.read(folder)
+    record, earlier = _new_record(settings, swept), Record.read(folder)
     if sweeping and earlier and earlier.score is not None and earlier.fingerprint == record.fingerprint:
         log.info("Skipped: this job has already finished.")
         return earlier.score
@@ -62,6 +65,35 @@ def train(config: DictConfig) -> float:
         return math.inf
     record.write(folder)
     return record.score
+
+
+def _new_record(settings: dict[str, Any], swept: Swept) -> Record:
+    """For the job that Hydra is running."""
+    hydra, digest = HydraConfig.get(), hashlib.sha256(json.dumps(settings | {"threads": None}).encode())
+    try:
+        for path in filter(None, (settings["dataset"]["path"], settings["dataset"]["weather"])):
+            for file in find_files(datasets.absolute(path)):
+                digest.update(str((file.stat().st_size, file.stat().st_mtime_ns)).encode())
+    except InputError:
+        digest.update(b"no file")  # the run itself will say so
+    choices = {
+        group: hydra.runtime.choices.get(group) for group in ("dataset", "model", "optimizer", "features", "experiment")
+    }
+    own = [source.path for source in hydra.runtime.config_sources if source.provider == "command-line"]
+    fleet = next((name for name in ("series", "target") if f"dataset.{name}" in swept.keys), None)
+    pins = [f"forecast.{name}={str(settings['forecast'][name]).lower()}" for name in swept.pinned]
+    overrides = list(hydra.overrides.task)
+    given = {override.partition("=")[0] for override in overrides}
+    return Record(
+        overrides + [pin for pin in pins if pin.partition("=")[0] not in given],
+        choices,
+        own,
+        int(hydra.job.num) if hydra.mode == RunMode.MULTIRUN else 0,
+        digest.hexdigest(),
+        settings["columns"],
+        fleet=fleet,
+        series=fleet and str(settings["dataset"][fleet]),
+    )
 
 
 def _run(settings: dict[str, Any], swept: Swept, record: Record, folder: Path) -> float:

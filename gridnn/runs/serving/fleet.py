@@ -21,9 +21,9 @@ from gridnn.files import write_atomically
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.reports.tables import as_csv
 from gridnn.runs import datasets
-from gridnn.runs.daily import Day, forecast
-from gridnn.runs.fleet import PAGE, Fleet
+from gridnn.runs.fleet_folder import PAGE, Fleet
 from gridnn.runs.progress import progress_bar
+from gridnn.runs.serving.daily import Day, forecast
 from gridnn.runs.weather import read_weather
 from gridnn.training.session import Session
 

@@ -1,4 +1,4 @@
-"""The daily job's two commands, for one model. A fleet's go on to `fleet_serving`."""
+"""The daily job's two commands, for one model. A fleet's go on to `fleet`."""
 
 import logging
 from pathlib import Path
@@ -12,9 +12,10 @@ from gridnn.data.columns import find_column
 from gridnn.evaluation.metrics import measure_with_quantiles
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.reports.tables import as_text, figure, percent, with_iso_times, write_forecasts
-from gridnn.runs import datasets, fleet_serving
-from gridnn.runs.daily import Day, forecast
-from gridnn.runs.fleet import Fleet
+from gridnn.runs import datasets
+from gridnn.runs.fleet_folder import Fleet
+from gridnn.runs.serving import fleet
+from gridnn.runs.serving.daily import Day, forecast
 from gridnn.runs.weather import read_weather
 
 log = logging.getLogger(__name__)
@@ -25,7 +26,7 @@ MOST_COLUMNS = 12  # printed
 def predict(config: DictConfig) -> None:
     day = _day(config)
     if Fleet.is_at(day.folder):
-        return fleet_serving.serve(day, learn=False)
+        return fleet.serve(day, learn=False)
     forecaster = day.open(storage.locate(day.folder))
     weather = read_weather(day.dataset, forecaster.reading)
     table = forecast(forecaster, _frame(day, forecaster, weather, optional=True), weather)
@@ -37,7 +38,7 @@ def predict(config: DictConfig) -> None:
 def update(config: DictConfig) -> None:
     day = _day(config)
     if Fleet.is_at(day.folder):
-        return fleet_serving.serve(day, learn=True)
+        return fleet.serve(day, learn=True)
     folder = storage.locate(day.folder)
     with storage.locked(folder):
         forecaster = day.open(folder)

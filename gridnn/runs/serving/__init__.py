@@ -1,0 +1,1 @@
+"""The daily job, for one stored model or for a fleet."""

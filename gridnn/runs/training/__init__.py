@@ -1,0 +1,1 @@
+"""A run, a sweep of runs, or a fleet with a run for each series."""

@@ -1,0 +1,49 @@
+"""What a job knows of the sweep that it belongs to."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from omegaconf import OmegaConf
+
+# A default that depends on what is swept would differ between the arms, so it is pinned for all.
+_PINS: dict[tuple[str, Any], set[str]] = {
+    ("members", 1): {"model", "optimizer", "features", "arm", "experiment"},
+    ("weigh", False): {"features", "arm", "forecast.members", "forecast.strategy"},
+    ("refit", True): {"forecast.members"},
+}
+
+
+@dataclass
+class Swept:
+    """
+    Args:
+        keys: What the sweep varies, and for each whether all its values are numbers.
+        fleet: "target" or "series" if it trains a fleet.
+        place: The sweep's folder.
+    """
+
+    keys: dict[str, bool] = field(default_factory=dict)
+    fleet: str | None = None
+    place: str = ""
+
+    @classmethod
+    def here(cls) -> Self:
+        """In a job, wherever its launcher has put it."""
+        return cls(**json.loads(OmegaConf.create({"swept": "${swept:}"}).swept))
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.place)
+
+    @property
+    def pinned(self) -> dict[str, Any]:
+        """Options under `forecast` for those that are left open."""
+        return {name: value for (name, value), keys in _PINS.items() if keys & self.keys.keys()}
+
+    def values(self, overrides: list[str]) -> dict[str, str | float]:
+        """What one job has of the swept keys."""
+        given = {key: value.strip("'") for key, _, value in (override.partition("=") for override in overrides)}
+        found = {key: given[key] for key in self.keys if key in given}
+        return {key.lstrip("+"): float(value) if self.keys[key] else value for key, value in found.items()}
