@@ -11,11 +11,11 @@ if TYPE_CHECKING:
 
 __all__ = ["Forecaster", "InputError", "backtest", "load_dataset", "read_series"]
 
-_ROOMS = {"Forecaster": "forecast", "backtest": "forecast", "load_dataset": "data", "read_series": "data"}
+_PACKAGES = {"Forecaster": "forecast", "backtest": "forecast", "load_dataset": "data", "read_series": "data"}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `--help` answers without loading torch or pandas.
-    if name in _ROOMS:
-        return getattr(import_module(f"gridnn.{_ROOMS[name]}"), name)
+    if name in _PACKAGES:
+        return getattr(import_module(f"gridnn.{_PACKAGES[name]}"), name)
     raise AttributeError(f"module 'gridnn' has no attribute {name!r}")

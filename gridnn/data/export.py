@@ -38,16 +38,9 @@ def naming(path: str | Path) -> Iterator[None]:
 
 @dataclass
 class Export:
-    """
-    Args:
-        table: The cells, without those of the time. Its index names each row for messages.
-        stamps: The rows' times.
-        continental: Whether the dates suggest a decimal comma.
-    """
-
-    table: pd.DataFrame
-    stamps: Stamps
-    continental: bool
+    table: pd.DataFrame  # the cells, without those of the time; its index names each row for messages
+    stamps: Stamps  # the rows' times
+    continental: bool  # whether the dates suggest a decimal comma
     options: Options
 
     @classmethod

@@ -1,1 +1,5 @@
-"""A trained forecaster as plain state, and the one walk through time. Only `fitting` needs torch."""
+"""The components of a trained forecaster, and the walk-forward loop over them. Only `trainer` needs torch."""
+
+from typing import Any
+
+State = dict[str, Any]  # what a component stores: plain values and arrays, under keys that are spelt out

@@ -63,15 +63,13 @@ class Forecasts(NamedTuple):
     def where(self, kept: np.ndarray) -> Self:
         return self if kept.all() else type(self)(*(column[kept] for column in self))
 
-    def frame(self, clock: Clock, levels: Levels, judged: bool = True) -> pd.DataFrame:
-        """If `judged`, with the reading that came and with persistence."""
+    def frame(self, clock: Clock, levels: Levels) -> pd.DataFrame:
         first, stop = (int(self.origins.min()), int(self.targets.max()) + 1) if len(self.leads) else (0, 0)
         times, rising = clock.times(first, stop), levels.rising
         columns = {"origin": times[self.origins - first], "time": times[self.targets - first], "lead": self.leads}
-        columns |= {"actual": self.actual} if judged else {}
-        columns |= {"predicted": self.predicted}
+        columns |= {"actual": self.actual, "predicted": self.predicted}
         columns |= {end: self.quantiles[:, place] for end, place in zip(INTERVAL, levels.interval, strict=True)}
-        columns |= {"persistence": self.persistence} if judged else {}
+        columns |= {"persistence": self.persistence}
         asked = self.quantiles if rising == levels.quantiles else self.quantiles[:, np.isin(rising, levels.quantiles)]
         quantiles = pd.DataFrame(asked, columns=list(map(column_of, levels.quantiles)), copy=False)
         return pd.concat([pd.DataFrame(columns), quantiles], axis=1) if levels.quantiles else pd.DataFrame(columns)

@@ -9,16 +9,9 @@ from gridnn.features.history import History
 
 @dataclass
 class Horizon:
-    """
-    Args:
-        leads: All that may be forecast, in steps and in order.
-        tomorrow: Whether an origin forecasts only the next local day.
-        issue_hour: If given, tests and updates list only forecasts from this local time.
-    """
-
-    leads: list[int]
-    tomorrow: bool = False
-    issue_hour: float | None = None
+    leads: list[int]  # all that may be forecast, in steps and in order
+    tomorrow: bool = False  # whether an origin forecasts only the next local day
+    issue_hour: float | None = None  # if given, tests and updates list only forecasts from this local time
 
     def ends(self, history: History, origins: np.ndarray) -> np.ndarray:
         """The last row that each origin forecasts."""

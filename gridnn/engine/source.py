@@ -7,8 +7,18 @@ import numpy as np
 import pandas as pd
 
 from gridnn.data.clock import follows_the_wall, on_the_wall
+from gridnn.data.parsing.zones import name_of_zone, zone_named
+from gridnn.engine import State
 from gridnn.features.history import steps_in_a_day
 from gridnn.features.site import Site
+
+
+def aligned(values: np.ndarray, first: int, start: int, stop: int) -> np.ndarray:
+    """Of values that begin at the row `first`, a copy of the rows from `start` to `stop`; NaN where there are none."""
+    rows = np.full(max(stop - start, 0), np.nan)
+    if kept := range(max(start, first), min(stop, first + len(values))):
+        rows[kept.start - start : kept.stop - start] = values[kept.start - first : kept.stop - first]
+    return rows
 
 
 class Rows(NamedTuple):
@@ -23,11 +33,7 @@ class Rows(NamedTuple):
 
     def between(self, start: int, stop: int) -> "Rows":
         """A copy of those rows, with NaN where there are none."""
-        kept = range(max(start, self.first), min(stop, self.stop))
-        columns = {name: np.full(max(stop - start, 0), np.nan) for name in self.columns}
-        for name, values in self.columns.items() if kept else ():
-            columns[name][kept.start - start : kept.stop - start] = values[kept.start - self.first :][: len(kept)]
-        return Rows(start, columns)
+        return Rows(start, {name: aligned(values, self.first, start, stop) for name, values in self.columns.items()})
 
     def last_with(self, name: str) -> int | None:
         """The last row that has a value in that column."""
@@ -37,16 +43,9 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class Clock:
-    """
-    Args:
-        start: The time of row 0.
-        step: The time from each row to the next.
-        wall: Whether that is counted on the local wall clock, as for days, which differ in length.
-    """
-
-    start: pd.Timestamp
+    start: pd.Timestamp  # the time of row 0
     step: pd.Timedelta
-    wall: bool = False
+    wall: bool = False  # whether steps are counted on the local wall clock, as for days, which differ in length
 
     @classmethod
     def through(cls, times: pd.DatetimeIndex, step: pd.Timedelta, first: int = 0) -> Self:
@@ -106,3 +105,21 @@ class Source:
     @property
     def columns(self) -> list[str]:
         return [self.target, *self.inputs, *self.known_ahead]
+
+    def state_dict(self) -> State:
+        start, site = self.clock.start, self.site
+        return (
+            {"target": self.target, "inputs": self.inputs, "known_ahead": self.known_ahead}
+            | {"start": start.isoformat(), "zone": start.tz and name_of_zone(start.tz), "wall": self.clock.wall}
+            | {"step": self.clock.step.isoformat(), "intervals": list(self.intervals.items())}
+            | {"latitude": site.latitude, "longitude": site.longitude, "country": site.country}
+            | {"sun_offset": site.sun_offset}
+        )
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        start = pd.Timestamp(state["start"])
+        start = start.tz_convert(zone_named(state["zone"])) if state["zone"] else start
+        clock = Clock(start, pd.Timedelta(state["step"]), state["wall"])
+        site = Site(state["latitude"], state["longitude"], state["country"], state["sun_offset"])
+        return cls(state["target"], state["inputs"], state["known_ahead"], clock, site, dict(state["intervals"]))

@@ -1,9 +1,11 @@
-"""What a learner knew at each recent origin. It lets a walk learn many rows at once and still not look ahead."""
+"""What a learner knew at each recent origin. It lets the loop learn many rows at once and still not look ahead."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+
+from gridnn.engine import State
 
 VERSIONS = 24  # at least so many are kept over the longest lead
 
@@ -16,18 +18,12 @@ class Timeline:
     >>> timeline.record(10, np.array([[1.0], [2.0]]))
     >>> timeline.at(np.array([9, 10, 11])).ravel().tolist()
     [0.0, 1.0, 2.0]
-
-    Args:
-        states: A row for each version that is kept.
-        first: The oldest of those versions.
-        stride: The rows between versions. A long lead hardly misses the last few rows, and needs few versions then.
-        depth: The longest lead, and so how many rows back an origin may lie.
     """
 
-    states: np.ndarray
-    first: int
-    stride: int
-    depth: int
+    states: np.ndarray  # a row for each version that is kept
+    first: int  # the oldest of those versions
+    stride: int  # the rows between versions; a long lead hardly misses the last few rows, and so needs few versions
+    depth: int  # the longest lead, and so how many rows back an origin may lie
 
     @classmethod
     def starting(cls, state: np.ndarray, row: int, depth: int) -> Self:
@@ -58,3 +54,10 @@ class Timeline:
     def restart(self, row: int) -> None:
         """Go on from `row` with the latest state, which then serves every earlier origin too."""
         self.states, self.first = self.states[-1:].copy(), row // self.stride
+
+    def state_dict(self) -> State:
+        return {"states": self.states, "first": self.first, "stride": self.stride, "depth": self.depth}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(state["states"], state["first"], state["stride"], state["depth"])

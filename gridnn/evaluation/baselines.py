@@ -10,17 +10,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridnn.engine.candidates.two_stage import TwoStage
 from gridnn.engine.forecasts import Forecasts
-from gridnn.engine.predictor import Predictor
-from gridnn.engine.rules import Rules
+from gridnn.engine.observations import Observations
+from gridnn.engine.pipeline import Pipeline
+from gridnn.engine.quality.control import QualityControl
 from gridnn.engine.source import Rows
-from gridnn.engine.strategies import TwoStage
-from gridnn.engine.tail import Tail
 from gridnn.evaluation.metrics import pinball
-from gridnn.features.auto import Auto, has_nights
+from gridnn.features.auto import Auto
+from gridnn.features.feature_set import Scaling
 from gridnn.features.history import History, Window, carried_forward
-from gridnn.features.layout import Scaling
+from gridnn.features.patterns import has_nights
 from gridnn.features.site import CLEAR_SKY
+from gridnn.features.weather import WeatherView
 
 RIDGE_ROWS = 10_000
 
@@ -52,22 +54,22 @@ def smart_persistence(history: History, rows: int, window: Window) -> np.ndarray
 
 def linear(history: History, rows: int, window: Window) -> np.ndarray | None:
     """Ridge regression on the default features."""
-    layout, lead = Auto(), int(window.leads)
-    layout.fit(history, rows, [lead])
+    features, lead = Auto(), int(window.leads)
+    features.fit(history, rows, [lead])
     origins = np.random.default_rng(0).permutation(max(rows - lead, 0))[:RIDGE_ROWS]
     origins = np.sort(origins[~np.isnan(history.measured[origins] + history.measured[origins + lead])])
     if len(origins) < 2:
         return None
     fitted = Window(history, origins, lead)
-    base, unit = layout.baseline(fitted)
-    columns, target = list(layout.columns(fitted).values()), (history.measured[fitted.targets] - base) / unit
-    scaling = Scaling.fit(columns, target, layout)
+    base, unit = features.baseline(fitted)
+    columns, target = list(features.columns(fitted).values()), (history.measured[fitted.targets] - base) / unit
+    scaling = Scaling.fit(columns, target, features)
     x = np.nan_to_num(scaling.inputs(columns))
     middle = x.mean(axis=0)
     x -= middle
     weights = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ target)
-    base, unit = layout.baseline(window)
-    change = (np.nan_to_num(scaling.inputs(list(layout.columns(window).values()))) - middle) @ weights + target.mean()
+    base, unit = features.baseline(window)
+    change = (np.nan_to_num(scaling.inputs(list(features.columns(window).values()))) - middle) @ weights + target.mean()
     return _or_persistence(base + unit * change, window)
 
 
@@ -91,12 +93,12 @@ class Rivals(NamedTuple):
     pinball: np.ndarray  # the probabilistic baseline's loss for each; empty without quantiles
 
 
-def beside(predictor: Predictor, known: Rows, rows: Rows, forecasts: Forecasts) -> Rivals:
+def beside(pipeline: Pipeline, known: Rows, rows: Rows, forecasts: Forecasts) -> Rivals:
     """The baselines other than persistence, fitted to the `known` rows, for the same origins and leads."""
-    fitted, history = (_history(predictor, each) for each in (known, rows))
-    count = (known.last_with(predictor.source.target) or 0) + 1
+    fitted, history = (_history(pipeline, each) for each in (known, rows))
+    count = (known.last_with(pipeline.source.target) or 0) + 1
     columns = {name: np.full(len(forecasts.leads), np.nan) for name in BASELINES}
-    levels = predictor.levels.quantiles
+    levels = pipeline.levels.quantiles
     losses = np.empty(len(forecasts.leads) if levels else 0)
     for lead, places in pd.Series(forecasts.leads).groupby(forecasts.leads).indices.items():
         window = Window(history, forecasts.origins[places], int(lead))
@@ -105,10 +107,10 @@ def beside(predictor: Predictor, known: Rows, rows: Rows, forecasts: Forecasts) 
                 columns[name][places] = forecast
         if levels:
             losses[places] = pinball(forecasts.actual[places], quantiles(fitted, count, window, levels), levels)
-    if isinstance(predictor.strategy, TwoStage):
-        window, weather = Window(history, forecasts.origins, forecasts.leads), predictor.strategy.weather_model.weather
+    if isinstance(pipeline.model, TwoStage):
+        window, weather = Window(history, forecasts.origins, forecasts.leads), pipeline.model.weather_model.features
         for name in weather.forecasts:
-            given = weather.view(history).forecast(name, window.targets, window.targets)
+            given = WeatherView(weather, history).forecast(name, window.targets, window.targets)
             columns[f"given {name}"] = _or_persistence(given, window)
     return Rivals({name: column for name, column in columns.items() if not np.isnan(column).all()}, losses)
 
@@ -127,8 +129,8 @@ def quantiles(history: History, rows: int, window: Window, levels: list[float]) 
     return np.asarray(best(history, rows, window))[:, None] + spread
 
 
-def _history(predictor: Predictor, rows: Rows) -> History:
-    """Screened as the predictor would; but a register stays one, since that is what the baselines must forecast."""
-    source, rules = predictor.source, Rules() if predictor.rules.register else predictor.rules
-    tail = Tail.of(rows, source, rules)
-    return tail.history(source, rules, predictor.horizon.leads[-1], predictor.strategy.layout.bridge, hold=True)
+def _history(pipeline: Pipeline, rows: Rows) -> History:
+    """Screened as the pipeline would; but a register stays one, since that is what the baselines must forecast."""
+    now = pipeline.observations
+    quality = QualityControl() if now.quality.register else now.quality
+    return Observations.of(now.source, quality, rows, now.fill).series(pipeline.horizon).history

@@ -1,4 +1,4 @@
-"""A frame becomes a model's inputs. A layout says which readings and what else a forecast looks at."""
+"""A frame becomes a model's inputs. A feature set says which readings, and what else, a forecast looks at."""
 
 from gridnn.features.auto import Auto
 from gridnn.features.taps import Cao, Current, Lags, Template

@@ -1,30 +1,30 @@
 """The default inputs, chosen from the series' step, length and content."""
 
+from calendar import day_name
+
 import numpy as np
 import pandas as pd
 
+from gridnn.features.feature_set import FeatureSet
 from gridnn.features.history import History, Window, mean_of_known
-from gridnn.features.layout import Layout
+from gridnn.features.patterns import has_nights, has_rhythm
 from gridnn.features.site import CLEAR_SKY, HOLIDAY
 
 LAGS = (1, 2, 3)
 MEANS = (8, 32, 128)
 DAYS = 7  # that make up the recent profile and envelope
-SHORTEST_NIGHT = 0.15  # of a day
-WEEKDAYS = {"Monday": 0, "Friday": 4, "Saturday": 5, "Sunday": 6}
+WEEKDAYS = (0, 4, 5, 6)  # Monday, and Friday to Sunday, which differ from the middle of the week
 
 
-def has_nights(values: np.ndarray, day: int) -> bool:
-    """Whether the series is nearly always at rest in the same slots of the day, as irradiance is."""
-    if day < 4 or len(values) < 3 * day:
-        return False
-    image = pd.DataFrame(np.abs(values[: len(values) // day * day]).reshape(-1, day))
-    return bool((image.quantile(0.95) <= 0.01 * np.nanmax(np.abs(values))).mean() >= SHORTEST_NIGHT)
-
-
-class Auto(Layout):
+class Auto(FeatureSet):
     """The model forecasts the change from the last reading, and sees other readings as differences from it."""
 
+    kind = "auto"
+    KEYS = (
+        FeatureSet.KEYS
+        | {"lags": "lags", "means": "means", "days": "days", "weekdays": "weekdays", "hours": "hours"}
+        | {"solar": "solar", "day": "day", "week": "week", "faint": "faint", "peak": "peak"}
+    )
     delays = 1
     shares_leads = True
     tolerant = True
@@ -32,7 +32,8 @@ class Auto(Layout):
     def fit(self, history: History, rows: int, leads: list[int]) -> None:
         values, day = history.columns[history.target][:rows], history.day
         days = rows * (history.step / pd.Timedelta(days=1))
-        self.bridge = max(min(pd.Timedelta(hours=3) // history.step, 30), 2)
+        self.fill = max(min(pd.Timedelta(hours=3) // history.step, 30), 2)
+        self.lags, self.days, self.weekdays = list(LAGS), DAYS, list(WEEKDAYS)
         self.means = [length for length in MEANS if length <= rows / 8]
         self.hours = day > 1 and days >= 14
         self.solar = self.hours and has_nights(values, day)
@@ -46,18 +47,18 @@ class Auto(Layout):
             for period, extra in ((self.day, (DAYS - 1) * day + 1), (self.week, 0))
             if period
         ]
-        self.reach = max(*LAGS, *self.means, max(leads), *periods)
+        self.look_back = max(*LAGS, *self.means, max(leads), *periods)
 
     def baseline(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """Sun is measured against the recent days' peak, so that what summer taught still holds in winter."""
         if not self.solar:
             return window.reading(), np.ones(len(window.origins))
-        peak = np.nan_to_num(window.peak(DAYS * self.day), nan=self.peak)
+        peak = np.nan_to_num(window.peak(self.days * self.day), nan=self.peak)
         return window.reading(), np.maximum(peak, 0) / self.peak + 0.1
 
     def columns(self, window: Window) -> dict[str, np.ndarray]:
         last, unit = self.baseline(window)
-        readings = {f"reading {back} back": window.reading(back) for back in LAGS}
+        readings = {f"reading {back} back": window.reading(back) for back in self.lags}
         readings |= {f"mean of {length}": window.mean(length) for length in self.means}
         if self.day:
             readings |= self._daily(window, last)
@@ -76,8 +77,8 @@ class Auto(Layout):
     def _daily(self, window: Window, last: np.ndarray) -> dict[str, np.ndarray]:
         """How earlier days went, at the time forecast and at the origin's."""
         first = -(-window.leads // self.day) * self.day
-        at_target = window.seasonal(self.day, DAYS)
-        earlier = first + self.day * np.arange(DAYS)[:, None]
+        at_target = window.seasonal(self.day, self.days)
+        earlier = first + self.day * np.arange(self.days)[:, None]
         at_origin, before_origin = window.reading(earlier), window.reading(earlier + 1)
         top_target, top_origin = np.fmax.reduce(at_target), np.fmax.reduce(at_origin)
         clearness = np.clip((last + 0.6 * self.faint) / (np.abs(top_origin) + self.faint), 0, 1.5)
@@ -98,13 +99,17 @@ class Auto(Layout):
     def calendar_columns(self, window: Window) -> dict[str, np.ndarray]:
         angle, weekday = window.calendar("hour") * (np.pi / 12), window.calendar("weekday")
         columns = {"hour, sine": np.sin(angle), "hour, cosine": np.cos(angle)} if self.hours else {}
-        return columns | {name: weekday == number for name, number in WEEKDAYS.items() if self.week}
+        return columns | {day_name[number]: weekday == number for number in self.weekdays if self.week}
 
-    def _outside(self, window: Window, last: np.ndarray, unit: np.ndarray) -> dict[str, np.ndarray]:
+    def measured_columns(self, window: Window) -> dict[str, np.ndarray]:
         columns: dict[str, np.ndarray] = {}
         for name in window.history.inputs:
             now = window.input(name)
-            columns |= {f"input {name}": now, f"input {name}, change": now - window.input(name, LAGS[-1])}
+            columns |= {f"input {name}": now, f"input {name}, change": now - window.input(name, self.lags[-1])}
+        return columns
+
+    def _outside(self, window: Window, last: np.ndarray, unit: np.ndarray) -> dict[str, np.ndarray]:
+        columns = self.measured_columns(window)
         for name in window.history.known_ahead:
             then, now = (
                 value / (unit if name == CLEAR_SKY else 1) for value in (window.ahead(name), window.input(name))
@@ -116,11 +121,3 @@ class Auto(Layout):
                 for period in filter(None, (self.day, self.week)):
                     columns[f"holiday {period} steps before"] = window.input(name, -window.leads % period)
         return columns
-
-
-def has_rhythm(values: np.ndarray, day: int) -> bool:
-    """Whether the change over a quarter of a day tends to repeat a day later."""
-    if day < 2 or np.count_nonzero(~np.isnan(values)) < 3 * day:
-        return False
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return bool(pd.Series(values).diff(max(day // 4, 1)).autocorr(day) > 0.3)

@@ -1,6 +1,5 @@
 """A series as arrays, and the view of it from a forecast's origin, which is how look-ahead is ruled out."""
 
-from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -79,28 +78,18 @@ class Track:
 
 @dataclass
 class History:
-    """
-    Args:
-        times: A regular clock, for as far ahead as forecasts go.
-        step: Its step.
-        columns: The values at those times, by name.
-        target: The column to forecast.
-        inputs: Columns that are measured, and so known up to the origin.
-        known_ahead: Columns that are known up to the end of the horizon.
-        bridge: The longest hole, in steps, over which the last reading stands in.
-        stand_ins: Marks the target's values that take the place of a reading. They are inputs, but never learnt.
-        first: How many rows of the series came before this history's first.
-    """
+    """The columns of a series on a regular clock, which goes on as far ahead as the forecasts do."""
 
     times: pd.DatetimeIndex
     step: pd.Timedelta
     columns: dict[str, np.ndarray]
     target: str
-    inputs: list[str] = field(default_factory=list)
-    known_ahead: list[str] = field(default_factory=list)
-    bridge: int = 0
-    stand_ins: np.ndarray | bool = False
-    first: int = 0
+    inputs: list[str] = field(default_factory=list)  # columns that are measured, and so known up to the origin
+    known_ahead: list[str] = field(default_factory=list)  # columns that are known up to the end of the horizon
+    fill: int = 0  # the longest hole, in steps, that is filled with the last value
+    imputed: np.ndarray | bool = False  # marks the target's imputed values, which are inputs but are never learnt
+    first: int = 0  # how many rows of the series came before this history's first
+    intervals: dict[str, int] = field(default_factory=dict)  # the steps between the values of each coarser column
     _tracks: dict[str, Track] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -109,7 +98,7 @@ class History:
 
     @cached_property
     def measured(self) -> np.ndarray:
-        return np.where(self.stand_ins, np.nan, self.columns[self.target])
+        return np.where(self.imputed, np.nan, self.columns[self.target])
 
     @cached_property
     def latest(self) -> np.ndarray:
@@ -118,17 +107,13 @@ class History:
 
     def track(self, name: str) -> Track:
         if name not in self._tracks:
-            self._tracks[name] = Track(carried_forward(self.columns[name], self.bridge))
+            limit = self.intervals.get(name, 1) - 1 + self.fill
+            self._tracks[name] = Track(carried_forward(self.columns[name], limit))
         return self._tracks[name]
 
-    def set_bridge(self, bridge: int) -> None:
-        self.bridge = bridge
-        self._tracks.clear()
-
-    def put(self, name: str, values: np.ndarray) -> None:
-        """Add a column, or replace one."""
-        self.columns[name] = values
-        self._tracks.pop(name, None)
+    def of(self, values: np.ndarray) -> "History":
+        """The history of another quantity on the same clock."""
+        return History(self.times, self.step, {self.target: values}, self.target, fill=self.fill, first=self.first)
 
     @cached_property
     def calendar(self) -> dict[str, np.ndarray]:
@@ -156,24 +141,18 @@ class Window:
         self.history, self.origins, self.leads, self.simulated = history, origins, leads, simulated
         self.taken = 0 if simulated is None else simulated.shape[1]
         self.targets = origins + self.taken + leads
-        self.subject = history.target
-        self.supplied: dict[str, np.ndarray] = {}  # values at the times forecast that depend on the origin
+
+    @cached_property
+    def each_lead(self) -> np.ndarray:
+        return self.targets - self.origins
 
     def take(self, rows: np.ndarray, lead: int | None = None) -> "Window":
-        """Some of the forecasts. If they are known to have one `lead`, layouts are told so."""
-        part = Window(self.history, self.origins[rows], lead or (self.targets[rows] - self.origins[rows]))
-        part.supplied = {name: values[rows] for name, values in self.supplied.items()}
-        return part
-
-    def on(self, name: str) -> "Window":
-        """The same view, with another column in the target's place."""
-        other = copy(self)
-        other.subject = name
-        return other
+        """Some of the forecasts. If they are known to have one `lead`, feature sets are told so."""
+        return Window(self.history, self.origins[rows], lead or self.each_lead[rows])
 
     @property
     def _track(self) -> Track:
-        return self.history.track(self.subject)
+        return self.history.track(self.history.target)
 
     def reading(self, back: Steps = 0) -> np.ndarray:
         """The target `back` steps before the origin. Several rows of `back` give as many rows of readings."""

@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from gridnn.features.auto import DAYS, LAGS, Auto
+from gridnn.features.auto import DAYS, Auto
 from gridnn.features.history import History, Track, Window, mean_of_known
 from gridnn.features.site import HOLIDAY
 
-ESTIMATE, RESIDUAL, RESIDUAL_CHANGE = "(estimate)", "(residual)", "(residual's daily change)"
-SOFTNESS = 2.0  # in usual residuals; beyond it the link flattens, so that spikes teach little
-RECENT = 0.4  # the last week's part in the unit; the rest is the usual change
 SHORTEST_WEEK, LONGEST_WEEK = 28, 2016  # steps
 
 
@@ -17,45 +14,68 @@ def week_of(history: History) -> int:
     return min(max(DAYS * history.day, SHORTEST_WEEK), LONGEST_WEEK)
 
 
-def put_estimates(history: History, estimates: np.ndarray) -> None:
-    """Give the history the weather model's estimate of each row, and the residuals that follow from them."""
-    residuals = history.columns[history.target] - estimates
-    changes = np.abs(residuals - Track(residuals)[np.arange(len(residuals)) - max(history.day, 1)])
-    for name, values in ((ESTIMATE, estimates), (RESIDUAL, residuals), (RESIDUAL_CHANGE, changes)):
-        history.put(name, values)
+class PastEstimates:
+    """The weather model's estimate of each row, its residual, and the size of that residual's change in a day."""
+
+    def __init__(self, history: History, values: np.ndarray) -> None:
+        residuals = history.columns[history.target] - values
+        changes = np.abs(residuals - Track(residuals)[np.arange(len(residuals)) - max(history.day, 1)])
+        self.values = values
+        self.estimates, self.residuals, self.changes = map(history.of, (values, residuals, changes))
+
+
+class ResidualWindow(Window):
+    """A window that also has the weather model's past, and its `estimate` of each time forecast."""
+
+    def __init__(self, window: Window, past: PastEstimates, estimate: np.ndarray) -> None:
+        super().__init__(window.history, window.origins, window.leads)
+        self.past, self.estimate = past, estimate
+        self.estimates = Window(past.estimates, self.origins, self.leads)
+        self.residuals = Window(past.residuals, self.origins, self.leads)
+        self.changes = Window(past.changes, self.origins, self.leads)
+
+    def take(self, rows: np.ndarray, lead: int | None = None) -> "ResidualWindow":
+        return ResidualWindow(super().take(rows, lead), self.past, self.estimate[rows])
 
 
 class Residuals(Auto):
-    """The model forecasts the departure from the estimate and the last week's bias, in units of its daily change."""
+    """The model forecasts what is left after the estimate and the last week's bias, in units of its daily change."""
 
-    def fit(self, history: History, rows: int, leads: list[int]) -> None:
-        super().fit(history, rows, leads)
+    kind = "residuals"
+    KEYS = Auto.KEYS | {"window": "window", "usual": "usual", "softness": "softness", "recent": "recent"}
+    softness = 2.0  # in usual residuals; beyond it the link flattens, so that spikes teach little
+    recent = 0.4  # the last week's part in the unit; the rest is the usual change
+
+    def fit_to(self, history: History, past: PastEstimates, rows: int, leads: list[int]) -> None:
+        self.fit(history, rows, leads)
         self.window = min(week_of(history), max(rows // 3, 2))
-        self.usual = float(np.nan_to_num(mean_of_known(history.columns[RESIDUAL_CHANGE][:rows]))) or 1.0
-        self.reach = max(self.reach, self.window)
+        self.usual = float(np.nan_to_num(mean_of_known(past.changes.measured[:rows]))) or 1.0
+        self.look_back = max(self.look_back, self.window)
 
-    def link(self, departure: np.ndarray) -> np.ndarray:
-        return SOFTNESS * np.arcsinh(departure / SOFTNESS)
+    def link(self, anomaly: np.ndarray) -> np.ndarray:
+        return self.softness * np.arcsinh(anomaly / self.softness)
 
     def unlink(self, output: np.ndarray) -> np.ndarray:
-        return SOFTNESS * np.sinh(np.clip(output / SOFTNESS, -6, 6))
+        return self.softness * np.sinh(np.clip(output / self.softness, -6, 6))
 
     def baseline(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        size = np.nan_to_num(window.on(RESIDUAL_CHANGE).mean(self.window), nan=self.usual)
-        return self._estimate(window) + self._bias(window), RECENT * size + (1 - RECENT) * self.usual
+        assert isinstance(window, ResidualWindow)
+        size = np.nan_to_num(window.changes.mean(self.window), nan=self.usual)
+        return window.estimate + self._bias(window), self.recent * size + (1 - self.recent) * self.usual
 
     def columns(self, window: Window) -> dict[str, np.ndarray]:
-        unit, bias, estimate = self.baseline(window)[1], self._bias(window), self._estimate(window)
-        residuals, estimates = window.on(RESIDUAL), window.on(ESTIMATE)
-        past = {f"residual {back} back": residuals.reading(back) for back in (0, *LAGS[:2])}
+        assert isinstance(window, ResidualWindow)
+        unit, bias, estimate = self.baseline(window)[1], self._bias(window), window.estimate
+        residuals, estimates = window.residuals, window.estimates
+        past = {f"residual {back} back": residuals.reading(back) for back in (0, *self.lags[:2])}
         past |= {f"mean residual of {length}": residuals.mean(length) for length in self.means[:2]}
         changes = {"since the origin": estimates.reading(), "from the week's mean": estimates.mean(self.window)}
         if self.day:
-            days = residuals.seasonal(self.day, DAYS)
-            at_origin = np.stack([residuals.reading(self.day * back) for back in range(1, DAYS + 1)])
+            days = residuals.seasonal(self.day, self.days)
+            at_origin = np.stack([residuals.reading(self.day * back) for back in range(1, self.days + 1)])
             past |= {"a day before": days[0], "two days before": days[1], "profile": mean_of_known(days)}
             past |= {"a day before the origin": at_origin[0], "profile at the origin": mean_of_known(at_origin)}
-            estimated_days = estimates.seasonal(self.day, DAYS)
+            estimated_days = estimates.seasonal(self.day, self.days)
             changes |= {"from a day before": estimated_days[0], "from the profile": mean_of_known(estimated_days)}
         if self.week:
             past["a week before"] = residuals.seasonal(self.week)[0]
@@ -67,20 +87,10 @@ class Residuals(Auto):
         columns |= {"bias": bias / unit, "estimate": estimate}
         if np.ndim(window.leads):
             columns["lead"] = np.log(window.leads)
-        return columns | self.calendar_columns(window) | self._others(window)
-
-    def _estimate(self, window: Window) -> np.ndarray:
-        """A forecast is supplied with the estimate as it stood at the origin; learning takes the row's own."""
-        return window.supplied.get(ESTIMATE, window.history.columns[ESTIMATE][window.targets])
-
-    def _bias(self, window: Window) -> np.ndarray:
-        return np.nan_to_num(window.on(RESIDUAL).mean(self.window))
-
-    def _others(self, window: Window) -> dict[str, np.ndarray]:
-        columns: dict[str, np.ndarray] = {}
-        for name in window.history.inputs:
-            now = window.input(name)
-            columns |= {f"input {name}": now, f"input {name}, change": now - window.input(name, LAGS[-1])}
+        columns |= self.calendar_columns(window) | self.measured_columns(window)
         if HOLIDAY in window.history.known_ahead:
             columns |= {"holiday": window.ahead(HOLIDAY), "holiday at the origin": window.input(HOLIDAY)}
         return columns
+
+    def _bias(self, window: ResidualWindow) -> np.ndarray:
+        return np.nan_to_num(window.residuals.mean(self.window))

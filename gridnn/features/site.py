@@ -15,18 +15,10 @@ CLEAR_SKY, HOLIDAY = "(clear sky)", "(holiday)"
 
 @dataclass
 class Site:
-    """
-    Args:
-        latitude: Degrees north.
-        longitude: Degrees east.
-        country: An ISO 3166 code, perhaps with a subdivision, as in "DE" or "DE-BY".
-        sun_offset: The seconds by which the sun's time is ahead of the stamps. `align` finds it.
-    """
-
-    latitude: float | None = None
-    longitude: float | None = None
-    country: str | None = None
-    sun_offset: float = 0.0
+    latitude: float | None = None  # degrees north
+    longitude: float | None = None  # degrees east
+    country: str | None = None  # an ISO 3166 code, perhaps with a subdivision, as in "DE" or "DE-BY"
+    sun_offset: float = 0.0  # the seconds by which the sun's time is ahead of the stamps; `align` finds it
 
     def __post_init__(self) -> None:
         if self.latitude is not None or self.longitude is not None:

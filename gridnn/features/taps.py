@@ -1,4 +1,4 @@
-"""The papers' layouts: some earlier readings as they are, and perhaps the hour and the day."""
+"""The papers' feature sets: some earlier readings as they are, and perhaps the hour and the day."""
 
 import logging
 
@@ -6,19 +6,21 @@ import numpy as np
 
 from gridnn.errors import InputError, require_choice, require_count, require_flag
 from gridnn.features.embedding import cao
+from gridnn.features.feature_set import SCALINGS, FeatureSet
 from gridnn.features.history import History, Window
 from gridnn.features.image import correlation_template
-from gridnn.features.layout import SCALINGS, Layout
 
 log = logging.getLogger(__name__)
 
 
-class _Taps(Layout):
+class _Taps(FeatureSet):
     """
     Args:
         scaling: "standard"; "max" divides by the training maximum; "minmax" maps to [-1, 1]; "none".
         calendar: Whether the hour and the weekday of the time forecast are inputs.
     """
+
+    KEYS = FeatureSet.KEYS | {"calendar": "calendar", "taps": "taps"}
 
     def __init__(self, scaling: str = "standard", calendar: bool = False) -> None:
         require_choice("scaling", scaling, SCALINGS)
@@ -27,7 +29,7 @@ class _Taps(Layout):
 
     def _use(self, taps: list[int]) -> None:
         """`taps` are steps before the origin."""
-        self.taps, self.delays, self.reach = taps, len(taps), max(taps)
+        self.taps, self.delays, self.look_back = taps, len(taps), max(taps)
 
     def _taps(self, lead: int) -> list[int]:
         return self.taps
@@ -41,6 +43,8 @@ class _Taps(Layout):
 
 class Lags(_Taps):
     """The latest `lags` readings."""
+
+    kind = "lags"
 
     def __init__(self, lags: int = 5, scaling: str = "standard", calendar: bool = False) -> None:
         require_count("lags", lags)
@@ -56,12 +60,17 @@ class Lags(_Taps):
 class Current(_Taps):
     """The readings at the origin alone, as in Welch et al. (2009)."""
 
+    kind = "current"
+
     def fit(self, history: History, rows: int, leads: list[int]) -> None:
         self._use([0])
 
 
 class Cao(_Taps):
     """As many readings, `delay` steps apart, as Cao's method finds dimensions, up to `dimensions`."""
+
+    kind = "cao"
+    KEYS = _Taps.KEYS | {"e1": "e1", "e2": "e2"}
 
     def __init__(self, dimensions: int = 16, delay: int = 1, scaling: str = "standard", calendar: bool = False) -> None:
         require_count("dimensions", dimensions, least=3)
@@ -81,6 +90,9 @@ class Cao(_Taps):
 class Template(_Taps):
     """The `taps` pixels of the day x hour image that correlate most with the one forecast (Anvari et al. 2011)."""
 
+    kind = "template"
+    KEYS = FeatureSet.KEYS | {"calendar": "calendar", "count": "count", "ranking": "ranking"}
+
     def __init__(self, taps: int = 5, size: int = 4, scaling: str = "standard", calendar: bool = False) -> None:
         require_count("taps", taps)
         require_count("size", size, least=2)
@@ -99,7 +111,7 @@ class Template(_Taps):
             )
         chosen = (f"{pixels[distance]} {template[pixels[distance]]:.3f}" for distance in self._chosen(leads[0]))
         log.info("Taps as (days, steps) back, with their correlations: %s.", ", ".join(chosen))
-        self.delays, self.reach = self.count, max(max(self._taps(lead)) for lead in leads)
+        self.delays, self.look_back = self.count, max(max(self._taps(lead)) for lead in leads)
 
     def _chosen(self, lead: int) -> list[int]:
         """In steps before the time forecast."""

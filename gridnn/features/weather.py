@@ -1,7 +1,8 @@
 """The inputs of the weather model, which maps what is known about a time to the target's level then."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,39 +14,33 @@ from gridnn.features.site import CLEAR_SKY, HOLIDAY
 from gridnn.features.variables import Variable, usual_interval, variables_of
 
 LEADING = 2  # variables that are seen in detail
-SHIFTS = (-2, -1, 1, 2)  # hours; weather models are often early or late
 HALF_WIDTHS = (3, 12)  # hours either side, for the leading variables' means
 LONGEST_HOLE = pd.Timedelta(hours=6)  # that a straight line may cross, unless a column's own step is longer
-# An input's scale sets the prior on its weights. Minor variables get a tight one, or many of them would overfit.
-LEADING_SCALE, MINOR_SCALE, SEASON_SCALE = 0.7, 0.25, 0.3
 FORECAST_ERROR = 0.7  # of the target's deviation; a column that is nearer than that is itself a forecast of it
 
 
 @dataclass
-class Weather:
-    """
-    Args:
-        variables: The leading ones first.
-        leading: How many of them are seen in detail.
-        statistics: For each variable a row of its centre, its spread, and the least and most that it counts for.
-        forecasts: The columns that are themselves forecasts of the target, the best first.
-        hour: The steps in an hour, or 1 if they are longer.
-        reach: How many steps beyond a time its inputs look.
-        longest_hole: In steps.
-        cycles: Which of "day", "week" and "year" the training rows can teach.
-    """
+class WeatherFeatures:
+    """Which variables the weather model sees, at which hours around the time forecast, and how they are scaled."""
 
-    variables: list[Variable]
-    leading: int
-    statistics: np.ndarray
-    forecasts: list[str]
-    hour: int
-    reach: int
-    longest_hole: int
-    cycles: list[str]
+    variables: list[Variable]  # the leading ones first
+    leading: int  # how many of them are seen in detail
+    statistics: np.ndarray  # for each variable its centre, its spread, and the least and most that it counts for
+    forecasts: list[str]  # the columns that are themselves forecasts of the target, the best first
+    hour: int  # the steps in an hour, or 1 if they are longer
+    look_ahead: int  # how many steps beyond a time its inputs look
+    longest_hole: int  # in steps
+    cycles: list[str]  # which of "day", "week" and "year" the training rows can teach
+    shifts: Sequence[int] = (-2, -1, 1, 2)  # hours; weather models are often early or late
+    half_widths: Sequence[int] = HALF_WIDTHS
+    weekdays: Sequence[int] = WEEKDAYS
+    # An input's scale sets the prior on its weights. Minor variables get a tight one, or many of them would overfit.
+    leading_scale: float = 0.7
+    minor_scale: float = 0.25
+    season_scale: float = 0.3
 
     @classmethod
-    def fit(cls, history: History, target: np.ndarray, layout: Auto, horizon: int) -> Self:
+    def fit(cls, history: History, target: np.ndarray, features: Auto, horizon: int) -> Self:
         """`target` is NaN in every row that is not to be learnt from."""
         known = {name: history.columns[name] for name in history.known_ahead if name != HOLIDAY}
         own_step = max(usual_interval(values) for values in known.values())
@@ -66,26 +61,38 @@ class Weather:
         }
         hour = max(pd.Timedelta(hours=1) // history.step, 1)
         span = np.count_nonzero(~np.isnan(history.measured[: len(target)])) * history.step
-        cycles = {"day": history.day > 1, "week": layout.week > 0, "year": span >= pd.Timedelta(days=330)}
+        cycles = {"day": history.day > 1, "week": features.week > 0, "year": span >= pd.Timedelta(days=330)}
         return cls(
             variables=[variables[index] for index in order],
             leading=leading,
             statistics=np.array([_statistics(series[index], rank < leading) for rank, index in enumerate(order)]),
             forecasts=sorted((name for name in errors if errors[name] < FORECAST_ERROR), key=errors.__getitem__),
             hour=hour,
-            reach=min(HALF_WIDTHS[-1] * hour, horizon),
+            look_ahead=min(HALF_WIDTHS[-1] * hour, horizon),
             longest_hole=longest_hole,
             cycles=[name for name, taught in cycles.items() if taught],
         )
 
-    def view(self, history: History) -> "WeatherView":
-        return WeatherView(self, history)
+    def state_dict(self) -> dict[str, Any]:
+        return (
+            {"variables": [{"aspect": each.aspect, "columns": each.columns} for each in self.variables]}
+            | {"leading": self.leading, "statistics": self.statistics, "forecasts": self.forecasts, "hour": self.hour}
+            | {"look_ahead": self.look_ahead, "longest_hole": self.longest_hole, "cycles": self.cycles}
+            | {"shifts": self.shifts, "half_widths": self.half_widths, "weekdays": self.weekdays}
+            | {"scales": [self.leading_scale, self.minor_scale, self.season_scale]}
+        )
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        variables = [Variable(each["aspect"], each["columns"]) for each in state["variables"]]
+        keys = "leading statistics forecasts hour look_ahead longest_hole cycles shifts half_widths weekdays"
+        return cls(variables, *(state[key] for key in keys.split()), *state["scales"])
 
 
 class WeatherView:
     """A history's weather as far as it was given at each origin: beyond a row's `limit`, the last value stands."""
 
-    def __init__(self, weather: Weather, history: History) -> None:
+    def __init__(self, weather: WeatherFeatures, history: History) -> None:
         self.weather, self.history = weather, history
         self.series = [variable.of(history.columns, weather.longest_hole) for variable in weather.variables]
         rows = np.arange(len(history.times))
@@ -95,7 +102,7 @@ class WeatherView:
 
     def limits(self, rows: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """The last row whose weather the inputs of `rows` may use, if it was given up to `ends`."""
-        wanted = np.clip(ends, rows, rows + self.weather.reach)
+        wanted = np.clip(ends, rows, rows + self.weather.look_ahead)
         limits = self._last_given[np.minimum(wanted, len(self._last_given) - 1)]
         return np.where(np.isnan(self.series[0][limits]), rows, limits)
 
@@ -109,13 +116,18 @@ class WeatherView:
         main_wind = next((each.columns for each in weather.variables if each.aspect in ("speed", "sine")), None)
         for index, variable in enumerate(weather.variables):
             if index < weather.leading:
-                around = self._around(index, rows, limits, HALF_WIDTHS[-1])
-                middle = HALF_WIDTHS[-1]
-                columns += [LEADING_SCALE * around[middle + shift] for shift in (0, *SHIFTS)]
-                columns += [LEADING_SCALE * around[middle - half : middle + half + 1].mean(0) for half in HALF_WIDTHS]
+                around = self._around(index, rows, limits, weather.half_widths[-1])
+                middle = weather.half_widths[-1]
+                columns += [weather.leading_scale * around[middle + shift] for shift in (0, *weather.shifts)]
+                columns += [
+                    weather.leading_scale * around[middle - half : middle + half + 1].mean(0)
+                    for half in weather.half_widths
+                ]
             else:
                 steering = variable.aspect in ("sine", "cosine") and variable.columns == main_wind
-                columns.append((1.0 if steering else MINOR_SCALE) * self._around(index, rows, limits, 1).mean(0))
+                columns.append(
+                    (1.0 if steering else weather.minor_scale) * self._around(index, rows, limits, 1).mean(0)
+                )
         x = np.column_stack(columns + self._calendar(rows))
         if weather.leading:
             x[np.isnan(self.series[0][np.minimum(rows, limits)])] = np.nan
@@ -134,10 +146,10 @@ class WeatherView:
             angle = calendar["hour"][rows] * (np.pi / 12)
             columns += [np.sin(angle), np.cos(angle), 0.5 * np.sin(2 * angle), 0.5 * np.cos(2 * angle)]
         if "week" in cycles:
-            columns += [calendar["weekday"][rows] == number for number in WEEKDAYS.values()]
+            columns += [calendar["weekday"][rows] == number for number in self.weather.weekdays]
         if "year" in cycles:
             angle = calendar["day of year"][rows] * (2 * np.pi / 365.25)
-            columns += [SEASON_SCALE * np.sin(angle), SEASON_SCALE * np.cos(angle)]
+            columns += [self.weather.season_scale * np.sin(angle), self.weather.season_scale * np.cos(angle)]
         if HOLIDAY in self.history.known_ahead:
             columns.append(self.history.columns[HOLIDAY][rows])
         return columns

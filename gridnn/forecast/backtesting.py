@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gridnn.engine.forecasts import Forecasts
-from gridnn.engine.predictor import Predictor
+from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.source import Rows, Source
-from gridnn.engine.walk import advance, rewound
+from gridnn.engine.walk_forward import advance, rewound
 from gridnn.errors import InputError
 from gridnn.evaluation import baselines, metrics
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.forecast.frames import first_rows
 from gridnn.forecast.horizons import horizon_on
 from gridnn.forecast.protocols import Protocol, Trial
+from gridnn.kernels.network import CompiledNetwork
 from gridnn.training.session import Point, Session
 
 if TYPE_CHECKING:
-    from gridnn.engine.fitting import FitReport
+    from gridnn.engine.fitting import Fit
 
 
 @dataclass
@@ -30,7 +31,7 @@ class Backtest:
         predictions: A row for each test time and lead, with the columns of `Forecaster.update` and the baselines.
         metrics: As in a run's metrics.json.
         forecaster: The last fold's, as it was fitted; or, if online, as it stands after the last row.
-        weights: For each test time, the mean weight of each forecast that was weighed into its forecasts.
+        weights: For each test time, the mean weight of each forecast that was combined into its forecasts.
         curve: The training curve of the first fold's fit.
     """
 
@@ -80,7 +81,7 @@ def evaluate(template: Forecaster, frame: Any, protocol: Protocol, session: Sess
                 "No test row could be forecast and measured. Give more rows, a larger test share, or fewer lags."
             )
         result = runs[kept].result()
-    result.metrics["fit_seconds"] = sum(report.seconds for run in runs for report in run.reports) / len(runs)
+    result.metrics["fit_seconds"] = sum(fit.seconds for run in runs for fit in run.fits) / len(runs)
     result.metrics["repeats"] = {"kept": kept, "runs": scores} | {
         part: metrics.scatter([score[part] for score in scores]) for part in scores[0]
     }
@@ -95,38 +96,39 @@ class _Run:
     source: Source
     rows: Rows
     session: Session
-    reports: list["FitReport"] = field(default_factory=list)
-    tests: list[tuple[Predictor, Trial, Forecasts]] = field(default_factory=list)  # one for each stretch
+    fits: list["Fit"] = field(default_factory=list)
+    curve: list[Point] = field(default_factory=list)  # of the first fit
+    tests: list[tuple[Pipeline, Trial, Forecasts]] = field(default_factory=list)  # one for each stretch
 
     def add(self, trial: Trial, online: bool) -> None:
         from gridnn.forecast import building
 
-        fitted, report = building.fit(self.forecaster, self.source, trial.known, self.session, judge=not self.reports)
-        self.forecaster.predictor = fitted
-        self.reports.append(report)
+        watch = None if self.fits else self._watch
+        self.fits.append(building.fit(self.forecaster, self.source, trial.known, self.session, watch))
+        self.forecaster.pipeline = fitted = self.fits[-1].pipeline
         for stretch in trial.tested:
             start = fitted if stretch.start >= trial.known.stop else rewound(fitted, self.rows, stretch.start)
             # Weather is given as far as a forecast from the stretch would see it, and readings up to its end.
-            given = self.rows.between(start.tail.rows.first, stretch.stop + fitted.strategy.reach)
+            given = self.rows.between(start.observations.rows.first, stretch.stop + fitted.look_ahead)
             for name in (self.source.target, *self.source.inputs):
                 given.columns[name][stretch.stop - given.first :] = float("nan")
             after, forecasts = advance(start, given, online, self.session)
             self.tests.append((fitted, trial, forecasts.where(forecasts.targets >= stretch.start)))
             if online:
-                self.forecaster.predictor = after
+                self.forecaster.pipeline = after
 
     @cached_property
     def tables(self) -> list[pd.DataFrame]:
-        predictor = self.forecaster.predictor
-        none = Forecasts.none(len(predictor.levels.rising), 1)
-        return [each.frame(self.source.clock, predictor.levels) for each in [test[2] for test in self.tests] or [none]]
+        pipeline = self.forecaster.pipeline
+        none = Forecasts.none(len(pipeline.levels.rising), 1)
+        return [each.frame(self.source.clock, pipeline.levels) for each in [test[2] for test in self.tests] or [none]]
 
     @cached_property
     def scores(self) -> dict[str, Any]:
         """Those of the first fit, which precedes every test row, and those of the test."""
-        report, levels = self.reports[0], self.forecaster.predictor.levels._replace(quantiles=[])
-        judged = {part: forecasts.frame(self.source.clock, levels) for part, forecasts in report.judged.items()}
-        scores = {"validation": None} | {part: metrics.measure(table, report.scale) for part, table in judged.items()}
+        fit, levels = self.fits[0], self.forecaster.pipeline.levels._replace(quantiles=[])
+        tables = {part: forecasts.frame(self.source.clock, levels) for part, forecasts in fit.forecasts().items()}
+        scores = {"validation": None} | {part: metrics.measure(table, fit.unit) for part, table in tables.items()}
         self._end_the_curve(scores)
         return scores | {"test": self._measure(pd.concat(self.tables))}
 
@@ -141,35 +143,39 @@ class _Run:
         scores |= metrics.against_baselines(predictions, list(rivals[0].forecasts) if self.tests else [], pinballs)
         scores["by_lead"] = {str(lead): self._measure(rows) for lead, rows in predictions.groupby("lead")}
         scores["by_fold"] = [self._measure(table) for table in tables]
-        return Backtest(predictions, scores, self.forecaster, self._weights(predictions), self.reports[0].curve)
+        return Backtest(predictions, scores, self.forecaster, self._weights(predictions), self.curve)
 
     def _measure(self, table: pd.DataFrame) -> dict[str, Any] | None:
-        return metrics.measure_with_quantiles(table, self.reports[0].scale, self.forecaster.predictor.levels.quantiles)
+        return metrics.measure_with_quantiles(table, self.fits[0].unit, self.forecaster.pipeline.levels.quantiles)
 
     def _end_the_curve(self, scores: dict[str, Any]) -> None:
         """It followed one network. Its last point is the whole forecaster's error, as the metrics report it."""
-        curve, parts = self.reports[0].curve, {"training": scores["train"], "validation": scores["validation"]}
+        curve, parts = self.curve, {"training": scores["train"], "validation": scores["validation"]}
         errors = {name: part["scaled_mse"] for name, part in parts.items() if part}
-        curve.append({"step": curve[-1]["step"], "seconds": curve[-1]["seconds"]} | errors)
+        self._watch({"step": curve[-1]["step"], "seconds": curve[-1]["seconds"]} | errors)
+
+    def _watch(self, point: Point) -> None:
+        self.curve.append(point)
         if self.session.watch:
-            self.session.watch(self.forecaster.seed, curve[-1])
+            self.session.watch(self.forecaster.seed, point)
 
     def _weights(self, predictions: pd.DataFrame) -> pd.DataFrame:
-        tables = [pd.DataFrame(each.weights, columns=fitted.strategy.names) for fitted, _, each in self.tests]
+        tables = [pd.DataFrame(each.weights, columns=fitted.names) for fitted, _, each in self.tests]
         return pd.concat(tables, ignore_index=True).groupby(predictions["time"]).mean() if tables else pd.DataFrame()
 
     def _described(self) -> dict[str, Any]:
-        predictor, report = self.forecaster.predictor, self.reports[0]
+        pipeline, trained = self.forecaster.pipeline, self.fits[0].trained
+        recipe, searched = trained[0].recipe, self.forecaster.part("optimizer").options.get("tune") or {}
         return {
             "target": self.source.target,
-            "leads": predictor.horizon.leads,
+            "leads": pipeline.horizon.leads,
             "strategy": self.forecaster.strategy,
-            "mode": "parallel" if predictor.networks[0].arithmetic.parallel else "series-parallel",
-            "backend": "numba" if predictor.strategy.ensembles[0].compiled else "torch",
-            "weights": sum(len(network.weights) for network in predictor.networks),
-            "networks": len(predictor.networks),
-            "lags": len(getattr(predictor.strategy.layout, "taps", ())) or None,
-            "weighed": predictor.strategy.names,
-            "stop_reason": Counter(outcome.reason for outcome in report.outcomes).most_common(1)[0][0],
-            "tuned": report.tuned,
+            "mode": "parallel" if pipeline.networks[0].backend.parallel else "series-parallel",
+            "backend": "numba" if isinstance(pipeline.networks[0].backend, CompiledNetwork) else "torch",
+            "weights": sum(len(network.weights) for network in pipeline.networks),
+            "networks": len(pipeline.networks),
+            "lags": len(getattr(pipeline.model.features, "taps", ())) or None,
+            "weighed": pipeline.names,
+            "stop_reason": Counter(each.outcome.reason for each in trained).most_common(1)[0][0],
+            "tuned": {name: recipe.options[name] for name in searched.get("ranges", ())},
         }

@@ -13,7 +13,7 @@ import pandas as pd
 from gridnn import storage
 from gridnn.data.reading import found_in
 from gridnn.engine import issuing, updating
-from gridnn.engine.predictor import Predictor
+from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.source import Rows
 from gridnn.errors import InputError
 from gridnn.forecast import frames
@@ -39,8 +39,8 @@ class Forecaster(Settings):
         latitude: With `longitude`, makes the clear-sky irradiance an input.
         longitude: In degrees east.
         country: Makes its public holidays an input, as in "DE" or "DE-BY".
-        bounds: (low, high) for the forecasts; "auto" takes what the data show; None also turns off the rules for
-            nights, registers and wild readings.
+        bounds: (low, high) for the forecasts; "auto" takes what the data show; None also turns off the quality
+            control of nights, registers and outliers.
         coverage: The share of readings that the intervals should hold.
         quantiles: Levels between 0 and 1. Each adds a column such as q0.1.
         strategy: "direct" trains networks for the leads; "recursive" repeats one step.
@@ -51,7 +51,7 @@ class Forecaster(Settings):
         features: A name in conf/features, or one of the classes in `gridnn.features`.
         features_options: Its arguments.
         members: Networks whose forecasts are averaged. None is 4 or 8 for the default method, and otherwise 1.
-        weigh: Whether simpler forecasts are weighed in by their recent errors. None does so for several members, or
+        weigh: Whether simpler forecasts are combined in by their recent errors. None does so for several members, or
             with columns known ahead.
         validation: The share of the rows, at their end, that stops training and calibrates the quantiles. With None
             for this and `refit`, several members check each other instead, and a single one takes 0.15.
@@ -66,33 +66,33 @@ class Forecaster(Settings):
     """
 
     reading: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
-    _predictor: Predictor | None = field(default=None, init=False, repr=False)
+    _pipeline: Pipeline | None = field(default=None, init=False, repr=False)
     _stored: dict[Path, str] = field(default_factory=dict, init=False, repr=False)  # each folder's checksum when seen
 
     @property
-    def predictor(self) -> Predictor:
-        """The trained state, for gridnn's own rooms. It is not part of the public interface."""
-        if self._predictor is None:
+    def pipeline(self) -> Pipeline:
+        """The trained state, for gridnn's own packages. It is not part of the public interface."""
+        if self._pipeline is None:
             raise InputError("This forecaster is not trained yet. Call fit, or Forecaster.load.")
-        return self._predictor
+        return self._pipeline
 
-    @predictor.setter
-    def predictor(self, predictor: Predictor) -> None:
-        self._predictor = predictor
+    @pipeline.setter
+    def pipeline(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
 
     @property
     def last_learnt(self) -> pd.Timestamp:
-        return self.predictor.source.clock.time(self.predictor.tail.last)
+        return self.pipeline.source.clock.time(self.pipeline.observations.last)
 
     @property
     def status(self) -> dict[str, Any]:
-        """How the forecaster and its feed have fared of late, as in a stored model's status.json."""
-        return self.predictor.status
+        """How the forecaster and its feed have done recently, as in a stored model's status.json."""
+        return self.pipeline.status
 
     def fit(self, frame: Any) -> Self:
         """Train on all of `frame`. Ctrl-C is raised again once the best weights so far are in place."""
         session = Session(self.threads)
-        self.predictor = _building().fit(self, *frames.first_rows(self, frame), session)[0]
+        self.pipeline = _building().fit(self, *frames.first_rows(self, frame), session).pipeline
         self.reading = found_in(frame)
         if session.interrupted:
             raise KeyboardInterrupt
@@ -105,10 +105,10 @@ class Forecaster(Settings):
         carry the values known ahead. The forecaster is left as it was.
         """
         session = Session(self.threads)
-        predictor, rows = (self.predictor, None) if frame is None else self._receive(frame, learning=False)
+        pipeline, rows = (self.pipeline, None) if frame is None else self._receive(frame, learning=False)
         with session.running():
-            forecasts = issuing.issue(predictor, rows, session)
-        return forecasts.frame(predictor.source.clock, predictor.levels, judged=False)
+            forecasts = issuing.issue(pipeline, rows, session)
+        return forecasts.frame(pipeline.source.clock, pipeline.levels).drop(columns=["actual", "persistence"])
 
     def update(self, frame: Any) -> pd.DataFrame:
         """Learn from the rows after `last_learnt`, by the EKF whatever trained the model, and take in corrections.
@@ -118,19 +118,21 @@ class Forecaster(Settings):
         """
         session = Session(self.threads)
         with session.running():
-            predictor, forecasts = updating.update(*self._receive(frame, learning=True), session)
+            pipeline, forecasts = updating.update(*self._receive(frame, learning=True), session)
         if session.interrupted:
             raise KeyboardInterrupt
-        table, self.predictor = forecasts.frame(predictor.source.clock, predictor.levels), predictor
+        table, self.pipeline = forecasts.frame(pipeline.source.clock, pipeline.levels), pipeline
         for problem in self.status["problems"].values():
-            log.warning("The model of %r is unwell. %s", predictor.source.target, problem)
+            log.warning("The model of %r is degraded. %s", pipeline.source.target, problem)
         return table
 
     def save(self, folder: str | Path) -> None:
         """Store the model in `folder`, whole or not at all."""
         folder = Path(folder).resolve()
         replacing = self._stored.get(folder)
-        self._stored[folder] = storage.save(folder, self.as_stored(), self.reading, self.predictor, replacing)
+        self._stored[folder] = storage.save(
+            folder, self.as_stored(), self.reading, self.pipeline.state_dict(), self.status, replacing
+        )
 
     @classmethod
     def load(cls, folder: str | Path, *, model_class: Callable[..., Any] | None = None) -> Self:
@@ -146,22 +148,24 @@ class Forecaster(Settings):
                 )
             chosen["model"] = model_class
         self = cls(**stored.settings | chosen)
-        makers = storage.Makers(
-            module=lambda inputs: _building().module_for(self, inputs, stored.delays),
-            arithmetic=lambda inputs, state: _building().arithmetic_for(self, inputs, stored.delays, state),
-            fit=lambda frame: replace(self, validation=None, refit=None).fit(frame).predictor,
-        )
         try:
-            self.predictor = stored.predictor(makers)
+            if (readings := stored.readings_to_refit) is not None:
+                self.pipeline = replace(self, validation=None, refit=None).fit(readings).pipeline
+            else:
+                self.pipeline = Pipeline.from_state(
+                    stored.state(lambda *state: _building().stored_module(self, *state))
+                )
         except (KeyError, RuntimeError, TypeError) as error:
             raise InputError(f"The model in {folder} does not fit {self.part('model').path}: {error}") from error
         self.reading, self._stored = stored.reading, {folder: stored.checksum}
         return self
 
-    def _receive(self, frame: Any, learning: bool) -> tuple[Predictor, Rows]:
-        predictor = self.predictor
-        source, rows = frames.later_rows(predictor.source, predictor.tail.last, frame, learning)
-        return predictor if source is predictor.source else replace(predictor, source=source), rows
+    def _receive(self, frame: Any, learning: bool) -> tuple[Pipeline, Rows]:
+        pipeline = self.pipeline
+        source, rows = frames.later_rows(pipeline.source, pipeline.observations.last, frame, learning)
+        if source is not pipeline.source:
+            pipeline = replace(pipeline, observations=replace(pipeline.observations, source=source))
+        return pipeline, rows
 
 
 def _building() -> ModuleType:

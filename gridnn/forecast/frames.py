@@ -130,11 +130,6 @@ def _require_step(readings: pd.DatetimeIndex, times: pd.DatetimeIndex, clock: Cl
     if not len(rows) or np.median(rows) == 1 or (len(rows) < 3 and not (rows % 1).any()):
         return
     if (step := step_of(times[: len(rows) + 1])) != clock.step:
-        raise InputError(
-            f"The data have a step of {describe(step)}, but the model's is {describe(clock.step)}. "
-            + (
-                f"Give resample={describe(clock.step)}."
-                if step < clock.step
-                else "Give finer data, or train a new model."
-            )
-        )
+        own = describe(clock.step)
+        remedy = f"Give resample={own}." if step < clock.step else "Give finer data, or train a new model."
+        raise InputError(f"The data have a step of {describe(step)}, but the model's is {own}. {remedy}")

@@ -16,7 +16,7 @@ import yaml
 from gridnn.errors import InputError, require_choice
 from gridnn.files import CONF
 
-_ROOMS = ("gridnn.models", "gridnn.optim", "gridnn.training", "gridnn.features", "torch.optim")
+_PACKAGES = ("gridnn.models", "gridnn.optim", "gridnn.training", "gridnn.features", "torch.optim")
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,14 @@ class Named:
 
     @property
     def built_in(self) -> bool:
-        room, _, name = self.path.rpartition(".")
-        return room in _ROOMS and bool(re.fullmatch(r"[A-Z]\w+", name))
+        package, _, name = self.path.rpartition(".")
+        return package in _PACKAGES and bool(re.fullmatch(r"[A-Z]\w+", name))
 
     def resolved(self) -> Callable[..., Any]:
-        room, _, name = self.path.rpartition(".")
-        if not (self.built_in and hasattr(import_module(room), name)):
+        package, _, name = self.path.rpartition(".")
+        if not (self.built_in and hasattr(import_module(package), name)):
             raise InputError(f"{self.path} was not loaded with the model. To train with it, make a new Forecaster.")
-        return getattr(import_module(room), name)
+        return getattr(import_module(package), name)
 
     def __call__(self, *args: Any, **options: Any) -> Any:
         return self.resolved()(*args, **options)
@@ -53,7 +53,9 @@ class Part(NamedTuple):
         if isinstance(self.choice, Named):
             return self.choice.path
         name = getattr(self.choice, "__name__", "")
-        own = (f"{room}.{name}" for room in _ROOMS if getattr(sys.modules.get(room), name, None) is self.choice)
+        own = (
+            f"{package}.{name}" for package in _PACKAGES if getattr(sys.modules.get(package), name, None) is self.choice
+        )
         return next(own, f"{self.choice.__module__}.{getattr(self.choice, '__qualname__', self.choice)}")
 
 
@@ -69,7 +71,7 @@ def resolve(group: str, choice: str | Callable[..., Any], options: dict[str, Any
 
 
 def stored_choice(path: str) -> Callable[..., Any]:
-    """The class itself if it is built in and its room is already imported, and else its name."""
+    """The class itself if it is built in and its package is already imported, and else its name."""
     named = Named(path)
     return named.resolved() if named.built_in and path.rpartition(".")[0] in sys.modules else named
 

@@ -21,20 +21,11 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Protocol:
-    """
-    Args:
-        test: The share of the rows that is forecast, at their end.
-        folds: The parts into which that is cut. Each is forecast by a model fitted anew to all before it.
-        online: Whether the networks go on learning through them.
-        repeats: Runs with successive seeds. The one kept has the least validation error, or else training error.
-        months: In place of `test`, so many calendar months drawn at random, as Anvari et al. (2011) do.
-    """
-
-    test: float = 0.2
-    folds: int = 1
-    online: bool = False
-    repeats: int = 1
-    months: int | None = None
+    test: float = 0.2  # the share of the rows that is forecast, at their end
+    folds: int = 1  # the parts into which that is cut; each is forecast by a model fitted anew to all before it
+    online: bool = False  # whether the networks go on learning through them
+    repeats: int = 1  # runs with successive seeds; the one kept has the least validation error, or else training error
+    months: int | None = None  # in place of `test`, so many calendar months drawn at random, as Anvari et al. (2011) do
 
     def __post_init__(self) -> None:
         require_number("test", self.test, 0, 1)

@@ -31,7 +31,7 @@ def compiled(function: Callable, *, inline: bool = False) -> Any:
         no_cfunc_wrapper=True,
     )(function)
     if (folder := _cache_folder()) and not numba.config.DISABLE_JIT:
-        kernel._cache = _MendingCache(function, folder)  # noqa: SLF001 (Numba has no door for a cache of one's own)
+        kernel._cache = _MendingCache(function, folder)  # noqa: SLF001 (Numba has no interface for a cache of one's own)
     return kernel
 
 

@@ -1,9 +1,10 @@
-"""A built-in network on NumPy arrays: the kernels' door, for training and for a stored model alike."""
+"""A built-in network on NumPy arrays: the kernels' interface, for training and for a stored model alike."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,21 +15,23 @@ from gridnn.kernels.sequences import PANEL, forward, linearise_rows, sum_product
 
 PANEL_ROWS = 100  # of the Jacobian held at once in float64, so that two panels fit the first cache
 SINGLE_ROWS = 512  # of the Jacobian multiplied at once in float32
+_CELL_KEYS = "feedback hidden context external replaced skip output_bias tanh beta tolerance passes".split()  # noqa: SIM905
 
 
 @dataclass(frozen=True)
 class CompiledNetwork:
-    """Methods take inputs that `expand` has prepared. One that is given a `memory` goes on from it, and moves it on.
-
-    Args:
-        cell: The network's shape.
-        size: Its number of weights.
-        order: For a HONN, the order of the products of its inputs.
-    """
+    """Methods take inputs from `expand`. One that is given a `memory` goes on from it, and moves it on."""
 
     cell: Cell
-    size: int
-    order: int = 0
+    size: int  # the number of weights
+    order: int = 0  # for a HONN, the order of the products of its inputs
+
+    def state_dict(self) -> dict[str, Any]:
+        return dict(zip(_CELL_KEYS, self.cell, strict=True)) | {"size": self.size, "order": self.order}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        return cls(Cell(*(state[key] for key in _CELL_KEYS)), state["size"], state["order"])
 
     @property
     def parallel(self) -> bool:

@@ -30,9 +30,9 @@ def write_report(path: Path, summary: Summary) -> None:
         headlines = {"test RMSE": figure(test["rmse"]), "persistence": figure(test["persistence_rmse"])}
         headlines |= {"skill": percent(test["skill"]), "coverage": percent(test["coverage"])}
         headlines |= {"pinball loss": figure(test["pinball"])} if "pinball" in test else {}
-    if isinstance(layout := summary.result.forecaster.predictor.strategy.layout, Cao):
-        note = f"On the training rows. E1 levels off at {layout.delays}, so the model sees that many readings."
-        panels.append(Panel("Cao's curves", plots.cao_curves(layout.e1, layout.e2, layout.delays), note))
+    if isinstance(features := summary.result.forecaster.pipeline.model.features, Cao):
+        note = f"On the training rows. E1 levels off at {features.delays}, so the model sees that many readings."
+        panels.append(Panel("Cao's curves", plots.cao_curves(features.e1, features.e2, features.delays), note))
     panels.append(Panel("All measures", summary.by_part()))
     panels += [Panel(title, table) for title, table in summary.breakdowns(most=12).items()]
     panels.append(Panel("To reproduce it", summary.about.command))

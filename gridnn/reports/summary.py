@@ -44,11 +44,11 @@ class Summary:
 
     @property
     def levels(self) -> list[float]:
-        return self.result.forecaster.predictor.levels.quantiles
+        return self.result.forecaster.pipeline.levels.quantiles
 
     @property
     def step(self) -> pd.Timedelta:
-        return self.result.forecaster.predictor.source.clock.step
+        return self.result.forecaster.pipeline.source.clock.step
 
     @cached_property
     def shown(self) -> pd.DataFrame:
@@ -118,15 +118,8 @@ class Summary:
         return rows
 
     def by_part(self) -> Table:
-        names = {
-            "rows": "rows",
-            "rmse": "RMSE",
-            "persistence_rmse": "persistence",
-            "mae": "MAE",
-            "bias": "bias",
-            "correlation": "correlation",
-            "mare": "MARE",
-        }
+        names = {"rows": "rows", "rmse": "RMSE", "persistence_rmse": "persistence", "mae": "MAE", "bias": "bias"}
+        names |= {"correlation": "correlation", "mare": "MARE"}
         parts = {part: self.metrics[part] for part in ("train", "validation", "test") if self.metrics[part]}
         return [
             {"part": part}
@@ -139,42 +132,27 @@ class Summary:
         """By lead, by fold and over the repeats, where there are several; of many leads, `most` evenly spaced ones."""
         tables = {}
         for name, scores in (("lead", self.metrics["by_lead"]), ("fold", dict(enumerate(self.metrics["by_fold"], 1)))):
-            rows = [
-                {
-                    name: str(key),
-                    "RMSE": figure(each["rmse"]),
-                    "persistence": figure(each["persistence_rmse"]),
-                    "skill": percent(each["skill"]),
-                    "coverage": percent(each["coverage"]),
-                }
-                for key, each in scores.items()
-                if each
-            ]
+            rows = [{name: str(key)} | _main_scores(each) for key, each in scores.items() if each]
             if len(rows) > 1:
-                tables[f"By {name}"] = [
-                    rows[i] for i in np.unique(np.linspace(0, len(rows) - 1, most or len(rows)).round().astype(int))
-                ]
-        if (count := len(self.metrics["repeats"]["runs"])) > 1:
-            spreads = {
-                part: self.metrics["repeats"][part]
-                for part in ("train", "validation", "test")
-                if self.metrics["repeats"][part]
-            }
+                shown = np.unique(np.linspace(0, len(rows) - 1, most or len(rows)).round().astype(int))
+                tables[f"By {name}"] = [rows[index] for index in shown]
+        if (count := len((repeats := self.metrics["repeats"])["runs"])) > 1:
+            spreads = {part: repeats[part]["rmse"] for part in ("train", "validation", "test") if repeats[part]}
             tables["Over the repeats"] = [
-                {f"RMSE of {count} repeats": part} | {key: figure(value) for key, value in spread["rmse"].items()}
+                {f"RMSE of {count} repeats": part} | {key: figure(value) for key, value in spread.items()}
                 for part, spread in spreads.items()
             ]
         return tables
 
     def as_text(self) -> str:
         tables = [self.beside_baselines() or self.by_part(), *self.breakdowns(most=6).values()]
-        return "\n\n".join(
-            [
-                f"{self.training}\n{self.label}, {self.conditions(self.metrics['leads'])}",
-                *map(as_text, tables),
-                self.verdict,
-            ]
-        )
+        heading = f"{self.training}\n{self.label}, {self.conditions(self.metrics['leads'])}"
+        return "\n\n".join([heading, *map(as_text, tables), self.verdict])
+
+
+def _main_scores(scores: dict[str, Any]) -> dict[str, str]:
+    errors = {"RMSE": figure(scores["rmse"]), "persistence": figure(scores["persistence_rmse"])}
+    return errors | {"skill": percent(scores["skill"]), "coverage": percent(scores["coverage"])}
 
 
 def _spoken(baseline: str) -> str:

@@ -73,13 +73,8 @@ def _images(history: History, label: str) -> list[Panel]:
 
 
 def _template(history: History, label: str) -> list[Panel]:
-    return [
-        Panel(
-            "Correlation template",
-            plots.template(correlation_template(history.measured, history.day)),
-            "How a reading goes with earlier ones",
-        )
-    ]
+    drawn = plots.template(correlation_template(history.measured, history.day))
+    return [Panel("Correlation template", drawn, "How a reading goes with earlier ones")]
 
 
 def _cao(history: History, label: str) -> list[Panel]:

@@ -16,18 +16,10 @@ PAGE = "fleet.html"
 
 @dataclass
 class Fleet:
-    """
-    Args:
-        folder: The sweep's.
-        by: "target" if its series are a file's columns, or "series" if they are its ids.
-        models: Each series' model folder.
-        untrained: For each series without a model, the cause.
-    """
-
-    folder: Path
-    by: str
-    models: dict[str, Path]
-    untrained: dict[str, str]
+    folder: Path  # the sweep's
+    by: str  # "target" if its series are a file's columns, or "series" if they are its ids
+    models: dict[str, Path]  # each series' model folder
+    untrained: dict[str, str]  # for each series without a model, the cause
 
     @staticmethod
     def is_at(folder: Path) -> bool:

@@ -16,10 +16,9 @@ import safetensors.numpy
 from filelock import FileLock, Timeout
 
 from gridnn.errors import InputError
-from gridnn.files import Pieces, write_atomically
-from gridnn.storage.tensors import pieces_of
+from gridnn.files import write_atomically
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DESCRIPTION = "model.json"
 LOCK_SECONDS = 600
 _TENSORS = re.compile(r"tensors-[0-9a-f]{16}\.safetensors")
@@ -59,7 +58,7 @@ def write(folder: Path, description: dict[str, Any], tensors: dict[str, np.ndarr
         raise InputError(
             f"The model in {folder} has changed since it was loaded. Load it again, and repeat the update."
         )
-    content, texts = pieces_of(tensors), _texts({"format_version": FORMAT_VERSION} | description)
+    content, texts = safetensors.numpy.save(tensors), _texts({"format_version": FORMAT_VERSION} | description)
     checksum = _checksum(texts, content)
     name = f"tensors-{checksum[:16]}.safetensors"
     texts |= _texts({"tensors": name, "checksum": checksum})
@@ -90,7 +89,7 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         raise damaged(folder, f"{name} cannot be read ({error.strerror})") from error
     unsummed = ("checksum",) if version == 1 else ("checksum", "tensors")
     summed = {key: value for key, value in description.items() if key not in unsummed}
-    if _checksum(_texts(summed), [content]) != description.get("checksum"):
+    if _checksum(_texts(summed), content) != description.get("checksum"):
         raise damaged(folder, f"{name} and {DESCRIPTION} do not match their checksum")
     return description, safetensors.numpy.load(content)
 
@@ -111,10 +110,9 @@ def _texts(description: dict[str, Any]) -> dict[str, str]:
     return {key: json.dumps(value, sort_keys=True) for key, value in description.items()}
 
 
-def _checksum(texts: dict[str, str], content: Pieces) -> str:
+def _checksum(texts: dict[str, str], content: bytes) -> str:
     """Of the description with its keys sorted, and then of the tensors."""
     members = ", ".join(f'"{key}": {texts[key]}' for key in sorted(texts))
     digest = hashlib.sha256(f"{{{members}}}".encode())
-    for piece in content:
-        digest.update(piece)
+    digest.update(content)
     return digest.hexdigest()

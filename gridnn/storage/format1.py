@@ -1,123 +1,121 @@
-"""The migration from format 1. The networks keep their weights and filters, and the intervals their widths."""
+"""The migration from format 1. The networks keep their weights and filters, and the intervals their widths.
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+It works on plain data alone. What format 2 added is estimated from the stored rows.
+"""
+
+from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridnn.data.clock import follows_the_wall, on_the_wall
 from gridnn.data.parsing.zones import zone_named
-from gridnn.engine.band import Band
-from gridnn.engine.ensemble import Ensemble, Network
-from gridnn.engine.forecasts import Levels
-from gridnn.engine.health import Health
-from gridnn.engine.horizon import Horizon
-from gridnn.engine.lead_group import LeadGroup
-from gridnn.engine.predictor import Predictor
-from gridnn.engine.quantiles import Shape, Shares, Spread, normal_scores
-from gridnn.engine.rules import Rules
-from gridnn.engine.rules.beliefs import WILD
-from gridnn.engine.rules.inference import habits_of, is_register, unlogged_slots
-from gridnn.engine.source import Clock, Rows, Source
-from gridnn.engine.strategies import Direct, Recursive
-from gridnn.engine.tail import Tail
-from gridnn.engine.timeline import Timeline
-from gridnn.engine.weighing import Weighing
-from gridnn.features.layout import Scaling
-from gridnn.features.site import Site
-from gridnn.kernels.kalman import Noise
+from gridnn.features.history import steps_in_a_day
+from gridnn.features.patterns import has_rhythm, is_register, longest_run, unlogged_slots, usual_range
 from gridnn.kernels.triangles import packed
-from gridnn.storage.codec import layout_of
+from gridnn.storage.tree import Tensors
 
-Tensors = dict[str, np.ndarray]
-
-
-class Makers(NamedTuple):
-    """What loading needs of the forecaster's options, which only the room above can interpret."""
-
-    module: Callable[[int], Any]  # a `ModuleNetwork` for so many inputs
-    arithmetic: Callable[[int, Tensors], Any]  # what runs the model of so many inputs that has this state
-    fit: Callable[[pd.DataFrame], Predictor]
+Node = dict[str, Any]
 
 
-def reading_of(description: dict[str, Any]) -> dict[str, Any]:
-    """A file with a day to a row was read as daily rows."""
-    daily = pd.Timedelta(description["source"]["step"]) >= pd.Timedelta(days=1)
-    return description["reading"] | ({"day_rows": False} if daily else {})
+def register_readings(description: Node, tensors: Tensors) -> pd.DataFrame | None:
+    """The stored rows if they are those of a meter's register."""
+    rows = _rows(description, tensors)
+    return rows if description["settings"]["bounds"] is not None and is_register(rows.iloc[:, 0].to_numpy()) else None
 
 
-def migrated(description: dict[str, Any], tensors: Tensors, makers: Makers) -> Predictor:
-    stream, stored = description["stream"], description["source"]
-    times, walked = pd.DatetimeIndex(tensors["tail.times"].view("M8[us]")), stream["elapsed"]
+def to_format_2(description: Node, tensors: Tensors) -> Node:
+    stream, source, rows = description["stream"], description["source"], _rows(description, tensors)
+    step, walked = pd.Timedelta(source["step"]), stream["elapsed"]
+    first = walked - 1 - int(np.flatnonzero(rows.index == pd.Timestamp(description["last_learnt"]))[0])
+    day, columns = steps_in_a_day(step), [[name, column.to_numpy().copy()] for name, column in rows.items()]
+    layout = description["layout"] | {"kind": description["settings"]["features"].rpartition(".")[2]}
+    groups = [_group(head, _within(f"{h}", tensors), walked) for h, head in enumerate(description["heads"])]
+    kind = "Recursive" if stream["recursive"] else "Direct"
+    predictor = {
+        "source": source | {"clock": _clock(rows.index, step, first, description["zone"]), "intervals": []},
+        "horizon": {"leads": stream["leads"], "tomorrow": False, "issue_hour": None},
+        "levels": {"quantiles": [], "coverage": stream["coverage"]},
+        "rules": _rules(description, rows.iloc[:, 0].to_numpy(), first, day),
+        "strategy": {"kind": kind, "layout": layout, "groups": groups, "weighed": False},
+        "bands": _bands(stream, _within("intervals", tensors), day),
+        "health": {"recent": np.full((min(max(7 * day, 28), 2016), 4), np.nan), "unanswered": 0},
+        "tail": {"rows": {"first": first, "columns": columns}, "beliefs": None},
+    }
+    reading = description["reading"] | (
+        {"day_rows": False} if step >= pd.Timedelta(days=1) else {}
+    )  # as they were read
+    return description | {"reading": reading, "predictor": predictor | {"walked": walked, "trained": stream["trained"]}}
+
+
+def _rows(description: Node, tensors: Tensors) -> pd.DataFrame:
+    source, times = description["source"], pd.DatetimeIndex(tensors["tail.times"].view("M8[us]"))
     if description["zone"]:
         times = times.tz_localize("UTC").tz_convert(zone_named(description["zone"]))
-    first = walked - 1 - int(np.flatnonzero(times == pd.Timestamp(description["last_learnt"]))[0])
-    clock = Clock.through(times, pd.Timedelta(stored["step"]), first)
-    source = Source(stored["target"], stored["inputs"], stored["known_ahead"], clock, Site(**stored["site"]))
-    rows = Rows(first, dict(zip(source.columns, tensors["tail.values"].T.copy(), strict=True)))
-
-    screened = description["settings"]["bounds"] is not None
-    if screened and is_register(rows.columns[source.target]):  # its networks learnt the level, which is of no use
-        return makers.fit(pd.DataFrame(rows.columns, times))
-    rules = _rules(description["limits"], source, rows) if screened else Rules()
-    layout = layout_of(description["settings"]["features"].rpartition(".")[2], description["layout"])
-    groups = [_group(head, _within(f"{h}", tensors), walked, makers) for h, head in enumerate(description["heads"])]
-    return Predictor(
-        source,
-        Horizon(stream["leads"]),
-        Levels([], stream["coverage"]),
-        rules,
-        (Recursive if stream["recursive"] else Direct)(layout, groups),
-        _bands(stream, _within("intervals", tensors), clock.day),
-        Health.starting(clock.day),
-        Tail.of(rows, source, rules),
-        walked,
-        stream["trained"],
-    )
+    return pd.DataFrame(tensors["tail.values"], times, [source["target"], *source["inputs"], *source["known_ahead"]])
 
 
-def _rules(limits: dict[str, Any], source: Source, rows: Rows) -> Rules:
-    """The training range is read back from what was plausible. All else that is new must come from the tail."""
-    readings, day, plausible = rows.columns[source.target], source.clock.day, dict(limits["plausible"])
-    least, most = plausible.pop(source.target, None) or (np.nanmin(readings) - WILD, np.nanmax(readings) + WILD + 1)
-    span = (most - least) / (1 + 2 * WILD)
-    habits = habits_of(readings, day)
-    habits = habits._replace(low=least + WILD * span, high=most - WILD * span, jump=max(habits.jump, span / 4))
-    unlogged = np.roll(unlogged_slots(readings, day), rows.first).tolist()
-    night = 0.001 * habits.high if unlogged else limits["night"]
-    if night is not None:
-        habits = habits._replace(night=float(night), period=day)
-    rules, ends = Rules(habits, unlogged=unlogged, plausible=plausible), [limits["low"], limits["high"]]
-    return replace(rules, inferred=ends) if limits["inferred"] else replace(rules, bounds=ends)
+def _clock(times: pd.DatetimeIndex, step: pd.Timedelta, first: int, zone: str | None) -> Node:
+    wall = follows_the_wall(times, step)
+    start = on_the_wall(times[:1].tz_localize(None) - first * step, times.tz) if wall else times[:1] - first * step
+    return {"start": {"text": start[0].isoformat(), "zone": zone}, "step": {"text": step.isoformat()}, "wall": wall}
 
 
-def _group(head: dict[str, Any], tensors: Tensors, walked: int, makers: Makers) -> LeadGroup:
-    scaling, members = Scaling(**_within("scaling", tensors)), []
-    for m, settings in enumerate(head["filters"]):
+def _rules(description: Node, readings: np.ndarray, first: int, day: int) -> Node:
+    """The training range is read back from what was plausible, which reached three ranges further on either side."""
+    rules: Node = {"habits": None, "bounds": [None] * 2, "inferred": [None] * 2, "register": False}
+    if description["settings"]["bounds"] is None:
+        return rules | {"unlogged": [], "plausible": []}
+    limits, unlogged = description["limits"], np.roll(unlogged_slots(readings, day), first).tolist()
+    plausible, target = dict(limits["plausible"]), description["source"]["target"]
+    least, most = plausible.pop(target, None) or (np.nanmin(readings) - 3, np.nanmax(readings) + 4)
+    span, (low, high, jump) = float(most - least) / 7, usual_range(readings)
+    night = 0.001 * (most - 3 * span) if unlogged else limits["night"]
+    habits = {"low": least + 3 * span, "high": most - 3 * span, "jump": max(jump, span / 4), "day": float(max(day, 4))}
+    habits["period"] = day if night is not None or has_rhythm(readings.clip(low, high), day) else 0
+    habits |= {"night": np.nan if night is None else float(night), "repeats": longest_run(readings)}
+    rules["inferred" if limits["inferred"] else "bounds"] = [limits["low"], limits["high"]]
+    return rules | {"habits": habits, "unlogged": unlogged, "plausible": list(plausible.items())}
+
+
+def _group(head: Node, tensors: Tensors, walked: int) -> Node:
+    scaling, members = _within("scaling", tensors), []
+    for m, noise in enumerate(head["filters"]):
         own = _within(f"{m}", tensors)
         past, stacks = own["past"], _within("covariance", own)
-        network = Network(
-            makers.arithmetic(len(scaling.centre) - 1, _within("model", own)),
-            past[-1].copy(),
-            [packed(stacks[f"{index}"]) for index in range(len(stacks))],
-            Noise(float(settings["q"]), float(settings["r"]), float(settings["clip"])),
-            Timeline(past, first=walked - len(past) + 1, stride=1, depth=len(past)),
-            own["memories"],
-        )
-        members.append(network)
-    return LeadGroup(head["leads"], scaling, [Ensemble(members)])
+        network = {
+            "arithmetic": {"inputs": len(scaling["centre"]) - 1, "arrays": list(_within("model", own).items())},
+            "covariance": [packed(stacks[f"{index}"]) for index in range(len(stacks))],
+            "noise": {name: float(noise[name]) for name in ("q", "r", "clip")},
+            "timeline": {"states": past, "first": walked - len(past) + 1, "stride": 1, "depth": len(past)},
+        }
+        members.append(network | {"weights": past[-1].copy(), "memories": own["memories"]})
+    return {"leads": head["leads"], "scaling": scaling, "ensembles": [{"members": members}]}
 
 
-def _bands(stream: dict[str, Any], intervals: Tensors, day: int) -> list[Band]:
+def _bands(stream: Node, intervals: Tensors, day: int) -> list[Node]:
     """Each lead had one symmetric interval. That becomes a normal distribution with the same interval."""
-    upper_score, row, bands = normal_scores([(1 + stream["coverage"]) / 2])[0], stream["elapsed"], []
+    upper_score, row, bands = NormalDist().inv_cdf((1 + stream["coverage"]) / 2), stream["elapsed"], []
+
+    def starting(key: str, state: np.ndarray, lead: int) -> Node:
+        stride = max(lead // 24, 1)
+        timeline = {"states": state[None].copy(), "first": row // stride, "stride": stride, "depth": lead}
+        return {key: state, "timeline": timeline}
+
     for lead, usual, running in zip(stream["leads"], intervals["usual"].T, intervals["running"].T, strict=True):
         recent, expected, log_multiplier = running
-        spread = Spread.of(np.array([recent, expected, *usual]), day, lead, row, lead)
-        shape = Shape.normal(np.exp(log_multiplier) / upper_score)
-        weighing, shares = Weighing.starting(1, 1.0, row, lead), Shares.starting(lead, row, lead)
-        bands.append(Band([lead], weighing, spread, shape, shares, closes_at_night=False))
+        rate = 1 / (10 * max(day / 24, 1)) if len(usual) > 1 else 1 / max(1000, 10 * lead)
+        spread = starting("state", np.array([recent, expected, *usual]), lead) | {
+            "rate": rate,
+            "lead": lead,
+            "response": 0.6,
+        }
+        errors = np.exp(log_multiplier) / upper_score * np.linspace(-4, 4, 33)
+        band = {"spread": spread, "shape": {"knots": np.zeros(1), "table": np.array([errors] * 2, np.float32)}}
+        band["weighing"] = starting("weights", np.ones(1), lead) | {"moments": np.zeros((1, 1)), "rate": 1.0, "seen": 0}
+        band["shares"] = starting("shifts", np.zeros(7), lead) | {"step": 0.04 / lead**0.5}
+        bands.append(band | {"leads": [lead], "closes_at_night": False})
     return bands
 
 

@@ -1,4 +1,4 @@
-"""A forecaster's options and its predictor in a folder, whichever format they were stored in."""
+"""A forecaster's options and its pipeline's state in a folder. An older format is migrated here, as it is read."""
 
 import json
 from dataclasses import dataclass
@@ -6,70 +6,50 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
-from gridnn.engine.predictor import Predictor
 from gridnn.errors import InputError
-from gridnn.features import Auto
 from gridnn.files import write_json
 from gridnn.storage import folder as folders
-from gridnn.storage import format1
-from gridnn.storage.codec import Decoder, Encoder
-from gridnn.storage.format1 import Makers
-
-__all__ = ["STATUS", "Makers", "StoredModel", "save", "save_status"]
+from gridnn.storage import format1, format2
+from gridnn.storage.tree import NewModule, Tensors, packed, unpacked
 
 STATUS = "status.json"
+Plain = dict[str, Any]
 
 
 @dataclass
 class StoredModel:
-    description: dict[str, Any]
-    tensors: dict[str, np.ndarray]
+    settings: Plain
+    reading: Plain  # the options with which its files are read
+    checksum: str
+    tree: Plain  # the pipeline's state, in the present format
+    tensors: Tensors
+    readings_to_refit: pd.DataFrame | None = None  # of a register in format 1, whose networks are of no use
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        return cls(*folders.read(folder))
+        description, tensors = folders.read(folder)
+        version, readings = description["format_version"], None
+        if version < 2:
+            readings = format1.register_readings(description, tensors)
+            description = format1.to_format_2(description, tensors)
+        if version < 3:
+            description = format2.to_format_3(description, tensors)
+        options = description["settings"], description["reading"]
+        return cls(*options, description["checksum"], description["pipeline"], tensors, readings)
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        return self.description["settings"]
-
-    @property
-    def reading(self) -> dict[str, Any]:
-        """The options with which its files are read."""
-        return format1.reading_of(self.description) if self._in_format_1 else self.description["reading"]
-
-    @property
-    def checksum(self) -> str:
-        return self.description["checksum"]
-
-    @property
-    def delays(self) -> int:
-        """How many of a model's inputs are its own delayed output."""
-        layout = self.description.get("layout") or self.description["predictor"]["strategy"]["layout"]
-        return layout.get("delays", Auto.delays)
-
-    @property
-    def _in_format_1(self) -> bool:
-        return self.description["format_version"] == 1
-
-    def predictor(self, makers: Makers) -> Predictor:
-        if self._in_format_1:
-            return format1.migrated(self.description, self.tensors, makers)
-        return Decoder(self.tensors, makers.module).decode(self.description["predictor"])
+    def state(self, new_module: NewModule) -> Plain:
+        return unpacked(self.tree, self.tensors, new_module)
 
 
-def save(
-    folder: Path, settings: dict[str, Any], reading: dict[str, Any], predictor: Predictor, replacing: str | None
-) -> str:
+def save(folder: Path, settings: Plain, reading: Plain, state: Plain, status: Plain, replacing: str | None) -> str:
     """Returns the new checksum. If the folder's is no longer `replacing`, someone else's update would be lost."""
-    encoder, last_learnt = Encoder(), predictor.source.clock.time(predictor.tail.last).isoformat()
-    description = _as_json({"last_learnt": last_learnt, "settings": settings, "reading": reading})
+    tensors: Tensors = {}
+    description = _as_json({"last_learnt": status["last_reading"], "settings": settings, "reading": reading})
     with folders.locked(folder):
-        checksum = folders.write(
-            folder, description | {"predictor": encoder.encode(predictor)}, encoder.tensors, replacing
-        )
-        save_status(folder, predictor.status)
+        checksum = folders.write(folder, description | {"pipeline": packed(state, tensors)}, tensors, replacing)
+        save_status(folder, status)
     return checksum
 
 

@@ -30,11 +30,11 @@ def bind(model: nn.Module, samples: Samples, backend: str = "auto") -> Objective
     return AutogradObjective(model, samples)
 
 
-def arithmetic_of(model: nn.Module, inputs: int, backend: str) -> CompiledNetwork | ModuleNetwork:
+def backend_of(model: nn.Module, inputs: int, delays: int, backend: str) -> CompiledNetwork | ModuleNetwork:
     """What runs the model on arrays once it is trained."""
     if choose_backend(model, backend) == "numba" and isinstance(model, Network):
         return compile_network(model)
-    return ModuleNetwork(model, inputs)
+    return ModuleNetwork(model, inputs, delays)
 
 
 @torch.no_grad()

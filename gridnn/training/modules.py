@@ -1,4 +1,4 @@
-"""Any torch module on NumPy arrays, behind the same doors as `gridnn.kernels.network.CompiledNetwork`."""
+"""Any torch module on NumPy arrays, with the same interface as `gridnn.kernels.network.CompiledNetwork`."""
 
 import math
 import threading
@@ -41,8 +41,8 @@ def new_model(
 class ModuleNetwork:
     """The weights come with each call, so copies of a forecaster share one module."""
 
-    def __init__(self, module: nn.Module, inputs: int) -> None:
-        self.module, self.inputs = module, inputs
+    def __init__(self, module: nn.Module, inputs: int, delays: int) -> None:
+        self.module, self.inputs, self.delays = module, inputs, delays
 
     def __deepcopy__(self, memo: dict) -> Self:
         return self

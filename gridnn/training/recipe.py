@@ -13,23 +13,13 @@ from gridnn.training.objective import Objective
 
 @dataclass(frozen=True)
 class Recipe:
-    """
-    Args:
-        optimizer: A subclass of `torch.optim.Optimizer`.
-        options: Its arguments.
-        epochs: The most passes over the training rows. A swarm runs its own `iterations` instead.
-        patience: Stop after this many epochs without a better validation error. None never does.
-        goal: Stop at this training MSE, in scaled units.
-        shuffle: Whether the EKF meets the rows in a new random order each epoch, if the model has no memory.
-        tune: Arguments of `gridnn.training.tuning.Search`, by which a swarm chooses some of the options.
-    """
-
-    optimizer: Callable[..., torch.optim.Optimizer]
-    options: dict[str, Any] = field(default_factory=dict)
-    epochs: int = 100
-    patience: int | None = None
-    goal: float = 0.0
-    shuffle: bool = False
+    optimizer: Callable[..., torch.optim.Optimizer]  # a subclass of `torch.optim.Optimizer`
+    options: dict[str, Any] = field(default_factory=dict)  # its arguments
+    epochs: int = 100  # the most passes over the training rows; a swarm runs its own `iterations` instead
+    patience: int | None = None  # stop after this many epochs without a better validation error; None never does
+    goal: float = 0.0  # stop at this training MSE, in scaled units
+    shuffle: bool = False  # whether the EKF meets the rows in a new random order each epoch, if the model has no memory
+    # Arguments of `gridnn.training.tuning.Search`, by which a swarm chooses some of the options.
     tune: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:

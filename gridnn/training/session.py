@@ -51,19 +51,12 @@ def _one_torch_thread() -> Iterator[None]:
 
 @dataclass
 class Session:
-    """
-    Args:
-        threads: How many networks train at once. None takes `available_threads()`.
-        checkpoints: A folder to keep checkpoints in, and to resume from.
-        interval: The seconds between checkpoints.
-        progress: Called with 0 and the epochs that a network may take when it starts, then with those done and 0.
-        watch: Called with a fit's seed and each point of its curve, as it comes.
-    """
-
-    threads: int | None = None
-    checkpoints: Path | None = None
-    interval: float = 10.0
+    threads: int | None = None  # how many networks train at once; None takes `available_threads()`
+    checkpoints: Path | None = None  # a folder to keep checkpoints in, and to resume from
+    interval: float = 10.0  # the seconds between checkpoints
+    # Called with 0 and the epochs that a network may take when it starts, then with those done and 0.
     progress: Callable[[int, int], None] = lambda done, planned: None
+    # Called with a fit's seed and each point of its curve, as it comes.
     watch: Callable[[int, Point], None] | None = None
     interrupted: bool = False
     started: float = field(default_factory=time.monotonic)

@@ -19,20 +19,12 @@ WHOLE_NUMBERS = ("particles", "iterations", "lifespan", "trials")
 
 @dataclass(frozen=True)
 class Search:
-    """
-    Args:
-        ranges: The lowest and highest value of each setting. The swarm flies over their logarithms.
-        particles: The swarm's size.
-        generations: How often it is scored, the first time included.
-        c1: The pull toward a particle's own best.
-        c2: The pull toward the swarm's best.
-    """
-
+    # The lowest and highest value of each setting; the swarm flies over their logarithms.
     ranges: dict[str, list[float]]
-    particles: int = 6
-    generations: int = 5
-    c1: float = 1.5
-    c2: float = 1.5
+    particles: int = 6  # the swarm's size
+    generations: int = 5  # how often it is scored, the first time included
+    c1: float = 1.5  # the pull toward a particle's own best
+    c2: float = 1.5  # the pull toward the swarm's best
 
     def __post_init__(self) -> None:
         for name, ends in self.ranges.items():
@@ -73,11 +65,9 @@ def tune(training: Objective, validation: Objective | None, recipe: Recipe, seed
 
     def cost(settings: dict[str, float]) -> float:
         try:
-            return (
-                math.inf
-                if session.interrupted
-                else train(training, validation, fixed(settings), seed, session)[0].score
-            )
+            if session.interrupted:
+                return math.inf
+            return train(training, validation, fixed(settings), seed, session)[0].score
         except Diverged:
             return math.inf
         finally:

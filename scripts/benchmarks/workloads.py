@@ -84,7 +84,7 @@ def updates() -> Iterator[tuple[str, bool]]:
             forecaster.update(frame.iloc[day * 96 : (day + 1) * 96])
         seconds, after = time.perf_counter() - started, _stored_size(forecaster)
         spectrum = np.concatenate(
-            [np.linalg.eigvalsh(unpacked(network.covariance[0])).ravel() for network in forecaster.predictor.networks]
+            [np.linalg.eigvalsh(unpacked(network.covariance[0])).ravel() for network in forecaster.pipeline.networks]
         )
         text = (
             f"365 daily updates, horizon {horizon}: {seconds:.1f} s (under 30); "

@@ -1,4 +1,4 @@
-"""Quantiles and the weighing of forecasts, against distributions and optima that are known."""
+"""Quantiles and the combination of forecasts, against distributions and optima that are known."""
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,10 @@ from scipy import stats
 
 import gridnn
 from gridnn import Forecaster, InputError, backtest
-from gridnn.engine.quantiles import Shape, Shares, normal_scores
+from gridnn.engine.calibration.conformal import Conformal
+from gridnn.engine.calibration.residuals import ResidualQuantiles, normal_scores
+from gridnn.engine.combiner import Combiner
 from gridnn.engine.timeline import Timeline
-from gridnn.engine.weighing import Weighing
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 NAMES = [f"q{level:g}" for level in LEVELS]
@@ -52,7 +53,7 @@ def test_a_level_outside_zero_and_one_is_refused(levels):
 
 
 def test_shares_find_a_shifted_and_wider_normal():
-    scores, shares = np.random.default_rng(0).normal(0.5, 1.4, 20_000), Shares.starting(lead=4, row=0, depth=1)
+    scores, shares = np.random.default_rng(0).normal(0.5, 1.4, 20_000), Conformal.starting(lead=4, row=0, depth=1)
     shares.learn(np.column_stack([scores] * 2), np.zeros(len(scores), bool), np.arange(len(scores)) - 1, 0)
     wanted = normal_scores(LEVELS)
     assert shares.corrected(wanted)[5000:].mean(axis=0) == pytest.approx(0.5 + 1.4 * wanted, abs=0.08)
@@ -62,16 +63,19 @@ def test_shares_find_a_shifted_and_wider_normal():
 def test_reading_a_shape_and_finding_a_score_are_inverse(score, level):
     random = np.random.default_rng(0)
     predicted = random.uniform(size=2000)
-    shape = Shape.fit(predicted, random.exponential(1 + predicted), np.empty(0), share=0.2)
+    shape = ResidualQuantiles.fit(predicted, random.exponential(1 + predicted), np.empty(0), share=0.2)
     places = shape.places(np.array([level]), np.array([False]))
     errors = shape.errors_at(places, np.array([[score]]), np.zeros(1, int))
     assert shape.scores_of(places, errors[:, 0]) == pytest.approx([score], abs=1e-3)
 
 
 def test_independent_errors_are_weighed_by_their_precision():
-    errors, weighing = np.random.default_rng(0).normal(0, [1, 2, 2], (30_000, 3)), Weighing.starting(3, 2e-4, 0, 1)
-    weighing.learn(errors, 0)
-    assert weighing.weights == pytest.approx([4 / 6, 1 / 6, 1 / 6], abs=0.04)
+    errors, combiner = (
+        np.random.default_rng(0).normal(0, [1, 2, 2], (30_000, 3)),
+        Combiner.starting([*"abc"], 2e-4, 0, 1),
+    )
+    combiner.learn(dict(zip("abc", errors.T, strict=True)), np.zeros(len(errors)), 0)
+    assert combiner.weights == pytest.approx([4 / 6, 1 / 6, 1 / 6], abs=0.04)
 
 
 def test_three_weeks_of_sun_do_not_lose_to_the_last_weeks_mean():

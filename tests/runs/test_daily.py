@@ -109,7 +109,7 @@ def test_an_output_is_written_through_a_link_and_keeps_its_permissions(in_proces
 def test_names_that_look_like_numbers_or_that_the_console_lacks_cost_nothing(command, load, tmp_path):
     load[:200].set_axis(["1.10", "温度"], axis=1).assign(**{"1.1": 0}).to_csv(tmp_path / "past.csv")
     command("train", *FILE, "dataset.target=1.10", "dataset.known_ahead=[2]", PYTHONIOENCODING="ascii")
-    assert Forecaster.load(tmp_path / "run").predictor.source.columns == ["1.10", "温度"]
+    assert Forecaster.load(tmp_path / "run").pipeline.source.columns == ["1.10", "温度"]
 
 
 def test_weather_that_ends_too_soon_is_named_whether_or_not_an_older_forecast_stands_in(in_process, load):

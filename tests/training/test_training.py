@@ -124,6 +124,6 @@ def test_both_backends_give_the_same_forecasts(model, optimizer, load):
 def test_results_do_not_depend_on_the_thread_count(load):
     weights = []
     for threads in (1, 3):
-        predictor = gridnn.Forecaster("load", 2, members=3, threads=threads).fit(load[:500]).predictor
-        weights.append([network.weights for network in predictor.networks])
+        pipeline = gridnn.Forecaster("load", 2, members=3, threads=threads).fit(load[:500]).pipeline
+        weights.append([network.weights for network in pipeline.networks])
     np.testing.assert_array_equal(*weights)

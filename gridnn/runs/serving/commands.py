@@ -42,12 +42,14 @@ def update(config: DictConfig) -> None:
     folder = storage.locate(day.folder)
     with storage.locked(folder):
         forecaster = day.open(folder)
-        before, predictor = forecaster.last_learnt, forecaster.predictor
+        before, pipeline = forecaster.last_learnt, forecaster.pipeline
         weather = read_weather(day.dataset, forecaster.reading)
         table = forecaster.update(_frame(day, forecaster, weather, optional=weather is not None))
         _write(day.output("output"), table)  # first, so that a failure here leaves the update to be repeated
-        day.keep(forecaster, folder, changed=forecaster.predictor is not predictor)
-    _tell_what_was_learnt(forecaster, before, table, changed=forecaster.predictor.tail is not predictor.tail)
+        day.keep(forecaster, folder, changed=forecaster.pipeline is not pipeline)
+    _tell_what_was_learnt(
+        forecaster, before, table, changed=forecaster.pipeline.observations is not pipeline.observations
+    )
     return _write(path, forecast(forecaster, None, weather)) if (path := day.output("forecast_output")) else None
 
 
@@ -62,7 +64,7 @@ def _frame(day: Day, forecaster: Forecaster, weather: pd.DataFrame | None, optio
     if datasets.is_given(dataset) or not optional:
         readings = datasets.load(dataset, day.reading_options(forecaster))
         if dataset["target"] is not None:
-            readings[forecaster.predictor.source.target] = readings[find_column(readings, dataset["target"], "target")]
+            readings[forecaster.pipeline.source.target] = readings[find_column(readings, dataset["target"], "target")]
     return day.frame(forecaster, readings, weather)
 
 
@@ -72,7 +74,7 @@ def _tell_what_was_learnt(forecaster: Forecaster, before: pd.Timestamp, table: p
         log.info("%s: the model has already learnt up to %s.", news, before)
         return
     log.info("Learnt from the rows after %s, up to %s.", before, forecaster.last_learnt)
-    if scores := measure_with_quantiles(table, 1.0, forecaster.predictor.levels.quantiles):
+    if scores := measure_with_quantiles(table, 1.0, forecaster.pipeline.levels.quantiles):
         row = {"forecasts": str(scores["rows"]), "RMSE": figure(scores["rmse"])}
         row |= {"persistence": figure(scores["persistence_rmse"]), "skill": percent(scores["skill"])}
         row |= {"pinball": figure(scores["pinball"])} if "pinball" in scores else {}

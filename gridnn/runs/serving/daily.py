@@ -57,7 +57,7 @@ class Day:
     def frame(
         self, forecaster: Forecaster, readings: pd.DataFrame | None, weather: pd.DataFrame | None
     ) -> pd.DataFrame | None:
-        source = forecaster.predictor.source
+        source = forecaster.pipeline.source
         if weather is None:
             return readings
         if not source.known_ahead:
@@ -65,11 +65,8 @@ class Day:
                 "The model was trained without weather. Leave dataset.weather out, or train again with it."
             )
         frame = with_weather(readings, weather, source.clock, source.target)
-        return (
-            frame
-            if readings is not None
-            else frame.assign(**dict.fromkeys([source.target, *source.inputs], float("nan")))
-        )
+        measured = [] if readings is not None else [source.target, *source.inputs]
+        return frame.assign(**dict.fromkeys(measured, float("nan")))
 
     def keep(self, forecaster: Forecaster, folder: Path, changed: bool) -> None:
         """Store the model if the update has `changed` it. A zone that it was given is remembered."""

@@ -78,7 +78,7 @@ class _Job:
         first, dataset, readers = _first_to_open(day, fleet), day.dataset, None
         if datasets.is_given(dataset) or (learn and dataset["weather"] is None):
             options = day.reading_options(first) | ({"series": None} if fleet.by == "series" else {})
-            readers = datasets.load_each(dataset, options, fleet.by, first.predictor.source.columns[1:])
+            readers = datasets.load_each(dataset, options, fleet.by, first.pipeline.source.columns[1:])
         if new := [series for series in readers or () if series not in fleet.models and series not in fleet.untrained]:
             log.warning("New in the file, and without a model: %s. Train the fleet again to add them.", _listed(new))
         for series, cause in fleet.untrained.items():
@@ -99,7 +99,7 @@ class _Job:
     def _serve(self, series: str, forecaster: Forecaster, folder: Path) -> None:
         if self.readers is not None and series not in self.readers:
             raise InputError("It is missing from the file.")
-        before = forecaster.predictor
+        before = forecaster.pipeline
         with _turn:
             readings = self.readers[series]() if self.readers else None
             frame = self.day.frame(forecaster, readings, self.weather)
@@ -107,7 +107,7 @@ class _Job:
         if table is not None:
             if self.day.output("output") and (len(table) or not (folder / FARED).exists()):
                 write_atomically(folder / FARED, as_csv(table, series))
-            self.day.keep(forecaster, folder, changed=forecaster.predictor is not before)
+            self.day.keep(forecaster, folder, changed=forecaster.pipeline is not before)
         if readings is not None and readings.get(before.source.target, readings).isna().all(axis=None):
             raise InputError("It has no readings in the file.")
         if not self.learn or self.day.output("forecast_output"):

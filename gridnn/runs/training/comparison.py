@@ -32,12 +32,8 @@ def compare(folder: Path) -> str:
         raise InputError(f"There are no runs in {folder}. Name the folder that a sweep wrote.")
     if damaged := [place for place, record in found.items() if record is None]:
         raise InputError(f"{damaged[0] / NAME} cannot be read. Run that job again, or remove its folder.")
-    runs = dict(
-        sorted(
-            ((place, record) for place, record in found.items() if record),
-            key=lambda run: (run[0].parent, run[1].number),
-        )
-    )
+    readable = [(place, record) for place, record in found.items() if record]
+    runs = dict(sorted(readable, key=lambda run: (run[0].parent, run[1].number)))
     varied = _varied(runs, folder)
     metrics = {place: _metrics(place) for place, record in runs.items() if record.score is not None}
     own = [record.columns for record in runs.values()]

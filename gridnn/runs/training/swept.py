@@ -17,16 +17,10 @@ _PINS: dict[tuple[str, Any], set[str]] = {
 
 @dataclass
 class Swept:
-    """
-    Args:
-        keys: What the sweep varies, and for each whether all its values are numbers.
-        fleet: "target" or "series" if it trains a fleet.
-        place: The sweep's folder.
-    """
-
+    # What the sweep varies, and for each whether all its values are numbers.
     keys: dict[str, bool] = field(default_factory=dict)
-    fleet: str | None = None
-    place: str = ""
+    fleet: str | None = None  # "target" or "series" if it trains a fleet
+    place: str = ""  # the sweep's folder
 
     @classmethod
     def here(cls) -> Self:

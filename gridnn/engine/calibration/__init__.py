@@ -1,0 +1,1 @@
+"""The quantiles around a combined forecast, and the conformal calibration of their coverage."""

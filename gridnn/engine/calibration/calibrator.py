@@ -1,0 +1,97 @@
+"""A quantile is the forecast plus a scale times a residual quantile, read at a level that is conformally corrected."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from gridnn.engine import State
+from gridnn.engine.base_forecasts import BaseForecasts
+from gridnn.engine.calibration.conformal import Conformal
+from gridnn.engine.calibration.residuals import ResidualQuantiles
+from gridnn.engine.calibration.scale import Scale
+from gridnn.engine.timeline import Timeline
+
+RESPONSES = (0.25, 0.5, 0.75)
+# The share of the errors that count as similar to a forecast's. Its size says much only if a bound is near.
+NEAR_A_BOUND, ELSEWHERE = 1 / 16, 1 / 2
+
+
+@dataclass
+class Calibrator:
+    scale: Scale
+    residuals: ResidualQuantiles
+    conformal: Conformal
+    closes_at_night: bool = True  # whether the night has residual quantiles of its own, which are not scaled
+
+    @classmethod
+    def fit(cls, base: BaseForecasts, predicted: np.ndarray, day: int, lead: int, row: int, depth: int) -> Self:
+        """Fit to the out-of-fold forecasts of `row` and the rows that follow it."""
+        errors = base.daytime_actual - predicted
+        scale = _best_scale(np.abs(errors) / base.scale, base, day, lead, row, depth)
+        sizes = base.scale * scale.predict(base.origins, base.hours)
+        known = ~np.isnan(errors) & (sizes > 0)
+        near = np.minimum(predicted - base.low, base.high - predicted)[known] < 3 * sizes[known]
+        share = NEAR_A_BOUND if near.sum() > 0.1 * len(near) else ELSEWHERE
+        at_night = (base.actual - predicted)[base.idle & ~np.isnan(base.actual + predicted)]
+        residuals = ResidualQuantiles.fit(predicted[known], errors[known] / sizes[known], at_night, share)
+        calibrator = cls(scale, residuals, Conformal.starting(lead, row, depth))
+        calibrator._learn_coverage(base, predicted, row)
+        return calibrator
+
+    def quantiles(self, base: BaseForecasts, predicted: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """A column for each of the rising normal `scores`."""
+        places, versions = self.residuals.places(predicted, base.idle), self.conformal.timeline.which(base.origins)
+        quantiles = self.residuals.errors_at(places, self.conformal.corrected(scores), versions)
+        quantiles *= self._unit(base)[:, None]
+        quantiles += predicted[:, None]
+        return np.clip(quantiles, base.low[:, None], base.high[:, None], out=quantiles)
+
+    def learn(self, base: BaseForecasts, predicted: np.ndarray, row: int) -> None:
+        self.scale.learn(np.abs(base.daytime_actual - predicted) / base.scale, base.hours, row)
+        self._learn_coverage(base, predicted, row)
+
+    def _unit(self, base: BaseForecasts) -> np.ndarray:
+        sizes = base.scale * self.scale.predict(base.origins, base.hours)
+        return np.where(base.idle & self.closes_at_night, 1.0, sizes)
+
+    def _learn_coverage(self, base: BaseForecasts, predicted: np.ndarray, row: int) -> None:
+        errors = (base.daytime_actual - predicted) / np.maximum(self._unit(base), 1e-150)
+        scores = self.residuals.scores_of(self.residuals.places(predicted, base.idle), errors)
+        least = np.where(base.actual <= base.low, scores - np.inf, scores)
+        most = np.where(base.actual >= base.high, scores + np.inf, scores)
+        nights = base.idle & ~np.isnan(base.actual + predicted)
+        self.conformal.learn(np.column_stack([least, most]), nights, base.origins, row)
+
+    def state_dict(self) -> State:
+        scale, conformal = self.scale, self.conformal
+        return (
+            {"scale": scale.state, "scale_rate": scale.rate, "lead": scale.lead, "response": scale.response}
+            | {"scale_timeline": scale.timeline.state_dict(), "closes_at_night": self.closes_at_night}
+            | {"knots": self.residuals.knots, "residual_quantiles": self.residuals.table}
+            | {"shifts": conformal.shifts, "shift_step": conformal.step}
+            | {"shift_timeline": conformal.timeline.state_dict()}
+        )
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        timeline = Timeline.from_state(state["scale_timeline"])
+        scale = Scale(state["scale"], state["scale_rate"], state["lead"], timeline, state["response"])
+        residuals = ResidualQuantiles(state["knots"], state["residual_quantiles"])
+        conformal = Conformal(state["shifts"], state["shift_step"], Timeline.from_state(state["shift_timeline"]))
+        return cls(scale, residuals, conformal, state["closes_at_night"])
+
+
+def _best_scale(sizes: np.ndarray, base: BaseForecasts, day: int, lead: int, row: int, depth: int) -> Scale:
+    """Whether the hour counts, and how much the latest errors do, are chosen by the likelihood of these errors."""
+    scales = []
+    for hours in [None, base.hours] if day > 1 and len(sizes) >= 7 * day else [None]:
+        scale = Scale.of(Scale.initial_state(sizes, hours), day, lead, row, depth)
+        scale.learn(sizes, base.hours, row)
+        scales += [replace(scale, response=response) for response in RESPONSES]
+
+    def misfit(scale: Scale) -> float:
+        expected = np.maximum(scale.predict(base.origins, base.hours), 1e-150)
+        return float(np.nansum(np.log(expected) + np.minimum(sizes / expected, 20)))
+
+    return min(scales, key=misfit)

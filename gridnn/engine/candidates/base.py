@@ -1,0 +1,128 @@
+"""The interface of a candidate: what it is fitted on, and what it gives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from gridnn.engine import State
+from gridnn.engine.networks import Examples, Network
+from gridnn.engine.plan import Plan
+from gridnn.engine.series import Inputs, Series
+from gridnn.engine.timeline import Timeline
+from gridnn.features.feature_set import FeatureSet
+from gridnn.training.session import Point, Session
+
+if TYPE_CHECKING:
+    from gridnn.engine.trainer import Trained, Trainer
+
+C = TypeVar("C", bound="Candidate")
+NETWORKS = "networks"  # the name of the forecast of the model that the user chose
+
+
+class Forecast(NamedTuple):
+    mean: np.ndarray  # NaN where the candidate lacks its inputs
+    scale: np.ndarray | float = 1.0  # the size of error to expect, relative to the usual one
+
+
+class Task(NamedTuple):
+    """One network for the trainer."""
+
+    examples: Examples
+    held_out: np.ndarray  # marks the rows that it is validated on, and not trained on
+    delays: int  # how many of the inputs are the model's own delayed output
+    epochs: int  # unless the user chose them
+    lead: int  # the longest that it serves
+    depth: int  # of its timeline
+    seed: int
+    spare: bool  # whether its ensemble can do without it
+    watch: Callable[[Point], None] | None = None
+
+
+@dataclass(frozen=True)
+class Training:
+    """What candidates are fitted on."""
+
+    plan: Plan
+    series: Series
+    split: int  # the rows from here on are for validation
+    leads: list[int]  # that networks must forecast
+    features: FeatureSet  # fitted to the rows before the split
+    two_stage: bool  # whether there is weather, and the method is one that models it first
+    combined: bool  # whether simpler forecasts are combined with that of the networks
+    trainer: "Trainer"
+    watch: Callable[[Point], None] | None  # is shown one network's training curve
+
+    @property
+    def stop(self) -> int:
+        return len(self.series.checks)
+
+    @property
+    def refits(self) -> bool:
+        return self.split < self.stop and self.plan.refit is not False
+
+
+class Fitted(NamedTuple, Generic[C]):
+    out_of_fold: C  # forecasts each held-out row by what was trained without it
+    in_sample: C  # the same networks, all forecasting every row
+    final: C  # after any refit on all rows
+    trained: Sequence["Trained"] = ()
+    unit: float | None = None  # of the target, in the training curve
+
+
+class Candidate(ABC):
+    """One way to forecast. The defaults suit one that learns nothing and keeps no state."""
+
+    kind: ClassVar[str]  # its name in a stored model
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, training: Training) -> Fitted | None:
+        """None if this kind does not suit the series or the options."""
+
+    @abstractmethod
+    def predict(self, inputs: Inputs) -> dict[str, Forecast]:
+        """Its forecasts by name. A candidate gives several if they share their inputs."""
+
+    def learn(self, series: Series, rows: range, session: Session) -> None:
+        """Learn from new rows. A forecast from an origin among them must still use only what was known there."""
+        self.observe(series, rows)
+
+    def observe(self, series: Series, rows: range) -> None:  # noqa: B027
+        """Take note of new rows without changing any weight."""
+
+    def forget(self, row: int) -> None:  # noqa: B027
+        """Drop any notes of the rows before this one."""
+
+    def reset_memory(self) -> None:
+        """Let recurrent networks start their next forecasts afresh."""
+        for network in self.networks:
+            network.memories[0] = np.nan
+
+    @property
+    def networks(self) -> list[Network]:
+        """Those of the model that the user chose."""
+        return []
+
+    @property
+    def timelines(self) -> list[Timeline]:
+        return []
+
+    @property
+    def look_back(self) -> int:
+        """How many rows before an origin it reads."""
+        return 0
+
+    @property
+    def look_ahead(self) -> int:
+        """How many rows of weather after a reading it needs to learn that reading."""
+        return 0
+
+    def state_dict(self) -> State:
+        return {"kind": self.kind}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls()

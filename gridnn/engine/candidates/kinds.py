@@ -1,0 +1,14 @@
+"""Every kind of candidate. A fit tries each, and a stored model can hold no other."""
+
+from gridnn.engine import State
+from gridnn.engine.candidates.base import Candidate
+from gridnn.engine.candidates.direct import Direct
+from gridnn.engine.candidates.recursive import Recursive
+from gridnn.engine.candidates.simple import DailyProfile, Persistence
+from gridnn.engine.candidates.two_stage import TwoStage
+
+KINDS: list[type[Candidate]] = [Direct, Recursive, TwoStage, Persistence, DailyProfile]
+
+
+def candidate_from_state(state: State) -> Candidate:
+    return {each.kind: each for each in KINDS}[state["kind"]].from_state(state)

@@ -1,0 +1,100 @@
+"""Forecasting with weather: a weather model estimates the target, and direct networks forecast its residual."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from gridnn.engine import State
+from gridnn.engine.candidates.base import Fitted, Forecast, Training
+from gridnn.engine.candidates.direct import Direct, OnDirect
+from gridnn.engine.candidates.weather_model import WeatherModel
+from gridnn.engine.candidates.weather_training import fit_weather_model
+from gridnn.engine.networks import Ensemble
+from gridnn.engine.series import Inputs, Series
+from gridnn.engine.timeline import Timeline
+from gridnn.features.history import Steps, Window
+from gridnn.features.residuals import PastEstimates, Residuals, ResidualWindow
+from gridnn.training.session import Session
+
+RESIDUAL_DAYS = 2  # a group that begins further ahead finds nothing left in the weather model's residual
+
+
+@dataclass
+class ResidualSeries(Series):
+    """The series that the second stage learns from."""
+
+    past: PastEstimates
+
+    @classmethod
+    def of(cls, series: Series, model: WeatherModel) -> Self:
+        return cls(**vars(series), past=model.past(series.history))
+
+    def at(self, origins: np.ndarray, leads: Steps) -> Inputs:
+        window = Window(self.history, origins, leads)
+        return Inputs(self, ResidualWindow(window, self.past, self.past.values[window.targets]))
+
+
+@dataclass
+class TwoStage(OnDirect):
+    """Beyond the last group of leads, the residual's recent mean is all that corrects the weather model."""
+
+    kind = "two_stage"
+    weather_model: WeatherModel
+
+    @classmethod
+    def fit(cls, training: Training) -> Fitted | None:
+        if not training.two_stage:
+            return None
+        model, history = fit_weather_model(training), training.series.history
+        model.observe(training.series, range(training.stop))
+        series, features = ResidualSeries.of(training.series, model), Residuals()
+        features.fit_to(history, series.past, training.split, training.leads)
+        second = Direct.train(replace(training, series=series, features=features), RESIDUAL_DAYS * max(history.day, 24))
+
+        averaged = replace(model, ensemble=Ensemble(model.ensemble.members))
+        final = averaged.refitted(training) if training.refits else averaged
+        stages = cls(second.out_of_fold, model), cls(second.in_sample, averaged), cls(second.final, final)
+        return Fitted(*stages, second.trained, second.unit)
+
+    def predict(self, inputs: Inputs) -> dict[str, Forecast]:
+        window, model = inputs.window, self.weather_model
+        estimates = model.predict(window, inputs.series.horizon.ends(window.history, window.origins))
+        estimate = inputs.clip(estimates.mean)
+        residuals = ResidualWindow(window, model.past(window.history), estimate)
+        corrected = self.features.baseline(residuals)[0]
+        unserved = window.each_lead > self.direct.groups[-1].leads[-1]
+        second = self.direct.predict(Inputs(inputs.series, residuals))
+        forecasts = {
+            name: Forecast(np.where(unserved, corrected, each.mean), estimates.scale) for name, each in second.items()
+        }
+        if "ridge" in forecasts:  # which it is if forecasts are combined
+            forecasts["weather model"] = Forecast(estimate)
+            for name, given in estimates.given.items():
+                forecasts[f"given {name}" if name in forecasts else name] = Forecast(given)
+        return forecasts
+
+    def learn(self, series: Series, rows: range, session: Session) -> None:
+        self.weather_model.learn(series, rows, session)
+        self.direct.learn(ResidualSeries.of(series, self.weather_model), rows, session)
+
+    def observe(self, series: Series, rows: range) -> None:
+        self.weather_model.observe(series, rows)
+
+    def forget(self, row: int) -> None:
+        self.weather_model.forget(row)
+
+    @property
+    def timelines(self) -> list[Timeline]:
+        return self.direct.timelines + [member.timeline for member in self.weather_model.ensemble.members]
+
+    @property
+    def look_ahead(self) -> int:
+        return self.weather_model.features.look_ahead
+
+    def state_dict(self) -> State:
+        return {"kind": self.kind, "direct": self.direct.state_dict(), "weather_model": self.weather_model.state_dict()}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(Direct.from_state(state["direct"]), WeatherModel.from_state(state["weather_model"]))

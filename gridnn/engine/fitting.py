@@ -1,0 +1,183 @@
+"""Fit a forecaster: choose the features, train the candidates, and calibrate on their out-of-fold errors."""
+
+import logging
+import time
+from collections.abc import Callable, Collection
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+
+from gridnn.engine.base_forecasts import BaseForecasts, base_forecasts
+from gridnn.engine.buckets import LeadBucket, bucketed, representative
+from gridnn.engine.candidates.base import Candidate, Fitted, Training
+from gridnn.engine.candidates.direct import Direct
+from gridnn.engine.candidates.kinds import KINDS
+from gridnn.engine.forecasts import Forecasts
+from gridnn.engine.monitor import Monitor
+from gridnn.engine.observations import Observations
+from gridnn.engine.pipeline import Pipeline
+from gridnn.engine.plan import MIN_SAMPLES, Plan
+from gridnn.engine.quality import notices
+from gridnn.engine.quality.inference import infer_control
+from gridnn.engine.series import Inputs
+from gridnn.engine.source import Rows, Source
+from gridnn.engine.trainer import Trained, Trainer
+from gridnn.errors import InputError
+from gridnn.features.auto import Auto
+from gridnn.features.variables import usual_interval
+from gridnn.training.session import Point, Session
+
+log = logging.getLogger(__name__)
+
+ENOUGH_ERRORS = 30  # out of sample at each lead, or else the quantiles come from the training rows
+MOST_CALIBRATED, MOST_SCORED = 200_000, 300_000  # forecasts behind the first calibration, and behind a fit's scores
+
+
+@dataclass
+class Fit:
+    pipeline: Pipeline
+    trained: list[Trained]  # each network of the model that the user chose
+    unit: float  # of the target, in `scaled_mse` and in the training curve
+    seconds: float
+    forecasts: Callable[[], dict[str, Forecasts]]  # of the "train" and "validation" rows, from before any refit
+
+
+def fit(plan: Plan, source: Source, rows: Rows, session: Session, watch: Callable[[Point], None] | None = None) -> Fit:
+    """`rows` begin at row 0. `watch` is shown the training curve of the first network of the longest leads."""
+    import_module("torch._dynamo")  # as the first optimizer would, at a cost that is no part of this fit's time
+    started, stop = time.perf_counter(), (rows.last_with(source.target) or 0) + 1
+    observations = _observations(plan, source, rows, plan.split(stop))
+    training = _training(plan, observations, Trainer(plan, session), watch)
+    fitted = {kind.kind: each for kind in KINDS if (each := kind.fit(training))}
+    buckets = _calibrated(list(fitted.values()), training)
+
+    observations, monitor = replace(observations, fill=training.features.fill), Monitor.starting(source.clock.day)
+    final = {kind: each.final for kind, each in fitted.items()}
+    calibrated = Pipeline(plan.horizon, plan.levels, observations, final, buckets, monitor, stop, stop)
+    pipeline = _at_the_last_reading(calibrated, training)
+    trained = [network for each in fitted.values() for network in each.trained]
+    unit = next(each.unit for each in fitted.values() if each.unit is not None)
+    seconds = time.perf_counter() - started
+    return Fit(pipeline, trained, unit, seconds, lambda: _forecasts(calibrated, list(fitted.values()), training))
+
+
+def _observations(plan: Plan, source: Source, rows: Rows, split: int) -> Observations:
+    """All the rows, under a quality control that is inferred from those before the split."""
+    longest, training = plan.horizon.leads[-1], rows.between(0, split).columns
+    _require_something_to_learn(training, source.target, longest)
+    quality = infer_control(plan.bounds, training, source.target, source.clock.day)
+    observations = Observations.of(source, quality, rows, fill=0)
+    for notice in notices.about_the_series(quality, source.target):
+        log.warning("%s", notice)
+    observations.warn()
+    screened = observations.checks["value"][:split]
+    _require_something_to_learn({source.target: screened}, source.target, longest)
+
+    site = deepcopy(source.site)
+    site.align(pd.Series(screened, source.clock.times(0, split)), source.clock.step)
+    intervals = {name: usual_interval(training[name]) for name in source.known_ahead}
+    coarser = {name: interval for name, interval in intervals.items() if interval > 1}
+    return replace(observations, source=replace(source, site=site, intervals=coarser))
+
+
+def _require_something_to_learn(training: dict[str, np.ndarray], target: str, lead: int) -> None:
+    if (rows := len(training[target])) < lead + MIN_SAMPLES:
+        raise InputError(f"Too few rows: {rows} to train on, for a lead of {lead}. Give more rows, or a shorter lead.")
+    for name, values in training.items():
+        if np.isnan(values).all():
+            raise InputError(
+                f"Column {name!r} is empty in the training rows. Choose another, or cut the series' start."
+            )
+    if np.nanmin(training[target]) == np.nanmax(training[target]) or np.isfinite(training[target]).sum() < 4:
+        raise InputError(
+            f"The target {target!r} is constant in the training rows, so there is nothing to learn. "
+            "Choose another column."
+        )
+
+
+def _training(
+    plan: Plan, observations: Observations, trainer: Trainer, watch: Callable[[Point], None] | None
+) -> Training:
+    """The series has all the readings, and no weather after the last."""
+    stop, register = observations.last + 1, observations.quality.register
+    series, split = observations.between(0, stop).series(plan.horizon), plan.split(stop)
+    leads = list(range(1, plan.horizon.leads[-1] + 1)) if register else plan.horizon.leads
+    leads, features = [1] if plan.recursive else leads, deepcopy(plan.features)
+    features.fit(series.history, split, leads)
+    series = replace(series, history=replace(series.history, fill=features.fill))
+
+    two_stage = bool(observations.source.known_ahead) and isinstance(features, Auto) and not plan.recursive
+    wanted = plan.weigh if plan.weigh is not None else (plan.several_members or two_stage)
+    combined = wanted and features.shares_leads and not plan.recursive and not register
+    return Training(plan, series, split, leads, features, two_stage, combined, trainer, watch)
+
+
+def _held_out(training: Training) -> range:
+    return range(0 if training.plan.cross_validated else training.split, training.stop)
+
+
+def _afresh(candidates: Collection[Candidate], inputs: Inputs) -> BaseForecasts:
+    for candidate in candidates:
+        candidate.reset_memory()
+    return base_forecasts(candidates, inputs)
+
+
+def _calibrated(fitted: list[Fitted], training: Training) -> list[LeadBucket]:
+    """The lead buckets, fitted to errors out of sample if there are enough."""
+    out_of_fold, held_out = [each.out_of_fold for each in fitted], _held_out(training)
+    buckets = _buckets(out_of_fold, training, held_out, ENOUGH_ERRORS) if held_out else []
+    in_sample = [each.in_sample for each in fitted] if training.plan.cross_validated else out_of_fold
+    if not (buckets := buckets or _buckets(in_sample, training, range(training.split), 1)):
+        raise InputError(
+            f"Too few rows: no training row can be forecast at each lead up to {training.plan.horizon.leads[-1]}. "
+            "Give more rows, or a shorter lead."
+        )
+    return buckets
+
+
+def _buckets(candidates: list[Candidate], training: Training, rows: range, least: int) -> list[LeadBucket]:
+    """Fitted to the forecasts of the last `rows`. There are none if one would have fewer than `least` errors."""
+    series, leads = training.series, training.plan.horizon.leads
+    recurrent = any(network.recurrent for candidate in candidates for network in candidate.networks)
+    buckets = [[lead] for lead in leads] if recurrent else bucketed(leads)
+    rows = rows[-max(MOST_CALIBRATED // len(buckets), 1000) :]
+    chosen = np.array([representative(bucket) for bucket in buckets])
+    base = _afresh(candidates, series.at((np.array(rows) - chosen[:, None]).ravel(), chosen.repeat(len(rows))))
+    parts = [base.take(part) for part in np.arange(len(base.origins)).reshape(len(buckets), -1)]
+    if min(np.count_nonzero(part.made & ~np.isnan(part.actual)) for part in parts) < least:
+        return []
+    return [LeadBucket.fit(*pair, rows.start, series.history.day) for pair in zip(buckets, parts, strict=True)]
+
+
+def _at_the_last_reading(calibrated: Pipeline, training: Training) -> Pipeline:
+    """A copy that keeps only what later forecasts need."""
+    pipeline = deepcopy(calibrated)
+    for timeline in pipeline.timelines:
+        timeline.restart(training.stop)
+    pipeline.reset_memory()
+    if pipeline.warm_up:
+        rows = np.arange(training.stop)[-pipeline.warm_up :]
+        pipeline.base_forecasts(training.series.at_every_lead(rows, pipeline.horizon.leads))
+    pipeline.forget()
+    return pipeline
+
+
+def _forecasts(calibrated: Pipeline, fitted: list[Fitted], training: Training) -> dict[str, Forecasts]:
+    series, leads = training.series, calibrated.horizon.leads
+    pipeline = replace(calibrated, levels=calibrated.levels._replace(quantiles=[]))
+    model = pipeline.model if isinstance(pipeline.model, Direct) else pipeline.model.direct
+
+    def forecasts(candidates: list[Candidate], rows: range) -> Forecasts:
+        if len(model.groups) < len(leads) and training.features.shares_leads:
+            inputs = series.at_one_lead_each(np.array(rows[-MOST_SCORED:]), leads)
+        else:
+            inputs = series.at_every_lead(np.array(rows[-max(MOST_SCORED // len(leads), 1000) :]), leads)
+        made = pipeline.forecast(series, inputs.window.each_lead, _afresh(candidates, inputs))
+        return made.where(~np.isnan(made.predicted + series.history.measured[inputs.window.targets]))
+
+    held_out = _held_out(training)
+    parts = {"validation": forecasts([each.out_of_fold for each in fitted], held_out)} if held_out else {}
+    return parts | {"train": forecasts([each.in_sample for each in fitted], range(training.split))}

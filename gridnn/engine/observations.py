@@ -1,0 +1,96 @@
+"""The latest rows of a series, as they came and as quality control screened them."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from gridnn.engine import State
+from gridnn.engine.horizon import Horizon
+from gridnn.engine.quality import notices
+from gridnn.engine.quality.control import QualityControl
+from gridnn.engine.quality.screening import CHECK, NEW_LEVEL
+from gridnn.engine.series import Series
+from gridnn.engine.source import Rows, Source, aligned
+from gridnn.features.history import History
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The look-back buffer. It is never altered: new rows give a new buffer."""
+
+    source: Source
+    quality: QualityControl
+    rows: Rows  # as they came; they go on past the last reading if weather was given
+    checks: np.ndarray  # of each row up to the last reading
+    fill: int = 0  # the longest hole, in steps, that is filled with the last value
+
+    @classmethod
+    def of(
+        cls, source: Source, quality: QualityControl, rows: Rows, fill: int, settled: np.ndarray | None = None
+    ) -> Self:
+        """Screen the readings, going on from the checks that are `settled`."""
+        readings = rows.columns[source.target][: (rows.last_with(source.target) or 0) + 1 - rows.first]
+        return cls(source, quality, rows, quality.screen(readings, rows.first, settled), fill)
+
+    @property
+    def last(self) -> int:
+        """The row of the last reading."""
+        return self.rows.first + len(self.checks) - 1
+
+    def add(self, new: Rows) -> "Observations":
+        """The buffer with new rows, whose values replace older ones. It is this one if they change nothing."""
+        span = self.rows.first, max(self.rows.stop, new.stop)
+        rows, new = self.rows.between(*span), new.between(*span)
+        changed = np.zeros(span[1] - span[0], bool)
+        for name, values in new.columns.items():
+            fresh = ~np.isnan(values) & (values != rows.columns[name])
+            rows.columns[name][fresh] = values[fresh]
+            changed |= fresh
+        if not changed.any():
+            return self
+        start = min(int(changed.argmax()), len(self.checks))
+        added = self.of(self.source, self.quality, rows, self.fill, self.checks[:start])
+        added.warn(start)
+        return added
+
+    def warn(self, start: int = 0) -> None:
+        """Log what quality control found from that place in the buffer on."""
+        for notice in notices.about_new_rows(self.quality, self.source, self.rows, self.checks, start):
+            log.warning("%s", notice)
+
+    def series(self, horizon: Horizon) -> Series:
+        """The screened rows, up to the end of the last reading's horizon."""
+        source, first, stop = self.source, self.rows.first, self.last + 1 + horizon.leads[-1]
+        columns, times = self.rows.between(first, stop).columns, source.clock.times(first, stop)
+        readings, site = columns[source.target], source.site.columns(times)
+        for name in self.quality.plausible:
+            columns[name][self.quality.outliers(name, columns[name])] = np.nan
+        columns |= {source.target: aligned(self.checks["value"], first, first, stop)} | site
+        imputed = aligned(self.checks["verdict"], first, first, stop) > NEW_LEVEL
+        roles = source.target, source.inputs, [*source.known_ahead, *site]
+        history = History(times, source.clock.step, columns, *roles, self.fill, imputed, first, source.intervals)
+        return Series(history, readings, self.checks, self.quality, horizon)
+
+    def between(self, start: int, stop: int) -> "Observations":
+        """Only those rows, of which the last reading must be one."""
+        start = max(start, self.rows.first)
+        rows = self.rows.between(start, min(self.rows.stop, stop))
+        return replace(self, rows=rows, checks=self.checks[start - self.rows.first :].copy())
+
+    def state_dict(self) -> State:
+        state = {"source": self.source.state_dict(), "quality": self.quality.state_dict(), "fill": self.fill}
+        state |= {"first": self.rows.first, "columns": list(self.rows.columns.items())}
+        return state | {"checks": self.checks.view(np.float64).reshape(len(self.checks), -1)}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        """Rows that were stored without their checks are screened."""
+        source, quality = Source.from_state(state["source"]), QualityControl.from_state(state["quality"])
+        rows = Rows(state["first"], dict(state["columns"]))
+        if state["checks"] is None:
+            return cls.of(source, quality, rows, state["fill"])
+        return cls(source, quality, rows, state["checks"].view(CHECK)[:, 0], state["fill"])

@@ -1,0 +1,160 @@
+"""A trained forecaster: its components, and the forecasts that follow from them."""
+
+from dataclasses import dataclass
+from typing import Any, Self, cast
+
+import numpy as np
+
+from gridnn.engine import State
+from gridnn.engine.base_forecasts import BaseForecasts, base_forecasts
+from gridnn.engine.buckets import LeadBucket
+from gridnn.engine.calibration.residuals import normal_scores
+from gridnn.engine.candidates.base import Candidate
+from gridnn.engine.candidates.direct import Direct, OnDirect
+from gridnn.engine.candidates.kinds import candidate_from_state
+from gridnn.engine.forecasts import Forecasts, Levels
+from gridnn.engine.horizon import Horizon
+from gridnn.engine.monitor import Monitor
+from gridnn.engine.networks import Network
+from gridnn.engine.observations import Observations
+from gridnn.engine.quality.control import open_ended
+from gridnn.engine.series import Inputs, Series
+from gridnn.engine.source import Source
+from gridnn.engine.timeline import Timeline
+from gridnn.features.auto import DAYS
+from gridnn.features.history import carried_forward
+
+WARM_UP = 64  # rows over which a recurrent model finds its state before a lone forecast
+HORIZONS_KEPT = 4  # of other columns' values past the last reading
+
+
+@dataclass
+class Pipeline:
+    horizon: Horizon
+    levels: Levels
+    observations: Observations
+    candidates: dict[str, Candidate]  # by kind
+    buckets: list[LeadBucket]  # each with its combiner and its calibrator
+    monitor: Monitor
+    learnt: int  # the rows that are learnt for good; with weather, the latest readings wait for that after them
+    trained: int  # the rows that it was fitted to; no forecast is claimed from an origin before the last of those
+
+    @property
+    def source(self) -> Source:
+        return self.observations.source
+
+    @property
+    def model(self) -> Direct | OnDirect:
+        """The candidate that holds the model which the user chose."""
+        return cast(Direct | OnDirect, next(each for each in self.candidates.values() if each.networks))
+
+    @property
+    def networks(self) -> list[Network]:
+        return [network for candidate in self.candidates.values() for network in candidate.networks]
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the base forecasts."""
+        return self.buckets[0].combiner.names
+
+    @property
+    def timelines(self) -> list[Timeline]:
+        learners: list[Candidate | LeadBucket] = [*self.candidates.values(), *self.buckets]
+        return [timeline for learner in learners for timeline in learner.timelines]
+
+    @property
+    def warm_up(self) -> int:
+        """A model without a memory needs none, nor does one in parallel mode, which starts from measurements."""
+        network = self.networks[0]
+        return WARM_UP if network.recurrent and not network.backend.parallel else 0
+
+    @property
+    def look_ahead(self) -> int:
+        return max(candidate.look_ahead for candidate in self.candidates.values())
+
+    @property
+    def look_back(self) -> int:
+        """How many rows before the next one to learn can bear on its forecasts."""
+        quality = self.observations.quality
+        period = quality.statistics.period if quality.statistics else 0
+        screened = (DAYS + 1) * period if quality.nights else 3 * period
+        read = max(screened, *(candidate.look_back for candidate in self.candidates.values()))
+        return read + self.observations.fill + self.horizon.leads[-1] + WARM_UP + self.look_ahead
+
+    @property
+    def status(self) -> dict[str, Any]:
+        last_reading = self.source.clock.time(self.observations.last).isoformat()
+        report = self.monitor.report(self.observations, self.levels.coverage)
+        return {"target": self.source.target, "last_reading": last_reading} | report
+
+    def series(self) -> Series:
+        return self.observations.series(self.horizon)
+
+    def forget(self) -> None:
+        """Let go of the rows that no forecast will need again."""
+        start, ahead = self.learnt - self.look_back, max(HORIZONS_KEPT * self.horizon.leads[-1], self.look_back)
+        self.observations = self.observations.between(start, self.observations.last + 1 + ahead)
+        for candidate in self.candidates.values():
+            candidate.forget(start)
+
+    def reset_memory(self) -> None:
+        for candidate in self.candidates.values():
+            candidate.reset_memory()
+
+    def base_forecasts(self, inputs: Inputs) -> BaseForecasts:
+        return base_forecasts(self.candidates.values(), inputs)
+
+    def forecast(self, series: Series, leads: np.ndarray, base: BaseForecasts) -> Forecasts:
+        """Combine the base forecasts and add the quantiles, each with the state of its origin."""
+        scores, count = normal_scores(self.levels.rising), len(leads)
+        predicted, quantiles, weights = (
+            np.empty(count),
+            np.empty((count, len(scores))),
+            np.empty((count, len(self.names))),
+        )
+        places = np.searchsorted([bucket.leads[-1] for bucket in self.buckets], leads)
+        for index in np.unique(places):
+            bucket, rows = self.buckets[index], np.flatnonzero(places == index)
+            part = base.take(rows)
+            predicted[rows], weights[rows] = bucket.predict(part), bucket.combiner.timeline.at(part.origins)
+            quantiles[rows] = bucket.calibrator.quantiles(part, predicted[rows], scores)
+
+        # The interval holds the forecast, however skewed the errors.
+        lower, upper = self.levels.interval
+        below, above = np.flatnonzero(quantiles[:, upper] < predicted), np.flatnonzero(quantiles[:, lower] > predicted)
+        quantiles[below, upper:] = np.maximum(quantiles[below, upper:], predicted[below, None])
+        quantiles[above, : lower + 1] = np.minimum(quantiles[above, : lower + 1], predicted[above, None])
+
+        origins = base.origins - series.history.first
+        last = carried_forward(series.readings)[origins]
+        if series.quality.register:
+            bounds = open_ended(series.quality.bounds)
+            predicted, quantiles = (last + predicted).clip(*bounds), (last[:, None] + quantiles).clip(*bounds)
+        return Forecasts(base.origins, leads, series.readings[origins + leads], predicted, last, quantiles, weights)
+
+    def state_dict(self) -> State:
+        horizon, levels, monitor = self.horizon, self.levels, self.monitor
+        return {
+            "horizon": {"leads": horizon.leads, "tomorrow": horizon.tomorrow, "issue_hour": horizon.issue_hour},
+            "levels": {"quantiles": levels.quantiles, "coverage": levels.coverage},
+            "observations": self.observations.state_dict(),
+            "candidates": [candidate.state_dict() for candidate in self.candidates.values()],
+            "buckets": [bucket.state_dict() for bucket in self.buckets],
+            "monitor": monitor.state_dict(),
+            "learnt": self.learnt,
+            "trained": self.trained,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        horizon, levels = state["horizon"], state["levels"]
+        return cls(
+            Horizon(horizon["leads"], horizon["tomorrow"], horizon["issue_hour"]),
+            Levels(levels["quantiles"], levels["coverage"]),
+            Observations.from_state(state["observations"]),
+            {each["kind"]: candidate_from_state(each) for each in state["candidates"]},
+            [LeadBucket.from_state(bucket) for bucket in state["buckets"]],
+            Monitor.from_state(state["monitor"]),
+            state["learnt"],
+            state["trained"],
+        )

@@ -1,0 +1,1 @@
+"""Quality control of the readings: outliers, gaps, bounds, nights and a meter's register."""

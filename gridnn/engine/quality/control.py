@@ -1,0 +1,76 @@
+"""The settings of a series' quality control, and their use on its readings."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from gridnn.engine import State
+from gridnn.engine.quality import screening
+from gridnn.engine.quality.screening import ALWAYS_LOGGED, CHECK, FAR_FLAGS, MISSING, TRUSTED, Statistics, first_check
+
+_STATISTICS = ("low", "high", "jump", "day", "period", "night", "repeats")  # the stored keys, in the fields' order
+
+
+@dataclass
+class QualityControl:
+    statistics: Statistics | None = None  # of the target; None trusts every reading
+    bounds: list[float | None] = field(default_factory=lambda: [None, None])  # the user's, which hold always
+    inferred: list[float | None] = field(default_factory=lambda: [None, None])  # these give way to evidence
+    register: bool = False  # whether the target is a meter's register; all the rest is then about its rises
+    unlogged: list[bool] = field(default_factory=list)  # if nights are not logged, the slots of the day that they take
+    plausible: dict[str, list[float]] = field(default_factory=dict)  # other columns count as missing outside these
+
+    @property
+    def nights(self) -> bool:
+        return self.statistics is not None and not np.isnan(self.statistics.night)
+
+    def screen(self, readings: np.ndarray, first: int, settled: np.ndarray | None = None) -> np.ndarray:
+        """The check of each reading, going on from those that are `settled`. `first` is the first reading's row."""
+        readings = rises_of(readings) if self.register else readings
+        checks = np.zeros(len(readings), CHECK)
+        if self.statistics is None:
+            checks["value"], checks["verdict"] = readings, np.where(np.isnan(readings), MISSING, TRUSTED)
+            checks["floor"], checks["cap"] = -np.inf, np.inf
+            return checks
+        settled = checks[:0] if settled is None else settled
+        start = len(settled)
+        checks[:start] = settled
+        checks[start : start + 1] = settled[-1:] if start else first_check(self.statistics, *open_ended(self.inferred))
+        slots = np.array(self.unlogged if self.unlogged else ALWAYS_LOGGED, np.int8, ndmin=1)
+        unlogged = slots[(first + np.arange(len(readings))) % len(slots)]
+        screening.screen(readings.copy(), unlogged, self.statistics, start, checks)
+        return checks
+
+    def outliers(self, name: str, values: np.ndarray) -> np.ndarray:
+        """Which values of another column are out of range; unless it has stayed there and keeps moving."""
+        low, high = self.plausible.get(name, (-np.inf, np.inf))
+        outside = (values < low) | (values > high)
+        if outside.any():
+            known = ~np.isnan(values)
+            recent = pd.Series(np.where(outside, values, np.nan)[known]).rolling(FAR_FLAGS)
+            outside[known] &= ~(recent.max() > recent.min()).to_numpy()
+        return outside
+
+    def state_dict(self) -> State:
+        statistics = self.statistics and dict(zip(_STATISTICS, self.statistics, strict=True))
+        state = {"statistics": statistics, "bounds": self.bounds, "inferred_bounds": self.inferred}
+        return state | {"register": self.register, "unlogged": self.unlogged, "plausible": list(self.plausible.items())}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        statistics = state["statistics"] and Statistics(*(state["statistics"][key] for key in _STATISTICS))
+        bounds = state["bounds"], state["inferred_bounds"]
+        return cls(statistics, *bounds, state["register"], state["unlogged"], dict(state["plausible"]))
+
+
+def open_ended(bounds: list[float | None]) -> tuple[float, float]:
+    low, high = bounds
+    return -np.inf if low is None else low, np.inf if high is None else high
+
+
+def rises_of(register: np.ndarray) -> np.ndarray:
+    """The rise since the row before. Over a gap, a reset or a roll-over, it is not known."""
+    rises = np.diff(register, prepend=np.nan)
+    return np.where(rises >= 0, rises, np.nan)

@@ -1,0 +1,89 @@
+"""A series as the candidates see it, and the inputs of a set of forecasts from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridnn.engine.horizon import Horizon
+from gridnn.engine.quality.control import QualityControl, open_ended
+from gridnn.engine.quality.screening import OUTAGE
+from gridnn.features.auto import DAYS
+from gridnn.features.history import History, Steps, Window
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass
+class Series:
+    """Rows count from the first of the history."""
+
+    history: History  # after quality control
+    readings: np.ndarray  # the target as it came
+    checks: np.ndarray  # of each row up to the last reading
+    quality: QualityControl
+    horizon: Horizon
+
+    def at(self, origins: np.ndarray, leads: Steps) -> "Inputs":
+        return Inputs(self, Window(self.history, origins, leads))
+
+    def at_every_lead(self, rows: np.ndarray, leads: list[int]) -> "Inputs":
+        """The forecasts of these rows, by row and then by lead."""
+        return self.at((rows[:, None] - leads).ravel(), np.tile(leads, len(rows)))
+
+    def at_one_lead_each(self, rows: np.ndarray, leads: list[int]) -> "Inputs":
+        """One forecast of each row. Several leads take turns, in a pattern that no season shares."""
+        if len(leads) == 1:
+            return self.at(rows - leads[0], leads[0])
+        turns = ((rows + self.history.first) * _GOLDEN % 1 * len(leads)).astype(int)
+        chosen = np.array(leads)[turns]
+        return self.at(rows - chosen, chosen)
+
+
+@dataclass
+class Inputs:
+    """What is known at the origins of some forecasts, with a row for each forecast."""
+
+    series: Series
+    window: Window
+
+    def __len__(self) -> int:
+        return len(self.window.origins)
+
+    @cached_property
+    def idle(self) -> np.ndarray:
+        """The night mask: the idle level where the series was idle at that time on each recent day, and else NaN.
+
+        A plant that is out is expected to stay so for as long again.
+        """
+        window, statistics = self.window, self.series.quality.statistics
+        if statistics is None or not self.series.quality.nights:
+            return np.full(len(self), np.nan)
+        earlier = window.seasonal(statistics.period, DAYS)
+        least, most = np.fmin.reduce(earlier), np.fmax.reduce(earlier)
+        night = ((~np.isnan(earlier)).sum(axis=0) >= 2) & (most <= statistics.night)
+        outage = (self._check("verdict") == OUTAGE) & (self._check("idle") >= window.each_lead)
+        return np.where(night, np.minimum(most, np.fmax(least, 0)), np.where(outage, 0, np.nan))
+
+    @cached_property
+    def limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most for each forecast. Inferred bounds give way at once to the reading at the origin."""
+        quality, last = self.series.quality, self.window.reading()
+        low, high = (0, np.inf) if quality.register else open_ended(quality.bounds)
+        floor, cap = np.fmin(self._check("floor"), last), np.fmax(self._check("cap"), last)
+        return np.fmax(floor, low), np.fmin(cap, high)
+
+    @property
+    def actual(self) -> np.ndarray:
+        """The trusted reading at each time forecast, to learn from. It is NaN at night, which needs no model."""
+        return np.where(np.isnan(self.idle), self.window.history.measured[self.window.targets], np.nan)
+
+    def clip(self, forecasts: np.ndarray) -> np.ndarray:
+        """The forecasts under the night mask and within their limits."""
+        low, high = self.limits
+        forecasts = np.where(np.isnan(self.idle + forecasts), forecasts, self.idle)
+        return np.minimum(np.maximum(forecasts, low), high)
+
+    def _check(self, field: str) -> np.ndarray:
+        origins = self.window.origins
+        return np.where(origins >= 0, self.series.checks[field][np.maximum(origins, 0)], np.nan)

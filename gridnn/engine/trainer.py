@@ -1,0 +1,133 @@
+"""The one trainer of all networks, with the model and the optimizer that the user chose."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import nn
+
+from gridnn.engine.candidates.base import Task
+from gridnn.engine.networks import Examples, Network, online_noise
+from gridnn.engine.plan import MIN_SAMPLES, Plan
+from gridnn.engine.timeline import Timeline
+from gridnn.errors import InputError
+from gridnn.kernels.triangles import packed
+from gridnn.models import MLP
+from gridnn.optim import EKF
+from gridnn.optim.ekf import MAX_COVARIANCE_ENTRIES
+from gridnn.optim.flat import flatten
+from gridnn.training.backends import backend_of, bind, check_contract, choose_backend
+from gridnn.training.loop import Outcome, train
+from gridnn.training.modules import new_model
+from gridnn.training.objective import Objective, Samples, state_size
+from gridnn.training.recipe import Recipe
+from gridnn.training.session import Session
+from gridnn.training.tuning import tune
+
+OUTPUT_GAIN = 3.0  # on the weather model's initial output weights, so that the first blocks shape its hidden layer
+
+
+class Trained(NamedTuple):
+    task: Task
+    recipe: Recipe
+    outcome: Outcome
+    network: Network
+
+
+@dataclass
+class Trainer:
+    plan: Plan
+    session: Session
+
+    def has_memory(self, inputs: int, delays: int) -> bool:
+        """Whether the model is recurrent. A model that cannot serve at all is refused."""
+        model = self._new_model(inputs, delays, 0)
+        check_contract(model, inputs)
+        return state_size(model) > 0
+
+    def train(self, tasks: list[Task]) -> list[Trained | None]:
+        """Train each network for as long as its held-out rows gain by it. An interrupt leaves out the spare ones."""
+        return self._map(self._train, tasks, tasks[0])
+
+    def refit(self, members: list[Trained]) -> list[Trained]:
+        """Train again on all rows, for the epochs that were best. If that is interrupted, the first result stands."""
+        return self._map(self._refit, members, members[0].task)
+
+    def weather_network(self, examples: Examples, hidden: int, noise: float, seed: int, depth: int) -> Network:
+        options = {"hidden": hidden, "activation": "tanh", "skip": True, "output_bias": True}
+        model = new_model(MLP, options, examples[0].shape[1], 0, seed, "cpu")
+        with torch.no_grad():
+            model.get_parameter("output_weight").mul_(OUTPUT_GAIN)
+        objective, recipe = bind(model, Samples(*examples)), Recipe(EKF, {"r": noise, "blocks": True}, 2, shuffle=True)
+        return _network(objective, train(objective, None, recipe, seed)[1], depth)
+
+    def _map(self, function: Callable, items: list, task: Task) -> list:
+        model = self._new_model(task.examples[0].shape[1], task.delays, 0)
+        return self.session.map(function, items, choose_backend(model, self.plan.backend) == "numba")
+
+    def _new_model(self, inputs: int, delays: int, seed: int) -> nn.Module:
+        return new_model(self.plan.model, self.plan.model_options, inputs, delays, seed, self.plan.device)
+
+    def _train(self, task: Task) -> Trained | None:
+        if task.spare and self.session.interrupted:
+            return None
+        model = self._new_model(task.examples[0].shape[1], task.delays, task.seed)
+        training, validation = (
+            bind(model, _only(task.examples, rows, model), self.plan.backend)
+            for rows in (~task.held_out, task.held_out)
+        )
+        if training.count < MIN_SAMPLES:
+            raise InputError(
+                f"Too few rows: {training.count} to train on and {validation.count} to validate on have a target and "
+                f"all their inputs at lead {task.lead}. Give more rows, fewer lags or a shorter lead, or change the "
+                "split."
+            )
+        held_out = validation if validation.count else None
+        recipe = replace(self.plan.recipe, epochs=task.epochs) if self.plan.open_epochs else self.plan.recipe
+        recipe = tune(training, held_out, recipe, task.seed, self.session)
+        outcome, optimizer = train(training, held_out, recipe, task.seed, self.session, watch=task.watch)
+        return Trained(task, recipe, outcome, _network(training, optimizer, task.depth, task.delays))
+
+    def _refit(self, first: Trained) -> Trained:
+        if self.session.interrupted:
+            return first
+        task = first.task
+        model = self._new_model(task.examples[0].shape[1], task.delays, task.seed)
+        objective = bind(model, Samples(*task.examples), self.plan.backend)
+        optimizer = train(objective, None, first.recipe, task.seed, self.session, first.outcome.best_epoch)[1]
+        return (
+            first
+            if self.session.interrupted
+            else first._replace(network=_network(objective, optimizer, task.depth, task.delays))
+        )
+
+
+def _only(examples: Examples, rows: np.ndarray, model: nn.Module) -> Samples:
+    """A model with a memory also runs through the rows in between, unscored."""
+    x, y = examples
+    if not state_size(model) or not rows.any():
+        return Samples(x[rows], y[rows])
+    span = slice(int(rows.argmax()), len(rows) - int(rows[::-1].argmax()))
+    return Samples(x[span], np.where(rows, y, np.nan)[span])
+
+
+def _network(objective: Objective, optimizer: torch.optim.Optimizer, depth: int, delays: int = 0) -> Network:
+    """The trained model, ready to go on learning. Unless an EKF trained it, P is the Laplace approximation's."""
+    weights, mse = flatten(objective.parameters).cpu().numpy().copy(), max(objective.mse(), 1e-12)
+    ekf = optimizer if isinstance(optimizer, EKF) else _laplace(objective, len(weights), mse)
+    covariance = [packed(stack.cpu().numpy()) for stack in ekf.covariance_blocks]
+    backend = backend_of(objective.model, objective.samples.x.shape[1], delays, objective.backend)
+    noise, memories = online_noise(float(ekf.settings["r"]), mse), np.stack([objective.fresh_memory()] * 2)
+    return Network(backend, weights, covariance, noise, Timeline.starting(weights, 0, depth), memories)
+
+
+def _laplace(objective: Objective, size: int, mse: float) -> EKF:
+    if size**2 > MAX_COVARIANCE_ENTRIES:
+        return EKF(objective.parameters, p0=1e-4, r=mse, decoupled="neuron")
+    ekf = EKF(objective.parameters, r=mse)
+    values, vectors = torch.linalg.eigh(objective.normal_equations().curvature)
+    covariance = (vectors / (values.clamp(min=0) / mse + 1)) @ vectors.T
+    ekf.covariance = (covariance + covariance.T) / 2
+    return ekf

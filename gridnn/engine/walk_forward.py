@@ -1,0 +1,126 @@
+"""The one walk-forward loop. A backtest, `update` and `predict` all run it, so a test shows what production does."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridnn.engine.buckets import representative
+from gridnn.engine.forecasts import Forecasts
+from gridnn.engine.observations import Observations
+from gridnn.engine.pipeline import Pipeline
+from gridnn.engine.series import Series
+from gridnn.engine.source import Rows
+from gridnn.errors import InputError
+from gridnn.training.session import Session
+
+BATCH_ROWS = 2048  # rows learnt at once; the weights after each are held meanwhile
+BATCH_FORECASTS = 2**20
+
+
+def advance(pipeline: Pipeline, new: Rows, online: bool, session: Session) -> tuple[Pipeline, Forecasts]:
+    """The pipeline after the new rows, and its forecasts of them as they stood at their origins.
+
+    The networks learn only if `online`. The combiners and the calibrators always do. The pipeline given is unchanged.
+    """
+    observations, known = pipeline.observations.add(new), pipeline.observations.last
+    if observations is pipeline.observations:
+        return pipeline, _none(pipeline)
+    after = deepcopy(replace(pipeline, observations=observations))
+    series, stop = after.series(), observations.last + 1
+    loop = _Loop(series, session, online, series.horizon.leads)
+    # The latest readings are learnt on a copy, and again when the weather after them has come.
+    parts = [loop.run(after, stop - after.look_ahead)]
+    if after.learnt < stop and known < observations.last:
+        parts.append(loop.run(deepcopy(after), stop))
+    after.forget()
+    return after, Forecasts.joined([part.where(part.targets > known) for part in parts])
+
+
+def caught_up(pipeline: Pipeline, new: Rows | None, session: Session) -> tuple[Pipeline, Series]:
+    """A pipeline that stands at the last of the new readings without having learnt them, and its series."""
+    after = replace(pipeline, observations=pipeline.observations.add(new)) if new else pipeline
+    if after.learnt <= after.observations.last or after.networks[0].recurrent:  # otherwise nothing will alter it
+        after = deepcopy(after)
+    series = after.series()
+    _Loop(series, session, online=True, reported=[]).run(after, pipeline.observations.last + 1)
+    _Loop(series, session, online=False, reported=[]).run(after, after.observations.last + 1)
+    return after, series
+
+
+def rewound(pipeline: Pipeline, past: Rows, stop: int) -> Pipeline:
+    """A pipeline that knows all that it has learnt, but stands before the row `stop` of an earlier stretch."""
+    after, now = deepcopy(pipeline), pipeline.observations
+    rows = past.between(max(stop - after.look_back, past.first), stop)
+    after.observations = Observations.of(now.source, now.quality, rows, now.fill)
+    after.learnt, after.trained = after.observations.last + 1, past.first + 1
+    for timeline in after.timelines:
+        timeline.restart(after.learnt)
+    for network in after.networks:
+        network.memories[:] = np.nan
+    series = after.series()
+    for candidate in after.candidates.values():
+        candidate.observe(series, range(len(series.checks)))
+    after.forget()
+    return after
+
+
+@dataclass
+class _Loop:
+    series: Series
+    session: Session
+    online: bool  # whether the networks learn
+    reported: list[int]  # the leads whose forecasts are returned and monitored
+
+    def run(self, pipeline: Pipeline, stop: int) -> Forecasts:
+        """Take the pipeline on to the row before `stop`."""
+        first = self.series.history.first
+        rows, size = range(pipeline.learnt - first, stop - first), BATCH_FORECASTS // len(pipeline.horizon.leads)
+        size = min(max(size, 1), BATCH_ROWS)
+        batches = [self._batch(pipeline, rows[start : start + size]) for start in range(0, len(rows), size)]
+        return Forecasts.joined([_none(pipeline), *batches])
+
+    def _batch(self, pipeline: Pipeline, rows: range) -> Forecasts:
+        """Each learner takes all the rows first. Its timeline then gives every forecast the state of its origin."""
+        self._teach_candidates(pipeline, rows)
+        origins, leads, wanted = self._forecasts_due(pipeline, rows)
+        base = pipeline.base_forecasts(self.series.at(origins, leads))
+        for mean in base.means.values():
+            mean[base.origins < pipeline.trained - 1] = np.nan
+        for bucket in pipeline.buckets:
+            bucket.learn(base.take(np.flatnonzero(leads == representative(bucket.leads))), pipeline.learnt)
+
+        made = np.flatnonzero(wanted & base.made)
+        forecasts = pipeline.forecast(self.series, leads[made], base.take(made))
+        pipeline.monitor.learn(forecasts, self.series.history, rows, pipeline.levels)
+        pipeline.learnt += len(rows)
+        for timeline in pipeline.timelines:
+            timeline.trim(pipeline.learnt)
+        return forecasts
+
+    def _teach_candidates(self, pipeline: Pipeline, rows: range) -> None:
+        try:
+            for candidate in pipeline.candidates.values():
+                if self.online:
+                    candidate.learn(self.series, rows, self.session)
+                else:
+                    candidate.observe(self.series, rows)
+        except FloatingPointError as error:
+            time = self.series.history.times[rows.start]
+            raise InputError(f"Learning diverged after {time}: {error}. Check those readings.") from error
+
+    def _forecasts_due(self, pipeline: Pipeline, rows: range) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The origins and leads of the forecasts that are reported or that teach a bucket, and which are reported."""
+        horizon, history = pipeline.horizon, self.series.history
+        targets, leads = np.array(rows)[:, None], np.array(horizon.leads)
+        origins = targets - leads
+        wanted = (
+            np.isin(leads, self.reported) & horizon.issues(history, origins) & horizon.spans(history, origins, targets)
+        )
+        teaching = np.isin(leads, [representative(bucket.leads) for bucket in pipeline.buckets])
+        row, column = np.nonzero(wanted | teaching)
+        return origins[row, column], leads[column], wanted[row, column]
+
+
+def _none(pipeline: Pipeline) -> Forecasts:
+    return Forecasts.none(len(pipeline.levels.rising), len(pipeline.names))

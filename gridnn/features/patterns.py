@@ -1,0 +1,66 @@
+"""What the readings of a series show about it: nights, a daily rhythm, a register, the usual range."""
+
+import numpy as np
+import pandas as pd
+
+SHORTEST_NIGHT = 0.15  # of a day
+RARE = 0.001  # the share of the readings, at either end, that may be glitches
+TWILIGHT = 0.3  # of the highest readings, below which a series is fading into the night
+
+
+def has_nights(values: np.ndarray, day: int) -> bool:
+    """Whether the series is nearly always idle in the same slots of the day, as irradiance is."""
+    if day < 4 or len(values) < 3 * day:
+        return False
+    image = pd.DataFrame(np.abs(values[: len(values) // day * day]).reshape(-1, day))
+    return bool((image.quantile(0.95) <= 0.01 * np.nanmax(np.abs(values))).mean() >= SHORTEST_NIGHT)
+
+
+def has_rhythm(values: np.ndarray, day: int) -> bool:
+    """Whether the change over a quarter of a day tends to repeat a day later."""
+    if day < 2 or np.count_nonzero(~np.isnan(values)) < 3 * day:
+        return False
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return bool(pd.Series(values).diff(max(day // 4, 1)).autocorr(day) > 0.3)
+
+
+def is_register(readings: np.ndarray) -> bool:
+    """Whether the series only ever rises, unevenly, but for a rare fall by far more than it rises in a step."""
+    changes = np.diff(readings)
+    changes = changes[~np.isnan(changes)]
+    rises, falls = changes[changes > 0], -changes[changes < 0]
+    if len(rises) < max(0.05 * len(changes), 15) or len(falls) > max(len(rises) / 100, 2) or np.nanmin(readings) < 0:
+        return False
+    uneven = np.abs(np.diff(changes)).mean() > 0.01 * np.median(rises)
+    return bool(uneven and (not len(falls) or np.median(falls) > 10 * np.median(rises)))
+
+
+def unlogged_slots(readings: np.ndarray, day: int) -> list[bool]:
+    """If the series fades into a gap and out of it at the same times each day: which slots those are."""
+    if day < 4 or len(readings) < 3 * day:
+        return []
+    missing = np.isnan(readings)
+    slots = pd.Series(missing).groupby(np.arange(len(readings)) % day).mean().to_numpy()
+    if (slots >= 0.9).mean() < SHORTEST_NIGHT:
+        return []
+    at_the_edge = ~missing & (np.roll(missing, 1) | np.roll(missing, -1))
+    fading = np.median(readings[at_the_edge]) <= TWILIGHT * np.nanquantile(readings, 0.99)
+    return (slots >= 0.5).tolist() if fading else []
+
+
+def usual_range(readings: np.ndarray) -> tuple[float, float, float]:
+    """The lowest and the highest reading, and the greatest change in one step, leaving out a few glitches."""
+    known, changes = np.sort(readings[~np.isnan(readings)]), np.abs(np.diff(readings))
+    changes, glitches = np.sort(changes[~np.isnan(changes)]), 1 + int(RARE * len(known))
+    low, high = known[glitches], known[-1 - glitches]
+    if low >= high:
+        low, high = known[0], known[-1]
+    jump = changes[-1 - 2 * glitches] if len(changes) > 10 * glitches else high - low
+    return float(low), float(high), float(jump)
+
+
+def longest_run(readings: np.ndarray) -> float:
+    """The most equal readings in a row."""
+    return float(
+        np.diff(np.flatnonzero(np.diff(readings[~np.isnan(readings)], prepend=np.nan, append=np.nan) != 0)).max()
+    )

@@ -1,0 +1,44 @@
+"""A tree of state as JSON and tensors, and back. A leaf that JSON cannot hold becomes an object with one key."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Tensors = dict[str, np.ndarray]
+NewModule = Callable[[int, int, Tensors], Any]  # from the counts of inputs and delays, and the module's arrays
+
+
+def packed(value: Any, tensors: Tensors) -> Any:
+    """The tree for JSON. Its arrays are added to `tensors`."""
+    match value:
+        case np.generic():
+            return packed(value.item(), tensors)
+        case float() if not math.isfinite(value):
+            return {"float": str(value)}
+        case None | int() | float() | str():
+            return value
+        case list() | tuple():
+            return [packed(item, tensors) for item in value]
+        case dict():
+            return {key: packed(item, tensors) for key, item in value.items()}
+        case np.ndarray():
+            tensors[name := str(len(tensors))] = np.require(value, requirements="C")
+            return {"tensor": name}
+    return {"module": packed([value.inputs, value.delays, list(value.arrays.items())], tensors)}
+
+
+def unpacked(node: Any, tensors: Tensors, new_module: NewModule) -> Any:
+    match node:
+        case list():
+            return [unpacked(item, tensors, new_module) for item in node]
+        case {"float": text}:
+            return float(text)
+        case {"tensor": name}:
+            return tensors[name]
+        case {"module": [inputs, delays, arrays]}:
+            return new_module(inputs, delays, dict(unpacked(arrays, tensors, new_module)))
+        case dict():
+            return {key: unpacked(item, tensors, new_module) for key, item in node.items()}
+    return node

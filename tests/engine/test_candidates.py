@@ -1,0 +1,83 @@
+"""The one contract of all candidates, and the proof that a new one needs no change to the engine."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+from gridnn import Forecaster, backtest
+from gridnn.engine.candidates import kinds
+from gridnn.engine.candidates.base import Candidate, Fitted, Forecast
+from gridnn.engine.source import Rows
+from gridnn.engine.timeline import Timeline
+from gridnn.training.session import Session
+
+OPTIONS = {"recursive": {"strategy": "recursive"}, "two_stage": {"known_ahead": ["temperature"]}}
+
+
+@pytest.mark.parametrize("kind", [each.kind for each in kinds.KINDS])
+def test_a_candidate_forecasts_from_the_past_alone_and_survives_storing(kind, load):
+    pipeline = Forecaster("load", 3, members=2, **OPTIONS.get(kind, {})).fit(load[:1200]).pipeline
+
+    def forecasts(candidate, frame):
+        new = Rows(1200, {name: frame[name].to_numpy()[1200:] for name in pipeline.source.columns})
+        series = pipeline.observations.add(new).series(pipeline.horizon)
+        start = 1200 - series.history.first
+        candidate.learn(series, range(start, start + 100), Session())
+        made = candidate.predict(series.at(np.arange(start, start + 100), np.full(100, 2)))
+        return np.array([forecast.mean for forecast in made.values()])
+
+    candidate, rewritten = pipeline.candidates[kind], load.copy()
+    rewritten.iloc[1250:, 0] += 5
+    plain, altered = forecasts(deepcopy(candidate), load), forecasts(deepcopy(candidate), rewritten)
+    assert np.abs(plain - load["load"].to_numpy()[1202:1302]).mean() < load["load"].std()
+    np.testing.assert_array_equal(plain[:, :50], altered[:, :50])
+    assert (plain[:, 50:] != altered[:, 50:]).any(axis=1).all()
+    np.testing.assert_array_equal(forecasts(kinds.candidate_from_state(deepcopy(candidate.state_dict())), load), plain)
+
+
+@dataclass
+class Sine(Candidate):
+    """It knows the daily cycle of `make_load`, and counts the rows that it has learnt."""
+
+    kind = "sine"
+    counts: Timeline
+
+    @classmethod
+    def fit(cls, training):
+        return Fitted(*(cls(Timeline.starting(np.zeros(1), 0, 1)) for _ in range(3)))
+
+    def predict(self, inputs):
+        return {"sine": Forecast(100 + 20 * np.sin(inputs.window.calendar("hour") * np.pi / 12))}
+
+    def learn(self, series, rows, session):
+        self.counts.record(
+            series.history.first + rows.start, self.counts.states[-1] + 1 + np.arange(len(rows))[:, None]
+        )
+
+    @property
+    def timelines(self):
+        return [self.counts]
+
+    def state_dict(self):
+        return {"kind": self.kind, "counts": self.counts.state_dict()}
+
+    @classmethod
+    def from_state(cls, state):
+        return cls(Timeline.from_state(state["counts"]))
+
+
+def test_a_candidate_from_outside_is_fitted_combined_stored_and_updated(load, tmp_path):
+    kinds.KINDS.append(Sine)
+    try:
+        result = backtest(Forecaster("load", leads=[24], members=2), load[:1300])
+        result.forecaster.save(tmp_path)
+        opened = Forecaster.load(tmp_path)
+    finally:
+        kinds.KINDS.remove(Sine)
+    assert result.weights["sine"].mean() > 0.5
+    learnt = len(load[opened.last_learnt :]) - 1
+    assert_frame_equal(opened.update(load), result.forecaster.update(load), check_exact=True)
+    assert opened.pipeline.candidates["sine"].counts.states[-1] == learnt
