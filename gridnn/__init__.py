@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 from gridnn.errors import InputError
 
 if TYPE_CHECKING:
-    from gridnn.data import load_dataset, read_series
+    from gridnn.data import load_dataset, read_series, read_weather
     from gridnn.forecast import Forecaster, backtest
 
-__all__ = ["Forecaster", "InputError", "backtest", "load_dataset", "read_series"]
+__all__ = ["Forecaster", "InputError", "backtest", "load_dataset", "read_series", "read_weather"]
 
 _PACKAGES = {"Forecaster": "forecast", "backtest": "forecast", "load_dataset": "data", "read_series": "data"}
+_PACKAGES |= {"read_weather": "data"}
 
 
 def __getattr__(name: str) -> Any:

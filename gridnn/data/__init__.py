@@ -2,5 +2,6 @@
 
 from gridnn.data.builtin import load_dataset
 from gridnn.data.reading import read_series
+from gridnn.data.weather import read_weather
 
-__all__ = ["load_dataset", "read_series"]
+__all__ = ["load_dataset", "read_series", "read_weather"]

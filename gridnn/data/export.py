@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -42,6 +42,7 @@ class Export:
     stamps: Stamps  # the rows' times
     continental: bool  # whether the dates suggest a decimal comma
     options: Options
+    stated_units: dict[str, str] = field(default_factory=dict)  # that the file gives apart from its table
 
     @classmethod
     def read(cls, path: str | Path, options: Options) -> Self:
@@ -53,13 +54,14 @@ class Export:
             table = tables[0] if len(tables) == 1 else _joined(tables, files)
             if table.empty:
                 raise InputError("The table has no rows.")
+            units, table.attrs = _stated_units(tables), {}
             stated = table.pop(STATED_OFFSET) if STATED_OFFSET in table else None
             stamps, used = find_times(table, options) or (_counted(table, options), [])
-            if stated is not None and stamps.offset is None:
+            if stated is not None and (stamps.offset is None or stamps.zone_in_header):
                 stamps = stamps._replace(offset=pd.to_timedelta(stated, unit="s"))
             continental = any(table[name].head(1).astype("str").str.match(r"\d\d?\.\d\d?\.").any() for name in used)
             timed = _timed(table, stamps.wall, used)
-            export = cls(table.drop(columns=used), stamps, continental, options)
+            export = cls(table.drop(columns=used), stamps, continental, options, units)
             export = export if timed.all() else export.take(timed)
             if options.day_rows is not False:
                 export.table, export.stamps = unfolded(export.table, export.stamps, options)
@@ -67,10 +69,19 @@ class Export:
 
     def take(self, rows: np.ndarray, without: list[str] | None = None) -> Self:
         table = self.table.iloc[rows].drop(columns=without or [])
-        return type(self)(table, self.stamps.take(rows), self.continental, self.options)
+        return replace(self, table=table, stamps=self.stamps.take(rows))
 
     def frame(self, faults: dict[str, str] | None = None) -> pd.DataFrame:
-        """With `faults`, a column that cannot be read is noted there, and costs no other."""
+        """The series on a regular clock. With `faults`, a column that cannot be read is noted there and left out."""
+        options, issue = self.options, self.times_of_issue() if self.options.duplicates == "last" else None
+        export = self.take(np.argsort(issue[1], kind="stable"), without=[issue[0]]) if issue else self
+        frame, table = export.numbers(faults)
+        attrs, frame = frame.attrs, on_a_clock(merge_duplicates(frame, table, options.duplicates), options)
+        frame.attrs = attrs
+        return frame
+
+    def numbers(self, faults: dict[str, str] | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The rows from the start to the end, in the file's order: as numbers under their times, and as cells."""
         options, table, stamps = self.options, self.table, self.stamps
         missing = None if options.missing is None else as_list(options.missing)
         frame, units = to_numbers(
@@ -81,14 +92,29 @@ class Export:
         frame.index = to_instants(pd.DatetimeIndex(stamps.wall), offset, options.timezone or stamps.zone, filled)
         if not (kept := within(frame.index, options.start, options.end) & ~_totals(frame)).all():
             frame, table = frame[kept], table[kept]
-        if options.duplicates == "last" and (order := _order_of_issue(table)) is not None:
-            frame, table = frame.iloc[order], table.iloc[order]
-        frame = _on_a_clock(merge_duplicates(frame, table, options.duplicates), options)
-        frame.attrs = {"dayfirst": stamps.dayfirst, "timezone": options.timezone} | ({"units": units} if units else {})
-        return frame
+        found = {"units": units, "stated_units": self.stated_units, "period_end": stamps.period_end}
+        found |= {"zone_in_header": stamps.zone_in_header}
+        frame.attrs = {"dayfirst": stamps.dayfirst, "timezone": options.timezone} | {
+            key: each for key, each in found.items() if each
+        }
+        return frame, table
+
+    def times_of_issue(self, column: str | None = None) -> tuple[str, pd.DatetimeIndex] | None:
+        """The column that says when each row was issued, if there is one, and those times."""
+        names = [column] if column else [name for name in self.table if ISSUE_WORDS.search(name)]
+        dayfirst = self.stamps.dayfirst if self.options.dayfirst is None else self.options.dayfirst
+        for name in names:
+            cells = self.table[[name]]
+            may_hold_times = (
+                column or cells[name].dtype.kind not in "fi" or TIME_WORDS.search(name) or cells[name].min() > 1e9
+            )
+            if may_hold_times and (found := find_times(cells, Options(time=name, dayfirst=dayfirst))):
+                wall, offset = found[0].wall, self.stamps.offset if found[0].offset is None else found[0].offset
+                return name, pd.DatetimeIndex(wall) if offset is None else pd.DatetimeIndex(wall - offset, tz="UTC")
+        return None
 
 
-def _on_a_clock(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+def on_a_clock(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
     step = None if options.step is None else duration(options.step, "step")
     counters = [find_column(frame, name, "counters") for name in as_list(options.counters)]
     span = None if options.resample is None else duration(options.resample, "resample")
@@ -157,12 +183,9 @@ def _totals(frame: pd.DataFrame) -> np.ndarray:
     return marks
 
 
-def _order_of_issue(table: pd.DataFrame) -> np.ndarray | None:
-    """If a column says when each row was issued, the rows from the oldest issue to the newest."""
-    for name in table:
-        may_hold_times = table[name].dtype.kind not in "fi" or TIME_WORDS.search(name)
-        if ISSUE_WORDS.search(name) and may_hold_times and (found := find_times(table[[name]], Options())):
-            stamps = found[0]
-            issued = stamps.wall if stamps.offset is None else stamps.wall - stamps.offset
-            return np.argsort(issued.to_numpy(), kind="stable")
-    return None
+def _stated_units(tables: list[pd.DataFrame]) -> dict[str, str]:
+    units: dict[str, str] = {}
+    for name, unit in (pair for table in tables for pair in table.attrs.get("units", {}).items()):
+        if units.setdefault(name, unit) != unit:
+            raise InputError(f"The files give {name!r} in different units, {units[name]} and {unit}. Read them apart.")
+    return units

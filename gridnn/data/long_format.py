@@ -1,6 +1,7 @@
 """Several series in one table, told apart by columns of ids."""
 
 import logging
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from gridnn.data.columns import as_list, find_column
 from gridnn.errors import InputError, nearest
 
 log = logging.getLogger(__name__)
+
+_PLACE_WORDS = re.compile(r"lat|lon|lng|height|level|alt|depth", re.IGNORECASE)  # their fractions may be ids
 
 
 def rows_of(table: pd.DataFrame, wall: pd.Series, series: list[Any], columns: Any) -> tuple[np.ndarray, list[str]]:
@@ -54,7 +57,8 @@ def splitting_columns(table: pd.DataFrame, wall: pd.Series) -> list[str]:
     repeats, most = int(wall.duplicated().sum()), wall.value_counts().max()
     chosen: list[str] = []
     candidates = [name for name in table if 1 < table[name].nunique() <= 2 * most]
-    candidates = [name for name in candidates if table[name].dtype.kind != "f" or not (table[name] % 1).any()]
+    fractional = [name for name in candidates if table[name].dtype.kind == "f" and (table[name] % 1).any()]
+    candidates = [name for name in candidates if name not in fractional or _PLACE_WORDS.match(name)]
     while repeats > len(table) / 100 and candidates:
         left = {name: _repeats(table[[*chosen, name]], wall) for name in candidates}
         best = min(left, key=lambda name: (left[name], table[name].nunique()))

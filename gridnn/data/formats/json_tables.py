@@ -33,10 +33,12 @@ def read(content: bytes, options: Options) -> pd.DataFrame:
     tables = [(path, rows) for path, rows in tables if any(map(_is_time, rows[0].values()))] or tables
     if not tables:
         raise InputError("The JSON holds no table: no list of records, and no arrays of equal length.")
-    rows = tables[choose_table([(path, len(rows)) for path, rows in tables], options.table)][1]
+    path, rows = tables[choose_table([(path, len(rows)) for path, rows in tables], options.table)]
     require_few_enough_columns(len({name for row in rows for name in row}))
     table = pd.DataFrame(rows, index=range(1, len(rows) + 1))
-    return with_offset(table, _stated_offset(document))
+    table = with_offset(table, _stated_offset(document))
+    table.attrs["units"] = _stated_units(document, path)
+    return table
 
 
 def _parsed(content: bytes) -> Any:
@@ -149,3 +151,10 @@ def _stated_offset(document: Any) -> int | None:
     stated = {place.get("utc_offset_seconds") if isinstance(place, dict) else None for place in places[:1000]}
     seconds = stated.pop() if len(stated) == 1 else None
     return seconds if isinstance(seconds, int) else None
+
+
+def _stated_units(document: Any, path: str) -> dict[str, str]:
+    """Open-Meteo states the units of the table "hourly" under "hourly_units"."""
+    first = document[0] if isinstance(document, list) and document else document
+    units = first.get(f"{path}_units") if isinstance(first, dict) else None
+    return {name: str(unit) for name, unit in units.items()} if isinstance(units, dict) else {}

@@ -26,6 +26,10 @@ log = logging.getLogger(__name__)
 
 _NO_YEAR = r"^(?P<day>\d\d?[-/.]\d\d?|[A-Z][a-z]{2,8} \d\d?)\.?,? +(?P<clock>\d\d?:\d\d.*)$"
 _END_WORDS = re.compile(r"(?<![a-z])(end|ende|bis|to)(time|(?![a-z]))", re.IGNORECASE)
+_HEADED_UTC = re.compile(
+    r"(?:(?<![A-Za-z])(?i:utc|gmt)|UTC|GMT|Utc|Gmt)(?![A-Za-z]|\W*(?i:offset)|\W*[A-Z]{3})"
+    r"(?: ?(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+)
 _EPOCHS = {"s": 1e0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
@@ -52,8 +56,18 @@ def find_times(table: pd.DataFrame, options: Options) -> tuple[Stamps, list[str]
     if all((part == part.dt.normalize()).all() for part in (dates.head(100), dates)):
         stamps, names = _with_time_of_day(stamps, table, sample.drop(columns=used), parts, used[-1], options)
         used += names
+    if stamps.offset is None and (headed := next(filter(None, map(_HEADED_UTC.search, used)), None)):
+        stamps = _in_utc(stamps, headed)
     log.info("Took the time from %s (option: time).", ", ".join(map(repr, used)))
-    return stamps, used
+    return stamps._replace(period_end=any(map(_END_WORDS.search, used))), used
+
+
+def _in_utc(stamps: Stamps, headed: re.Match) -> Stamps:
+    """The stamps under a header such as "Time (UTC)" or "Date Time, GMT+01:00"."""
+    minutes = (
+        int(f"{headed['sign']}1") * (60 * int(headed["hours"]) + int(headed["minutes"] or 0)) if headed["sign"] else 0
+    )
+    return stamps._replace(offset=pd.Series(pd.Timedelta(minutes=minutes), stamps.wall.index), zone_in_header=True)
 
 
 def _with_time_of_day(

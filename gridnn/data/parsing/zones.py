@@ -71,11 +71,14 @@ def localize(wall: pd.DatetimeIndex, timezone: str, filled: np.ndarray) -> pd.Da
 
 
 def _midnight_as_end(wall: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Some files close a day with 00:00 under that day's date."""
+    """Some files close a day with 00:00 under that day's date, and then go on with the next date."""
     ticks, day = wall.asi8, DAY // pd.Timedelta(1, wall.unit)
     midnights = np.flatnonzero(ticks[1:] % day == 0) + 1
     before = ticks[midnights - 1] - ticks[midnights]
-    if np.sum((before > day / 2) & (before < day)) <= len(midnights) / 2:
+    after = (
+        np.append(ticks, ticks[-1] + 2 * day)[midnights + 1] - ticks[midnights]
+    )  # a day issued twice does not move on
+    if np.sum((before > day / 2) & (before < day) & (after > day)) <= len(midnights) / 2:
         return wall
     log.info("Read 00:00 as 24:00, since it follows the evening of the same date.")
     return wall + DAY * np.isin(np.arange(len(wall)), midnights).astype(int)

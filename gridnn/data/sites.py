@@ -1,0 +1,59 @@
+"""The table of a fleet's sites: for each series its weather site, its coordinates and its country."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridnn.data.columns import plain
+from gridnn.data.export import naming
+from gridnn.data.formats import find_files, workbook
+from gridnn.data.formats.encodings import as_utf8
+from gridnn.data.formats.files import failing_as, unpacked
+from gridnn.errors import InputError
+
+COLUMNS = ("series", "weather_site", "latitude", "longitude", "country")
+
+
+def read_sites(path: str | Path) -> dict[str, dict[str, Any]]:
+    """For each series, what the table gives of the other columns. Names keep their spelling, and NA is Namibia."""
+    known = {plain(name): name for name in COLUMNS}
+    sites: dict[str, dict[str, Any]] = {}
+    with naming(path):
+        rows = _rows(unpacked(find_files(path)[0]))
+        header = next((index for index, row in enumerate(rows) if "series" in map(plain, row)), None)
+        names = [] if header is None else [known.get(plain(cell)) for cell in rows[header]]
+        if header is None or len(used := list(filter(None, names))) < 2 or len(set(used)) < len(used):
+            raise InputError(
+                f"The table of sites needs the column series and any of {', '.join(COLUMNS[1:])}, once each."
+            )
+        for line, row in enumerate(rows[header + 1 :], header + 2):
+            site: dict[str, Any] = {name: cell for name, cell in zip(names, row, strict=False) if name and cell}
+            if not any(row) or row == rows[header] or row[0].startswith("#"):
+                continue
+            if "series" not in site or any(row[len(names) :]):
+                raise InputError(f"Line {line} names no series, or has more cells than the header. Mend it.")
+            site |= {name: _degrees(site[name], name, line) for name in site.keys() & {"latitude", "longitude"}}
+            if sites.setdefault(series := site.pop("series"), site) != site:
+                raise InputError(f"Line {line} lists the series {series!r} a second time. Keep one of its lines.")
+    return sites
+
+
+def _rows(content: bytes) -> list[list[str]]:
+    with failing_as("a table of sites"):
+        if workbook.recognises(content):
+            rows = pd.read_excel(io.BytesIO(content), header=None, dtype=str, keep_default_na=False).to_numpy().tolist()
+        else:
+            text = as_utf8(content, None).decode()
+            header = next((line for line in text.splitlines() if "series" in line.casefold()), "")
+            rows = list(csv.reader(io.StringIO(text), delimiter=max(",;\t|", key=header.count), skipinitialspace=True))
+    return [[cell.strip() for cell in row] for row in rows]
+
+
+def _degrees(cell: str, name: str, line: int) -> float:
+    try:
+        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-").removesuffix("°"))
+    except ValueError as error:
+        raise InputError(f"Line {line} gives the {name} {cell!r}, which is not a number of degrees.") from error
