@@ -19,6 +19,7 @@ forecast:
   horizon: null  # steps, a duration such as 36h, or tomorrow
   leads: null
   issue_time: null  # a local time such as 10:00
+  weather_delay: null  # how long after its time of issue a weather run can be had, such as 6h
   quantiles: null  # such as [0.1, 0.5, 0.9]
   strategy: direct  # or recursive
   online: false

@@ -1,6 +1,6 @@
 """Time gridnn beside its peers, on the same work and the same number of threads.
 
-Usage: python scripts/benchmark.py [--check] [--threads N] [peers] [fit] [scaling] [updates] [reading] [fleet]
+Usage: python scripts/benchmark.py [--check] [--threads N] [peers] [fit] [scaling] [updates] [weather] [reading] [fleet]
 
 `peers` and `fit` need the extra "peers". With --check, the exit status is 1 if a figure misses its target.
 """
@@ -12,7 +12,7 @@ import sys
 for variable in [name for name in os.environ if name.startswith("OPENBLAS_")]:
     del os.environ[variable]  # before NumPy loads: such settings can slow the peers
 
-PARTS = ("peers", "fit", "scaling", "updates", "reading", "fleet")
+PARTS = ("peers", "fit", "scaling", "updates", "weather", "reading", "fleet")
 
 
 def main() -> int:
@@ -32,6 +32,7 @@ def main() -> int:
         "fleet": fleet.daily_job,
         "scaling": workloads.scaling,
         "updates": workloads.updates,
+        "weather": workloads.weather_archive,
         "reading": workloads.reading,
     }
     missed = 0

@@ -82,3 +82,12 @@ def make_sun(days, seed=0):
 
 def rmse_of(forecasts, truth):
     return float(np.sqrt(np.mean((forecasts["predicted"].to_numpy() - truth[forecasts["time"]].to_numpy()) ** 2)))
+
+
+def make_runs(truth, hours=36):
+    """A run of the temperature every six hours, whose error grows with its lead."""
+    random, runs = np.random.default_rng(1), []
+    for start in range(0, len(truth), 6):
+        run = truth[["temperature"]][start : start + hours]
+        runs.append(run.add(np.arange(len(run)) / 12 * random.normal(), axis=0).assign(issued=run.index[0]))
+    return pd.concat(runs).round({"temperature": 3})

@@ -8,6 +8,7 @@ inputs: []
 known_ahead: []
 weather: null  # a second file, whose columns are known ahead
 weather_options: {}  # how to read that, as in +dataset.weather_options.timezone=UTC
+sites: null  # for a fleet, a table of series with any of weather_site, latitude, longitude and country
 latitude: null
 longitude: null
 country: null

@@ -31,6 +31,11 @@ class BaseForecasts(NamedTuple):
     def daytime_actual(self) -> np.ndarray:
         return np.where(self.idle, np.nan, self.actual)
 
+    @property
+    def as_issued(self) -> list[np.ndarray]:
+        """The columns that a later revision could change."""
+        return [*self.means.values(), self.scale, self.idle, self.low, self.high]
+
     def take(self, rows: np.ndarray) -> "BaseForecasts":
         means = {name: mean[rows] for name, mean in self.means.items()}
         return BaseForecasts(means, *(column[rows] for column in self[1:]))

@@ -22,9 +22,11 @@ from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.plan import MIN_SAMPLES, Plan
 from gridnn.engine.quality import notices
 from gridnn.engine.quality.inference import infer_control
+from gridnn.engine.quality.weather import warn_of_a_shift, warn_of_outliers, without_dark_days
 from gridnn.engine.series import Inputs
-from gridnn.engine.source import Rows, Source
+from gridnn.engine.source import Source
 from gridnn.engine.trainer import Trained, Trainer
+from gridnn.engine.weather_archive import Feed, WeatherArchive
 from gridnn.errors import InputError
 from gridnn.features.auto import Auto
 from gridnn.features.variables import usual_interval
@@ -45,18 +47,18 @@ class Fit:
     forecasts: Callable[[], dict[str, Forecasts]]  # of the "train" and "validation" rows, from before any refit
 
 
-def fit(plan: Plan, source: Source, rows: Rows, session: Session, watch: Callable[[Point], None] | None = None) -> Fit:
-    """`rows` begin at row 0. `watch` is shown the training curve of the first network of the longest leads."""
+def fit(plan: Plan, source: Source, feed: Feed, session: Session, watch: Callable[[Point], None] | None = None) -> Fit:
+    """The rows begin at row 0. `watch` is shown the training curve of the first network of the longest leads."""
     import_module("torch._dynamo")  # as the first optimizer would, at a cost that is no part of this fit's time
-    started, stop = time.perf_counter(), (rows.last_with(source.target) or 0) + 1
-    observations = _observations(plan, source, rows, plan.split(stop))
-    training = _training(plan, observations, Trainer(plan, session), watch)
+    started, stop = time.perf_counter(), (feed.rows.last_with(source.target) or 0) + 1
+    observations, weather = _screened(plan, source, feed, plan.split(stop))
+    training = _training(plan, observations, weather, Trainer(plan, session), watch)
     fitted = {kind.kind: each for kind in KINDS if (each := kind.fit(training))}
     buckets = _calibrated(list(fitted.values()), training)
 
     observations, monitor = replace(observations, fill=training.features.fill), Monitor.starting(source.clock.day)
     final = {kind: each.final for kind, each in fitted.items()}
-    calibrated = Pipeline(plan.horizon, plan.levels, observations, final, buckets, monitor, stop, stop)
+    calibrated = Pipeline(plan.horizon, plan.levels, observations, weather, final, buckets, monitor, stop, stop)
     pipeline = _at_the_last_reading(calibrated, training)
     trained = [network for each in fitted.values() for network in each.trained]
     unit = next(each.unit for each in fitted.values() if each.unit is not None)
@@ -64,12 +66,13 @@ def fit(plan: Plan, source: Source, rows: Rows, session: Session, watch: Callabl
     return Fit(pipeline, trained, unit, seconds, lambda: _forecasts(calibrated, list(fitted.values()), training))
 
 
-def _observations(plan: Plan, source: Source, rows: Rows, split: int) -> Observations:
-    """All the rows, under a quality control that is inferred from those before the split."""
-    longest, training = plan.horizon.leads[-1], rows.between(0, split).columns
+def _screened(plan: Plan, source: Source, feed: Feed, split: int) -> tuple[Observations, WeatherArchive]:
+    """All the data, under a quality control that is inferred from what was known before the split."""
+    longest, known = plan.horizon.leads[-1], feed.until(split)
+    training = known.rows.columns | dict(zip(source.known_ahead, known.weather.newest(0, split).T, strict=True))
     _require_something_to_learn(training, source.target, longest)
     quality = infer_control(plan.bounds, training, source.target, source.clock.day)
-    observations = Observations.of(source, quality, rows, fill=0)
+    observations = Observations.of(source, quality, feed.rows, fill=0)
     for notice in notices.about_the_series(quality, source.target):
         log.warning("%s", notice)
     observations.warn()
@@ -80,7 +83,10 @@ def _observations(plan: Plan, source: Source, rows: Rows, split: int) -> Observa
     site.align(pd.Series(screened, source.clock.times(0, split)), source.clock.step)
     intervals = {name: usual_interval(training[name]) for name in source.known_ahead}
     coarser = {name: interval for name, interval in intervals.items() if interval > 1}
-    return replace(observations, source=replace(source, site=site, intervals=coarser))
+    source = replace(source, site=site, intervals=coarser)
+    warn_of_a_shift(training, screened, quality, source)
+    warn_of_outliers(feed.weather, quality, source)
+    return replace(observations, source=source), without_dark_days(feed.weather, quality, source)
 
 
 def _require_something_to_learn(training: dict[str, np.ndarray], target: str, lead: int) -> None:
@@ -99,19 +105,26 @@ def _require_something_to_learn(training: dict[str, np.ndarray], target: str, le
 
 
 def _training(
-    plan: Plan, observations: Observations, trainer: Trainer, watch: Callable[[Point], None] | None
+    plan: Plan,
+    observations: Observations,
+    weather: WeatherArchive,
+    trainer: Trainer,
+    watch: Callable[[Point], None] | None,
 ) -> Training:
-    """The series has all the readings, and no weather after the last."""
+    """The series has all the readings, and only the weather that was known at the last."""
     stop, register = observations.last + 1, observations.quality.register
-    series, split = observations.between(0, stop).series(plan.horizon), plan.split(stop)
+    series, split = (
+        observations.between(0, stop).series(plan.horizon, Feed(observations.rows, weather).until(stop).weather),
+        plan.split(stop),
+    )
     leads = list(range(1, plan.horizon.leads[-1] + 1)) if register else plan.horizon.leads
     leads, features = [1] if plan.recursive else leads, deepcopy(plan.features)
     features.fit(series.history, split, leads)
     series = replace(series, history=replace(series.history, fill=features.fill))
 
     two_stage = bool(observations.source.known_ahead) and isinstance(features, Auto) and not plan.recursive
-    wanted = plan.weigh if plan.weigh is not None else (plan.several_members or two_stage)
-    combined = wanted and features.shares_leads and not plan.recursive and not register
+    simple = not features.shares_leads or plan.recursive or register
+    combined = plan.weigh if plan.weigh is not None else (plan.several_members or two_stage) and not simple
     return Training(plan, series, split, leads, features, two_stage, combined, trainer, watch)
 
 
@@ -147,8 +160,11 @@ def _buckets(candidates: list[Candidate], training: Training, rows: range, least
     chosen = np.array([representative(bucket) for bucket in buckets])
     base = _afresh(candidates, series.at((np.array(rows) - chosen[:, None]).ravel(), chosen.repeat(len(rows))))
     parts = [base.take(part) for part in np.arange(len(base.origins)).reshape(len(buckets), -1)]
-    if min(np.count_nonzero(part.made & ~np.isnan(part.actual)) for part in parts) < least:
+    enough = np.array([np.count_nonzero(part.made & ~np.isnan(part.actual)) >= least for part in parts])
+    if not (enough[0] if series.history.weather else enough.all()):
         return []
+    # Leads that the weather's runs seldom reach start from the errors of the longest lead that they do reach.
+    parts = [parts[index] for index in np.maximum.accumulate(enough * np.arange(len(parts)))]
     return [LeadBucket.fit(*pair, rows.start, series.history.day) for pair in zip(buckets, parts, strict=True)]
 
 

@@ -60,6 +60,16 @@ class Forecasts(NamedTuple):
     def targets(self) -> np.ndarray:
         return self.origins + self.leads
 
+    @property
+    def as_issued(self) -> list[np.ndarray]:
+        """The columns that a later revision could change."""
+        return [self.predicted, self.persistence, self.quantiles, self.weights]
+
+    def interval(self, levels: Levels) -> tuple[np.ndarray, np.ndarray]:
+        """Two of the quantiles, widened where need be to hold the mean, however skewed the errors."""
+        lower, upper = (self.quantiles[:, place] for place in levels.interval)
+        return np.minimum(lower, self.predicted), np.maximum(upper, self.predicted)
+
     def where(self, kept: np.ndarray) -> Self:
         return self if kept.all() else type(self)(*(column[kept] for column in self))
 
@@ -68,7 +78,7 @@ class Forecasts(NamedTuple):
         times, rising = clock.times(first, stop), levels.rising
         columns = {"origin": times[self.origins - first], "time": times[self.targets - first], "lead": self.leads}
         columns |= {"actual": self.actual, "predicted": self.predicted}
-        columns |= {end: self.quantiles[:, place] for end, place in zip(INTERVAL, levels.interval, strict=True)}
+        columns |= dict(zip(INTERVAL, self.interval(levels), strict=True))
         columns |= {"persistence": self.persistence}
         asked = self.quantiles if rising == levels.quantiles else self.quantiles[:, np.isin(rising, levels.quantiles)]
         quantiles = pd.DataFrame(asked, columns=list(map(column_of, levels.quantiles)), copy=False)

@@ -1,34 +1,39 @@
 """The forecast from the last reading, or the reason why there can be none."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
 from gridnn.data.clock import describe
 from gridnn.engine.candidates.recursive import Recursive
-from gridnn.engine.candidates.two_stage import TwoStage
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.pipeline import Pipeline
+from gridnn.engine.series import Series
 from gridnn.engine.source import Rows
 from gridnn.engine.walk_forward import caught_up, rewound
+from gridnn.engine.weather_archive import Feed
 from gridnn.errors import InputError
-from gridnn.features.history import History, carried_forward
-from gridnn.features.variables import interpolated
 from gridnn.training.session import Session
 
 log = logging.getLogger(__name__)
 
 
-def issue(pipeline: Pipeline, new: Rows | None, session: Session) -> Forecasts:
-    """From the last of the new readings, or without any from the last one learnt. Nothing is changed."""
-    clock, last = pipeline.source.clock, new and new.last_with(pipeline.source.target)
+def issue(pipeline: Pipeline, new: Feed | None, session: Session) -> Forecasts:
+    """Forecast from the last of the new readings, or without any from the last one learnt. Nothing is changed."""
+    clock, known = pipeline.source.clock, pipeline.observations.last
+    last = new and new.rows.last_with(pipeline.source.target)
     if new and last is not None:
-        _require_history(pipeline, new, last)
-        if last < pipeline.observations.last:
-            learnt = clock.time(pipeline.observations.last)
-            log.warning("The model has learnt up to %s, so a forecast from %s has hindsight.", learnt, clock.time(last))
-            pipeline = rewound(pipeline, new, last + 1)
-    pipeline, series = caught_up(pipeline, new, session)
+        _require_history(pipeline, new.rows, last)
+    if new and last is not None and last < known:
+        log.warning(
+            "The model has learnt up to %s, so a forecast from %s has hindsight.", clock.time(known), clock.time(last)
+        )
+        pipeline, known = rewound(pipeline, Feed(new.rows, new.weather.trusted()), last + 1), last
+    else:
+        pipeline = pipeline.receive(new) if new else pipeline
+        pipeline = replace(pipeline, weather=pipeline.weather.in_hand(pipeline.observations.last))
+    pipeline, series = caught_up(pipeline, known, session)
     history = series.history
 
     origin, leads = np.array(pipeline.observations.last - history.first), np.array(pipeline.horizon.leads)
@@ -37,7 +42,7 @@ def issue(pipeline: Pipeline, new: Rows | None, session: Session) -> Forecasts:
         log.warning(
             "The last reading, at %s, is not at the issue time. The forecast is from it.", history.times[origin]
         )
-    _require_inputs(pipeline, history, int(origin), leads)
+    _require_inputs(pipeline, series, int(origin), leads)
 
     origins = np.arange(origin - pipeline.warm_up, origin + 1)
     pipeline.reset_memory()
@@ -63,20 +68,17 @@ def _require_history(pipeline: Pipeline, new: Rows, last: int) -> None:
         )
 
 
-def _require_inputs(pipeline: Pipeline, history: History, origin: int, leads: np.ndarray) -> None:
-    source, strategy = pipeline.source, pipeline.model
-    given = pipeline.observations.rows.between(history.first, history.first + len(history.times)).columns
-    stepwise = isinstance(strategy, Recursive) or pipeline.observations.quality.register
-    needed = origin + (np.arange(1, leads[-1] + 1) if stepwise else leads)
-    longest_hole = strategy.weather_model.features.longest_hole if isinstance(strategy, TwoStage) else 0
-    for name in source.known_ahead:
-        values = carried_forward(interpolated(given[name], longest_hole), source.intervals.get(name, 1) - 1)
-        if len(missing := needed[np.isnan(values[needed])]):
+def _require_inputs(pipeline: Pipeline, series: Series, origin: int, leads: np.ndarray) -> None:
+    history, stepwise = series.history, isinstance(pipeline.model, Recursive) or series.quality.register
+    needed = np.arange(1, leads[-1] + 1) if stepwise else leads
+    for name, lacking in pipeline.lacking_weather(series.at(np.full(len(needed), origin), needed)).items():
+        if len(missing := history.times[origin + needed[lacking]]):
             raise InputError(
-                f"The known-ahead column {name!r} is missing at {len(missing)} of the times needed, from "
-                f"{history.times[missing[0]]} to {history.times[missing[-1]]}. Supply it; rows after the last "
-                "reading leave the target empty."
+                f"The known-ahead column {name!r} is missing at {len(missing)} of the times needed, from {missing[0]} "
+                f"to {missing[-1]}. Supply it: in the weather (option: dataset.weather), or in rows after the last "
+                "reading that leave the target empty."
             )
-    for name in source.inputs:
-        if np.isnan(given[name][max(origin - pipeline.observations.fill, 0) : origin + 1]).all():
+    for name in pipeline.source.inputs:
+        given = pipeline.observations.rows.columns[name]
+        if np.isnan(given[max(origin - history.fill, 0) : origin + 1]).all():
             raise InputError(f"The input {name!r} is missing at the origin, {history.times[origin]}. Supply it.")

@@ -36,7 +36,7 @@ class Monitor:
         window = Window(history, forecasts.origins[scored] - history.first, forecasts.leads[scored])
         yesterday = window.seasonal(history.day)[0] if history.day and len(scored) else persistence
         forecasters = forecasts.predicted[scored], persistence, np.where(np.isnan(yesterday), persistence, yesterday)
-        lower, upper = (forecasts.quantiles[scored, place] for place in levels.interval)
+        lower, upper = (end[scored] for end in forecasts.interval(levels))
         measures = [*(np.square(each - actual) for each in forecasters), (lower <= actual) & (actual <= upper)]
 
         places = targets[scored] - rows.start

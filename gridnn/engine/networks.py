@@ -35,31 +35,40 @@ class Network:
     noise: Noise  # the filter's settings
     timeline: Timeline  # the weights at recent origins
     memories: np.ndarray  # the recurrent state of the rows forecast so far, and that of the rows learnt
+    sequential: bool = True  # whether its rows follow each other in time; if not, a recurrent state restarts at each
 
     @property
     def recurrent(self) -> bool:
-        return self.memories.shape[1] > 0
+        return self.sequential and self.memories.shape[1] > 0
 
     def predict(self, x: np.ndarray, origins: np.ndarray) -> np.ndarray:
         """A recurrent network goes on from the rows that it forecast before."""
-        versions = self.timeline.which(origins)
-        return self.backend.outputs(self.backend.expand(x), self.timeline.states, versions, self.memories[0])
+        versions = self.timeline.which(origins).repeat(self._spacing)
+        x = self.backend.expand(spaced(x, self._spacing))
+        return self.backend.outputs(x, self.timeline.states, versions, self.memories[0])[:: self._spacing]
 
     def learn(self, examples: Examples, row: int) -> None:
-        """From the examples of `row` and those that follow it."""
-        x, y = examples
+        """Learn from the examples of `row` and of the rows that follow it."""
+        x, y = (spaced(each, self._spacing) for each in examples)
         samples, order = (self.backend.expand(x), y), np.arange(len(y))
-        trajectory = self.backend.filter(
-            self.weights, self.covariance, self.noise, samples, order, self.memories[1], record=True
-        )
-        self.timeline.record(row, trajectory)
+        state = self.weights, self.covariance, self.noise
+        trajectory = self.backend.filter(*state, samples, order, self.memories[1], record=True)
+        self.timeline.record(row, trajectory[:: self._spacing])
+
+    @property
+    def _spacing(self) -> int:
+        return 2 if self.memories.shape[1] and not self.sequential else 1
 
     def state_dict(self) -> State:
         """A torch module is left as it is, for storage to take apart."""
         backend = self.backend.state_dict() if isinstance(self.backend, CompiledNetwork) else self.backend
         noise = {"q": self.noise.q, "r": self.noise.r, "clip": self.noise.clip}
         state = {"backend": backend, "weights": self.weights, "covariance": self.covariance, "noise": noise}
-        return state | {"timeline": self.timeline.state_dict(), "memories": self.memories}
+        return state | {
+            "timeline": self.timeline.state_dict(),
+            "memories": self.memories,
+            "sequential": self.sequential,
+        }
 
     @classmethod
     def from_state(cls, state: State) -> Self:
@@ -68,7 +77,18 @@ class Network:
         )
         noise = Noise(state["noise"]["q"], state["noise"]["r"], state["noise"]["clip"])
         timeline = Timeline.from_state(state["timeline"])
-        return cls(backend, state["weights"], state["covariance"], noise, timeline, state["memories"])
+        return cls(
+            backend, state["weights"], state["covariance"], noise, timeline, state["memories"], state["sequential"]
+        )
+
+
+def spaced(rows: np.ndarray, spacing: int) -> np.ndarray:
+    """The rows with gaps between them, at which a recurrent state restarts."""
+    if spacing == 1:
+        return rows
+    apart = np.full((spacing * len(rows), *rows.shape[1:]), np.nan)
+    apart[::spacing] = rows
+    return apart
 
 
 def online_noise(r: float, mse: float) -> Noise:
@@ -89,11 +109,12 @@ def fit_ridge(examples: Examples, rows: np.ndarray, depth: int) -> Network:
 
 
 class Folds(NamedTuple):
-    """The rows before `end`, dealt in blocks to `parts` folds."""
+    """The rows before `end`, dealt in blocks to `parts` folds, of which the first `used` are held out."""
 
     block: int
     parts: int
     end: int
+    used: int
 
     @classmethod
     def over(cls, rows: int, day: int, members: int) -> Self:
@@ -101,11 +122,12 @@ class Folds(NamedTuple):
         count = max(members, FEWEST_FOLDS)
         longest = max(rows // (BLOCKS_PER_FOLD * count), 1)
         block = min(longest, 7 * day or longest)
-        return cls(block // day * day if block >= day > 0 else block, count, rows)
+        return cls(block // day * day if block >= day > 0 else block, count, rows, count)
 
     def of(self, rows: np.ndarray) -> np.ndarray:
-        """Each row's fold, or -1 from `end` on. The last block is a whole one."""
-        return np.where(rows < self.end, (self.end - 1 - rows) // self.block % self.parts, -1)
+        """Each row's fold, or -1 if it is not held out. The last block is a whole one."""
+        folds = (self.end - 1 - rows) // self.block % self.parts
+        return np.where((rows < self.end) & (folds < self.used), folds, -1)
 
 
 @dataclass

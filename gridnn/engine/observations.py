@@ -13,6 +13,7 @@ from gridnn.engine.quality.control import QualityControl
 from gridnn.engine.quality.screening import CHECK, NEW_LEVEL
 from gridnn.engine.series import Series
 from gridnn.engine.source import Rows, Source, aligned
+from gridnn.engine.weather_archive import WeatherArchive
 from gridnn.features.history import History
 
 log = logging.getLogger(__name__)
@@ -24,7 +25,7 @@ class Observations:
 
     source: Source
     quality: QualityControl
-    rows: Rows  # as they came; they go on past the last reading if weather was given
+    rows: Rows  # the measured columns, as they came
     checks: np.ndarray  # of each row up to the last reading
     fill: int = 0  # the longest hole, in steps, that is filled with the last value
 
@@ -62,17 +63,27 @@ class Observations:
         for notice in notices.about_new_rows(self.quality, self.source, self.rows, self.checks, start):
             log.warning("%s", notice)
 
-    def series(self, horizon: Horizon) -> Series:
-        """The screened rows, up to the end of the last reading's horizon."""
+    def revises(self, earlier: "Observations") -> bool:
+        """Whether it differs from an earlier buffer in the rows up to that one's last reading."""
+        then, now = (each.rows.between(earlier.rows.first, earlier.last + 1).columns for each in (earlier, self))
+        return not all(np.array_equal(then[name], now[name], equal_nan=True) for name in then)
+
+    def series(self, horizon: Horizon, weather: WeatherArchive) -> Series:
+        """The screened rows and the weather, up to the end of the last reading's horizon."""
         source, first, stop = self.source, self.rows.first, self.last + 1 + horizon.leads[-1]
         columns, times = self.rows.between(first, stop).columns, source.clock.times(first, stop)
-        readings, site = columns[source.target], source.site.columns(times)
-        for name in self.quality.plausible:
-            columns[name][self.quality.outliers(name, columns[name])] = np.nan
+        readings, site, vintages = columns[source.target], source.site.columns(times), None
+        columns = self.quality.without_outliers(columns)
+        if source.known_ahead:
+            vintages, rows = weather.as_of(first, stop, source.margin, horizon.leads[-1] + source.margin)
+            vintages.given, vintages.columns = vintages.columns, self.quality.without_outliers(vintages.columns)
+            vintages.columns |= {name: values[rows] for name, values in site.items()}
         columns |= {source.target: aligned(self.checks["value"], first, first, stop)} | site
         imputed = aligned(self.checks["verdict"], first, first, stop) > NEW_LEVEL
         roles = source.target, source.inputs, [*source.known_ahead, *site]
-        history = History(times, source.clock.step, columns, *roles, self.fill, imputed, first, source.intervals)
+        history = History(
+            times, source.clock.step, columns, *roles, self.fill, imputed, first, source.intervals, vintages
+        )
         return Series(history, readings, self.checks, self.quality, horizon)
 
     def between(self, start: int, stop: int) -> "Observations":

@@ -1,6 +1,6 @@
 """A trained forecaster: its components, and the forecasts that follow from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self, cast
 
 import numpy as np
@@ -12,15 +12,18 @@ from gridnn.engine.calibration.residuals import normal_scores
 from gridnn.engine.candidates.base import Candidate
 from gridnn.engine.candidates.direct import Direct, OnDirect
 from gridnn.engine.candidates.kinds import candidate_from_state
+from gridnn.engine.forecast_log import ForecastLog
 from gridnn.engine.forecasts import Forecasts, Levels
 from gridnn.engine.horizon import Horizon
 from gridnn.engine.monitor import Monitor
 from gridnn.engine.networks import Network
 from gridnn.engine.observations import Observations
 from gridnn.engine.quality.control import open_ended
+from gridnn.engine.quality.weather import warn_of_outliers, without_dark_days
 from gridnn.engine.series import Inputs, Series
 from gridnn.engine.source import Source
 from gridnn.engine.timeline import Timeline
+from gridnn.engine.weather_archive import Feed, WeatherArchive
 from gridnn.features.auto import DAYS
 from gridnn.features.history import carried_forward
 
@@ -33,11 +36,13 @@ class Pipeline:
     horizon: Horizon
     levels: Levels
     observations: Observations
+    weather: WeatherArchive
     candidates: dict[str, Candidate]  # by kind
     buckets: list[LeadBucket]  # each with its combiner and its calibrator
     monitor: Monitor
     learnt: int  # the rows that are learnt for good; with weather, the latest readings wait for that after them
     trained: int  # the rows that it was fitted to; no forecast is claimed from an origin before the last of those
+    log: ForecastLog = field(default_factory=ForecastLog)
 
     @property
     def source(self) -> Source:
@@ -88,12 +93,33 @@ class Pipeline:
         return {"target": self.source.target, "last_reading": last_reading} | report
 
     def series(self) -> Series:
-        return self.observations.series(self.horizon)
+        return self.observations.series(self.horizon, self.weather)
+
+    def receive(self, new: Feed) -> "Pipeline":
+        """A pipeline that holds the new data, and shares all else with this one. It is this one if nothing is new."""
+        observations, quality = self.observations.add(new.rows), self.observations.quality
+        given = without_dark_days(new.weather.between(self._first_weather, np.inf), quality, self.source)
+        weather = self.weather.add(given, observations.last)
+        if observations is self.observations and weather is self.weather:
+            return self
+        warn_of_outliers(weather.where(np.arange(len(self.weather), len(weather))), quality, self.source)
+        return replace(self, observations=observations, weather=weather)
+
+    def lacking_weather(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        """For each column known ahead, the forecasts that need it and do not have it."""
+        return {name: inputs.lacks(name, self.model.longest_hole) for name in self.source.known_ahead}
+
+    @property
+    def _first_weather(self) -> int:
+        """The first row whose weather a forecast that is still to be made or scored can read."""
+        return self.learnt - self.horizon.leads[-1] - self.source.margin - self.warm_up
 
     def forget(self) -> None:
         """Let go of the rows that no forecast will need again."""
         start, ahead = self.learnt - self.look_back, max(HORIZONS_KEPT * self.horizon.leads[-1], self.look_back)
         self.observations = self.observations.between(start, self.observations.last + 1 + ahead)
+        self.weather = self.weather.between(self._first_weather, self.observations.last + 1 + ahead)
+        self.log = self.log.pending(self.learnt)
         for candidate in self.candidates.values():
             candidate.forget(start)
 
@@ -119,12 +145,6 @@ class Pipeline:
             predicted[rows], weights[rows] = bucket.predict(part), bucket.combiner.timeline.at(part.origins)
             quantiles[rows] = bucket.calibrator.quantiles(part, predicted[rows], scores)
 
-        # The interval holds the forecast, however skewed the errors.
-        lower, upper = self.levels.interval
-        below, above = np.flatnonzero(quantiles[:, upper] < predicted), np.flatnonzero(quantiles[:, lower] > predicted)
-        quantiles[below, upper:] = np.maximum(quantiles[below, upper:], predicted[below, None])
-        quantiles[above, : lower + 1] = np.minimum(quantiles[above, : lower + 1], predicted[above, None])
-
         origins = base.origins - series.history.first
         last = carried_forward(series.readings)[origins]
         if series.quality.register:
@@ -138,6 +158,8 @@ class Pipeline:
             "horizon": {"leads": horizon.leads, "tomorrow": horizon.tomorrow, "issue_hour": horizon.issue_hour},
             "levels": {"quantiles": levels.quantiles, "coverage": levels.coverage},
             "observations": self.observations.state_dict(),
+            "weather": self.weather.state_dict(),
+            "log": self.log.state_dict(),
             "candidates": [candidate.state_dict() for candidate in self.candidates.values()],
             "buckets": [bucket.state_dict() for bucket in self.buckets],
             "monitor": monitor.state_dict(),
@@ -152,9 +174,11 @@ class Pipeline:
             Horizon(horizon["leads"], horizon["tomorrow"], horizon["issue_hour"]),
             Levels(levels["quantiles"], levels["coverage"]),
             Observations.from_state(state["observations"]),
+            WeatherArchive.from_state(state["weather"]),
             {each["kind"]: candidate_from_state(each) for each in state["candidates"]},
             [LeadBucket.from_state(bucket) for bucket in state["buckets"]],
             Monitor.from_state(state["monitor"]),
             state["learnt"],
             state["trained"],
+            ForecastLog.from_state(state["log"]),
         )

@@ -7,9 +7,10 @@ import numpy as np
 
 from gridnn.engine.horizon import Horizon
 from gridnn.engine.quality.control import QualityControl, open_ended
-from gridnn.engine.quality.screening import OUTAGE
+from gridnn.engine.quality.screening import FAINT, OUTAGE
 from gridnn.features.auto import DAYS
-from gridnn.features.history import History, Steps, Window
+from gridnn.features.history import History, Steps, Window, carried_forward
+from gridnn.features.variables import interpolated
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -59,11 +60,31 @@ class Inputs:
         window, statistics = self.window, self.series.quality.statistics
         if statistics is None or not self.series.quality.nights:
             return np.full(len(self), np.nan)
-        earlier = window.seasonal(statistics.period, DAYS)
+        earlier = self._earlier_days
         least, most = np.fmin.reduce(earlier), np.fmax.reduce(earlier)
         night = ((~np.isnan(earlier)).sum(axis=0) >= 2) & (most <= statistics.night)
         outage = (self._check("verdict") == OUTAGE) & (self._check("idle") >= window.each_lead)
         return np.where(night, np.minimum(most, np.fmax(least, 0)), np.where(outage, 0, np.nan))
+
+    @property
+    def dark(self) -> np.ndarray:
+        """Whether it will be night or twilight, when a solar forecast needs no weather."""
+        statistics = self.series.quality.statistics
+        if statistics is None or not self.series.quality.nights:
+            return np.zeros(len(self), bool)
+        return np.fmax.reduce(self._earlier_days) <= FAINT * statistics.high
+
+    def lacks(self, name: str, longest_hole: int) -> np.ndarray:
+        """Whether each forecast needs a column known ahead that its origin does not have."""
+        window, weather = self.window, self.window.history.weather
+        assert weather
+        held = window.history.intervals.get(name, 1) - 1
+        values = weather.derived(
+            ("given", name, longest_hole),
+            lambda: carried_forward(interpolated(weather.given[name], longest_hole), held),
+        )
+        missing = np.isnan(values[weather.places(window.origins, window.targets)])
+        return missing & ~self.dark if missing.any() else missing
 
     @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
@@ -83,6 +104,10 @@ class Inputs:
         low, high = self.limits
         forecasts = np.where(np.isnan(self.idle + forecasts), forecasts, self.idle)
         return np.minimum(np.maximum(forecasts, low), high)
+
+    @cached_property
+    def _earlier_days(self) -> np.ndarray:
+        return self.window.seasonal(self.window.history.day, DAYS)
 
     def _check(self, field: str) -> np.ndarray:
         origins = self.window.origins

@@ -12,6 +12,8 @@ from gridnn.engine import State
 from gridnn.features.history import steps_in_a_day
 from gridnn.features.site import Site
 
+NO_DELAY = pd.Timedelta(0)
+
 
 def aligned(values: np.ndarray, first: int, start: int, stop: int) -> np.ndarray:
     """Of values that begin at the row `first`, a copy of the rows from `start` to `stop`; NaN where there are none."""
@@ -93,14 +95,25 @@ class Clock:
 
 @dataclass
 class Source:
-    """`intervals` holds the steps from value to value, for each column known ahead that is on a coarser clock."""
-
     target: str
     inputs: list[str]
     known_ahead: list[str]
     clock: Clock
     site: Site
-    intervals: dict[str, int] = field(default_factory=dict)
+    intervals: dict[str, int] = field(default_factory=dict)  # the steps between the values of each coarser column
+    weather_delay: pd.Timedelta = NO_DELAY  # from a run's time of issue until it can be had
+    units: dict[str, str] = field(default_factory=dict)  # that the weather stated in training
+    period_ends: bool = False  # whether the weather keeps stamps that end their period, because the readings' do
+
+    @property
+    def margin(self) -> int:
+        """How many rows of weather around a time can bear on its inputs: half a day, and a hole that is filled."""
+        hour = max(pd.Timedelta(hours=1) // self.clock.step, 1)
+        return 20 * hour + max(self.intervals.values(), default=1)
+
+    @property
+    def measured(self) -> list[str]:
+        return [self.target, *self.inputs]
 
     @property
     def columns(self) -> list[str]:
@@ -113,7 +126,8 @@ class Source:
             | {"start": start.isoformat(), "zone": start.tz and name_of_zone(start.tz), "wall": self.clock.wall}
             | {"step": self.clock.step.isoformat(), "intervals": list(self.intervals.items())}
             | {"latitude": site.latitude, "longitude": site.longitude, "country": site.country}
-            | {"sun_offset": site.sun_offset}
+            | {"sun_offset": site.sun_offset, "weather_delay": self.weather_delay.isoformat()}
+            | {"units": list(self.units.items()), "period_ends": self.period_ends}
         )
 
     @classmethod
@@ -122,4 +136,5 @@ class Source:
         start = start.tz_convert(zone_named(state["zone"])) if state["zone"] else start
         clock = Clock(start, pd.Timedelta(state["step"]), state["wall"])
         site = Site(state["latitude"], state["longitude"], state["country"], state["sun_offset"])
-        return cls(state["target"], state["inputs"], state["known_ahead"], clock, site, dict(state["intervals"]))
+        weather = dict(state["intervals"]), pd.Timedelta(state["weather_delay"]), dict(state["units"])
+        return cls(state["target"], state["inputs"], state["known_ahead"], clock, site, *weather, state["period_ends"])

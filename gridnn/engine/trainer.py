@@ -9,12 +9,12 @@ import torch
 from torch import nn
 
 from gridnn.engine.candidates.base import Task
-from gridnn.engine.networks import Examples, Network, online_noise
+from gridnn.engine.networks import Network, online_noise, spaced
 from gridnn.engine.plan import MIN_SAMPLES, Plan
 from gridnn.engine.timeline import Timeline
 from gridnn.errors import InputError
 from gridnn.kernels.triangles import packed
-from gridnn.models import MLP
+from gridnn.models import network
 from gridnn.optim import EKF
 from gridnn.optim.ekf import MAX_COVARIANCE_ENTRIES
 from gridnn.optim.flat import flatten
@@ -25,8 +25,6 @@ from gridnn.training.objective import Objective, Samples, state_size
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
 from gridnn.training.tuning import tune
-
-OUTPUT_GAIN = 3.0  # on the weather model's initial output weights, so that the first blocks shape its hidden layer
 
 
 class Trained(NamedTuple):
@@ -55,14 +53,6 @@ class Trainer:
         """Train again on all rows, for the epochs that were best. If that is interrupted, the first result stands."""
         return self._map(self._refit, members, members[0].task)
 
-    def weather_network(self, examples: Examples, hidden: int, noise: float, seed: int, depth: int) -> Network:
-        options = {"hidden": hidden, "activation": "tanh", "skip": True, "output_bias": True}
-        model = new_model(MLP, options, examples[0].shape[1], 0, seed, "cpu")
-        with torch.no_grad():
-            model.get_parameter("output_weight").mul_(OUTPUT_GAIN)
-        objective, recipe = bind(model, Samples(*examples)), Recipe(EKF, {"r": noise, "blocks": True}, 2, shuffle=True)
-        return _network(objective, train(objective, None, recipe, seed)[1], depth)
-
     def _map(self, function: Callable, items: list, task: Task) -> list:
         model = self._new_model(task.examples[0].shape[1], task.delays, 0)
         return self.session.map(function, items, choose_backend(model, self.plan.backend) == "numba")
@@ -70,14 +60,18 @@ class Trainer:
     def _new_model(self, inputs: int, delays: int, seed: int) -> nn.Module:
         return new_model(self.plan.model, self.plan.model_options, inputs, delays, seed, self.plan.device)
 
+    @torch.no_grad()
+    def _model_for(self, task: Task) -> nn.Module:
+        model = self._new_model(task.examples[0].shape[1], task.delays, task.seed)
+        if isinstance(model, network.Network) and model.hidden:
+            model.output_weight.mul_(task.output_gain)
+        return model
+
     def _train(self, task: Task) -> Trained | None:
         if task.spare and self.session.interrupted:
             return None
-        model = self._new_model(task.examples[0].shape[1], task.delays, task.seed)
-        training, validation = (
-            bind(model, _only(task.examples, rows, model), self.plan.backend)
-            for rows in (~task.held_out, task.held_out)
-        )
+        model = self._model_for(task)
+        training, validation = (self._bind(model, task, rows) for rows in (~task.held_out, task.held_out))
         if training.count < MIN_SAMPLES:
             raise InputError(
                 f"Too few rows: {training.count} to train on and {validation.count} to validate on have a target and "
@@ -88,39 +82,39 @@ class Trainer:
         recipe = replace(self.plan.recipe, epochs=task.epochs) if self.plan.open_epochs else self.plan.recipe
         recipe = tune(training, held_out, recipe, task.seed, self.session)
         outcome, optimizer = train(training, held_out, recipe, task.seed, self.session, watch=task.watch)
-        return Trained(task, recipe, outcome, _network(training, optimizer, task.depth, task.delays))
+        return Trained(task, recipe, outcome, _network(training, optimizer, task))
 
     def _refit(self, first: Trained) -> Trained:
         if self.session.interrupted:
             return first
         task = first.task
-        model = self._new_model(task.examples[0].shape[1], task.delays, task.seed)
-        objective = bind(model, Samples(*task.examples), self.plan.backend)
+        model = self._model_for(task)
+        objective = self._bind(model, task, np.ones_like(task.held_out))
         optimizer = train(objective, None, first.recipe, task.seed, self.session, first.outcome.best_epoch)[1]
-        return (
-            first
-            if self.session.interrupted
-            else first._replace(network=_network(objective, optimizer, task.depth, task.delays))
-        )
+        return first if self.session.interrupted else first._replace(network=_network(objective, optimizer, task))
+
+    def _bind(self, model: nn.Module, task: Task, rows: np.ndarray) -> Objective:
+        """The model with the examples marked. One with a memory also runs through the rows in between, unscored."""
+        x, y = task.examples
+        if not state_size(model) or not rows.any():
+            samples = Samples(x[rows], y[rows])
+        elif task.sequential:
+            span = slice(int(rows.argmax()), len(rows) - int(rows[::-1].argmax()))
+            samples = Samples(x[span], np.where(rows, y, np.nan)[span])
+        else:
+            samples = Samples(spaced(x[rows], 2), spaced(y[rows], 2))
+        return bind(model, samples, self.plan.backend)
 
 
-def _only(examples: Examples, rows: np.ndarray, model: nn.Module) -> Samples:
-    """A model with a memory also runs through the rows in between, unscored."""
-    x, y = examples
-    if not state_size(model) or not rows.any():
-        return Samples(x[rows], y[rows])
-    span = slice(int(rows.argmax()), len(rows) - int(rows[::-1].argmax()))
-    return Samples(x[span], np.where(rows, y, np.nan)[span])
-
-
-def _network(objective: Objective, optimizer: torch.optim.Optimizer, depth: int, delays: int = 0) -> Network:
+def _network(objective: Objective, optimizer: torch.optim.Optimizer, task: Task) -> Network:
     """The trained model, ready to go on learning. Unless an EKF trained it, P is the Laplace approximation's."""
     weights, mse = flatten(objective.parameters).cpu().numpy().copy(), max(objective.mse(), 1e-12)
     ekf = optimizer if isinstance(optimizer, EKF) else _laplace(objective, len(weights), mse)
     covariance = [packed(stack.cpu().numpy()) for stack in ekf.covariance_blocks]
-    backend = backend_of(objective.model, objective.samples.x.shape[1], delays, objective.backend)
+    backend = backend_of(objective.model, objective.samples.x.shape[1], task.delays, objective.backend)
     noise, memories = online_noise(float(ekf.settings["r"]), mse), np.stack([objective.fresh_memory()] * 2)
-    return Network(backend, weights, covariance, noise, Timeline.starting(weights, 0, depth), memories)
+    timeline = Timeline.starting(weights, 0, task.depth)
+    return Network(backend, weights, covariance, noise, timeline, memories, task.sequential)
 
 
 def _laplace(objective: Objective, size: int, mse: float) -> EKF:

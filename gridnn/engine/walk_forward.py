@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridnn.engine.buckets import representative
+from gridnn.engine.forecast_log import MOST_NUMBERS, ForecastLog
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.observations import Observations
 from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.series import Series
-from gridnn.engine.source import Rows
+from gridnn.engine.weather_archive import Feed
 from gridnn.errors import InputError
 from gridnn.training.session import Session
 
@@ -18,42 +19,45 @@ BATCH_ROWS = 2048  # rows learnt at once; the weights after each are held meanwh
 BATCH_FORECASTS = 2**20
 
 
-def advance(pipeline: Pipeline, new: Rows, online: bool, session: Session) -> tuple[Pipeline, Forecasts]:
+def advance(pipeline: Pipeline, new: Feed, online: bool, session: Session) -> tuple[Pipeline, Forecasts]:
     """The pipeline after the new rows, and its forecasts of them as they stood at their origins.
 
     The networks learn only if `online`. The combiners and the calibrators always do. The pipeline given is unchanged.
     """
-    observations, known = pipeline.observations.add(new), pipeline.observations.last
-    if observations is pipeline.observations:
+    received, known = pipeline.receive(new), pipeline.observations.last
+    if received is pipeline:
         return pipeline, _none(pipeline)
-    after = deepcopy(replace(pipeline, observations=observations))
-    series, stop = after.series(), observations.last + 1
+    after = deepcopy(received)
+    if received.weather is not pipeline.weather or received.observations.revises(pipeline.observations):
+        after.log = _logged(pipeline, session)
+    series, stop = after.series(), after.observations.last + 1
     loop = _Loop(series, session, online, series.horizon.leads)
     # The latest readings are learnt on a copy, and again when the weather after them has come.
     parts = [loop.run(after, stop - after.look_ahead)]
-    if after.learnt < stop and known < observations.last:
+    if after.learnt < stop and known < after.observations.last:
         parts.append(loop.run(deepcopy(after), stop))
     after.forget()
     return after, Forecasts.joined([part.where(part.targets > known) for part in parts])
 
 
-def caught_up(pipeline: Pipeline, new: Rows | None, session: Session) -> tuple[Pipeline, Series]:
-    """A pipeline that stands at the last of the new readings without having learnt them, and its series."""
-    after = replace(pipeline, observations=pipeline.observations.add(new)) if new else pipeline
+def caught_up(pipeline: Pipeline, known: int, session: Session) -> tuple[Pipeline, Series]:
+    """A pipeline that stands at its last reading, and its series. It has learnt no reading after the row `known`."""
+    after = pipeline
     if after.learnt <= after.observations.last or after.networks[0].recurrent:  # otherwise nothing will alter it
         after = deepcopy(after)
     series = after.series()
-    _Loop(series, session, online=True, reported=[]).run(after, pipeline.observations.last + 1)
+    _Loop(series, session, online=True, reported=[]).run(after, known + 1)
     _Loop(series, session, online=False, reported=[]).run(after, after.observations.last + 1)
     return after, series
 
 
-def rewound(pipeline: Pipeline, past: Rows, stop: int) -> Pipeline:
+def rewound(pipeline: Pipeline, past: Feed, stop: int) -> Pipeline:
     """A pipeline that knows all that it has learnt, but stands before the row `stop` of an earlier stretch."""
     after, now = deepcopy(pipeline), pipeline.observations
-    rows = past.between(max(stop - after.look_back, past.first), stop)
+    rows = past.rows.between(max(stop - after.look_back, past.rows.first), stop)
     after.observations = Observations.of(now.source, now.quality, rows, now.fill)
-    after.learnt, after.trained = after.observations.last + 1, past.first + 1
+    after.weather, after.log = past.weather, ForecastLog()
+    after.learnt, after.trained = after.observations.last + 1, past.rows.first + 1
     for timeline in after.timelines:
         timeline.restart(after.learnt)
     for network in after.networks:
@@ -63,6 +67,33 @@ def rewound(pipeline: Pipeline, past: Rows, stop: int) -> Pipeline:
         candidate.observe(series, range(len(series.checks)))
     after.forget()
     return after
+
+
+def _logged(pipeline: Pipeline, session: Session) -> ForecastLog:
+    """The log with the forecasts that wait for their readings, from the origins that had weather for all of them."""
+    last, leads = pipeline.observations.last, np.array(pipeline.horizon.leads)
+    live, series = caught_up(replace(pipeline, weather=pipeline.weather.in_hand(last)), last, session)
+    width = len(leads) * (len(live.levels.rising) + 2 * len(live.names))
+    starts = np.arange(max(last + 1 - min(leads[-1], MOST_NUMBERS // width + 1), live.trained - 1), last + 1)
+    origins, leads = starts.repeat(len(leads)) - series.history.first, np.tile(leads, len(starts))
+    due = np.logical_or(*_due(live, series, origins, leads)) & (origins + leads >= len(series.checks))
+    order = np.flatnonzero(due)[np.lexsort((leads[due], (origins + leads)[due]))]  # as a recurrent state needs them
+    origins, leads = origins[order], leads[order]
+    lacking = live.lacking_weather(series.at(origins, leads)).values() if len(order) else ()
+    complete = ~np.isin(origins, [origin for each in lacking for origin in np.unique(origins[each])])
+    if not complete.any():
+        return pipeline.log
+    origins, leads = origins[complete], leads[complete]
+    base = live.base_forecasts(series.at(origins, leads))
+    made = np.flatnonzero(base.made)
+    return pipeline.log.add(base.take(made), live.forecast(series, leads[made], base.take(made)))
+
+
+def _due(pipeline: Pipeline, series: Series, origins: np.ndarray, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of these forecasts the user asked for, and which teach a lead bucket."""
+    horizon, history = pipeline.horizon, series.history
+    asked = horizon.issues(history, origins) & horizon.spans(history, origins, origins + leads)
+    return asked, np.isin(leads, [representative(bucket.leads) for bucket in pipeline.buckets])
 
 
 @dataclass
@@ -87,11 +118,13 @@ class _Loop:
         base = pipeline.base_forecasts(self.series.at(origins, leads))
         for mean in base.means.values():
             mean[base.origins < pipeline.trained - 1] = np.nan
+        pipeline.log.restore_base(base, leads)
         for bucket in pipeline.buckets:
             bucket.learn(base.take(np.flatnonzero(leads == representative(bucket.leads))), pipeline.learnt)
 
         made = np.flatnonzero(wanted & base.made)
         forecasts = pipeline.forecast(self.series, leads[made], base.take(made))
+        pipeline.log.restore(forecasts)
         pipeline.monitor.learn(forecasts, self.series.history, rows, pipeline.levels)
         pipeline.learnt += len(rows)
         for timeline in pipeline.timelines:
@@ -111,13 +144,10 @@ class _Loop:
 
     def _forecasts_due(self, pipeline: Pipeline, rows: range) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The origins and leads of the forecasts that are reported or that teach a bucket, and which are reported."""
-        horizon, history = pipeline.horizon, self.series.history
-        targets, leads = np.array(rows)[:, None], np.array(horizon.leads)
-        origins = targets - leads
-        wanted = (
-            np.isin(leads, self.reported) & horizon.issues(history, origins) & horizon.spans(history, origins, targets)
-        )
-        teaching = np.isin(leads, [representative(bucket.leads) for bucket in pipeline.buckets])
+        leads = np.array(pipeline.horizon.leads)
+        origins = np.array(rows)[:, None] - leads
+        asked, teaching = _due(pipeline, self.series, origins, leads)
+        wanted = asked & np.isin(leads, self.reported)
         row, column = np.nonzero(wanted | teaching)
         return origins[row, column], leads[column], wanted[row, column]
 

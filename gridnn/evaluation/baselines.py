@@ -15,7 +15,7 @@ from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.observations import Observations
 from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.quality.control import QualityControl
-from gridnn.engine.source import Rows
+from gridnn.engine.weather_archive import Feed
 from gridnn.evaluation.metrics import pinball
 from gridnn.features.auto import Auto
 from gridnn.features.feature_set import Scaling
@@ -93,10 +93,10 @@ class Rivals(NamedTuple):
     pinball: np.ndarray  # the probabilistic baseline's loss for each; empty without quantiles
 
 
-def beside(pipeline: Pipeline, known: Rows, rows: Rows, forecasts: Forecasts) -> Rivals:
+def beside(pipeline: Pipeline, known: Feed, feed: Feed, forecasts: Forecasts) -> Rivals:
     """The baselines other than persistence, fitted to the `known` rows, for the same origins and leads."""
-    fitted, history = (_history(pipeline, each) for each in (known, rows))
-    count = (known.last_with(pipeline.source.target) or 0) + 1
+    fitted, history = (_history(pipeline, each) for each in (known, feed))
+    count = (known.rows.last_with(pipeline.source.target) or 0) + 1
     columns = {name: np.full(len(forecasts.leads), np.nan) for name in BASELINES}
     levels = pipeline.levels.quantiles
     losses = np.empty(len(forecasts.leads) if levels else 0)
@@ -110,7 +110,8 @@ def beside(pipeline: Pipeline, known: Rows, rows: Rows, forecasts: Forecasts) ->
     if isinstance(pipeline.model, TwoStage):
         window, weather = Window(history, forecasts.origins, forecasts.leads), pipeline.model.weather_model.features
         for name in weather.forecasts:
-            given = WeatherView(weather, history).forecast(name, window.targets, window.targets)
+            view = WeatherView(weather, history)
+            given = view.forecast(name, view.sights(window, pipeline.horizon.ends(history, window.origins)))
             columns[f"given {name}"] = _or_persistence(given, window)
     return Rivals({name: column for name, column in columns.items() if not np.isnan(column).all()}, losses)
 
@@ -129,8 +130,8 @@ def quantiles(history: History, rows: int, window: Window, levels: list[float]) 
     return np.asarray(best(history, rows, window))[:, None] + spread
 
 
-def _history(pipeline: Pipeline, rows: Rows) -> History:
+def _history(pipeline: Pipeline, feed: Feed) -> History:
     """Screened as the pipeline would; but a register stays one, since that is what the baselines must forecast."""
     now = pipeline.observations
     quality = QualityControl() if now.quality.register else now.quality
-    return Observations.of(now.source, quality, rows, now.fill).series(pipeline.horizon).history
+    return Observations.of(now.source, quality, feed.rows, now.fill).series(pipeline.horizon, feed.weather).history

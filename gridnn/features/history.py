@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from gridnn.features.vintages import Vintages
+
 Steps = int | np.ndarray
 DAY = pd.Timedelta(days=1)
 
@@ -90,6 +92,7 @@ class History:
     imputed: np.ndarray | bool = False  # marks the target's imputed values, which are inputs but are never learnt
     first: int = 0  # how many rows of the series came before this history's first
     intervals: dict[str, int] = field(default_factory=dict)  # the steps between the values of each coarser column
+    weather: Vintages | None = None  # holds the columns known ahead, apart from those that a site adds
     _tracks: dict[str, Track] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -107,9 +110,18 @@ class History:
 
     def track(self, name: str) -> Track:
         if name not in self._tracks:
-            limit = self.intervals.get(name, 1) - 1 + self.fill
-            self._tracks[name] = Track(carried_forward(self.columns[name], limit))
+            self._tracks[name] = Track(carried_forward(self.columns[name], self.fill))
         return self._tracks[name]
+
+    def known(self, name: str, origins: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """A column at these rows, as it was known at these origins."""
+        if name in self.columns or (weather := self.weather) is None:
+            return self.track(name)[rows]
+        limit = self.intervals.get(name, 1) - 1 + self.fill
+        filled = weather.derived(
+            (name, limit), lambda: np.append(carried_forward(weather.columns[name], limit), np.nan)
+        )
+        return filled[weather.places(origins, rows)]
 
     def of(self, values: np.ndarray) -> "History":
         """The history of another quantity on the same clock."""
@@ -185,13 +197,13 @@ class Window:
     def input(self, name: str, back: Steps = 0) -> np.ndarray:
         """A measured input, or one known ahead, as it was `back` steps before the origin."""
         ahead = self.taken if name in self.history.known_ahead else 0
-        return self.history.track(name)[self.origins + ahead - back]
+        return self.history.known(name, self.origins, self.origins + ahead - back)
 
     def ahead(self, name: str) -> np.ndarray:
         """A column that is known ahead, at the time forecast."""
         if name not in self.history.known_ahead:
             raise ValueError(f"{name!r} is not known ahead.")
-        return self.history.track(name)[self.targets]
+        return self.history.known(name, self.origins, self.targets)
 
     def calendar(self, field: str) -> np.ndarray:
         """The "hour", "weekday" or "day of year" of the time forecast."""

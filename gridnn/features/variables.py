@@ -16,6 +16,10 @@ class Variable(NamedTuple):
     aspect: str
     columns: list[str]
 
+    @property
+    def name(self) -> str:
+        return " and ".join(self.columns) + (f", {self.aspect}" if self.aspect != "value" else "")
+
     def of(self, columns: dict[str, np.ndarray], longest_hole: int) -> np.ndarray:
         parts = [columns[name] for name in self.columns]
         if len(parts) == 1:

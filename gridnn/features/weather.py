@@ -1,15 +1,17 @@
 """The inputs of the weather model, which maps what is known about a time to the target's level then."""
 
+from calendar import day_name
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from gridnn.angles import is_direction
 from gridnn.features.auto import WEEKDAYS, Auto
-from gridnn.features.history import History, last_known
+from gridnn.features.history import History, Window, last_known
 from gridnn.features.site import CLEAR_SKY, HOLIDAY
 from gridnn.features.variables import Variable, usual_interval, variables_of
 
@@ -42,12 +44,15 @@ class WeatherFeatures:
     @classmethod
     def fit(cls, history: History, target: np.ndarray, features: Auto, horizon: int) -> Self:
         """`target` is NaN in every row that is not to be learnt from."""
-        known = {name: history.columns[name] for name in history.known_ahead if name != HOLIDAY}
+        assert history.weather
+        known = {
+            name: history.weather.at_own_time(name, len(target)) for name in history.known_ahead if name != HOLIDAY
+        }
         own_step = max(usual_interval(values) for values in known.values())
         longest_hole = max(LONGEST_HOLE // history.step, own_step, 1)
         directions = [name for name, values in known.items() if is_direction(name, values)]
         variables = variables_of(list(known), directions)
-        series = [variable.of(known, longest_hole)[: len(target)] for variable in variables]
+        series = [variable.of(known, longest_hole) for variable in variables]
         scores = [
             _explained(values, target) if variable.aspect in ("value", "speed") else 0.0
             for variable, values in zip(variables, series, strict=True)
@@ -89,70 +94,90 @@ class WeatherFeatures:
         return cls(variables, *(state[key] for key in keys.split()), *state["scales"])
 
 
+class Sights(NamedTuple):
+    """Where each forecast looks in the vintages. Beyond its limit, the weather at the limit stands."""
+
+    rows: np.ndarray  # of the times forecast
+    places: np.ndarray
+    limits: np.ndarray
+
+    def take(self, chosen: np.ndarray) -> "Sights":
+        return Sights(*(column[chosen] for column in self))
+
+
 class WeatherView:
-    """A history's weather as far as it was given at each origin: beyond a row's `limit`, the last value stands."""
+    """The weather model's inputs over a history."""
 
-    def __init__(self, weather: WeatherFeatures, history: History) -> None:
-        self.weather, self.history = weather, history
-        self.series = [variable.of(history.columns, weather.longest_hole) for variable in weather.variables]
-        rows = np.arange(len(history.times))
-        latest = [last_known(history.columns[name]) for variable in weather.variables for name in variable.columns]
-        recent = [np.where((given >= 0) & (rows - given <= weather.longest_hole), given, rows) for given in latest]
-        self._last_given = np.min(recent, axis=0)
+    def __init__(self, features: WeatherFeatures, history: History) -> None:
+        assert history.weather
+        self.features, self.history, self.weather, hole = features, history, history.weather, features.longest_hole
+        self.series = [
+            self.weather.derived((each.aspect, *each.columns, hole), partial(each.of, self.weather.columns, hole))
+            for each in features.variables
+        ]
 
-    def limits(self, rows: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """The last row whose weather the inputs of `rows` may use, if it was given up to `ends`."""
-        wanted = np.clip(ends, rows, rows + self.weather.look_ahead)
-        limits = self._last_given[np.minimum(wanted, len(self._last_given) - 1)]
-        return np.where(np.isnan(self.series[0][limits]), rows, limits)
+    def sights(self, window: Window, ends: np.ndarray) -> Sights:
+        """For forecasts whose origins have weather up to the rows `ends` at most."""
+        rows, last_given = window.targets, self.weather.derived("last given", self._last_given)
+        places = self.weather.places(window.origins, rows)
+        limits = last_given[self.weather.places(window.origins, np.clip(ends, rows, rows + self.features.look_ahead))]
+        return Sights(rows, places, np.where(np.isnan(self.series[0][limits]), places, limits))
 
-    def forecast(self, name: str, rows: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    def forecast(self, name: str, sights: Sights) -> np.ndarray:
         """A column that is itself a forecast."""
-        return self.series[self.weather.variables.index(Variable("value", [name]))][np.minimum(rows, limits)]
+        return self.series[self.features.variables.index(Variable("value", [name]))][np.minimum(*sights[1:])]
 
-    def inputs(self, rows: np.ndarray, limits: np.ndarray) -> np.ndarray:
-        """Scaled for a network. A row is NaN if the first variable is missing; others then count as average."""
-        weather, columns = self.weather, []
-        main_wind = next((each.columns for each in weather.variables if each.aspect in ("speed", "sine")), None)
-        for index, variable in enumerate(weather.variables):
-            if index < weather.leading:
-                around = self._around(index, rows, limits, weather.half_widths[-1])
-                middle = weather.half_widths[-1]
-                columns += [weather.leading_scale * around[middle + shift] for shift in (0, *weather.shifts)]
-                columns += [
-                    weather.leading_scale * around[middle - half : middle + half + 1].mean(0)
-                    for half in weather.half_widths
-                ]
+    def inputs(self, sights: Sights) -> dict[str, np.ndarray]:
+        """Scaled for a network. The first is NaN where the first variable is missing; others then count as average."""
+        features, middle = self.features, self.features.half_widths[-1]
+        columns: dict[str, np.ndarray] = {}
+        main_wind = next((each.columns for each in features.variables if each.aspect in ("speed", "sine")), None)
+        for index, variable in enumerate(features.variables):
+            if index < features.leading:
+                around = features.leading_scale * self._around(index, sights, middle)
+                columns |= {
+                    f"{variable.name} at {shift:+} h": around[middle + shift] for shift in (0, *features.shifts)
+                }
+                for half in features.half_widths:
+                    columns[f"{variable.name} within {half} h"] = around[middle - half : middle + half + 1].mean(0)
             else:
                 steering = variable.aspect in ("sine", "cosine") and variable.columns == main_wind
-                columns.append(
-                    (1.0 if steering else weather.minor_scale) * self._around(index, rows, limits, 1).mean(0)
-                )
-        x = np.column_stack(columns + self._calendar(rows))
-        if weather.leading:
-            x[np.isnan(self.series[0][np.minimum(rows, limits)])] = np.nan
-        return x
+                scale = 1.0 if steering else features.minor_scale
+                columns[f"{variable.name} within 1 h"] = scale * self._around(index, sights, 1).mean(0)
+        if features.leading:
+            next(iter(columns.values()))[np.isnan(self.series[0][np.minimum(*sights[1:])])] = np.nan
+        return columns | self._calendar(sights.rows)
 
-    def _around(self, index: int, rows: np.ndarray, limits: np.ndarray, hours: int) -> np.ndarray:
+    def _last_given(self) -> np.ndarray:
+        """For each place, the latest one up to it that has every variable, if that is near; or else itself."""
+        names = {name for variable in self.features.variables for name in variable.columns}
+        places = last_given = np.arange(len(self.series[0]))
+        for given in (last_known(self.weather.columns[name]) for name in names):
+            near = (given >= 0) & (places - given <= self.features.longest_hole)
+            last_given = np.minimum(last_given, np.where(near, given, places))
+        return last_given
+
+    def _around(self, index: int, sights: Sights, hours: int) -> np.ndarray:
         """One variable, scaled, at each hour from that many before to that many after."""
-        centre, spread, least, most = self.weather.statistics[index]
-        offsets = self.weather.hour * np.arange(-hours, hours + 1)[:, None]
-        values = (self.series[index][np.clip(rows + offsets, 0, limits)].clip(least, most) - centre) / spread
+        centre, spread, least, most = self.features.statistics[index]
+        offsets = self.features.hour * np.arange(-hours, hours + 1)[:, None]
+        values = self.series[index][np.clip(sights.places + offsets, 0, sights.limits)]
+        values = (values.clip(least, most) - centre) / spread
         return np.where(np.isnan(values), np.nan_to_num(values[hours]), values)
 
-    def _calendar(self, rows: np.ndarray) -> list[np.ndarray]:
-        calendar, cycles, columns = self.history.calendar, self.weather.cycles, []
-        if "day" in cycles:
+    def _calendar(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        calendar, features = self.history.calendar, self.features
+        columns: dict[str, np.ndarray] = {}
+        if "day" in features.cycles:
             angle = calendar["hour"][rows] * (np.pi / 12)
-            columns += [np.sin(angle), np.cos(angle), 0.5 * np.sin(2 * angle), 0.5 * np.cos(2 * angle)]
-        if "week" in cycles:
-            columns += [calendar["weekday"][rows] == number for number in self.weather.weekdays]
-        if "year" in cycles:
-            angle = calendar["day of year"][rows] * (2 * np.pi / 365.25)
-            columns += [self.weather.season_scale * np.sin(angle), self.weather.season_scale * np.cos(angle)]
-        if HOLIDAY in self.history.known_ahead:
-            columns.append(self.history.columns[HOLIDAY][rows])
-        return columns
+            columns |= {"hour, sine": np.sin(angle), "hour, cosine": np.cos(angle)}
+            columns |= {"half day, sine": 0.5 * np.sin(2 * angle), "half day, cosine": 0.5 * np.cos(2 * angle)}
+        if "week" in features.cycles:
+            columns |= {day_name[number]: calendar["weekday"][rows] == number for number in features.weekdays}
+        if "year" in features.cycles:
+            angle, scale = calendar["day of year"][rows] * (2 * np.pi / 365.25), features.season_scale
+            columns |= {"season, sine": scale * np.sin(angle), "season, cosine": scale * np.cos(angle)}
+        return columns | ({"holiday": self.history.columns[HOLIDAY][rows]} if HOLIDAY in self.history.columns else {})
 
 
 def _explained(values: np.ndarray, target: np.ndarray, bins: int = 12) -> float:

@@ -5,16 +5,18 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.pipeline import Pipeline
-from gridnn.engine.source import Rows, Source
+from gridnn.engine.source import Source
 from gridnn.engine.walk_forward import advance, rewound
+from gridnn.engine.weather_archive import Feed
 from gridnn.errors import InputError
 from gridnn.evaluation import baselines, metrics
 from gridnn.forecast.forecaster import Forecaster
-from gridnn.forecast.frames import first_rows
+from gridnn.forecast.frames import first_feed
 from gridnn.forecast.horizons import horizon_on
 from gridnn.forecast.protocols import Protocol, Trial
 from gridnn.kernels.network import CompiledNetwork
@@ -43,31 +45,39 @@ class Backtest:
 
 
 def backtest(
-    forecaster: Forecaster, frame: Any, test: float = 0.2, folds: int = 1, *, online: bool = False, repeats: int = 1
+    forecaster: Forecaster,
+    frame: Any,
+    test: float = 0.2,
+    folds: int = 1,
+    *,
+    online: bool = False,
+    repeats: int = 1,
+    weather: Any = None,
 ) -> Backtest:
-    """Judge a forecaster's settings on the last `test` share of `frame`. The forecaster given is left as it is.
+    """Score a forecaster's settings on the last `test` share of `frame`. The forecaster given is left as it is.
 
-    Those rows are cut into `folds` parts, each forecast by a model fitted anew to all that came before it.
+    Those rows are cut into `folds` parts, each forecast by a model fitted anew to all that came before it. Each
+    forecast uses only the runs of `weather` that were out at its origin.
     """
     session = Session(forecaster.threads)
-    result = evaluate(forecaster, frame, Protocol(test, folds, online, repeats), session)
+    result = evaluate(forecaster, frame, weather, Protocol(test, folds, online, repeats), session)
     if session.interrupted:
         raise KeyboardInterrupt
     return result
 
 
-def evaluate(template: Forecaster, frame: Any, protocol: Protocol, session: Session) -> Backtest:
+def evaluate(template: Forecaster, frame: Any, weather: Any, protocol: Protocol, session: Session) -> Backtest:
     from gridnn.forecast import building  # noqa: F401 (torch must be there for the session to limit its threads)
 
-    source, rows = first_rows(template, frame)
+    source, feed = first_feed(template, frame, weather)
     lead = horizon_on(source.clock, template.horizon, template.leads, template.issue_time).leads[-1]
-    trials = protocol.trials(rows, (rows.last_with(source.target) or 0) + 1, source.clock, lead, template.seed)
+    trials = protocol.trials(feed, (feed.rows.last_with(source.target) or 0) + 1, source.clock, lead, template.seed)
 
     def repeat(index: int) -> _Run | None:
         if index and session.interrupted:
             return None
         columns: dict[str, Any] = {"target": source.target, "inputs": source.inputs, "known_ahead": source.known_ahead}
-        run = _Run(replace(template, seed=template.seed + index, **columns), source, rows, session)
+        run = _Run(replace(template, seed=template.seed + index, **columns), source, feed, session)
         for trial in trials:
             run.add(trial, protocol.online)
         return run
@@ -94,7 +104,7 @@ class _Run:
 
     forecaster: Forecaster
     source: Source
-    rows: Rows
+    feed: Feed
     session: Session
     fits: list["Fit"] = field(default_factory=list)
     curve: list[Point] = field(default_factory=list)  # of the first fit
@@ -107,11 +117,9 @@ class _Run:
         self.fits.append(building.fit(self.forecaster, self.source, trial.known, self.session, watch))
         self.forecaster.pipeline = fitted = self.fits[-1].pipeline
         for stretch in trial.tested:
-            start = fitted if stretch.start >= trial.known.stop else rewound(fitted, self.rows, stretch.start)
-            # Weather is given as far as a forecast from the stretch would see it, and readings up to its end.
-            given = self.rows.between(start.observations.rows.first, stretch.stop + fitted.look_ahead)
-            for name in (self.source.target, *self.source.inputs):
-                given.columns[name][stretch.stop - given.first :] = float("nan")
+            start = fitted if stretch.start >= trial.known.rows.stop else rewound(fitted, self.feed, stretch.start)
+            rows = self.feed.rows.between(start.observations.rows.first, stretch.stop)
+            given = Feed(rows, self.feed.weather.between(0, stretch.stop + fitted.horizon.leads[-1]))
             after, forecasts = advance(start, given, online, self.session)
             self.tests.append((fitted, trial, forecasts.where(forecasts.targets >= stretch.start)))
             if online:
@@ -135,7 +143,7 @@ class _Run:
     def result(self) -> Backtest:
         tables, pinballs = self.tables, []
         if self.tests:
-            rivals = [baselines.beside(fitted, trial.known, self.rows, each) for fitted, trial, each in self.tests]
+            rivals = [baselines.beside(fitted, trial.known, self.feed, each) for fitted, trial, each in self.tests]
             tables = [table.assign(**rival.forecasts) for table, rival in zip(tables, rivals, strict=True)]
             pinballs = [rival.pinball for rival in rivals]
         predictions = pd.concat(tables, ignore_index=True)
@@ -175,6 +183,7 @@ class _Run:
             "weights": sum(len(network.weights) for network in pipeline.networks),
             "networks": len(pipeline.networks),
             "lags": len(getattr(pipeline.model.features, "taps", ())) or None,
+            "weather_on_trust": bool(np.isinf(self.feed.weather.issued).any()),
             "weighed": pipeline.names,
             "stop_reason": Counter(each.outcome.reason for each in trained).most_common(1)[0][0],
             "tuned": {name: recipe.options[name] for name in searched.get("ranges", ())},

@@ -8,7 +8,8 @@ from gridnn.engine import fitting
 from gridnn.engine.forecasts import Levels
 from gridnn.engine.networks import Backend
 from gridnn.engine.plan import Plan
-from gridnn.engine.source import Rows, Source
+from gridnn.engine.source import Source
+from gridnn.engine.weather_archive import Feed
 from gridnn.errors import build
 from gridnn.forecast.horizons import horizon_on
 from gridnn.forecast.settings import Settings
@@ -20,7 +21,7 @@ from gridnn.training.session import Point, Session
 
 
 def fit(
-    settings: Settings, source: Source, rows: Rows, session: Session, watch: Callable[[Point], None] | None = None
+    settings: Settings, source: Source, feed: Feed, session: Session, watch: Callable[[Point], None] | None = None
 ) -> fitting.Fit:
     model, optimizer, chosen = (settings.part(group) for group in ("model", "optimizer", "features"))
     features, recipe = build("features", chosen.maker, **chosen.options), Recipe.of(optimizer.maker, optimizer.options)
@@ -37,7 +38,7 @@ def fit(
         **{name: getattr(settings, name) for name in Plan.AS_GIVEN},
     )
     with session.running():
-        return fitting.fit(plan, source, rows, session, watch)
+        return fitting.fit(plan, source, feed, session, watch)
 
 
 def stored_module(settings: Settings, inputs: int, delays: int, arrays: dict[str, np.ndarray]) -> Backend:

@@ -14,7 +14,7 @@ from gridnn import storage
 from gridnn.data.reading import found_in
 from gridnn.engine import issuing, updating
 from gridnn.engine.pipeline import Pipeline
-from gridnn.engine.source import Rows
+from gridnn.engine.weather_archive import Feed
 from gridnn.errors import InputError
 from gridnn.forecast import frames
 from gridnn.forecast.parts import Named, stored_choice
@@ -36,6 +36,8 @@ class Forecaster(Settings):
         issue_time: A local time such as "10:00". Tests and updates then list only the forecasts from that time.
         inputs: Other columns, measured up to the origin.
         known_ahead: Columns that are known up to the time forecast, such as a weather forecast or a vendor's.
+        weather_delay: How long after its time of issue a weather run can be had, such as "6h". A negative one suits
+            readings that arrive late.
         latitude: With `longitude`, makes the clear-sky irradiance an input.
         longitude: In degrees east.
         country: Makes its public holidays an input, as in "DE" or "DE-BY".
@@ -89,36 +91,40 @@ class Forecaster(Settings):
         """How the forecaster and its feed have done recently, as in a stored model's status.json."""
         return self.pipeline.status
 
-    def fit(self, frame: Any) -> Self:
-        """Train on all of `frame`. Ctrl-C is raised again once the best weights so far are in place."""
+    def fit(self, frame: Any, *, weather: Any = None) -> Self:
+        """Train on all of `frame`. Ctrl-C is raised again once the best weights so far are in place.
+
+        `weather` is a frame on its own clock, as `read_weather` gives it. Its columns are known ahead.
+        """
         session = Session(self.threads)
-        self.pipeline = _building().fit(self, *frames.first_rows(self, frame), session).pipeline
+        self.pipeline = _building().fit(self, *frames.first_feed(self, frame, weather), session).pipeline
         self.reading = found_in(frame)
         if session.interrupted:
             raise KeyboardInterrupt
         return self
 
-    def predict(self, frame: Any = None) -> pd.DataFrame:
+    def predict(self, frame: Any = None, *, weather: Any = None) -> pd.DataFrame:
         """Forecast from the target's last reading in `frame`, or if it has none from the last one learnt.
 
-        Returns the columns origin, time, lead, predicted, lower and upper, and the quantiles. Later rows of `frame`
-        carry the values known ahead. The forecaster is left as it was.
+        Returns the columns origin, time, lead, predicted, lower and upper, and the quantiles. The newest weather in
+        hand is used: the model's own, `weather`, or that in the later rows of `frame`. The forecaster is left as it
+        was.
         """
         session = Session(self.threads)
-        pipeline, rows = (self.pipeline, None) if frame is None else self._receive(frame, learning=False)
+        pipeline, feed = (self.pipeline, None) if frame is weather is None else self._receive(frame, weather, False)
         with session.running():
-            forecasts = issuing.issue(pipeline, rows, session)
+            forecasts = issuing.issue(pipeline, feed, session)
         return forecasts.frame(pipeline.source.clock, pipeline.levels).drop(columns=["actual", "persistence"])
 
-    def update(self, frame: Any) -> pd.DataFrame:
+    def update(self, frame: Any = None, *, weather: Any = None) -> pd.DataFrame:
         """Learn from the rows after `last_learnt`, by the EKF whatever trained the model, and take in corrections.
 
-        Returns the forecasts for those rows, as they stood at their origins: the columns of `predict`, with actual
+        Returns the forecasts for those rows, as they were issued: the columns of `predict`, with actual
         and persistence. If it fails or is interrupted, nothing is learnt.
         """
         session = Session(self.threads)
         with session.running():
-            pipeline, forecasts = updating.update(*self._receive(frame, learning=True), session)
+            pipeline, forecasts = updating.update(*self._receive(frame, weather, learning=True), session)
         if session.interrupted:
             raise KeyboardInterrupt
         table, self.pipeline = forecasts.frame(pipeline.source.clock, pipeline.levels), pipeline
@@ -160,12 +166,12 @@ class Forecaster(Settings):
         self.reading, self._stored = stored.reading, {folder: stored.checksum}
         return self
 
-    def _receive(self, frame: Any, learning: bool) -> tuple[Pipeline, Rows]:
+    def _receive(self, frame: Any, weather: Any, learning: bool) -> tuple[Pipeline, Feed]:
         pipeline = self.pipeline
-        source, rows = frames.later_rows(pipeline.source, pipeline.observations.last, frame, learning)
+        source, feed = frames.later_feed(pipeline.source, pipeline.observations.last, frame, weather, learning)
         if source is not pipeline.source:
             pipeline = replace(pipeline, observations=replace(pipeline.observations, source=source))
-        return pipeline, rows
+        return pipeline, feed
 
 
 def _building() -> ModuleType:

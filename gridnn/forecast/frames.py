@@ -10,10 +10,13 @@ import pandas as pd
 from gridnn.data.clock import MAX_ROWS, describe, on_the_wall, regular, step_of
 from gridnn.data.columns import plain
 from gridnn.engine.source import Clock, Rows, Source
+from gridnn.engine.weather_archive import Feed, WeatherArchive
 from gridnn.errors import InputError, nearest
 from gridnn.features.site import Site
 from gridnn.forecast.holders import as_frame, numbers_of
+from gridnn.forecast.horizons import delay_of
 from gridnn.forecast.settings import Settings
+from gridnn.forecast.weather import archive_of, as_weather, under_known_names, variables_in
 
 log = logging.getLogger(__name__)
 
@@ -22,11 +25,16 @@ LONGEST_GAP = pd.Timedelta(days=366)
 STRAY_GAP, STRAY_READINGS = pd.Timedelta(days=30), 2  # so few readings after such a gap are a wrong clock's
 
 
-def first_rows(settings: Settings, data: Any) -> tuple[Source, Rows]:
-    """The columns in use, and their rows on the clock that the target's readings keep."""
-    frame = as_frame(data)
-    target, inputs, known_ahead = settings.find_columns(frame)
-    frame = pd.DataFrame(numbers_of(frame, [target, *inputs, *known_ahead]), frame.index)
+def first_feed(settings: Settings, data: Any, weather: Any) -> tuple[Source, Feed]:
+    """The columns in use, and their values on the clock that the target's readings keep."""
+    frame, runs = as_frame(data), None if weather is None else as_weather(weather)
+    offered = [] if runs is None else variables_in(runs)
+    target, inputs, known_ahead = settings.find_columns(frame, offered)
+    ends, own = (
+        bool(frame.attrs.get("period_end")),
+        [name for name in (target, *inputs, *known_ahead) if name not in offered],
+    )
+    frame = pd.DataFrame(numbers_of(frame, own), frame.index)
     if not (readings := frame[target].count()):
         raise InputError(f"The target {target!r} is empty. Choose another column.")
     if readings < FEWEST_READINGS:
@@ -34,16 +42,49 @@ def first_rows(settings: Settings, data: Any) -> tuple[Source, Rows]:
     step = step_of(frame.index[frame.index <= frame[target].last_valid_index()])
     frame = regular(frame) if step == step_of(frame.index) else regular(frame, step)
     site = Site(settings.latitude, settings.longitude, settings.country)
-    source = Source(target, inputs, known_ahead, Clock.through(frame.index, step), site)
-    return source, Rows(0, {name: frame[name].to_numpy() for name in source.columns})
+    units = {} if runs is None else dict(runs.attrs.get("stated_units", {}))
+    clock, delay = Clock.through(frame.index, step), delay_of(settings.weather_delay)
+    source = Source(target, inputs, known_ahead, clock, site, {}, delay, units, ends)
+    rows, weather = _feed(Rows(0, {name: frame[name].to_numpy() for name in own}), runs, source)
+    weather = weather.trusted().between(0, np.inf)
+    if delay and not np.isfinite(weather.issued).any():
+        log.warning("weather_delay has no effect on this fit, since no weather has times of issue.")
+    return source, Feed(rows, weather)
 
 
-def later_rows(source: Source, last: int, data: Any, learning: bool) -> tuple[Source, Rows]:
+def later_feed(source: Source, last: int, data: Any, weather: Any, learning: bool) -> tuple[Source, Feed]:
     """For a forecaster whose last reading is in row `last`. The source comes back with a zone if it gains one."""
-    frame = _under_its_names(as_frame(data, source.target), source)
+    if data is None and weather is None:
+        raise InputError("Give new readings, or weather, or both.")
+    if weather is not None and not source.known_ahead:
+        raise InputError("The model was trained without weather. Leave dataset.weather out, or train again with it.")
+    runs = None if weather is None else under_known_names(as_weather(weather), source)
+    rows, offered = Rows(last + 1, {source.target: np.empty(0)}), [] if runs is None else variables_in(runs)
+    if data is not None:
+        source, rows = _later_rows(
+            source, last, _under_its_names(as_frame(data, source.target), source, offered), learning
+        )
+    if runs is not None and (missing := [name for name in source.known_ahead if name not in (*offered, *rows.columns)]):
+        message = "The weather lacks the columns %s, so the runs in hand serve for them. It has %s."
+        log.warning(message, ", ".join(map(repr, missing)), nearest(missing[0], offered))
+    return source, _feed(rows, runs, source)
+
+
+def _feed(rows: Rows, runs: pd.DataFrame | None, source: Source) -> Feed:
+    """Columns known ahead in the readings' frame are taken on trust. A measured input may come with the weather."""
+    weather = WeatherArchive.on_trust(source.known_ahead, rows.first, rows.columns)
+    columns = {name: rows.columns.get(name, np.full(rows.stop - rows.first, np.nan)) for name in source.measured}
+    if runs is not None:
+        weather = weather.joined(archive_of(runs, source.known_ahead, source))
+        if borrowed := [name for name in source.inputs if name in runs]:
+            columns |= zip(borrowed, archive_of(runs, borrowed, source).newest(rows.first, rows.stop).T, strict=True)
+    return Feed(Rows(rows.first, columns), weather)
+
+
+def _later_rows(source: Source, last: int, frame: pd.DataFrame, learning: bool) -> tuple[Source, Rows]:
     source = _with_zone(source, last, frame)
     times = frame.index.tz_convert(source.clock.start.tz) if frame.index.tz else frame.index
-    columns = numbers_of(frame, source.columns)
+    columns = numbers_of(frame, list(frame))
     readings = times[~np.isnan(columns[source.target])]
     if learning:
         _refuse_leaps(readings, source.clock.time(last), source.clock.step)
@@ -53,20 +94,20 @@ def later_rows(source: Source, last: int, data: Any, learning: bool) -> tuple[So
     return source, _on_the_clock(columns, times, source, last)
 
 
-def _under_its_names(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
-    """A frame of weather alone may lack what is measured."""
-    if set(source.columns) <= set(frame):
-        return frame
-    spelled = {plain(name): name for name in frame}
-    frame = frame.rename(columns={spelled.get(plain(name)): name for name in source.columns if name not in frame})
-    missing = [name for name in source.columns if name not in frame]
-    if missing and set(frame) != set(source.known_ahead):
+def _under_its_names(frame: pd.DataFrame, source: Source, weather: list[str]) -> pd.DataFrame:
+    """The model's columns that the `weather` does not bring. Those known ahead may be lacking, or may come alone."""
+    wanted, spelled = [name for name in source.columns if name not in weather], {plain(name): name for name in frame}
+    if not set(wanted) <= set(frame):
+        frame = frame.rename(columns={spelled.get(plain(name)): name for name in wanted if name not in frame})
+    missing = [name for name in source.measured if name in wanted and name not in frame]
+    if missing and not set(frame) <= set(source.known_ahead):
         raise InputError(
             f"The model needs the missing columns {', '.join(map(repr, missing))}. "
             f"The data have {nearest(missing[0], list(frame))}. "
             "Rename them; a renamed target may be given as dataset.target."
         )
-    return frame.assign(**dict.fromkeys(missing, np.nan))
+    frame = frame.assign(**dict.fromkeys(missing, np.nan)) if missing else frame
+    return frame if set(frame) <= set(wanted) else frame[[name for name in wanted if name in frame]]
 
 
 def _with_zone(source: Source, last: int, frame: pd.DataFrame) -> Source:
@@ -75,7 +116,9 @@ def _with_zone(source: Source, last: int, frame: pd.DataFrame) -> Source:
         raise InputError(f"The model's times are in {clock.start.tz}, but these have no zone. Give their timezone.")
     if clock.start.tz or not zone:
         return source
-    if zone.utcoffset(None) is not None and not frame.attrs.get("timezone"):  # a bare offset names no place
+    if zone.utcoffset(None) is not None and not (
+        frame.attrs.get("timezone") or frame.attrs.get("zone_in_header")
+    ):  # a bare offset names no place
         raise InputError(
             f"The model was trained on times without a zone, but these are in {zone}. Convert them to the zone that "
             "its times were in (option: timezone), or remove theirs."

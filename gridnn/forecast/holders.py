@@ -1,6 +1,7 @@
 """Whatever holds a user's series becomes a pandas frame with a sorted index of distinct times."""
 
 import logging
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,23 @@ log = logging.getLogger(__name__)
 
 def as_frame(data: Any, unnamed: str = "value") -> pd.DataFrame:
     """From pandas, Polars or Arrow. `unnamed` is the column's name for a series that has none."""
+    frame = with_times(data, unnamed)
+    if frame.index.has_duplicates:
+        frame = without_the_repeated_hour(frame)
+    return frame if frame.index.is_monotonic_increasing else frame.sort_index()
+
+
+def with_times(data: Any, unnamed: str = "value", other_times: Collection[str] = ()) -> pd.DataFrame:
+    """The frame indexed by its times, which may repeat. The columns `other_times` are not those times."""
     frame = _as_pandas(data, unnamed).rename(columns=str)
     if frame.columns.has_duplicates:
         raise InputError(f"The frame has two columns named {frame.columns[frame.columns.duplicated()][0]!r}.")
     if not _holds_times(frame.index):
-        frame = _indexed_by_time(frame)
+        frame = _indexed_by_time(frame, other_times)
     times = _as_times(frame.index)
     if frame.empty or times.hasnans:
         raise InputError("The frame has no rows." if frame.empty else "Some of the frame's times are missing (NaT).")
-    frame = frame.set_axis(times)
-    if times.has_duplicates:
-        frame = _without_the_repeated_hour(frame)
-    return frame if frame.index.is_monotonic_increasing else frame.sort_index()
+    return frame.set_axis(times)
 
 
 def numbers_of(frame: pd.DataFrame, names: list[str]) -> dict[str, np.ndarray]:
@@ -58,10 +64,10 @@ def _holds_times(values: pd.Index | pd.Series) -> bool:
     return pd.api.types.infer_dtype(values) in ("datetime64", "datetime", "date", "period")
 
 
-def _indexed_by_time(frame: pd.DataFrame) -> pd.DataFrame:
+def _indexed_by_time(frame: pd.DataFrame, other_times: Collection[str]) -> pd.DataFrame:
     if isinstance(frame.index, pd.MultiIndex):
         frame = frame.reset_index().rename(columns=str)
-    names = [name for name in frame if _holds_times(frame[name])]
+    names = [name for name in frame if name not in other_times and _holds_times(frame[name])]
     if not names:
         raise InputError(
             "Give a data frame whose index holds the times, as gridnn.read_series returns one, or that has one "
@@ -82,7 +88,7 @@ def _as_times(index: pd.Index) -> pd.DatetimeIndex:
         raise InputError("The frame's times have different zones. Bring them to one.") from error
 
 
-def _without_the_repeated_hour(frame: pd.DataFrame) -> pd.DataFrame:
+def without_the_repeated_hour(frame: pd.DataFrame) -> pd.DataFrame:
     """Other duplicate times are refused, by the column that tells them apart if there is one."""
     repeated = frame.index.duplicated()
     if repeated_at_night(frame.index):

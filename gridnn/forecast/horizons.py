@@ -40,6 +40,17 @@ def hour_of(issue_time: str | None) -> float | None:
     return int(found[1]) + int(found[2]) / 60
 
 
+def delay_of(weather_delay: str | None) -> pd.Timedelta:
+    if weather_delay is None or weather_delay in (0, "0"):
+        return pd.Timedelta(0)
+    try:
+        if re.fullmatch(r"[-+]?[\d.]+\s*[a-zA-Z].*", weather_delay):
+            return pd.Timedelta(weather_delay)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"weather_delay must be a duration such as 6h or -30min; got {weather_delay!r}.")
+
+
 def horizon_on(clock: Clock, horizon: int | str | None, leads: Sequence[int] | None, issue_time: str | None) -> Horizon:
     hour = hour_of(issue_time)
     if hour is not None:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnn.engine.source import Clock, Rows
+from gridnn.engine.source import Clock
+from gridnn.engine.weather_archive import Feed
 from gridnn.errors import InputError, require_count, require_flag, require_number
 from gridnn.forecast.frames import FEWEST_READINGS
 
@@ -15,7 +16,7 @@ from gridnn.forecast.frames import FEWEST_READINGS
 class Trial(NamedTuple):
     """The rows that one fit may know, and the stretches that it then forecasts."""
 
-    known: Rows
+    known: Feed
     tested: list[range]
 
 
@@ -37,20 +38,20 @@ class Protocol:
             if self.online or self.folds > 1:
                 raise InputError("Random test months cannot be combined with online learning or folds.")
 
-    def trials(self, rows: Rows, stop: int, clock: Clock, lead: int, seed: int) -> list[Trial]:
+    def trials(self, feed: Feed, stop: int, clock: Clock, lead: int, seed: int) -> list[Trial]:
         """`stop` follows the last reading, and `lead` is the longest."""
         if self.months:
-            return [_held_out_months(rows, stop, clock, self.months, seed)]
-        return list(self._rolling(rows, stop, lead))
+            return [_held_out_months(feed, stop, clock, self.months, seed)]
+        return list(self._rolling(feed, stop, lead))
 
-    def _rolling(self, rows: Rows, stop: int, lead: int) -> Iterator[Trial]:
+    def _rolling(self, feed: Feed, stop: int, lead: int) -> Iterator[Trial]:
         tested = int(self.test * stop + 1e-9)
         if (self.test or self.folds > 1) and tested < self.folds:
             raise InputError(
                 f"Too few rows: {tested} to test on, in {self.folds} folds. Give more rows, or a larger test share."
             )
         if not tested:
-            yield Trial(rows, [])
+            yield Trial(feed, [])
             return
         for start, end in pairwise(np.linspace(stop - tested, stop, self.folds + 1).astype(int).tolist()):
             known = max(start - lead + 1, 0)  # the earliest origin of a test forecast is the last row to be known
@@ -59,16 +60,20 @@ class Protocol:
                     f"Too few rows: {known} of {stop} are left to train on, for a lead of {lead}. "
                     "Give more rows, a shorter lead or a smaller test share."
                 )
-            yield Trial(rows.between(0, known), [range(start, end)])
+            yield Trial(feed.until(known), [range(start, end)])
 
 
-def _held_out_months(rows: Rows, stop: int, clock: Clock, count: int, seed: int) -> Trial:
+def _held_out_months(feed: Feed, stop: int, clock: Clock, count: int, seed: int) -> Trial:
     times = clock.times(0, stop)
     months = (times.year * 12 + times.month).to_numpy()
     if (spanned := len(np.unique(months))) <= count:
         raise InputError(f"Too few rows: the series spans {spanned} months, and {count} are to be held out.")
     chosen = np.sort(np.random.default_rng(seed).choice(np.unique(months), count, replace=False))
-    known = rows.between(0, stop)
+    known = feed.rows.between(0, stop)
     for values in known.columns.values():
         values[np.isin(months, chosen)] = np.nan
-    return Trial(known, [range(*months.searchsorted([month, month + 1]).tolist()) for month in chosen])
+    weather = feed.weather.between(0, stop)
+    return Trial(
+        Feed(known, weather.where(~np.isin(months[weather.rows], chosen))),
+        [range(*months.searchsorted([month, month + 1]).tolist()) for month in chosen],
+    )

@@ -10,7 +10,7 @@ import pandas as pd
 from gridnn.data.columns import as_list, find_column
 from gridnn.engine.forecasts import column_of
 from gridnn.errors import InputError, require_choice, require_count, require_flag, require_number
-from gridnn.forecast.horizons import check_horizon, hour_of, require_within_reach
+from gridnn.forecast.horizons import check_horizon, delay_of, hour_of, require_within_reach
 from gridnn.forecast.parts import Named, Part, resolve
 
 GROUPS = ("model", "optimizer", "features")
@@ -26,6 +26,7 @@ class Settings:
     issue_time: str | None = None
     inputs: Sequence[str | int] = ()
     known_ahead: Sequence[str | int] = ()
+    weather_delay: str | None = None
     latitude: float | None = None
     longitude: float | None = None
     country: str | None = None
@@ -63,8 +64,8 @@ class Settings:
             chosen |= {group: self.part(group).path, f"{group}_options": self.part(group).options}
         return chosen
 
-    def find_columns(self, frame: pd.DataFrame) -> tuple[str, list[str], list[str]]:
-        """The target, the inputs and the columns known ahead, under the frame's own names."""
+    def find_columns(self, frame: pd.DataFrame, weather: list[str]) -> tuple[str, list[str], list[str]]:
+        """The target, the inputs and the columns known ahead, under the names that the frame or the weather has."""
         columns = list(frame)
         numeric = columns if len(columns) == 1 else list(frame.select_dtypes("number"))
         if self.target is None and len(numeric) > 1:  # a switch beside the readings is hardly meant
@@ -74,9 +75,17 @@ class Settings:
             raise InputError(f"Say which column is the target: {listed}.")
         target = numeric[0] if self.target is None else find_column(columns, self.target, "target")
         inputs, ahead = (
-            list(dict.fromkeys(find_column(columns, name, option) for name in getattr(self, option)))
+            list(
+                dict.fromkeys(
+                    find_column(dict.fromkeys([*columns, *weather]), name, option) for name in getattr(self, option)
+                )
+            )
             for option in ("inputs", "known_ahead")
         )
+        if target in weather:
+            raise InputError(f"The weather also has a column {target!r}, as the target is called. Rename one.")
+        if not set(ahead) & set(weather):
+            ahead += weather
         if target in ahead:
             raise InputError(f"The target {target!r} cannot be known ahead. Take it out of known_ahead.")
         return target, [name for name in inputs if name not in (target, *ahead)], ahead
@@ -91,6 +100,7 @@ class Settings:
             require_within_reach(max(self.leads))
         check_horizon(self.horizon)
         hour_of(self.issue_time)
+        delay_of(self.weather_delay)
         require_number("coverage", self.coverage, 0, 1, strict=True)
         if self.quantiles is not None:
             self.quantiles = _levels(as_list(self.quantiles))

@@ -98,7 +98,8 @@ class Summary:
         if "pinball" in test:
             baseline = figure(self.metrics.get("baseline_pinball"))
             held += f" The pinball loss is {figure(test['pinball'])}, against {baseline} for the simple baseline."
-        return f"{held} {standing}"
+        trust = " The weather has no times of issue, so these scores assume that it was known at the time."
+        return f"{held} {standing}{trust * self.metrics['weather_on_trust']}"
 
     def beside_baselines(self) -> Table:
         scored, test = self.result.predictions.dropna(subset=["actual", "persistence"]), self.metrics["test"]

@@ -18,7 +18,7 @@ from gridnn.errors import InputError
 READING = [name for name in inspect.signature(read_series).parameters if name != "path"]
 EVERY = "*"
 _ABOUT = ("name", "path", "target", "unit", "lead", "inputs", "known_ahead", "latitude", "longitude", "country")
-_OF_THE_WEATHER = ("weather", "weather_options")
+_OF_THE_WEATHER = ("weather", "weather_options", "sites")
 _FOR_BUILT_IN = {"timezone", "resample", "aggregate", "start", "end"}
 
 Reader = Callable[[], pd.DataFrame]

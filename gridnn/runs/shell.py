@@ -17,7 +17,7 @@ from gridnn.errors import InputError
 _TEXT_OPTIONS = re.compile(r"dataset\.\w+|run|output|forecast_output|forecast\.issue_time|hydra\.(run|sweep)\.dir")
 _LIST_OPTIONS = re.compile(r"dataset\.(inputs|known_ahead|time|series|series_column|missing|counters)")
 _NAME_OPTIONS = re.compile(
-    r"dataset\.(target|inputs|known_ahead|time|series|series_column|counters|sheet|path|weather)"
+    r"dataset\.(target|inputs|known_ahead|time|series|series_column|counters|sheet|path|weather|sites)"
 )
 # What Hydra would take for a number or a flag, and then spell otherwise: 007, 1.10, 1e3, 1_000, +1, True, inf.
 _RESPELLED = re.compile(r"(?![1-9]\d*$|0$)([-+]?[\d_.]+(e[-+]?\d+)?|[-+]?inf|nan|true|false)", re.IGNORECASE)

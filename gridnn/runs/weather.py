@@ -1,87 +1,62 @@
-"""`dataset.weather`: a second file, with its own step and zone, is brought onto the readings' clock."""
+"""`dataset.weather` and `dataset.sites`: which weather each series gets."""
 
-import logging
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gridnn.angles import is_direction
-from gridnn.data import read_series
-from gridnn.data.aggregating import resampled
-from gridnn.data.clock import step_of
-from gridnn.engine.source import Clock
+from gridnn.data.sites import read_sites
+from gridnn.data.weather import WeatherFile
 from gridnn.errors import InputError, nearest
-from gridnn.runs.datasets import READING, absolute
+from gridnn.runs.datasets import absolute
 
-log = logging.getLogger(__name__)
-
-
-def read_weather(dataset: dict[str, Any], remembered: dict[str, Any]) -> pd.DataFrame | None:
-    """Where several rows are for one time, the last is the newest forecast. `remembered` is from a model's training."""
-    if dataset["weather"] is None:
-        return None
-    options = remembered.get("weather_options", {}) | dict(dataset["weather_options"] or {})
-    for name in options.keys() - set(READING):
-        raise InputError(f"dataset.weather_options has no option {name!r}. It has {nearest(name, READING)}.")
-    defaults = {"timezone": dataset["timezone"] or remembered.get("timezone"), "duplicates": "last"}
-    defaults["dayfirst"] = remembered.get("weather_dayfirst")
-    try:
-        weather = read_series(absolute(dataset["weather"]), **defaults | options)
-    except InputError as error:
-        raise InputError(
-            f"{error} An option for the weather is given as +dataset.weather_options.NAME=VALUE."
-        ) from error
-    return weather.dropna(axis=1, how="all")
+_ADVICE = "An option for the weather is given as +dataset.weather_options.NAME=VALUE."
 
 
-def with_weather(frame: pd.DataFrame | None, weather: pd.DataFrame, clock: Clock, target: str) -> pd.DataFrame:
-    """The readings, if there are any, and the weather from their first time on."""
-    weather = _on_the_clock(_in_zone(weather, clock, frame), clock).drop(columns=target, errors="ignore")
-    if frame is None:
-        return weather
-    if frame.index.tz:
-        weather = weather.tz_convert(frame.index.tz)
-    weather = weather[weather.index >= frame.index[0]]
-    if weather.empty or (len(frame) > 24 and weather.index[0] > frame.index[-1] + pd.Timedelta(days=30)):
-        log.warning("The weather has no rows for the readings' times, from %s to %s.", frame.index[0], frame.index[-1])
-    joined = pd.concat([frame.drop(columns=list(weather), errors="ignore"), weather], axis=1, sort=True)
-    joined.attrs = frame.attrs
-    return joined
+class Weather:
+    """The files are read once, however many series they serve. `remembered` is from a model's training."""
 
+    def __init__(self, dataset: dict[str, Any], remembered: dict[str, Any]) -> None:
+        self.sites = {} if dataset["sites"] is None else read_sites(absolute(dataset["sites"]))
+        self.options = remembered.get("weather_options", {}) | dict(dataset["weather_options"] or {})
+        self.file, self._frames = None, dict[str | None, pd.DataFrame]()
+        options = {"timezone": dataset["timezone"] or remembered.get("timezone")}
+        options |= {"dayfirst": remembered.get("weather_dayfirst")}
+        if "series" not in self.options:
+            options |= {"series_column": remembered.get("weather_site_column")}
+        options |= self.options
+        if dataset["weather"] is not None:
+            try:
+                self.file = WeatherFile.read(absolute(dataset["weather"]), options.pop("issued", None), options)
+            except InputError as error:
+                raise InputError(f"{error} {_ADVICE}") from error
 
-def _in_zone(weather: pd.DataFrame, clock: Clock, frame: pd.DataFrame | None) -> pd.DataFrame:
-    zone = clock.start.tz if frame is None else frame.index.tz
-    if zone and not weather.index.tz:
-        raise InputError(
-            f"The readings' times are in {zone}, but the weather's have no zone. "
-            "Give it, as in +dataset.weather_options.timezone=UTC."
-        )
-    if weather.index.tz and not zone:
-        raise InputError(
-            f"The weather's times are in {weather.index.tz}, but the readings' have no zone. "
-            "Give it, as in dataset.timezone=Europe/Berlin."
-        )
-    return weather.tz_convert(zone) if zone else weather
+    def site_of(self, series: str, remembered: dict[str, Any]) -> str | None:
+        """The site that the table gives, or that training used, or that has the series' name; or the only one."""
+        if self.file is None or "series" in self.options:
+            return None
+        sites, site = self.file.sites, self.sites.get(series, {}).get("weather_site") or remembered.get("weather_site")
+        if not sites or (site is None and len(sites) == 1):
+            return None
+        if (site := site or series) not in sites:
+            columns = ", ".join(map(repr, next(iter(sites.values()))[1]))
+            raise InputError(
+                f"The weather has several series, told apart by {columns}, and none is {site!r}. The nearest are "
+                f"{nearest(site, sites)}. Choose a site as in +dataset.weather_options.series={next(iter(sites))}, or "
+                "give each series of a fleet its weather_site in the table dataset.sites."
+            )
+        return site
 
+    def frame(self, site: str | None) -> pd.DataFrame | None:
+        if self.file is not None and site not in self._frames:
+            try:
+                self._frames[site] = self.file.frame(self.options.get("series", site))
+            except InputError as error:
+                raise InputError(f"{error} {_ADVICE}") from error
+        return self._frames.get(site)
 
-def _on_the_clock(weather: pd.DataFrame, clock: Clock) -> pd.DataFrame:
-    """Finer weather is averaged, and weather between the clock's times is interpolated. Coarser keeps its gaps."""
-    if weather.index.tz and not clock.start.tz:
-        clock = Clock(
-            clock.start.tz_localize(weather.index.tz, ambiguous=True, nonexistent="shift_forward"), clock.step
-        )
-    if len(weather) > 1 and step_of(weather.index) < clock.step:
-        weather = resampled(weather, clock.step, "mean")
-    rows = clock.rows(weather.index)
-    if not (rows % 1).any():
-        return weather.dropna(how="all")
-    wanted, columns = np.arange(np.ceil(rows[0]), np.floor(rows[-1]) + 1), {}
-    for name, column in weather.items():
-        values = column.to_numpy()
-        if is_direction(name, values):
-            columns[name] = np.angle(np.interp(wanted, rows, np.exp(1j * np.radians(values))), deg=True) % 360
-        else:
-            columns[name] = np.interp(wanted, rows, values)
-    first = int(np.ceil(rows[0]))
-    return pd.DataFrame(columns, clock.times(first, first + len(wanted)))
+    def to_remember(self, site: str | None) -> dict[str, Any]:
+        """What a model needs to read its later weather files alike."""
+        if (frame := self.frame(site)) is None:
+            return {}
+        reading = {"weather_options": self.options, "weather_dayfirst": frame.attrs["dayfirst"]}
+        return reading | ({"weather_site": site, "weather_site_column": frame.attrs["series_column"]} if site else {})

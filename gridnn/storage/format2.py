@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from gridnn.storage.tree import Tensors
 
 Node = dict[str, Any]
@@ -10,6 +12,7 @@ Node = dict[str, Any]
 _WEEKDAYS = [0, 4, 5, 6]
 _FEATURES = {"scaling": "standard", "lags": [1, 2, 3], "days": 7, "weekdays": _WEEKDAYS, "softness": 2.0, "recent": 0.4}
 _WEATHER = {"shifts": [-2, -1, 1, 2], "half_widths": [3, 12], "weekdays": _WEEKDAYS, "scales": [0.7, 0.25, 0.3]}
+_SOURCE = {"weather_delay": "PT0S", "units": [], "period_ends": True}
 
 
 def to_format_3(description: Node, tensors: Tensors) -> Node:
@@ -18,6 +21,7 @@ def to_format_3(description: Node, tensors: Tensors) -> Node:
     pipeline = {key: old[key] for key in ("horizon", "levels", "trained")}
     pipeline |= {"observations": _observations(old), "candidates": candidates, "monitor": old["health"]}
     pipeline |= {"buckets": [_bucket(band, names) for band in old["bands"]], "learnt": old["walked"]}
+    pipeline |= {"weather": _weather(old), "log": _empty_log()}
     return description | {"pipeline": pipeline}
 
 
@@ -39,11 +43,32 @@ def _observations(old: Node) -> Node:
     source, clock, rules, rows = old["source"], old["source"]["clock"], old["rules"], old["tail"]["rows"]
     times = {"start": clock["start"]["text"], "zone": clock["start"]["zone"], "step": clock["step"]["text"]}
     return {
-        "source": source | source["site"] | times | {"wall": clock["wall"]},
-        "quality": rules | {"statistics": rules["habits"], "inferred_bounds": rules["inferred"]},
+        "source": source | source["site"] | times | {"wall": clock["wall"]} | _SOURCE,
+        "quality": rules | {"statistics": rules["habits"], "inferred_bounds": rules["inferred"], "daylight": []},
         "fill": old["strategy"]["layout"].get("bridge", 0),
         "checks": old["tail"]["beliefs"],
-    } | rows
+        "first": rows["first"],
+        "columns": [[name, values] for name, values in rows["columns"] if name not in source["known_ahead"]],
+    }
+
+
+def _weather(old: Node) -> Node:
+    """Format 2 kept the newest value for each time, which is taken on trust."""
+    names, rows = old["source"]["known_ahead"], old["tail"]["rows"]
+    columns = [dict(rows["columns"])[name] for name in names]
+    values = np.column_stack(columns) if columns else np.empty((0, 0))
+    always = np.full(len(values), -np.inf)
+    return {
+        "names": names,
+        "rows": rows["first"] + np.arange(len(values)),
+        "values": values,
+        "issued": always,
+        "available": always,
+    }
+
+
+def _empty_log() -> Node:
+    return {"origins": np.empty(0, np.int64), "leads": np.empty(0, np.int64), "base": [], "final": []}
 
 
 def _candidates(strategy: Node, tail: Node) -> tuple[list[Node], list[str]]:
@@ -56,7 +81,11 @@ def _candidates(strategy: Node, tail: Node) -> tuple[list[Node], list[str]]:
         names += [f"given {name}" if name in names else name for name in model["features"]["forecasts"]]
         return [{"kind": "two_stage", "direct": direct, "weather_model": model}], names if combined else names[:1]
     count = 1 if not combined else 3 if strategy["layout"].get("day") else 2
-    candidates = [direct, {"kind": "persistence"}, {"kind": "daily_profile", "days": 7}]
+    candidates = [
+        direct,
+        {"kind": "persistence"},
+        {"kind": "daily_profile", "day": strategy["layout"].get("day"), "days": 7},
+    ]
     return candidates[:count], ["networks", "ridge", "persistence", "profile"][: count + combined]
 
 
@@ -77,7 +106,7 @@ def _ensemble(ensemble: Node, delays: int = 0) -> Node:
     for network in ensemble["members"]:
         old = network.pop("arithmetic")
         backend = old | old["cell"] if "cell" in old else {"module": [old["inputs"], delays, old["arrays"]]}
-        members.append(network | {"backend": backend})
+        members.append(network | {"backend": backend, "sequential": True})
     return {"members": members}
 
 
@@ -86,6 +115,7 @@ def _weather_model(model: Node, tail: Node) -> Node:
         {"features": model["weather"] | _WEATHER | {"look_ahead": model["weather"]["reach"]}}
         | {"target_scaling": model["target_scale"], "output_scaling": model["departure_scale"]}
         | {"ensemble": _ensemble(model["ensemble"]), "scale": _ensemble(model["risk"]), "estimate_gain": 3.0}
+        | {"gains": [1.0, 1.0], "ageing": 0.0}
         | {"drift_rows": model["drift_rows"], "estimates": tail["estimates"], "first": tail["rows"]["first"]}
     )
 

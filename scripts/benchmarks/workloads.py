@@ -117,3 +117,27 @@ def reading() -> Iterator[tuple[str, bool]]:
         f"5,000,000 rows of CSV: {own:.1f} s against {peer:.1f} s for pandas, {own / peer:.2f}x (at most 1.7x)",
         own <= 1.7 * peer,
     )
+
+
+def _fit_with_runs(days: int, hours: int) -> tuple[float, float]:
+    """Seconds, and the peak memory in GB. A run of ten variables comes every six hours."""
+    times, random = pd.date_range("2015", periods=24 * days + hours, freq="h"), np.random.default_rng(0)
+    truth = lfilter([1], [1, -0.95], random.normal(size=(len(times), 10)), axis=0)
+    power = pd.Series(np.tanh(truth[:, 0] / 4) + random.normal(0, 0.1, len(times)), times)[: 24 * days]
+    starts, ages = np.arange(0, 24 * days, 6).repeat(hours), np.tile(np.arange(hours), 4 * days)
+    values = truth[starts + ages] + ages[:, None] / 50 * random.normal(size=(len(ages), 10))
+    weather = pd.DataFrame(values, times[starts + ages]).add_prefix("x")
+    weather = weather.assign(issued=times[starts]) if hours > 6 else weather
+    forecaster = gridnn.Forecaster(horizon=48)
+    forecaster.fit(power[:1000], weather=weather[weather.index < times[1000]])
+    seconds = min(timeit.repeat(lambda: forecaster.fit(power, weather=weather), number=1, repeat=2))
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def weather_archive() -> Iterator[tuple[str, bool]]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver"), max_tasks_per_child=1) as fresh:
+        sizes = (1095, 6), (1095, 72), (110, 72)
+        (single, _), (runs, memory), (tenth, _) = (fresh.submit(_fit_with_runs, *size).result() for size in sizes)
+    text = f"three years of runs: {runs:.1f} s against {single:.1f} s for one run for each time, {runs / single:.2f}x"
+    yield f"{text} (at most 2x); peak {memory:.2f} GB (under 2)", runs <= 2 * single and memory < 2
+    yield f"ten times the runs: {runs / tenth:.1f}x the time (at most 12x)", runs <= 12 * tenth

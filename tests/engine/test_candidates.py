@@ -10,8 +10,8 @@ from pandas.testing import assert_frame_equal
 from gridnn import Forecaster, backtest
 from gridnn.engine.candidates import kinds
 from gridnn.engine.candidates.base import Candidate, Fitted, Forecast
-from gridnn.engine.source import Rows
 from gridnn.engine.timeline import Timeline
+from gridnn.forecast.frames import later_feed
 from gridnn.training.session import Session
 
 OPTIONS = {"recursive": {"strategy": "recursive"}, "two_stage": {"known_ahead": ["temperature"]}}
@@ -22,8 +22,7 @@ def test_a_candidate_forecasts_from_the_past_alone_and_survives_storing(kind, lo
     pipeline = Forecaster("load", 3, members=2, **OPTIONS.get(kind, {})).fit(load[:1200]).pipeline
 
     def forecasts(candidate, frame):
-        new = Rows(1200, {name: frame[name].to_numpy()[1200:] for name in pipeline.source.columns})
-        series = pipeline.observations.add(new).series(pipeline.horizon)
+        series = pipeline.receive(later_feed(pipeline.source, 1199, frame[1200:], None, True)[1]).series()
         start = 1200 - series.history.first
         candidate.learn(series, range(start, start + 100), Session())
         made = candidate.predict(series.at(np.arange(start, start + 100), np.full(100, 2)))

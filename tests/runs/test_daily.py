@@ -124,3 +124,20 @@ def test_weather_that_ends_too_soon_is_named_whether_or_not_an_older_forecast_st
     assert f"from {load.index[603]} to {load.index[605]}. An older forecast" in warned
     refused = in_process("predict", "run=run", "dataset.path=today.csv", "dataset.weather=long.csv", succeeds=False)
     assert f"from {load.index[612]} to {load.index[617]}. Supply it" in refused
+
+
+def test_each_series_of_a_fleet_gets_its_own_weather_and_country(in_process):
+    series = {"north": make_load(15, seed=1), "south": make_load(15, seed=2)}
+    pd.DataFrame({name: each["load"][:-3] for name, each in series.items()}).to_csv("past.csv")
+    weather = pd.concat(
+        [each[["temperature"]].assign(place=place) for each, place in zip(series.values(), "ab", strict=True)]
+    )
+    weather[weather.index < weather.index[-3]].to_csv("archive.csv")
+    weather[weather.index >= weather.index[-3]][::-1].to_csv("today.csv")
+    Path("sites.csv").write_text("series,weather_site,country\nsouth,b,FR\nnorth,a,DE\n")
+    fleet = "dataset.target=*", "dataset.weather=archive.csv", "dataset.sites=sites.csv", "hydra.sweep.dir=fleet"
+    in_process("train", "-m", *FILE[:4], *fleet, "forecast.horizon=3")
+    in_process("predict", "run=fleet", "dataset.weather=today.csv", "output=out.csv")
+    expected = np.concatenate([each["load"][-3:] for each in series.values()])
+    np.testing.assert_allclose(pd.read_csv("out.csv")["predicted"], expected, atol=4)
+    assert {Forecaster.load(run).country for run in Path("fleet").glob("*target*")} == {"DE", "FR"}

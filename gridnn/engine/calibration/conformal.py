@@ -38,7 +38,8 @@ class Conformal:
         """A row of the scores for each version in the timeline."""
         places = np.interp(scores, _SCORES, np.arange(len(ANCHORS)))
         left = np.minimum(places.astype(int), len(ANCHORS) - 2)
-        below, above = self.timeline.states[:, left], self.timeline.states[:, left + 1]
+        shifts = np.maximum.accumulate(_SCORES + self.timeline.states, axis=1) - _SCORES  # so that no levels cross
+        below, above = shifts[:, left], shifts[:, left + 1]
         return np.ascontiguousarray(scores + below + (places - left) * (above - below))
 
     def learn(self, scores: np.ndarray, night: np.ndarray, origins: np.ndarray, row: int) -> None:

@@ -86,7 +86,7 @@ def _read(table: np.ndarray, places: np.ndarray, columns: np.ndarray, which: np.
             column = columns[which[i], j]
             left = min(max(int(column), 0), table.shape[1] - 2)
             below, above = _entry(table, places[i], left), _entry(table, places[i], left + 1)
-            error = max(error, below + (column - left) * (above - below))  # so quantiles never cross
+            error = max(error, below + (column - left) * (above - below))  # lest rounding make them cross
             errors[i, j] = error
 
 

@@ -39,6 +39,8 @@ class Task(NamedTuple):
     seed: int
     spare: bool  # whether its ensemble can do without it
     watch: Callable[[Point], None] | None = None
+    sequential: bool = True  # whether the examples follow each other in time
+    output_gain: float = 1.0  # on a built-in network's initial output weights
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,11 @@ class Candidate(ABC):
     @property
     def look_ahead(self) -> int:
         """How many rows of weather after a reading it needs to learn that reading."""
+        return 0
+
+    @property
+    def longest_hole(self) -> int:
+        """The most rows of missing weather that it interpolates."""
         return 0
 
     def state_dict(self) -> State:

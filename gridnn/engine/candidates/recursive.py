@@ -1,5 +1,6 @@
 """Recursive forecasting: a forecast of one step is applied over and over to its own results."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -19,7 +20,7 @@ class Recursive(OnDirect):
     def fit(cls, training: Training) -> Fitted | None:
         if not training.plan.recursive:
             return None
-        step = Direct.train(training)
+        step = Direct.train(replace(training, combined=False))
         return Fitted(cls(step.out_of_fold), cls(step.in_sample), cls(step.final), step.trained, step.unit)
 
     def predict(self, inputs: Inputs) -> dict[str, Forecast]:

@@ -10,7 +10,7 @@ from gridnn.engine.candidates.base import Fitted, Forecast, Training
 from gridnn.engine.candidates.direct import Direct, OnDirect
 from gridnn.engine.candidates.weather_model import WeatherModel
 from gridnn.engine.candidates.weather_training import fit_weather_model
-from gridnn.engine.networks import Ensemble
+from gridnn.engine.networks import Ensemble, Network
 from gridnn.engine.series import Inputs, Series
 from gridnn.engine.timeline import Timeline
 from gridnn.features.history import Steps, Window
@@ -24,15 +24,24 @@ RESIDUAL_DAYS = 2  # a group that begins further ahead finds nothing left in the
 class ResidualSeries(Series):
     """The series that the second stage learns from."""
 
+    model: WeatherModel
     past: PastEstimates
 
     @classmethod
     def of(cls, series: Series, model: WeatherModel) -> Self:
-        return cls(**vars(series), past=model.past(series.history))
+        return cls(**vars(series), model=model, past=model.past(series.history))
 
     def at(self, origins: np.ndarray, leads: Steps) -> Inputs:
-        window = Window(self.history, origins, leads)
-        return Inputs(self, ResidualWindow(window, self.past, self.past.values[window.targets]))
+        """A row's own estimate serves unless its origin had older weather."""
+        window, weather = Window(self.history, origins, leads), self.history.weather
+        assert weather
+        estimate = self.past.values[window.targets]
+        if len(older := np.flatnonzero(weather.vintage(origins) != weather.vintage(window.targets - 1))):
+            inputs = Inputs(self, window.take(older))
+            estimate[older] = inputs.clip(
+                self.model.predict(inputs, self.horizon.ends(self.history, origins[older])).mean
+            )
+        return Inputs(self, ResidualWindow(window, self.past, estimate))
 
 
 @dataclass
@@ -46,20 +55,21 @@ class TwoStage(OnDirect):
     def fit(cls, training: Training) -> Fitted | None:
         if not training.two_stage:
             return None
-        model, history = fit_weather_model(training), training.series.history
+        (model, members, scale_members), history = fit_weather_model(training), training.series.history
         model.observe(training.series, range(training.stop))
         series, features = ResidualSeries.of(training.series, model), Residuals()
         features.fit_to(history, series.past, training.split, training.leads)
         second = Direct.train(replace(training, series=series, features=features), RESIDUAL_DAYS * max(history.day, 24))
 
         averaged = replace(model, ensemble=Ensemble(model.ensemble.members))
-        final = averaged.refitted(training) if training.refits else averaged
+        again = training.trainer.refit(members) if training.refits else members
+        final = replace(model, ensemble=Ensemble([member.network for member in again]))
         stages = cls(second.out_of_fold, model), cls(second.in_sample, averaged), cls(second.final, final)
-        return Fitted(*stages, second.trained, second.unit)
+        return Fitted(*stages, [*second.trained, *members, *scale_members], second.unit)
 
     def predict(self, inputs: Inputs) -> dict[str, Forecast]:
         window, model = inputs.window, self.weather_model
-        estimates = model.predict(window, inputs.series.horizon.ends(window.history, window.origins))
+        estimates = model.predict(inputs, inputs.series.horizon.ends(window.history, window.origins))
         estimate = inputs.clip(estimates.mean)
         residuals = ResidualWindow(window, model.past(window.history), estimate)
         corrected = self.features.baseline(residuals)[0]
@@ -83,6 +93,15 @@ class TwoStage(OnDirect):
 
     def forget(self, row: int) -> None:
         self.weather_model.forget(row)
+
+    @property
+    def networks(self) -> list[Network]:
+        ensembles = filter(None, (self.weather_model.ensemble, self.weather_model.scale))
+        return self.direct.networks + [member for ensemble in ensembles for member in ensemble.members]
+
+    @property
+    def longest_hole(self) -> int:
+        return self.weather_model.features.longest_hole
 
     @property
     def timelines(self) -> list[Timeline]:

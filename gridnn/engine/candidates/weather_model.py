@@ -1,19 +1,18 @@
 """The first stage when there is weather: from what is known about a time to the target's value then."""
 
-from copy import deepcopy
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from gridnn.engine import State
-from gridnn.engine.candidates.base import Training
 from gridnn.engine.networks import Ensemble, Examples
-from gridnn.engine.series import Series
+from gridnn.engine.series import Inputs, Series
 from gridnn.engine.source import aligned
 from gridnn.features.history import History, Window
 from gridnn.features.residuals import PastEstimates
-from gridnn.features.weather import WeatherFeatures, WeatherView
+from gridnn.features.weather import Sights, WeatherFeatures, WeatherView
 from gridnn.training.session import Session
 
 LEAST_SCALE = 0.1
@@ -40,37 +39,53 @@ class WeatherModel:
     estimates: np.ndarray = field(default_factory=lambda: np.empty(0))  # of the rows observed
     first: int = 0  # the row of the first of those
     estimate_gain: float = 3.0  # of the estimate among the inputs of `scale`, of which it is the most important
+    gains: Sequence[float] = (1.0, 1.0)  # on the networks' inputs, and on the outputs of `scale`
+    ageing: float = 0.0  # the share by which the error grows with each step of the weather's age
 
-    def predict(self, window: Window, ends: np.ndarray) -> Estimates:
-        """The estimates with the weights of each origin, and with weather given up to the rows `ends`."""
-        view, first = WeatherView(self.features, window.history), window.history.first
-        limits = view.limits(window.targets, ends)
+    def predict(self, inputs: Inputs, ends: np.ndarray) -> Estimates:
+        """The estimates with the weights and the weather of each origin, which is given up to the rows `ends`."""
+        window, view = inputs.window, WeatherView(self.features, inputs.window.history)
+        sights, first = view.sights(window, ends), window.history.first
 
         # Many origins see the same weather for a time through the same weights, so a long horizon costs little.
-        sights = window.targets * (self.features.look_ahead + self.features.longest_hole + 1) + limits - window.targets
-        _, seen, sight = np.unique(sights, return_index=True, return_inverse=True)
+        keys = (
+            sights.places * (self.features.look_ahead + self.features.longest_hole + 1) + sights.limits - sights.places
+        )
+        _, seen, sight = np.unique(keys, return_index=True, return_inverse=True)
         versions = self.ensemble.members[0].timeline.which(first + window.origins)
         _, cases, case = np.unique(sight * (versions.max() + 1) + versions, return_index=True, return_inverse=True)
-        x = view.inputs(window.targets[seen], limits[seen])[sight[cases]]
-        rows, origins = window.targets[cases], first + window.origins[cases]
+        x = self.scaled(view, sights.take(seen))[sight[cases]]
+        rows, origins = first + window.targets[cases], first + window.origins[cases]
 
         centre, spread = self.output_scaling
-        mean = self._base(view, rows, limits[cases]) + centre + spread * self.ensemble.predict(x, origins, first + rows)
+        mean = self._base(view, sights.take(cases)) + centre + spread * self.ensemble.predict(x, origins, rows)
         scale = np.ones(len(mean))
         if self.scale:
-            scale = np.fmax(1 + self.scale.predict(self.scale_inputs(x, mean), origins, rows), LEAST_SCALE)
-        given = {name: view.forecast(name, window.targets, limits) for name in self.features.forecasts}
-        return Estimates(mean[case], scale[case], given)
+            scale = np.fmax(
+                1 + self.gains[1] * self.scale.predict(self.scale_inputs(x, mean), origins, rows), LEAST_SCALE
+            )
+        mean, scale = mean[case], scale[case] * (1 + self.ageing * view.weather.ages[sights.places])
+        if (first_column := self.features.variables[0].columns[0]) in view.weather.given and self.features.leading:
+            mean[inputs.lacks(first_column, self.features.longest_hole)] = np.nan
+        if np.isnan(mean).any():
+            mean[np.isnan(mean) & inputs.dark] = 0
+        return Estimates(mean, scale, {name: view.forecast(name, sights) for name in self.features.forecasts})
 
     def examples(self, series: Series, rows: np.ndarray) -> Examples:
+        """Each row has the weather that was the newest when its time came, since that shows the relation best."""
         view = WeatherView(self.features, series.history)
-        limits = view.limits(rows, rows + self.features.look_ahead)
+        sights = view.sights(Window(series.history, rows, 0), rows + self.features.look_ahead)
         centre, spread = self.output_scaling
-        anomalies = (series.at(rows - 1, 1).actual - self._base(view, rows, limits) - centre) / spread
+        anomalies = (series.at(rows - 1, 1).actual - self._base(view, sights) - centre) / spread
         if self.drift_rows:
             earlier = Window(self.past(series.history).residuals, rows - self._drift_delay, 1)
             anomalies -= np.nan_to_num(earlier.mean(self.drift_rows)) / spread
-        return view.inputs(rows, limits), anomalies
+        return self.scaled(view, sights), anomalies
+
+    def scaled(self, view: WeatherView, sights: Sights) -> np.ndarray:
+        x = self.gains[0] * np.column_stack(list(view.inputs(sights).values()))
+        x[np.isnan(x[:, 0])] = np.nan
+        return x
 
     def learn(self, series: Series, rows: range, session: Session) -> None:
         at_once = self._drift_delay if self.drift_rows else len(rows)
@@ -79,16 +94,10 @@ class WeatherModel:
             self.ensemble.learn(self.examples(series, np.array(part)), series.history.first + part.start, session)
             self.observe(series, part)
 
-    def refitted(self, training: Training) -> Self:
-        """A copy that has also learnt the validation rows."""
-        model, rows = deepcopy(self), np.arange(training.split, training.stop)
-        model.ensemble.learn(self.examples(training.series, rows), training.split, training.trainer.session)
-        return model
-
     def observe(self, series: Series, rows: range) -> None:
         """Keep the estimate of each of these rows, whose residuals later forecasts look back on."""
         inputs, first = series.at(np.array(rows) - 1, 1), series.history.first
-        mean = self.predict(inputs.window, inputs.window.targets + self.features.look_ahead).mean
+        mean = self.predict(inputs, inputs.window.targets + self.features.look_ahead).mean
         earlier = aligned(self.estimates, self.first, first, first + rows.start)
         self.estimates, self.first = np.concatenate([earlier, inputs.clip(mean)]), first
 
@@ -101,16 +110,17 @@ class WeatherModel:
 
     def scale_inputs(self, x: np.ndarray, estimates: np.ndarray) -> np.ndarray:
         centre, spread = self.target_scaling
-        return np.column_stack([self.estimate_gain * np.clip((estimates - centre) / spread, -4, 4), x])
+        sizes = self.gains[0] * self.estimate_gain * np.clip((estimates - centre) / spread, -4, 4)
+        return np.column_stack([np.where(np.isnan(x[:, 0]), np.nan, sizes), x])
 
     @property
     def _drift_delay(self) -> int:
         """The level is taken this many rows before a reading, so that as many rows can be learnt together."""
         return max(self.drift_rows // 3, 1)
 
-    def _base(self, view: WeatherView, rows: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    def _base(self, view: WeatherView, sights: Sights) -> np.ndarray:
         forecasts = self.features.forecasts
-        return view.forecast(forecasts[0], rows, limits) if forecasts else np.zeros(len(rows))
+        return view.forecast(forecasts[0], sights) if forecasts else np.zeros(len(sights.rows))
 
     def state_dict(self) -> State:
         return (
@@ -118,6 +128,7 @@ class WeatherModel:
             | {"target_scaling": self.target_scaling, "output_scaling": self.output_scaling}
             | {"scale": self.scale and self.scale.state_dict(), "drift_rows": self.drift_rows}
             | {"estimates": self.estimates, "first": self.first, "estimate_gain": self.estimate_gain}
+            | {"gains": self.gains, "ageing": self.ageing}
         )
 
     @classmethod
@@ -128,4 +139,5 @@ class WeatherModel:
         )
         ensembles = Ensemble.from_state(state["ensemble"]), state["scale"] and Ensemble.from_state(state["scale"])
         observed = state["estimates"], state["first"]
-        return cls(features, *scalings, *ensembles, state["drift_rows"], *observed, state["estimate_gain"])
+        constants = state["estimate_gain"], state["gains"], state["ageing"]
+        return cls(features, *scalings, *ensembles, state["drift_rows"], *observed, *constants)

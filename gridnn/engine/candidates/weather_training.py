@@ -1,70 +1,128 @@
-"""The training of the weather model. Its networks are the same whatever model forecasts its residual."""
+"""The training of the weather model, and of the networks that say how large its error will be."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gridnn.engine.candidates.base import Training
+from gridnn.engine.candidates.base import Task, Training
 from gridnn.engine.candidates.weather_model import WeatherModel
-from gridnn.engine.networks import PENALTY, Ensemble, Folds, Network
+from gridnn.engine.networks import PENALTY, Ensemble, Examples, Folds
 from gridnn.engine.plan import MIN_SAMPLES
 from gridnn.errors import InputError
 from gridnn.features.auto import Auto
 from gridnn.features.residuals import week_of
-from gridnn.features.weather import WeatherFeatures
+from gridnn.features.weather import WeatherFeatures, WeatherView
 
-MEMBERS, SCALE_MEMBERS = 8, 3
-HIDDEN, SCALE_HIDDEN = 12, 4
-NOISE, SCALE_NOISE = 0.5, 2.0  # the filter's r, in variances of what is learnt
-DRIFT_NOISE = 4.0  # since what is left of a drift makes neighbouring rows err alike
+if TYPE_CHECKING:
+    from gridnn.engine.trainer import Trained
+
+MEMBERS, SCALE_MEMBERS, EPOCHS = 8, 3, 3  # unless the user chose them
+# The units in which the networks work set their prior: large inputs let the hidden units bend, as a power curve needs.
+INPUT_GAIN = 1.4
+OUTPUT_GAIN = 12.0  # on the initial output weights, so that the filter's first blocks already shape the hidden layer
+UNIT, SCALE_UNIT = 0.6, 1.4  # of the outputs, in deviations of what is learnt
+DRIFT_UNIT = 2.0  # since what is left of a drift makes neighbouring rows err alike
 DRIFT_WEEKS = 3
 PERSISTENT = 0.25  # the share of the residual's variance that is slower than that, from which on the level drifts
 
 
-def fit_weather_model(training: Training) -> WeatherModel:
-    """Fit to the rows before the split. The model comes with its folds, so its estimates of them are out of sample."""
-    series, trainer, depth = training.series, training.trainer, training.plan.horizon.leads[-1]
+class FittedWeather(NamedTuple):
+    model: WeatherModel  # with its folds, so that its estimates of the training rows are out of sample
+    members: list["Trained"]
+    scale_members: list["Trained"]
+
+
+def fit_weather_model(training: Training) -> FittedWeather:
     assert isinstance(training.features, Auto)
-    rows = np.arange(training.split)
+    series, split, rows = training.series, training.split, np.arange(training.stop)
     inputs, history = series.at(rows - 1, 1), series.history
-    features = WeatherFeatures.fit(history, inputs.actual, training.features, depth)
-    model = WeatherModel(features, _scaling(inputs.actual), [0.0, 1.0], Ensemble([]))
-    x, anomalies = model.examples(series, rows)
-    usable = ~np.isnan(anomalies + x[:, 0])
+    features = WeatherFeatures.fit(history, inputs.actual[:split], training.features, training.plan.horizon.leads[-1])
+    untrained = WeatherModel(
+        features, _scaling(inputs.actual[:split]), [0.0, 1.0], Ensemble([]), gains=(INPUT_GAIN, SCALE_UNIT)
+    )
+    x, anomalies = untrained.examples(series, rows)
+    usable = ~np.isnan(anomalies + x[:, 0]) & (rows < split)
     if usable.sum() < 2 * MIN_SAMPLES:
-        raise InputError(f"Too few rows: {usable.sum()} have both a reading and the columns known ahead. Give more.")
+        raise InputError(
+            f"Too few rows: {usable.sum()} have both a reading and weather that was issued before it. Give more; and "
+            "check that the weather covers the readings' times."
+        )
     centre, spread = _scaling(anomalies[usable])
-    y, folds = (anomalies - centre) / spread, Folds.over(len(rows), history.day, MEMBERS)
-    seeds = np.random.SeedSequence([training.plan.seed, len(features.variables)]).generate_state(
-        MEMBERS + SCALE_MEMBERS
+
+    def fitted(anomalies: np.ndarray, unit: float) -> tuple[WeatherModel, list["Trained"], np.ndarray]:
+        """The model with networks that have learnt these anomalies, and its out-of-fold residuals."""
+        ensemble, members = _train(training, (x, (anomalies - centre) / (unit * spread)), MEMBERS, stream=1)
+        model = replace(untrained, output_scaling=[centre, unit * spread], ensemble=ensemble)
+        return model, members, inputs.actual - inputs.clip(model.predict(inputs, rows + features.look_ahead).mean)
+
+    model, members, residuals = fitted(anomalies, UNIT)
+    span, drift = DRIFT_WEEKS * week_of(history), np.zeros(len(rows))
+    if split > 3 * span and np.nanvar(_slow(residuals[:split], span)) > PERSISTENT * np.nanvar(residuals[:split]):
+        model, members, residuals = fitted(anomalies - _drift(x / INPUT_GAIN, anomalies, usable, span), DRIFT_UNIT)
+        model, drift = replace(model, drift_rows=week_of(history)), _slow(residuals, span)
+    model, scale_members = _with_scale(model, training, drift)
+    return FittedWeather(model, members, scale_members)
+
+
+def _with_scale(model: WeatherModel, training: Training, drift: np.ndarray) -> tuple[WeatherModel, list["Trained"]]:
+    """The size of the error is learnt from the weather that forecasts really had at their origins."""
+    series = training.series
+    inputs = series.at_one_lead_each(np.arange(training.stop), series.horizon.leads)
+    view, ends = WeatherView(model.features, series.history), series.horizon.ends(series.history, inputs.window.origins)
+    sights, estimates = view.sights(inputs.window, ends), model.predict(inputs, ends).mean
+    sizes, ages = np.abs(inputs.actual - inputs.clip(estimates) - drift), view.weather.ages[sights.places]
+    known = ~np.isnan(sizes) & (sights.rows < training.split)
+    if known.sum() < 2 * MIN_SAMPLES:
+        raise InputError(
+            f"Too few rows: {known.sum()} could be forecast from the weather that was out at their origins. "
+            "Give runs that reach as far as the horizon, or a shorter horizon."
+        )
+    ageing = _ageing(ages[known], sizes[known])
+    sizes /= 1 + ageing * ages
+    relative = np.minimum(sizes / (sizes[known].mean() or 1.0), 10) - 1
+    examples = model.scale_inputs(model.scaled(view, sights), estimates), relative / SCALE_UNIT
+    members = _train(training, examples, SCALE_MEMBERS, stream=2)[1]
+    networks = [replace(member.network, covariance=[]) for member in members]  # they learn no more
+    return replace(model, scale=Ensemble(networks), ageing=ageing), members
+
+
+def _ageing(ages: np.ndarray, sizes: np.ndarray) -> float:
+    if not np.ptp(ages):
+        return 0.0
+    slope, fresh = np.polyfit(ages, sizes, 1)
+    return float(max(slope, 0) / (max(fresh, 0.2 * sizes.mean()) or 1.0))
+
+
+def _train(training: Training, examples: Examples, usual: int, stream: int) -> tuple[Ensemble, list["Trained"]]:
+    plan, rows = training.plan, np.arange(training.stop)
+    count = plan.members or (usual if plan.several_members else 1)
+    folds = (
+        Folds.over(training.stop, training.series.history.day, count)._replace(used=count)
+        if plan.cross_validated
+        else None
     )
-
-    def fitted(y: np.ndarray, noise: float) -> tuple[WeatherModel, np.ndarray]:
-        """The model with networks that have learnt `y`, and its out-of-fold estimates."""
-
-        def member(fold: int) -> Network:
-            kept = usable & (folds.of(rows) != fold)
-            kept = kept if kept.sum() >= MIN_SAMPLES else usable
-            return trainer.weather_network((x[kept], y[kept]), HIDDEN, noise, int(seeds[fold]), depth)
-
-        ensemble = Ensemble(trainer.session.map(member, range(MEMBERS)), folds)
-        trained = replace(model, output_scaling=[centre, spread], ensemble=ensemble)
-        return trained, trained.predict(inputs.window, rows + features.look_ahead).mean
-
-    model, estimates = fitted(y, NOISE)
-    residuals, span = inputs.actual - inputs.clip(estimates), DRIFT_WEEKS * week_of(history)
-    if len(rows) > 3 * span and np.nanvar(_slow(residuals, span)) > PERSISTENT * np.nanvar(residuals):
-        model, estimates = fitted(y - _drift(x, y, usable, span), DRIFT_NOISE)
-        model, residuals = replace(model, drift_rows=week_of(history)), inputs.actual - inputs.clip(estimates)
-        residuals -= _slow(residuals, span)
-
-    sizes = np.abs(residuals[usable])
-    examples = model.scale_inputs(x, estimates)[usable], np.minimum(sizes / (sizes.mean() or 1.0), 10) - 1
-    networks = trainer.session.map(
-        lambda seed: trainer.weather_network(examples, SCALE_HIDDEN, SCALE_NOISE, seed, 1), seeds[MEMBERS:].tolist()
-    )
-    return replace(model, scale=Ensemble([replace(each, covariance=[]) for each in networks]))  # they learn no more
+    scored, lead, tasks = ~np.isnan(examples[1] + examples[0][:, 0]), plan.horizon.leads[-1], []
+    for member, seed in enumerate(np.random.SeedSequence([plan.seed, 0, stream]).generate_state(count).tolist()):
+        held_out = folds.of(rows) == member if folds else rows >= training.split
+        held_out &= np.count_nonzero(scored & ~held_out) >= MIN_SAMPLES
+        tasks.append(
+            Task(
+                examples,
+                held_out,
+                1,
+                EPOCHS,
+                lead,
+                lead,
+                seed,
+                spare=member > 0,
+                sequential=False,
+                output_gain=OUTPUT_GAIN,
+            )
+        )
+    members = list(filter(None, training.trainer.train(tasks)))
+    return Ensemble([member.network for member in members], folds and folds._replace(used=len(members))), members
 
 
 def _slow(values: np.ndarray, span: int) -> np.ndarray:

@@ -21,6 +21,7 @@ class QualityControl:
     register: bool = False  # whether the target is a meter's register; all the rest is then about its rises
     unlogged: list[bool] = field(default_factory=list)  # if nights are not logged, the slots of the day that they take
     plausible: dict[str, list[float]] = field(default_factory=dict)  # other columns count as missing outside these
+    daylight: list[str] = field(default_factory=list)  # weather columns that are zero each night, and never all day
 
     @property
     def nights(self) -> bool:
@@ -53,16 +54,23 @@ class QualityControl:
             outside[known] &= ~(recent.max() > recent.min()).to_numpy()
         return outside
 
+    def without_outliers(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        found = {name: self.outliers(name, columns[name]) for name in columns.keys() & self.plausible.keys()}
+        return columns | {name: np.where(each, np.nan, columns[name]) for name, each in found.items() if each.any()}
+
     def state_dict(self) -> State:
         statistics = self.statistics and dict(zip(_STATISTICS, self.statistics, strict=True))
-        state = {"statistics": statistics, "bounds": self.bounds, "inferred_bounds": self.inferred}
+        state: State = {"statistics": statistics, "bounds": self.bounds, "inferred_bounds": self.inferred}
+        state |= {"daylight": self.daylight}
         return state | {"register": self.register, "unlogged": self.unlogged, "plausible": list(self.plausible.items())}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
         statistics = state["statistics"] and Statistics(*(state["statistics"][key] for key in _STATISTICS))
         bounds = state["bounds"], state["inferred_bounds"]
-        return cls(statistics, *bounds, state["register"], state["unlogged"], dict(state["plausible"]))
+        return cls(
+            statistics, *bounds, state["register"], state["unlogged"], dict(state["plausible"]), state["daylight"]
+        )
 
 
 def open_ended(bounds: list[float | None]) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from gridnn.engine.quality.control import QualityControl, rises_of
 from gridnn.engine.quality.screening import EXTREME, FAR, Statistics
@@ -27,6 +28,8 @@ def infer_control(
     inferred = [_floor(statistics.low, statistics.high), None]
     quality = QualityControl(statistics, inferred=inferred, register=register, unlogged=unlogged, plausible=plausible)
 
+    quality.daylight = [name for name in others if has_nights(columns[name], day) and _lit_daily(columns[name], day)]
+
     screened = quality.screen(columns[target], 0)["value"]
     least, most = float(np.nanmin(screened)), float(np.nanmax(screened))
     if has_nights(screened, day):
@@ -35,6 +38,12 @@ def infer_control(
         return replace(quality, bounds=list(bounds), inferred=[None, None])
     plateau = np.mean(screened >= most - 0.01 * (most - least)) >= 0.01  # as at rated power
     return replace(quality, inferred=[_floor(least, most), most if plateau else None])
+
+
+def _lit_daily(values: np.ndarray, day: int) -> bool:
+    """Whether it varies by day, and nearly every day has a value above zero."""
+    peaks = pd.Series(values).rolling(day, min_periods=1).max()[day:].dropna()
+    return len(np.unique(peaks)) > 2 and (peaks > 0).mean() > 0.97
 
 
 def _floor(least: float, most: float) -> float | None:

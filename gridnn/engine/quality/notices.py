@@ -50,12 +50,17 @@ def about_new_rows(
     if quality.register:
         for row in rows_where(np.diff(readings, prepend=np.nan) < 0)[-1:]:
             yield f"The register {target!r} falls to {readings[row]:g} at {when(row)}, which is taken for a reset."
-    for name in quality.plausible:
-        if len(outliers := rows_where(quality.outliers(name, columns[name]))):
-            yield (
-                f"{name!r}: {_count(outliers, 'value')}, from {columns[name][outliers[0]]:g} at {when(outliers[0])} "
-                "on, far outside the training range, taken as missing. If that is real, train again."
-            )
+    for name in source.inputs:
+        places = rows_where(quality.outliers(name, columns[name]))
+        yield from about_outliers(name, columns[name][places], rows.first + places, source)
+
+
+def about_outliers(name: str, values: np.ndarray, rows: np.ndarray, source: Source) -> Iterator[str]:
+    if len(rows):
+        yield (
+            f"{name!r}: {_count(rows, 'value')}, from {values[0]:g} at {source.clock.time(int(rows[0]))} on, far "
+            "outside the training range, taken as missing. If that is real, train again."
+        )
 
 
 def _count(rows: np.ndarray, noun: str) -> str:

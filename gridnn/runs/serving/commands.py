@@ -8,7 +8,7 @@ import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
 from gridnn import storage
-from gridnn.data.columns import find_column
+from gridnn.data.columns import as_list, find_column
 from gridnn.evaluation.metrics import measure_with_quantiles
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.reports.tables import as_text, figure, percent, with_iso_times, write_forecasts
@@ -16,7 +16,7 @@ from gridnn.runs import datasets
 from gridnn.runs.fleet_folder import Fleet
 from gridnn.runs.serving import fleet
 from gridnn.runs.serving.daily import Day, forecast
-from gridnn.runs.weather import read_weather
+from gridnn.runs.weather import Weather
 
 log = logging.getLogger(__name__)
 
@@ -28,8 +28,8 @@ def predict(config: DictConfig) -> None:
     if Fleet.is_at(day.folder):
         return fleet.serve(day, learn=False)
     forecaster = day.open(storage.locate(day.folder))
-    weather = read_weather(day.dataset, forecaster.reading)
-    table = forecast(forecaster, _frame(day, forecaster, weather, optional=True), weather)
+    weather = _weather(day, forecaster)
+    table = forecast(forecaster, _frame(day, forecaster, optional=True), weather)
     shown = with_iso_times(table if table.shape[1] <= MOST_COLUMNS else table.loc[:, :"upper"])
     log.info("%s", as_text(shown.map(figure).to_dict("records")))
     return _write(day.output("output"), table)
@@ -43,13 +43,11 @@ def update(config: DictConfig) -> None:
     with storage.locked(folder):
         forecaster = day.open(folder)
         before, pipeline = forecaster.last_learnt, forecaster.pipeline
-        weather = read_weather(day.dataset, forecaster.reading)
-        table = forecaster.update(_frame(day, forecaster, weather, optional=weather is not None))
+        weather = _weather(day, forecaster)
+        table = forecaster.update(_frame(day, forecaster, optional=weather is not None), weather=weather)
         _write(day.output("output"), table)  # first, so that a failure here leaves the update to be repeated
         day.keep(forecaster, folder, changed=forecaster.pipeline is not pipeline)
-    _tell_what_was_learnt(
-        forecaster, before, table, changed=forecaster.pipeline.observations is not pipeline.observations
-    )
+    _tell_what_was_learnt(forecaster, before, table, changed=forecaster.pipeline is not pipeline)
     return _write(path, forecast(forecaster, None, weather)) if (path := day.output("forecast_output")) else None
 
 
@@ -58,14 +56,21 @@ def _day(config: DictConfig) -> Day:
     return Day(settings)
 
 
-def _frame(day: Day, forecaster: Forecaster, weather: pd.DataFrame | None, optional: bool) -> pd.DataFrame | None:
+def _weather(day: Day, forecaster: Forecaster) -> pd.DataFrame | None:
+    weather, series = Weather(day.dataset, forecaster.reading), as_list(forecaster.reading.get("series"))
+    return weather.frame(
+        weather.site_of("/".join(map(str, series)) or forecaster.pipeline.source.target, forecaster.reading)
+    )
+
+
+def _frame(day: Day, forecaster: Forecaster, optional: bool) -> pd.DataFrame | None:
     """`dataset.target` names a column that has been renamed since training."""
     dataset, readings = day.dataset, None
     if datasets.is_given(dataset) or not optional:
         readings = datasets.load(dataset, day.reading_options(forecaster))
         if dataset["target"] is not None:
             readings[forecaster.pipeline.source.target] = readings[find_column(readings, dataset["target"], "target")]
-    return day.frame(forecaster, readings, weather)
+    return readings
 
 
 def _tell_what_was_learnt(forecaster: Forecaster, before: pd.Timestamp, table: pd.DataFrame, changed: bool) -> None:

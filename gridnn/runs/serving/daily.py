@@ -12,7 +12,6 @@ from gridnn.data.clock import step_of
 from gridnn.errors import InputError, imported
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.runs import datasets
-from gridnn.runs.weather import with_weather
 
 log = logging.getLogger(__name__)
 
@@ -54,20 +53,6 @@ class Day:
         remembered = {name: value for name, value in forecaster.reading.items() if name in datasets.READING}
         return remembered | datasets.reading_options(self.dataset)
 
-    def frame(
-        self, forecaster: Forecaster, readings: pd.DataFrame | None, weather: pd.DataFrame | None
-    ) -> pd.DataFrame | None:
-        source = forecaster.pipeline.source
-        if weather is None:
-            return readings
-        if not source.known_ahead:
-            raise InputError(
-                "The model was trained without weather. Leave dataset.weather out, or train again with it."
-            )
-        frame = with_weather(readings, weather, source.clock, source.target)
-        measured = [] if readings is not None else [source.target, *source.inputs]
-        return frame.assign(**dict.fromkeys(measured, float("nan")))
-
     def keep(self, forecaster: Forecaster, folder: Path, changed: bool) -> None:
         """Store the model if the update has `changed` it. A zone that it was given is remembered."""
         if self.dataset["timezone"] and not forecaster.reading.get("timezone") and forecaster.last_learnt.tz:
@@ -80,10 +65,11 @@ class Day:
 
 def forecast(forecaster: Forecaster, frame: pd.DataFrame | None, weather: pd.DataFrame | None) -> pd.DataFrame:
     """Where today's weather ends too soon, the model may still hold an earlier file's. That is said."""
-    table = forecaster.predict(frame)
-    if weather is not None and len(weather) > 1:
-        covered_until = weather.dropna(how="all").index[-1] + step_of(weather.index)
-        if len(missing := table["time"][table["time"] >= covered_until]):
+    table = forecaster.predict(frame, weather=weather)
+    if weather is not None and len(times := weather.dropna(how="all").index.unique().sort_values()) > 1:
+        times = times if table["time"].dt.tz else times.tz_localize(None)
+        covered_until = times[-1] + step_of(times)
+        if len(missing := table["time"][table["time"] >= covered_until]) and table["predicted"][missing.index].any():
             first, last = missing.iloc[0], missing.iloc[-1]
-            log.warning("The weather file lacks the times from %s to %s. An older forecast stands in.", first, last)
+            log.warning("The weather file lacks the times from %s to %s. An older forecast is used.", first, last)
     return table

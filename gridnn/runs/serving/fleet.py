@@ -13,8 +13,6 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import pandas as pd
-
 from gridnn import storage
 from gridnn.errors import InputError
 from gridnn.files import write_atomically
@@ -24,7 +22,7 @@ from gridnn.runs import datasets
 from gridnn.runs.fleet_folder import PAGE, Fleet
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.serving.daily import Day, forecast
-from gridnn.runs.weather import read_weather
+from gridnn.runs.weather import Weather
 from gridnn.training.session import Session
 
 log = logging.getLogger(__name__)
@@ -68,7 +66,7 @@ class _Job:
     fleet: Fleet
     learn: bool
     readers: dict[str, datasets.Reader] | None
-    weather: pd.DataFrame | None
+    weather: Weather
     forecasts: dict[str, str] = field(default_factory=dict)  # as CSV
     failures: dict[str, str] = field(default_factory=dict)
 
@@ -83,7 +81,7 @@ class _Job:
             log.warning("New in the file, and without a model: %s. Train the fleet again to add them.", _listed(new))
         for series, cause in fleet.untrained.items():
             log.warning("%s: It has no model. %s", series, cause)
-        return cls(day, fleet, learn, readers, read_weather(dataset, first.reading))
+        return cls(day, fleet, learn, readers, Weather(dataset, first.reading))
 
     def serve(self, series: str) -> None:
         folder, _serving.series = self.fleet.models[series], series
@@ -102,8 +100,8 @@ class _Job:
         before = forecaster.pipeline
         with _turn:
             readings = self.readers[series]() if self.readers else None
-            frame = self.day.frame(forecaster, readings, self.weather)
-            table = forecaster.update(frame) if self.learn else None
+            weather = self.weather.frame(self.weather.site_of(series, forecaster.reading))
+            table = forecaster.update(readings, weather=weather) if self.learn else None
         if table is not None:
             if self.day.output("output") and (len(table) or not (folder / FARED).exists()):
                 write_atomically(folder / FARED, as_csv(table, series))
@@ -112,7 +110,7 @@ class _Job:
             raise InputError("It has no readings in the file.")
         if not self.learn or self.day.output("forecast_output"):
             with _turn:
-                table = forecast(forecaster, None if self.learn else frame, self.weather)
+                table = forecast(forecaster, None if self.learn else readings, weather)
                 self.forecasts[series] = as_csv(table, series)
 
     def write_outputs(self) -> None:

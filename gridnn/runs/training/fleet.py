@@ -14,7 +14,7 @@ from gridnn.runs import datasets
 from gridnn.runs.fleet_folder import PAGE, Fleet
 from gridnn.runs.shell import as_literal
 from gridnn.runs.training.inputs import Inputs
-from gridnn.runs.weather import read_weather
+from gridnn.runs.weather import Weather
 
 _SET_ASIDE = ".series"
 
@@ -31,10 +31,11 @@ def expand(config: DictConfig, folder: Path) -> str | None:
     by = starred[0]
     dataset: Any = OmegaConf.to_container(config.dataset, resolve=True)
     dataset[by] = None
-    weather, shared = read_weather(dataset, {}), as_list(dataset["inputs"]) + as_list(dataset["known_ahead"])
+    weather, shared = Weather(dataset, {}), as_list(dataset["inputs"]) + as_list(dataset["known_ahead"])
     readers = datasets.load_each(dataset, datasets.reading_options(dataset), by, shared)
     if not readers:
         raise InputError("The file has no column for a fleet, beside the inputs and those known ahead.")
+    shutil.rmtree(folder / _SET_ASIDE, ignore_errors=True)
     for series, read in readers.items():
         try:
             Inputs.of(dataset | {by: series}, read(), weather).set_aside(place_of(folder, series))

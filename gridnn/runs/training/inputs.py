@@ -1,49 +1,55 @@
-"""What a training job reads: its series with the weather joined, from the files or from its fleet's one reading."""
+"""What a training job reads: its series, its weather and its site, from the files or from its fleet's one reading."""
 
 import json
+import logging
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gridnn.data.clock import step_of
 from gridnn.data.columns import as_list, find_column
 from gridnn.data.reading import found_in
-from gridnn.engine.source import Clock
 from gridnn.errors import InputError
 from gridnn.files import write_atomically, write_json
 from gridnn.runs import datasets
-from gridnn.runs.weather import read_weather, with_weather
+from gridnn.runs.weather import Weather
+
+log = logging.getLogger(__name__)
+
+_OF_THE_SITE = ("latitude", "longitude", "country")
 
 
 class Inputs(NamedTuple):
     frame: pd.DataFrame
-    target: Any
-    known_ahead: list[Any]
+    weather: pd.DataFrame | None
+    site: dict[str, Any]  # its coordinates and its country
     reading: dict[str, Any]  # what the model remembers, to read later files alike
 
     @classmethod
-    def of(cls, dataset: dict[str, Any], frame: pd.DataFrame, weather: pd.DataFrame | None) -> "Inputs":
+    def of(cls, dataset: dict[str, Any], frame: pd.DataFrame, weather: Weather) -> "Inputs":
         options = {name: value for name, value in datasets.reading_options(dataset).items() if name != "end"}
-        reading, known_ahead = options | found_in(frame), as_list(dataset["known_ahead"])
-        if weather is None:
-            return cls(frame, dataset["target"], known_ahead, reading)
-        if dataset["target"] is None and frame.shape[1] > 1:
-            raise InputError(f"Say which column is the target: {', '.join(map(repr, frame.columns[:12]))}.")
-        target = find_column(frame, dataset["target"] or 1, "target")
-        if target in weather:
-            raise InputError(f"The weather file also has a column {target!r}, as the target is called. Rename one.")
-        reading |= {"weather_options": dataset["weather_options"] or {}, "weather_dayfirst": weather.attrs["dayfirst"]}
-        joined = with_weather(frame, weather, Clock.through(frame.index, step_of(frame.index)), target)
-        return cls(joined, target, known_ahead or list(weather), reading)
+        series = "/".join(map(str, as_list(dataset["series"]))) or find_column(frame, dataset["target"] or 1, "target")
+        if weather.sites and series not in weather.sites:
+            log.warning("The table of sites does not list %r, so it takes the dataset's own options.", series)
+        site, listed = weather.site_of(series, {}), weather.sites.get(series, {})
+        reading = options | found_in(frame) | weather.to_remember(site)
+        return cls(
+            frame, weather.frame(site), {name: listed.get(name, dataset[name]) for name in _OF_THE_SITE}, reading
+        )
 
     @classmethod
     def read(cls, dataset: dict[str, Any]) -> "Inputs":
-        return cls.of(dataset, datasets.load(dataset, datasets.reading_options(dataset)), read_weather(dataset, {}))
+        return cls.of(dataset, datasets.load(dataset, datasets.reading_options(dataset)), Weather(dataset, {}))
 
     def set_aside(self, path: Path) -> None:
+        """The weather of a site is written once, for all its series."""
         write_atomically(path.with_suffix(".parquet"), self.frame.to_parquet(), durable=False)
-        write_json(path.with_suffix(".json"), self._asdict() | {"frame": None}, durable=False)
+        weather = (
+            None if self.weather is None else f"weather {self.reading.get('weather_site', '').encode().hex()[:200]}"
+        )
+        if self.weather is not None and not (path.parent / str(weather)).exists():
+            write_atomically(path.parent / str(weather), self.weather.to_parquet(), durable=False)
+        write_json(path.with_suffix(".json"), self._asdict() | {"frame": None, "weather": weather}, durable=False)
 
     @classmethod
     def taken_from(cls, path: Path) -> "Inputs | None":
@@ -53,4 +59,5 @@ class Inputs(NamedTuple):
         fields = json.loads(path.with_suffix(".json").read_bytes())
         if "error" in fields:
             raise InputError(fields["error"])
-        return cls(**fields | {"frame": pd.read_parquet(path.with_suffix(".parquet"))})
+        weather = None if fields["weather"] is None else pd.read_parquet(path.parent / fields["weather"])
+        return cls(**fields | {"frame": pd.read_parquet(path.with_suffix(".parquet")), "weather": weather})

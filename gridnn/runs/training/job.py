@@ -71,7 +71,7 @@ def _new_record(settings: dict[str, Any], swept: Swept) -> Record:
     """For the job that Hydra is running."""
     hydra, digest = HydraConfig.get(), hashlib.sha256(json.dumps(settings | {"threads": None}).encode())
     try:
-        for path in filter(None, (settings["dataset"]["path"], settings["dataset"]["weather"])):
+        for path in filter(None, (settings["dataset"][name] for name in ("path", "weather", "sites"))):
             for file in find_files(datasets.absolute(path)):
                 digest.update(str((file.stat().st_size, file.stat().st_mtime_ns)).encode())
     except InputError:
@@ -145,7 +145,7 @@ def _backtest(settings: dict[str, Any], inputs: Inputs, folder: Path, board: Boa
     with progress_bar() as progress:
         session = Session(settings["threads"], folder / "checkpoints", settings["checkpoint_seconds"], progress)
         session.watch = board.watch if board else None
-        result = evaluate(forecaster, inputs.frame, protocol, session)
+        result = evaluate(forecaster, inputs.frame, inputs.weather, protocol, session)
     if session.interrupted:
         result.metrics["stop_reason"] = "interrupted"
     result.forecaster.reading = inputs.reading
@@ -157,12 +157,12 @@ def _forecaster(settings: dict[str, Any], inputs: Inputs, validation: float | No
     options = {name: value for name, value in settings["forecast"].items() if name != "online"}
     if options["horizon"] is None and options["leads"] is None:
         options["horizon" if isinstance(dataset["lead"], str) else "leads"] = dataset["lead"]
-    options |= {name: dataset[name] for name in ("inputs", "latitude", "longitude", "country")}
+    options |= {name: dataset[name] for name in ("target", "inputs", "known_ahead")} | inputs.site
     options |= {name: settings[name] for name in ("backend", "device", "seed", "threads")}
     for group in GROUPS:
         own = dict(settings[group])
         options |= {group: imported(own.pop("_target_", None), group), f"{group}_options": own}
-    options |= {"target": inputs.target, "known_ahead": inputs.known_ahead, "validation": validation}
+    options |= {"validation": validation}
     return build("forecast", Forecaster, **options)
 
 
