@@ -14,6 +14,7 @@ class BaseForecasts(NamedTuple):
     """A row for each forecast. For a register, all values are rises since the origin."""
 
     means: dict[str, np.ndarray]  # by name
+    quantiles: dict[str, np.ndarray]  # by name, with a column for each level of `GRID`; NaN where a candidate has none
     origins: np.ndarray  # counted from the series' first row
     hours: np.ndarray  # of the day, at the time forecast
     scale: np.ndarray  # the size of error that the weather lets one expect, relative to the usual one
@@ -34,11 +35,11 @@ class BaseForecasts(NamedTuple):
     @property
     def as_issued(self) -> list[np.ndarray]:
         """The columns that a later revision could change."""
-        return [*self.means.values(), self.scale, self.idle, self.low, self.high]
+        return [*self.means.values(), *self.quantiles.values(), self.scale, self.idle, self.low, self.high]
 
     def take(self, rows: np.ndarray) -> "BaseForecasts":
-        means = {name: mean[rows] for name, mean in self.means.items()}
-        return BaseForecasts(means, *(column[rows] for column in self[1:]))
+        means, quantiles = ({name: values[rows] for name, values in each.items()} for each in self[:2])
+        return BaseForecasts(means, quantiles, *(column[rows] for column in self[2:]))
 
 
 def base_forecasts(candidates: Collection[Candidate], inputs: Inputs) -> BaseForecasts:
@@ -60,7 +61,8 @@ def _stepwise(candidates: Collection[Candidate], inputs: Inputs) -> BaseForecast
     }
     hours, scale = window.calendar("hour").astype(np.int64), np.ones(len(inputs)) * networks.scale
     origins, actual = history.first + window.origins, history.measured[window.targets]
-    return BaseForecasts(means, origins, hours, scale, ~np.isnan(inputs.idle), *inputs.limits, actual)
+    quantiles = {name: each for candidate in candidates for name, each in candidate.quantiles(inputs).items()}
+    return BaseForecasts(means, quantiles, origins, hours, scale, ~np.isnan(inputs.idle), *inputs.limits, actual)
 
 
 def _accumulated(candidates: Collection[Candidate], inputs: Inputs) -> BaseForecasts:

@@ -72,7 +72,7 @@ def _reweigh(
         if not np.isnan(errors[t, 0]):
             seen += 1
             _add_products(errors[t], max(rate, 1 / seen), seen > SETTLING, moments)
-            _descend(moments, weights)
+            descend(moments, weights, CAUTION)
         for i in range(len(weights)):
             trajectory[t, i] = weights[i]
 
@@ -93,11 +93,11 @@ def _add_products(errors: np.ndarray, rate: float, robust: bool, moments: np.nda
 
 
 @inlined
-def _descend(moments: np.ndarray, weights: np.ndarray) -> None:
+def descend(moments: np.ndarray, weights: np.ndarray, caution: float) -> None:
     """Move the best amount of weight within each pair. One sweep a row keeps up with moments that change slowly."""
     for i in range(len(weights)):
         for j in range(i):
-            pull_i, pull_j = CAUTION * _apart(moments, i, 0), CAUTION * _apart(moments, j, 0)
+            pull_i, pull_j = caution * _apart(moments, i, 0), caution * _apart(moments, j, 0)
             slope, curvature = pull_i * weights[i] - pull_j * weights[j], pull_i + pull_j + _apart(moments, i, j)
             for k in range(len(weights)):
                 slope += (moments[i, k] - moments[j, k]) * weights[k]

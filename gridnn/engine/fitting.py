@@ -36,6 +36,8 @@ log = logging.getLogger(__name__)
 
 ENOUGH_ERRORS = 30  # out of sample at each lead, or else the quantiles come from the training rows
 MOST_CALIBRATED, MOST_SCORED = 200_000, 300_000  # forecasts behind the first calibration, and behind a fit's scores
+GROWTH = 3  # times the rows of a fit, at which the next is due
+MOST_ROWS_KEPT, MOST_NUMBERS_KEPT = 2**15, 2**18  # for that
 
 
 @dataclass
@@ -58,7 +60,18 @@ def fit(plan: Plan, source: Source, feed: Feed, session: Session, watch: Callabl
 
     observations, monitor = replace(observations, fill=training.features.fill), Monitor.starting(source.clock.day)
     final = {kind: each.final for kind, each in fitted.items()}
-    calibrated = Pipeline(plan.horizon, plan.levels, observations, weather, final, buckets, monitor, stop, stop)
+    calibrated = Pipeline(
+        plan.horizon,
+        plan.levels,
+        observations,
+        weather,
+        final,
+        buckets,
+        monitor,
+        stop,
+        stop,
+        grows_at=_grows_at(plan, observations, weather),
+    )
     pipeline = _at_the_last_reading(calibrated, training)
     trained = [network for each in fitted.values() for network in each.trained]
     unit = next(each.unit for each in fitted.values() if each.unit is not None)
@@ -71,7 +84,7 @@ def _screened(plan: Plan, source: Source, feed: Feed, split: int) -> tuple[Obser
     longest, known = plan.horizon.leads[-1], feed.until(split)
     training = known.rows.columns | dict(zip(source.known_ahead, known.weather.newest(0, split).T, strict=True))
     _require_something_to_learn(training, source.target, longest)
-    quality = infer_control(plan.bounds, training, source.target, source.clock.day)
+    quality = infer_control(plan.bounds, training, source.target, source.clock.day, source.clock.times(0, split).hour)
     observations = Observations.of(source, quality, feed.rows, fill=0)
     for notice in notices.about_the_series(quality, source.target):
         log.warning("%s", notice)
@@ -126,6 +139,15 @@ def _training(
     simple = not features.shares_leads or plan.recursive or register
     combined = plan.weigh if plan.weigh is not None else (plan.several_members or two_stage) and not simple
     return Training(plan, series, split, leads, features, two_stage, combined, trainer, watch)
+
+
+def _grows_at(plan: Plan, observations: Observations, weather: WeatherArchive) -> int | None:
+    """The rows at which the next fit is due; or None if it would take more data than a stored model may keep."""
+    rows, grows = observations.last + 1, plan.default_method if plan.grow is None else plan.grow
+    numbers = rows * len(observations.rows.columns) + len(weather.between(0, rows)) * (len(weather.names) + 3)
+    return (
+        GROWTH * rows if grows and GROWTH * rows <= MOST_ROWS_KEPT and GROWTH * numbers <= MOST_NUMBERS_KEPT else None
+    )
 
 
 def _held_out(training: Training) -> range:

@@ -1,6 +1,6 @@
 """Forecasts as arrays, and the one way from those to a frame."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,9 @@ import pandas as pd
 from gridnn.engine.source import Clock
 
 INTERVAL = ("lower", "upper")
+GRID = np.array(
+    [0.01, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.99]
+)  # the levels at which quantiles are combined
 
 
 def column_of(level: float) -> str:
@@ -44,17 +47,25 @@ class Forecasts(NamedTuple):
     predicted: np.ndarray
     persistence: np.ndarray
     quantiles: np.ndarray  # a column for each of the rising levels
-    weights: np.ndarray  # a column for each candidate
+    candidates: dict[tuple[str, str], np.ndarray]  # by name: its "mean", its "weight", and its "quantile weight"
 
     @classmethod
-    def none(cls, levels: int, candidates: int) -> Self:
+    def none(cls, levels: int) -> Self:
         rows, values = np.empty(0, np.int64), np.empty(0)
-        return cls(rows, rows, values, values, values, np.empty((0, levels)), np.empty((0, candidates)))
+        return cls(rows, rows, values, values, values, np.empty((0, levels)), {})
 
     @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
-        filled = [part for part in parts if len(part.leads)] or parts[:1]
-        return filled[0] if len(filled) == 1 else cls(*map(np.concatenate, zip(*filled, strict=True)))
+    def joined(cls, parts: list[Self]) -> "Forecasts":
+        """A candidate that some of the parts lack is NaN there."""
+        parts = [part for part in parts if len(part.leads)] or parts[:1]
+        if len(parts) == 1:
+            return parts[0]
+        candidates = {
+            key: np.concatenate([part.candidates.get(key, np.full(len(part.leads), np.nan)) for part in parts])
+            for key in dict.fromkeys(key for part in parts for key in part.candidates)
+        }
+        columns: list[Any] = [np.concatenate(each) for each in zip(*(part[:-1] for part in parts), strict=True)]
+        return cls._make([*columns, candidates])
 
     @property
     def targets(self) -> np.ndarray:
@@ -63,15 +74,19 @@ class Forecasts(NamedTuple):
     @property
     def as_issued(self) -> list[np.ndarray]:
         """The columns that a later revision could change."""
-        return [self.predicted, self.persistence, self.quantiles, self.weights]
+        return [self.predicted, self.persistence, self.quantiles]
 
     def interval(self, levels: Levels) -> tuple[np.ndarray, np.ndarray]:
         """Two of the quantiles, widened where need be to hold the mean, however skewed the errors."""
         lower, upper = (self.quantiles[:, place] for place in levels.interval)
         return np.minimum(lower, self.predicted), np.maximum(upper, self.predicted)
 
-    def where(self, kept: np.ndarray) -> Self:
-        return self if kept.all() else type(self)(*(column[kept] for column in self))
+    def where(self, kept: np.ndarray) -> "Forecasts":
+        if kept.all():
+            return self
+        candidates = {key: column[kept] for key, column in self.candidates.items()}
+        columns: list[Any] = [column[kept] for column in self[:-1]]
+        return Forecasts._make([*columns, candidates])
 
     def frame(self, clock: Clock, levels: Levels) -> pd.DataFrame:
         first, stop = (int(self.origins.min()), int(self.targets.max()) + 1) if len(self.leads) else (0, 0)

@@ -1,7 +1,9 @@
 """The latest rows of a series, as they came and as quality control screened them."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -14,6 +16,7 @@ from gridnn.engine.quality.screening import CHECK, NEW_LEVEL
 from gridnn.engine.series import Series
 from gridnn.engine.source import Rows, Source, aligned
 from gridnn.engine.weather_archive import WeatherArchive
+from gridnn.features.days import Days
 from gridnn.features.history import History
 
 log = logging.getLogger(__name__)
@@ -42,6 +45,11 @@ class Observations:
         """The row of the last reading."""
         return self.rows.first + len(self.checks) - 1
 
+    @property
+    def trusted(self) -> np.ndarray:
+        """The target at each row up to the last reading, with NaN where it is missing or imputed."""
+        return np.where(self.checks["verdict"] > NEW_LEVEL, np.nan, self.checks["value"])
+
     def add(self, new: Rows) -> "Observations":
         """The buffer with new rows, whose values replace older ones. It is this one if they change nothing."""
         span = self.rows.first, max(self.rows.stop, new.stop)
@@ -68,8 +76,11 @@ class Observations:
         then, now = (each.rows.between(earlier.rows.first, earlier.last + 1).columns for each in (earlier, self))
         return not all(np.array_equal(then[name], now[name], equal_nan=True) for name in then)
 
-    def series(self, horizon: Horizon, weather: WeatherArchive) -> Series:
-        """The screened rows and the weather, up to the end of the last reading's horizon."""
+    def series(self, horizon: Horizon, weather: WeatherArchive, earlier: Sequence[float] | np.ndarray = ()) -> Series:
+        """The screened rows and the weather, up to the end of the last reading's horizon.
+
+        `earlier` has the trusted readings before the buffer.
+        """
         source, first, stop = self.source, self.rows.first, self.last + 1 + horizon.leads[-1]
         columns, times = self.rows.between(first, stop).columns, source.clock.times(first, stop)
         readings, site, vintages = columns[source.target], source.site.columns(times), None
@@ -84,7 +95,12 @@ class Observations:
         history = History(
             times, source.clock.step, columns, *roles, self.fill, imputed, first, source.intervals, vintages
         )
-        return Series(history, readings, self.checks, self.quality, horizon)
+
+        def tabulate() -> Days:
+            times, values = source.clock.times(first - len(earlier), stop), np.concatenate([earlier, history.measured])
+            return Days.of(times, values, history.day, len(earlier), source.site.holidays(times))
+
+        return Series(history, readings, self.checks, self.quality, horizon, cache(tabulate))
 
     def between(self, start: int, stop: int) -> "Observations":
         """Only those rows, of which the last reading must be one."""

@@ -1,5 +1,6 @@
 """A trained forecaster: its components, and the forecasts that follow from them."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, cast
 
@@ -15,6 +16,7 @@ from gridnn.engine.candidates.kinds import candidate_from_state
 from gridnn.engine.forecast_log import ForecastLog
 from gridnn.engine.forecasts import Forecasts, Levels
 from gridnn.engine.horizon import Horizon
+from gridnn.engine.long_history import LongHistory
 from gridnn.engine.monitor import Monitor
 from gridnn.engine.networks import Network
 from gridnn.engine.observations import Observations
@@ -42,7 +44,10 @@ class Pipeline:
     monitor: Monitor
     learnt: int  # the rows that are learnt for good; with weather, the latest readings wait for that after them
     trained: int  # the rows that it was fitted to; no forecast is claimed from an origin before the last of those
-    log: ForecastLog = field(default_factory=ForecastLog)
+    log: ForecastLog = field(default_factory=ForecastLog)  # of the forecasts that users got
+    base_log: ForecastLog = field(default_factory=ForecastLog)  # of the base forecasts behind them
+    history: LongHistory = field(default_factory=LongHistory)
+    grows_at: int | None = None  # the number of rows at which it is refitted to all of them
 
     @property
     def source(self) -> Source:
@@ -93,12 +98,12 @@ class Pipeline:
         return {"target": self.source.target, "last_reading": last_reading} | report
 
     def series(self) -> Series:
-        return self.observations.series(self.horizon, self.weather)
+        return self.observations.series(self.horizon, self.weather, self.history.trusted)
 
     def receive(self, new: Feed) -> "Pipeline":
         """A pipeline that holds the new data, and shares all else with this one. It is this one if nothing is new."""
         observations, quality = self.observations.add(new.rows), self.observations.quality
-        given = without_dark_days(new.weather.between(self._first_weather, np.inf), quality, self.source)
+        given = without_dark_days(new.weather.between(self.first_weather, np.inf), quality, self.source)
         weather = self.weather.add(given, observations.last)
         if observations is self.observations and weather is self.weather:
             return self
@@ -110,18 +115,25 @@ class Pipeline:
         return {name: inputs.lacks(name, self.model.longest_hole) for name in self.source.known_ahead}
 
     @property
-    def _first_weather(self) -> int:
+    def first_weather(self) -> int:
         """The first row whose weather a forecast that is still to be made or scored can read."""
         return self.learnt - self.horizon.leads[-1] - self.source.margin - self.warm_up
 
     def forget(self) -> None:
         """Let go of the rows that no forecast will need again."""
         start, ahead = self.learnt - self.look_back, max(HORIZONS_KEPT * self.horizon.leads[-1], self.look_back)
+        rows, day = self.observations.rows, self.source.clock.day
+        dropped = Feed(rows.between(rows.first, start), self.weather.between(0, self.first_weather))
+        days = max(candidate.look_back_days for candidate in self.candidates.values())
+        trusted = self.observations.trusted[: max(start - rows.first, 0)]
+        self.history = self.history.extended(
+            trusted, (days + 2) * day if days else 0, dropped if self.grows_at else None
+        )
         self.observations = self.observations.between(start, self.observations.last + 1 + ahead)
-        self.weather = self.weather.between(self._first_weather, self.observations.last + 1 + ahead)
-        self.log = self.log.pending(self.learnt)
+        self.weather = self.weather.between(self.first_weather, self.observations.last + 1 + ahead)
+        self.log, self.base_log = self.log.pending(self.learnt), self.base_log.pending(self.learnt)
         for candidate in self.candidates.values():
-            candidate.forget(start)
+            candidate.forget(start, day)
 
     def reset_memory(self) -> None:
         for candidate in self.candidates.values():
@@ -133,24 +145,26 @@ class Pipeline:
     def forecast(self, series: Series, leads: np.ndarray, base: BaseForecasts) -> Forecasts:
         """Combine the base forecasts and add the quantiles, each with the state of its origin."""
         scores, count = normal_scores(self.levels.rising), len(leads)
-        predicted, quantiles, weights = (
-            np.empty(count),
-            np.empty((count, len(scores))),
-            np.empty((count, len(self.names))),
-        )
+        predicted, quantiles = np.empty(count), np.empty((count, len(scores)))
+        candidates = defaultdict(lambda: np.empty(count), {("mean", name): mean for name, mean in base.means.items()})
         places = np.searchsorted([bucket.leads[-1] for bucket in self.buckets], leads)
         for index in np.unique(places):
             bucket, rows = self.buckets[index], np.flatnonzero(places == index)
             part = base.take(rows)
-            predicted[rows], weights[rows] = bucket.predict(part), bucket.combiner.timeline.at(part.origins)
-            quantiles[rows] = bucket.calibrator.quantiles(part, predicted[rows], scores)
+            predicted[rows] = bucket.predict(part)
+            quantiles[rows] = bucket.quantiles(part, predicted[rows], scores)
+            for key, weights in bucket.weights(part.origins).items():
+                candidates[key][rows] = weights
 
         origins = base.origins - series.history.first
         last = carried_forward(series.readings)[origins]
         if series.quality.register:
             bounds = open_ended(series.quality.bounds)
             predicted, quantiles = (last + predicted).clip(*bounds), (last[:, None] + quantiles).clip(*bounds)
-        return Forecasts(base.origins, leads, series.readings[origins + leads], predicted, last, quantiles, weights)
+            candidates |= {("mean", name): last + mean for name, mean in base.means.items()}
+        return Forecasts(
+            base.origins, leads, series.readings[origins + leads], predicted, last, quantiles, dict(candidates)
+        )
 
     def state_dict(self) -> State:
         horizon, levels, monitor = self.horizon, self.levels, self.monitor
@@ -160,9 +174,12 @@ class Pipeline:
             "observations": self.observations.state_dict(),
             "weather": self.weather.state_dict(),
             "log": self.log.state_dict(),
+            "base_log": self.base_log.state_dict(),
             "candidates": [candidate.state_dict() for candidate in self.candidates.values()],
             "buckets": [bucket.state_dict() for bucket in self.buckets],
             "monitor": monitor.state_dict(),
+            "history": self.history.state_dict(),
+            "grows_at": self.grows_at,
             "learnt": self.learnt,
             "trained": self.trained,
         }
@@ -181,4 +198,7 @@ class Pipeline:
             state["learnt"],
             state["trained"],
             ForecastLog.from_state(state["log"]),
+            ForecastLog.from_state(state["base_log"]),
+            LongHistory.from_state(state["history"]),
+            state["grows_at"],
         )

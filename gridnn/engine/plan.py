@@ -19,7 +19,7 @@ VALIDATION = 0.15  # of the rows, if the members are not cross-validated
 class Plan:
     """Most fields are `Forecaster`'s options of the same names."""
 
-    AS_GIVEN: ClassVar = ("bounds", "members", "validation", "refit", "weigh", "backend", "device", "seed")
+    AS_GIVEN: ClassVar = ("bounds", "members", "validation", "refit", "weigh", "grow", "backend", "device", "seed")
 
     horizon: Horizon
     levels: Levels
@@ -35,6 +35,7 @@ class Plan:
     validation: float | None
     refit: bool | None
     weigh: bool | None
+    grow: bool | None
     backend: str
     device: str
     seed: int

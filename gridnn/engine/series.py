@@ -1,5 +1,6 @@
 """A series as the candidates see it, and the inputs of a set of forecasts from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from gridnn.engine.horizon import Horizon
 from gridnn.engine.quality.control import QualityControl, open_ended
 from gridnn.engine.quality.screening import FAINT, OUTAGE
 from gridnn.features.auto import DAYS
+from gridnn.features.days import Days
 from gridnn.features.history import History, Steps, Window, carried_forward
 from gridnn.features.variables import interpolated
 
@@ -24,6 +26,11 @@ class Series:
     checks: np.ndarray  # of each row up to the last reading
     quality: QualityControl
     horizon: Horizon
+    tabulate: Callable[[], Days]  # makes the table of days once, if a candidate asks for it
+
+    @property
+    def days(self) -> Days:
+        return self.tabulate()
 
     def at(self, origins: np.ndarray, leads: Steps) -> "Inputs":
         return Inputs(self, Window(self.history, origins, leads))
@@ -63,6 +70,7 @@ class Inputs:
         earlier = self._earlier_days
         least, most = np.fmin.reduce(earlier), np.fmax.reduce(earlier)
         night = ((~np.isnan(earlier)).sum(axis=0) >= 2) & (most <= statistics.night)
+        night &= ~np.isin(window.calendar("hour").astype(int), self.series.quality.busy_hours)
         outage = (self._check("verdict") == OUTAGE) & (self._check("idle") >= window.each_lead)
         return np.where(night, np.minimum(most, np.fmax(least, 0)), np.where(outage, 0, np.nan))
 

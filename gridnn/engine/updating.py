@@ -7,14 +7,14 @@ import numpy as np
 
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.pipeline import Pipeline
-from gridnn.engine.walk_forward import advance
+from gridnn.engine.walk_forward import Refit, advance
 from gridnn.engine.weather_archive import Feed
 from gridnn.training.session import Session
 
 log = logging.getLogger(__name__)
 
 
-def update(pipeline: Pipeline, new: Feed, session: Session) -> tuple[Pipeline, Forecasts]:
+def update(pipeline: Pipeline, new: Feed, session: Session, refit: Refit) -> tuple[Pipeline, Forecasts]:
     """The pipeline after the new data, which is the one given if they changed nothing, and its forecasts of them."""
     source, known, last = pipeline.source, pipeline.observations.last, new.rows.last_with(pipeline.source.target)
     if last is not None and last > known:
@@ -24,7 +24,7 @@ def update(pipeline: Pipeline, new: Feed, session: Session) -> tuple[Pipeline, F
             log.warning(
                 "The model stands at %s and the data begin at %s. The rows between count as a gap.", stands, begins
             )
-    after, forecasts = advance(pipeline, new, True, session)
+    after, forecasts = advance(pipeline, new, session, refit)
 
     # Rows past the last reading are there for the weather, if there is any. Otherwise the feed left them empty.
     unanswered = 0 if source.known_ahead else max(new.rows.stop - 1 - after.observations.last, 0)

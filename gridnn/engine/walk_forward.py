@@ -1,5 +1,7 @@
 """The one walk-forward loop. A backtest, `update` and `predict` all run it, so a test shows what production does."""
 
+import logging
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, replace
 
@@ -7,37 +9,78 @@ import numpy as np
 
 from gridnn.engine.buckets import representative
 from gridnn.engine.forecast_log import MOST_NUMBERS, ForecastLog
-from gridnn.engine.forecasts import Forecasts
+from gridnn.engine.forecasts import GRID, Forecasts
+from gridnn.engine.long_history import LongHistory
 from gridnn.engine.observations import Observations
 from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.series import Series
+from gridnn.engine.source import Source
 from gridnn.engine.weather_archive import Feed
 from gridnn.errors import InputError
 from gridnn.training.session import Session
 
+log = logging.getLogger(__name__)
+
 BATCH_ROWS = 2048  # rows learnt at once; the weights after each are held meanwhile
-BATCH_FORECASTS = 2**20
+BATCH_FORECASTS = 2**17
 
 
-def advance(pipeline: Pipeline, new: Feed, online: bool, session: Session) -> tuple[Pipeline, Forecasts]:
-    """The pipeline after the new rows, and its forecasts of them as they stood at their origins.
+Refit = Callable[[Source, Feed], Pipeline]
 
-    The networks learn only if `online`. The combiners and the calibrators always do. The pipeline given is unchanged.
+
+def advance(pipeline: Pipeline, new: Feed, session: Session, refit: Refit | None) -> tuple[Pipeline, Forecasts]:
+    """The pipeline after the new data, and its forecasts of them as they stood at their origins.
+
+    With `refit` it learns online: the networks learn, and it grows when that is due. The combiners and the calibrators
+    learn in any case. The pipeline given is unchanged.
     """
     received, known = pipeline.receive(new), pipeline.observations.last
     if received is pipeline:
         return pipeline, _none(pipeline)
-    after = deepcopy(received)
-    if received.weather is not pipeline.weather or received.observations.revises(pipeline.observations):
-        after.log = _logged(pipeline, session)
-    series, stop = after.series(), after.observations.last + 1
-    loop = _Loop(series, session, online, series.horizon.leads)
+    after, stop, parts = deepcopy(received), received.observations.last + 1, []
+    revised = received.weather is not pipeline.weather or received.observations.revises(pipeline.observations)
+    if revised or (refit and _grows_by(after, stop)):
+        after.log, after.base_log = _logged(pipeline, session)
+    while refit and _grows_by(after, stop):
+        parts.append(_Loop(after.series(), session, True, after.horizon.leads).run(after, after.grows_at or 0))
+        after = _grown(after, refit, session)
+    loop = _Loop(after.series(), session, refit is not None, after.horizon.leads)
     # The latest readings are learnt on a copy, and again when the weather after them has come.
-    parts = [loop.run(after, stop - after.look_ahead)]
+    parts.append(loop.run(after, stop - after.look_ahead))
     if after.learnt < stop and known < after.observations.last:
         parts.append(loop.run(deepcopy(after), stop))
     after.forget()
     return after, Forecasts.joined([part.where(part.targets > known) for part in parts])
+
+
+def _grows_by(pipeline: Pipeline, stop: int) -> bool:
+    return pipeline.grows_at is not None and pipeline.grows_at <= stop - pipeline.look_ahead
+
+
+def _grown(pipeline: Pipeline, refit: Refit, session: Session) -> Pipeline:
+    """A pipeline that is fitted anew to all the rows learnt, and stands where this one does.
+
+    The fit ends a horizon earlier, and the rest is learnt online, so that every pending forecast has its origin's
+    state.
+    """
+    feed = pipeline.history.before(Feed(pipeline.observations.rows, pipeline.weather))
+    target, time = pipeline.source.target, pipeline.source.clock.time(pipeline.learnt - 1)
+    try:
+        grown = refit(pipeline.source, feed.until(pipeline.learnt - pipeline.horizon.leads[-1] + 1))
+    except InputError as error:
+        log.warning("The model of %r could not be refitted at %s, and goes on as it is. %s", target, time, error)
+        return replace(pipeline, grows_at=None)
+    log.warning(
+        "The model of %r has grown: it was refitted to its %d rows up to %s (option: grow).",
+        target,
+        pipeline.learnt,
+        time,
+    )
+    grown = replace(
+        grown, observations=grown.observations.add(feed.rows), weather=feed.weather.between(grown.first_weather, np.inf)
+    )
+    _Loop(grown.series(), session, True, []).run(grown, pipeline.learnt)
+    return replace(grown, monitor=pipeline.monitor, log=pipeline.log)
 
 
 def caught_up(pipeline: Pipeline, known: int, session: Session) -> tuple[Pipeline, Series]:
@@ -54,9 +97,10 @@ def caught_up(pipeline: Pipeline, known: int, session: Session) -> tuple[Pipelin
 def rewound(pipeline: Pipeline, past: Feed, stop: int) -> Pipeline:
     """A pipeline that knows all that it has learnt, but stands before the row `stop` of an earlier stretch."""
     after, now = deepcopy(pipeline), pipeline.observations
-    rows = past.rows.between(max(stop - after.look_back, past.rows.first), stop)
+    rows = past.rows.between(past.rows.first, stop)
     after.observations = Observations.of(now.source, now.quality, rows, now.fill)
-    after.weather, after.log = past.weather, ForecastLog()
+    after.weather, after.history, after.grows_at = past.weather, LongHistory(), None
+    after.log = after.base_log = ForecastLog()
     after.learnt, after.trained = after.observations.last + 1, past.rows.first + 1
     for timeline in after.timelines:
         timeline.restart(after.learnt)
@@ -69,11 +113,11 @@ def rewound(pipeline: Pipeline, past: Feed, stop: int) -> Pipeline:
     return after
 
 
-def _logged(pipeline: Pipeline, session: Session) -> ForecastLog:
-    """The log with the forecasts that wait for their readings, from the origins that had weather for all of them."""
+def _logged(pipeline: Pipeline, session: Session) -> tuple[ForecastLog, ForecastLog]:
+    """The logs with the forecasts that wait for their readings, from the origins that had weather for all of them."""
     last, leads = pipeline.observations.last, np.array(pipeline.horizon.leads)
     live, series = caught_up(replace(pipeline, weather=pipeline.weather.in_hand(last)), last, session)
-    width = len(leads) * (len(live.levels.rising) + 2 * len(live.names))
+    width = len(leads) * (len(live.levels.rising) + len(live.names) + len(GRID) * len(live.candidates))
     starts = np.arange(max(last + 1 - min(leads[-1], MOST_NUMBERS // width + 1), live.trained - 1), last + 1)
     origins, leads = starts.repeat(len(leads)) - series.history.first, np.tile(leads, len(starts))
     due = np.logical_or(*_due(live, series, origins, leads)) & (origins + leads >= len(series.checks))
@@ -82,11 +126,14 @@ def _logged(pipeline: Pipeline, session: Session) -> ForecastLog:
     lacking = live.lacking_weather(series.at(origins, leads)).values() if len(order) else ()
     complete = ~np.isin(origins, [origin for each in lacking for origin in np.unique(origins[each])])
     if not complete.any():
-        return pipeline.log
+        return pipeline.log, pipeline.base_log
     origins, leads = origins[complete], leads[complete]
     base = live.base_forecasts(series.at(origins, leads))
-    made = np.flatnonzero(base.made)
-    return pipeline.log.add(base.take(made), live.forecast(series, leads[made], base.take(made)))
+    base, leads = base.take(np.flatnonzero(base.made)), leads[base.made]
+    final = live.forecast(series, leads, base)
+    return pipeline.log.add(base.origins, leads, final.as_issued), pipeline.base_log.add(
+        base.origins, leads, base.as_issued
+    )
 
 
 def _due(pipeline: Pipeline, series: Series, origins: np.ndarray, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -118,13 +165,13 @@ class _Loop:
         base = pipeline.base_forecasts(self.series.at(origins, leads))
         for mean in base.means.values():
             mean[base.origins < pipeline.trained - 1] = np.nan
-        pipeline.log.restore_base(base, leads)
+        pipeline.base_log.restore(base.origins, leads, base.as_issued)
         for bucket in pipeline.buckets:
             bucket.learn(base.take(np.flatnonzero(leads == representative(bucket.leads))), pipeline.learnt)
 
         made = np.flatnonzero(wanted & base.made)
         forecasts = pipeline.forecast(self.series, leads[made], base.take(made))
-        pipeline.log.restore(forecasts)
+        pipeline.log.restore(forecasts.origins, forecasts.leads, forecasts.as_issued)
         pipeline.monitor.learn(forecasts, self.series.history, rows, pipeline.levels)
         pipeline.learnt += len(rows)
         for timeline in pipeline.timelines:
@@ -153,4 +200,4 @@ class _Loop:
 
 
 def _none(pipeline: Pipeline) -> Forecasts:
-    return Forecasts.none(len(pipeline.levels.rising), len(pipeline.names))
+    return Forecasts.none(len(pipeline.levels.rising))

@@ -62,9 +62,9 @@ def linear(history: History, rows: int, window: Window) -> np.ndarray | None:
         return None
     fitted = Window(history, origins, lead)
     base, unit = features.baseline(fitted)
-    columns, target = list(features.columns(fitted).values()), (history.measured[fitted.targets] - base) / unit
+    columns, target = features.columns(fitted), (history.measured[fitted.targets] - base) / unit
     scaling = Scaling.fit(columns, target, features)
-    x = np.nan_to_num(scaling.inputs(columns))
+    x = np.nan_to_num(scaling.inputs(list(columns.values())))
     middle = x.mean(axis=0)
     x -= middle
     weights = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ target)

@@ -78,6 +78,18 @@ def against_baselines(table: pd.DataFrame, names: list[str], pinballs: list[np.n
     return {"baselines": errors, "loses_to": winners} | ({"baseline_pinball": losses.mean()} if len(losses) else {})
 
 
+def of_candidates(
+    actual: pd.Series, means: pd.DataFrame, weights: pd.DataFrame, quantile_weights: pd.DataFrame
+) -> dict[str, Any]:
+    """Each candidate's own RMSE and its mean weight; and the mean weights in the combination of the quantiles."""
+    errors = {name: (means[name] - actual).dropna() for name in means}
+    candidates = {
+        name: {"rmse": rmse(each) if len(each) else None, "weight": float(weights[name].fillna(0).mean())}
+        for name, each in errors.items()
+    }
+    return {"candidates": candidates, "quantile_weights": quantile_weights.fillna(0).mean().to_dict()}
+
+
 def scatter(scores: list[dict[str, Any] | None]) -> dict[str, Any] | None:
     """The worst, mean and best of each measure over some repeats, and its standard deviation."""
     if None in scores:

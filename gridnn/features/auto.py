@@ -7,13 +7,18 @@ import pandas as pd
 
 from gridnn.features.feature_set import FeatureSet
 from gridnn.features.history import History, Window, mean_of_known
-from gridnn.features.patterns import has_nights, has_rhythm
+from gridnn.features.patterns import daily_correlation, has_nights, weekly_evidence
 from gridnn.features.site import CLEAR_SKY, HOLIDAY
 
 LAGS = (1, 2, 3)
 MEANS = (8, 32, 128)
 DAYS = 7  # that make up the recent profile and envelope
 WEEKDAYS = (0, 4, 5, 6)  # Monday, and Friday to Sunday, which differ from the middle of the week
+_RHYTHM_WORDS = {
+    "week": ("a week before", *day_name),
+    "day": ("day before", "days before", "profile", "envelope"),
+    "hour": ("hour,",),
+}
 
 
 class Auto(FeatureSet):
@@ -35,11 +40,14 @@ class Auto(FeatureSet):
         self.fill = max(min(pd.Timedelta(hours=3) // history.step, 30), 2)
         self.lags, self.days, self.weekdays = list(LAGS), DAYS, list(WEEKDAYS)
         self.means = [length for length in MEANS if length <= rows / 8]
-        self.hours = day > 1 and days >= 14
-        self.solar = self.hours and has_nights(values, day)
-        # Without a daily rhythm, as often for wind, earlier days are only noise to overfit.
-        self.day = day if self.solar or (self.hours and has_rhythm(values, day)) else 0
-        self.week = 7 * day if days >= 42 and not self.solar and (self.day or day == 1) else 0
+        self.solar = has_nights(values, day)
+        # Each rhythm's inputs get a prior that grows from zero with the evidence.
+        # The weekly ones also get it with many rows, when they cost little.
+        daily = 1.0 if self.solar else np.clip((daily_correlation(values, day) - 0.15) / 0.25, 0, 1)
+        affordable = (daily if day > 1 else day) * (not self.solar) * (days - 14) / 56
+        weekly = np.clip(max(weekly_evidence(values, day) / 0.15, affordable), 0, 1)
+        self.rhythms = {"hour": max(daily, min(days / 28, 1)), "day": daily * min(days / 21, 1), "week": weekly}
+        self.hours, self.day, self.week = day > 1 and days >= 2, day if daily else 0, 7 * day if weekly else 0
         self.faint = 0.03 * float(np.nanstd(values))  # keeps ratios finite at dawn
         self.peak = float(np.nanmax(values))
         periods = [
@@ -48,6 +56,10 @@ class Auto(FeatureSet):
             if period
         ]
         self.look_back = max(*LAGS, *self.means, max(leads), *periods)
+
+    def prior(self, column: str) -> float:
+        rhythm = next((name for name, words in _RHYTHM_WORDS.items() if any(word in column for word in words)), None)
+        return 1.0 if rhythm is None or column.startswith(("input ", "ahead ")) else float(self.rhythms[rhythm]) or 1.0
 
     def baseline(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """Sun is measured against the recent days' peak, so that what summer taught still holds in winter."""

@@ -36,6 +36,10 @@ class FeatureSet(ABC):
     @abstractmethod
     def columns(self, window: Window) -> dict[str, np.ndarray]: ...
 
+    def prior(self, column: str) -> float:
+        """The deviation to which a column is scaled. A smaller one shrinks its effect on the forecast."""
+        return 1.0
+
     def baseline(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """(base, unit), from and in which the model measures the target. A base of NaN means no forecast."""
         return np.zeros(len(window.origins)), np.ones(len(window.origins))
@@ -65,12 +69,12 @@ class Scaling:
     spread: np.ndarray
 
     @classmethod
-    def fit(cls, columns: list[np.ndarray], target: np.ndarray, features: FeatureSet) -> "Scaling":
-        own = _centre_and_spread(target, features.scaling)
-        pairs = [own] * features.delays + [
-            _centre_and_spread(column, features.scaling) for column in columns[features.delays :]
-        ]
-        return cls(*np.array([*pairs, own]).T.copy())
+    def fit(cls, columns: dict[str, np.ndarray], target: np.ndarray, features: FeatureSet) -> "Scaling":
+        own, pairs = _centre_and_spread(target, features.scaling), []
+        for name, column in list(columns.items())[features.delays :]:
+            centre, spread = _centre_and_spread(column, features.scaling)
+            pairs.append((centre, spread / features.prior(name)))
+        return cls(*np.array([*[own] * features.delays, *pairs, own]).T.copy())
 
     def inputs(self, columns: list[np.ndarray]) -> np.ndarray:
         x = np.stack(columns, dtype=np.float64)

@@ -16,12 +16,30 @@ def has_nights(values: np.ndarray, day: int) -> bool:
     return bool((image.quantile(0.95) <= 0.01 * np.nanmax(np.abs(values))).mean() >= SHORTEST_NIGHT)
 
 
-def has_rhythm(values: np.ndarray, day: int) -> bool:
-    """Whether the change over a quarter of a day tends to repeat a day later."""
+def daily_correlation(values: np.ndarray, day: int) -> float:
+    """How well the change over a quarter of a day repeats a day later."""
     if day < 2 or np.count_nonzero(~np.isnan(values)) < 3 * day:
-        return False
+        return 0.0
+    return _autocorrelation(pd.Series(values).diff(max(day // 4, 1)), day)
+
+
+def has_rhythm(values: np.ndarray, day: int) -> bool:
+    return daily_correlation(values, day) > 0.3
+
+
+def weekly_evidence(values: np.ndarray, day: int) -> float:
+    """How much more a day resembles that a week before than those half a week before, beyond what chance gives."""
+    if not day or (days := np.count_nonzero(~np.isnan(values)) / day) < 9:
+        return 0.0
+    series = pd.Series(values)
+    anomalies = series - series.groupby(series.index % day).transform("mean")
+    week, three, four = (_autocorrelation(anomalies, lag * day) for lag in (7, 3, 4))
+    return week - (three + four) / 2 - 1.5 / np.sqrt(days - 7)
+
+
+def _autocorrelation(series: pd.Series, lag: int) -> float:
     with np.errstate(invalid="ignore", divide="ignore"):
-        return bool(pd.Series(values).diff(max(day // 4, 1)).autocorr(day) > 0.3)
+        return float(np.nan_to_num(series.corr(series.shift(lag), min_periods=3)))
 
 
 def is_register(readings: np.ndarray) -> bool:

@@ -2,6 +2,8 @@
 
 import logging
 from dataclasses import dataclass
+from datetime import date
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -30,7 +32,7 @@ class Site:
         columns = (
             {} if self.latitude is None else {CLEAR_SKY: self._clear_sky(times + pd.Timedelta(seconds=self.sun_offset))}
         )
-        return columns | ({} if self.country is None else {HOLIDAY: self._holidays(times)})
+        return columns | ({} if self.country is None else {HOLIDAY: self._is_holiday(times)})
 
     def align(self, target: pd.Series, step: pd.Timedelta) -> None:
         """Line the sun up with the training rows: a stamp may begin or end its interval, and may lack a zone."""
@@ -70,16 +72,21 @@ class Site:
         sky = Location(self.latitude, self.longitude, altitude=0).get_clearsky(times, model="simplified_solis")
         return sky["ghi"].fillna(0).to_numpy().round(3)
 
-    def _holidays(self, times: pd.DatetimeIndex) -> np.ndarray:
-        import holidays
+    def holidays(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """The dates of the public holidays in the years of these times."""
+        years = range(times[0].year, times[-1].year + 1) if self.country else ()
+        return np.array([date for year in years for date in _holidays(str(self.country), year)], "M8[D]")
 
-        country, _, region = str(self.country).upper().partition("-")
-        try:
-            days = holidays.country_holidays(
-                country, subdiv=region or None, years=range(times[0].year, times[-1].year + 1)
-            )
-        except NotImplementedError as error:
-            raise InputError(
-                f"country={self.country} is unknown. Give an ISO code such as DE, or DE-BY with a region."
-            ) from error
-        return times.tz_localize(None).normalize().isin(pd.to_datetime(list(days))).astype(np.float64)
+    def _is_holiday(self, times: pd.DatetimeIndex) -> np.ndarray:
+        return np.isin(times.tz_localize(None).to_numpy().astype("M8[D]"), self.holidays(times)).astype(np.float64)
+
+
+@cache
+def _holidays(place: str, year: int) -> list[date]:
+    import holidays
+
+    country, _, region = place.upper().partition("-")
+    try:
+        return list(holidays.country_holidays(country, subdiv=region or None, years=year))
+    except NotImplementedError as error:
+        raise InputError(f"country={place} is unknown. Give an ISO code such as DE, or DE-BY with a region.") from error

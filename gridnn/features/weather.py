@@ -40,6 +40,7 @@ class WeatherFeatures:
     leading_scale: float = 0.7
     minor_scale: float = 0.25
     season_scale: float = 0.3
+    week_scale: float = 1.0
 
     @classmethod
     def fit(cls, history: History, target: np.ndarray, features: Auto, horizon: int) -> Self:
@@ -76,6 +77,7 @@ class WeatherFeatures:
             look_ahead=min(HALF_WIDTHS[-1] * hour, horizon),
             longest_hole=longest_hole,
             cycles=[name for name, taught in cycles.items() if taught],
+            week_scale=float(features.rhythms["week"]),
         )
 
     def state_dict(self) -> dict[str, Any]:
@@ -84,7 +86,7 @@ class WeatherFeatures:
             | {"leading": self.leading, "statistics": self.statistics, "forecasts": self.forecasts, "hour": self.hour}
             | {"look_ahead": self.look_ahead, "longest_hole": self.longest_hole, "cycles": self.cycles}
             | {"shifts": self.shifts, "half_widths": self.half_widths, "weekdays": self.weekdays}
-            | {"scales": [self.leading_scale, self.minor_scale, self.season_scale]}
+            | {"scales": [self.leading_scale, self.minor_scale, self.season_scale, self.week_scale]}
         )
 
     @classmethod
@@ -118,7 +120,7 @@ class WeatherView:
 
     def sights(self, window: Window, ends: np.ndarray) -> Sights:
         """For forecasts whose origins have weather up to the rows `ends` at most."""
-        rows, last_given = window.targets, self.weather.derived("last given", self._last_given)
+        rows, last_given = window.targets, self.weather.derived(("last given", len(self.series)), self._last_given)
         places = self.weather.places(window.origins, rows)
         limits = last_given[self.weather.places(window.origins, np.clip(ends, rows, rows + self.features.look_ahead))]
         return Sights(rows, places, np.where(np.isnan(self.series[0][limits]), places, limits))
@@ -148,6 +150,11 @@ class WeatherView:
             next(iter(columns.values()))[np.isnan(self.series[0][np.minimum(*sights[1:])])] = np.nan
         return columns | self._calendar(sights.rows)
 
+    def at(self, index: int, sights: Sights) -> np.ndarray:
+        """One variable at the times forecast, scaled."""
+        centre, spread, least, most = self.features.statistics[index]
+        return (self.series[index][np.minimum(*sights[1:])].clip(least, most) - centre) / spread
+
     def _last_given(self) -> np.ndarray:
         """For each place, the latest one up to it that has every variable, if that is near; or else itself."""
         names = {name for variable in self.features.variables for name in variable.columns}
@@ -173,7 +180,9 @@ class WeatherView:
             columns |= {"hour, sine": np.sin(angle), "hour, cosine": np.cos(angle)}
             columns |= {"half day, sine": 0.5 * np.sin(2 * angle), "half day, cosine": 0.5 * np.cos(2 * angle)}
         if "week" in features.cycles:
-            columns |= {day_name[number]: calendar["weekday"][rows] == number for number in features.weekdays}
+            columns |= {
+                day_name[each]: features.week_scale * (calendar["weekday"][rows] == each) for each in features.weekdays
+            }
         if "year" in features.cycles:
             angle, scale = calendar["day of year"][rows] * (2 * np.pi / 365.25), features.season_scale
             columns |= {"season, sine": scale * np.sin(angle), "season, cosine": scale * np.cos(angle)}

@@ -120,7 +120,7 @@ class _Run:
             start = fitted if stretch.start >= trial.known.rows.stop else rewound(fitted, self.feed, stretch.start)
             rows = self.feed.rows.between(start.observations.rows.first, stretch.stop)
             given = Feed(rows, self.feed.weather.between(0, stretch.stop + fitted.horizon.leads[-1]))
-            after, forecasts = advance(start, given, online, self.session)
+            after, forecasts = advance(start, given, self.session, self._refit if online else None)
             self.tests.append((fitted, trial, forecasts.where(forecasts.targets >= stretch.start)))
             if online:
                 self.forecaster.pipeline = after
@@ -128,7 +128,7 @@ class _Run:
     @cached_property
     def tables(self) -> list[pd.DataFrame]:
         pipeline = self.forecaster.pipeline
-        none = Forecasts.none(len(pipeline.levels.rising), 1)
+        none = Forecasts.none(len(pipeline.levels.rising))
         return [each.frame(self.source.clock, pipeline.levels) for each in [test[2] for test in self.tests] or [none]]
 
     @cached_property
@@ -151,7 +151,9 @@ class _Run:
         scores |= metrics.against_baselines(predictions, list(rivals[0].forecasts) if self.tests else [], pinballs)
         scores["by_lead"] = {str(lead): self._measure(rows) for lead, rows in predictions.groupby("lead")}
         scores["by_fold"] = [self._measure(table) for table in tables]
-        return Backtest(predictions, scores, self.forecaster, self._weights(predictions), self.curve)
+        scores |= metrics.of_candidates(predictions["actual"], *self._candidates.values())
+        weights = self._candidates["weight"].fillna(0).groupby(predictions["time"]).mean()
+        return Backtest(predictions, scores, self.forecaster, weights, self.curve)
 
     def _measure(self, table: pd.DataFrame) -> dict[str, Any] | None:
         return metrics.measure_with_quantiles(table, self.fits[0].unit, self.forecaster.pipeline.levels.quantiles)
@@ -162,14 +164,24 @@ class _Run:
         errors = {name: part["scaled_mse"] for name, part in parts.items() if part}
         self._watch({"step": curve[-1]["step"], "seconds": curve[-1]["seconds"]} | errors)
 
+    def _refit(self, source: Source, feed: Feed) -> Pipeline:
+        from gridnn.forecast import building
+
+        return building.fit(self.forecaster, source, feed, self.session).pipeline
+
     def _watch(self, point: Point) -> None:
         self.curve.append(point)
         if self.session.watch:
             self.session.watch(self.forecaster.seed, point)
 
-    def _weights(self, predictions: pd.DataFrame) -> pd.DataFrame:
-        tables = [pd.DataFrame(each.weights, columns=fitted.names) for fitted, _, each in self.tests]
-        return pd.concat(tables, ignore_index=True).groupby(predictions["time"]).mean() if tables else pd.DataFrame()
+    @cached_property
+    def _candidates(self) -> dict[str, pd.DataFrame]:
+        """The "mean", the "weight" and the "quantile weight" of each candidate, for each test forecast."""
+        columns = Forecasts.joined([test[2] for test in self.tests]).candidates if self.tests else {}
+        kinds = ("mean", "weight", "quantile weight")
+        return {
+            kind: pd.DataFrame({name: each for (key, name), each in columns.items() if key == kind}) for kind in kinds
+        }
 
     def _described(self) -> dict[str, Any]:
         pipeline, trained = self.forecaster.pipeline, self.fits[0].trained

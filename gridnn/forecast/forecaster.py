@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -14,6 +15,7 @@ from gridnn import storage
 from gridnn.data.reading import found_in
 from gridnn.engine import issuing, updating
 from gridnn.engine.pipeline import Pipeline
+from gridnn.engine.source import Source
 from gridnn.engine.weather_archive import Feed
 from gridnn.errors import InputError
 from gridnn.forecast import frames
@@ -55,6 +57,8 @@ class Forecaster(Settings):
         members: Networks whose forecasts are averaged. None is 4 or 8 for the default method, and otherwise 1.
         weigh: Whether simpler forecasts are combined in by their recent errors. None does so for several members, or
             with columns known ahead.
+        grow: Whether `update` and online tests refit the model each time that its data have tripled. None does so for
+            the default method.
         validation: The share of the rows, at their end, that stops training and calibrates the quantiles. With None
             for this and `refit`, several members check each other instead, and a single one takes 0.15.
         refit: Whether to train once more after that, on all rows. None does.
@@ -124,7 +128,9 @@ class Forecaster(Settings):
         """
         session = Session(self.threads)
         with session.running():
-            pipeline, forecasts = updating.update(*self._receive(frame, weather, learning=True), session)
+            pipeline, forecasts = updating.update(
+                *self._receive(frame, weather, learning=True), session, partial(_refit, self, session)
+            )
         if session.interrupted:
             raise KeyboardInterrupt
         table, self.pipeline = forecasts.frame(pipeline.source.clock, pipeline.levels), pipeline
@@ -172,6 +178,10 @@ class Forecaster(Settings):
         if source is not pipeline.source:
             pipeline = replace(pipeline, observations=replace(pipeline.observations, source=source))
         return pipeline, feed
+
+
+def _refit(settings: Settings, session: Session, source: Source, feed: Feed) -> Pipeline:
+    return _building().fit(settings, source, feed, session).pipeline
 
 
 def _building() -> ModuleType:

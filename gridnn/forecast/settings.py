@@ -42,6 +42,7 @@ class Settings:
     features_options: dict[str, Any] = field(default_factory=dict)
     members: int | None = None
     weigh: bool | None = None
+    grow: bool | None = None
     validation: float | None = None
     refit: bool | None = None
     backend: str = "auto"
@@ -110,7 +111,7 @@ class Settings:
         for name in ("members", "threads"):
             if getattr(self, name) is not None:
                 require_count(name, getattr(self, name))
-        for name in ("weigh", "refit"):
+        for name in ("weigh", "grow", "refit"):
             if getattr(self, name) is not None:
                 require_flag(name, getattr(self, name))
         if self.validation is not None:

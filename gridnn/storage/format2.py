@@ -11,7 +11,7 @@ Node = dict[str, Any]
 # The constants that format 2 did not store, as they were then.
 _WEEKDAYS = [0, 4, 5, 6]
 _FEATURES = {"scaling": "standard", "lags": [1, 2, 3], "days": 7, "weekdays": _WEEKDAYS, "softness": 2.0, "recent": 0.4}
-_WEATHER = {"shifts": [-2, -1, 1, 2], "half_widths": [3, 12], "weekdays": _WEEKDAYS, "scales": [0.7, 0.25, 0.3]}
+_WEATHER = {"shifts": [-2, -1, 1, 2], "half_widths": [3, 12], "weekdays": _WEEKDAYS, "scales": [0.7, 0.25, 0.3, 1.0]}
 _SOURCE = {"weather_delay": "PT0S", "units": [], "period_ends": True}
 
 
@@ -21,7 +21,8 @@ def to_format_3(description: Node, tensors: Tensors) -> Node:
     pipeline = {key: old[key] for key in ("horizon", "levels", "trained")}
     pipeline |= {"observations": _observations(old), "candidates": candidates, "monitor": old["health"]}
     pipeline |= {"buckets": [_bucket(band, names) for band in old["bands"]], "learnt": old["walked"]}
-    pipeline |= {"weather": _weather(old), "log": _empty_log()}
+    pipeline |= {"weather": _weather(old), "log": _empty_log(), "base_log": _empty_log()}
+    pipeline |= {"history": {"trusted": np.empty(0), "feed": None}, "grows_at": None}
     return description | {"pipeline": pipeline}
 
 
@@ -41,10 +42,12 @@ def _plain(node: Any, tensors: Tensors) -> Any:
 
 def _observations(old: Node) -> Node:
     source, clock, rules, rows = old["source"], old["source"]["clock"], old["rules"], old["tail"]["rows"]
+    statistics = rules["habits"] and rules["habits"] | {"outage": 2 * rules["habits"]["day"]}
     times = {"start": clock["start"]["text"], "zone": clock["start"]["zone"], "step": clock["step"]["text"]}
     return {
         "source": source | source["site"] | times | {"wall": clock["wall"]} | _SOURCE,
-        "quality": rules | {"statistics": rules["habits"], "inferred_bounds": rules["inferred"], "daylight": []},
+        "quality": rules
+        | {"statistics": statistics, "inferred_bounds": rules["inferred"], "daylight": [], "busy_hours": []},
         "fill": old["strategy"]["layout"].get("bridge", 0),
         "checks": old["tail"]["beliefs"],
         "first": rows["first"],
@@ -68,7 +71,7 @@ def _weather(old: Node) -> Node:
 
 
 def _empty_log() -> Node:
-    return {"origins": np.empty(0, np.int64), "leads": np.empty(0, np.int64), "base": [], "final": []}
+    return {"origins": np.empty(0, np.int64), "leads": np.empty(0, np.int64), "columns": []}
 
 
 def _candidates(strategy: Node, tail: Node) -> tuple[list[Node], list[str]]:
@@ -128,4 +131,5 @@ def _bucket(band: Node, names: list[str]) -> Node:
         | {"knots": shape["knots"], "residual_quantiles": shape["table"]}
         | {"shifts": shares["shifts"], "shift_step": shares["step"], "shift_timeline": shares["timeline"]}
     )
-    return {"leads": band["leads"], "combiner": band["weighing"] | {"names": names}, "calibrator": calibrator}
+    combiners = {"combiner": band["weighing"] | {"names": names}, "quantile_combiner": None}
+    return {"leads": band["leads"], "calibrator": calibrator} | combiners

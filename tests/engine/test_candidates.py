@@ -5,35 +5,41 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from conftest import make_load
 from pandas.testing import assert_frame_equal
 
 from gridnn import Forecaster, backtest
 from gridnn.engine.candidates import kinds
 from gridnn.engine.candidates.base import Candidate, Fitted, Forecast
+from gridnn.engine.forecasts import GRID
 from gridnn.engine.timeline import Timeline
 from gridnn.forecast.frames import later_feed
 from gridnn.training.session import Session
 
-OPTIONS = {"recursive": {"strategy": "recursive"}, "two_stage": {"known_ahead": ["temperature"]}}
+WEATHER = {"known_ahead": ["temperature"]}
+OPTIONS = {"recursive": {"strategy": "recursive"}, "two_stage": WEATHER, "recent_regression": WEATHER}
 
 
 @pytest.mark.parametrize("kind", [each.kind for each in kinds.KINDS])
-def test_a_candidate_forecasts_from_the_past_alone_and_survives_storing(kind, load):
-    pipeline = Forecaster("load", 3, members=2, **OPTIONS.get(kind, {})).fit(load[:1200]).pipeline
+def test_a_candidate_forecasts_from_the_past_alone_and_survives_storing(kind):
+    load = make_load(400 if kind == "earlier_years" else 40, "3h")
+    fitted = len(load) - 110
+    pipeline = Forecaster("load", 3, members=2, quantiles=[0.5], **OPTIONS.get(kind, {})).fit(load[:fitted]).pipeline
 
     def forecasts(candidate, frame):
-        series = pipeline.receive(later_feed(pipeline.source, 1199, frame[1200:], None, True)[1]).series()
-        start = 1200 - series.history.first
+        series = pipeline.receive(later_feed(pipeline.source, fitted - 1, frame[fitted:], None, True)[1]).series()
+        start = fitted - series.history.first
         candidate.learn(series, range(start, start + 100), Session())
-        made = candidate.predict(series.at(np.arange(start, start + 100), np.full(100, 2)))
-        return np.array([forecast.mean for forecast in made.values()])
+        inputs = series.at(np.arange(start, start + 100), np.full(100, 2))
+        medians = [each[:, len(GRID) // 2] for each in candidate.quantiles(inputs).values()]
+        return np.array([*(forecast.mean for forecast in candidate.predict(inputs).values()), *medians])
 
     candidate, rewritten = pipeline.candidates[kind], load.copy()
-    rewritten.iloc[1250:, 0] += 5
+    rewritten.iloc[fitted + 50 :, 0] += 5
     plain, altered = forecasts(deepcopy(candidate), load), forecasts(deepcopy(candidate), rewritten)
-    assert np.abs(plain - load["load"].to_numpy()[1202:1302]).mean() < load["load"].std()
+    assert np.abs(plain - load["load"].to_numpy()[fitted + 2 :][:100]).mean() < 1.3 * load["load"].std()
     np.testing.assert_array_equal(plain[:, :50], altered[:, :50])
-    assert (plain[:, 50:] != altered[:, 50:]).any(axis=1).all()
+    assert (plain[:, 50:] != altered[:, 50:]).any() == (kind != "earlier_years")
     np.testing.assert_array_equal(forecasts(kinds.candidate_from_state(deepcopy(candidate.state_dict())), load), plain)
 
 

@@ -106,13 +106,13 @@ def test_weather_without_times_of_issue_counts_from_its_arrival():
     assert rmse_of(model.predict(), TRUTH["load"]) < 3
 
 
-def test_a_stored_model_does_not_grow_with_its_runs(fitted, tmp_path):
+def test_the_archive_and_the_log_keep_only_what_is_still_needed(fitted):
     model, sizes = deepcopy(fitted["two stages"]), []
     for stop in (FITTED + 24, FITTED + 72):
         model.update(READINGS[:stop], weather=out_by(RUNS, stop - 1))
-        model.save(tmp_path)
-        sizes.append(next(tmp_path.glob("tensors*")).stat().st_size)
-    assert sizes[1] <= sizes[0] + 100
+        sizes.append((len(model.pipeline.weather), len(model.pipeline.log.keys)))
+    assert sizes[1][0] <= sizes[0][0] < len(RUNS) / 5
+    assert sizes[1][1] == 0
 
 
 def test_the_interval_widens_when_the_weather_service_stops(fitted):

@@ -48,12 +48,13 @@ def test_a_day_ahead_model_is_small_and_saves_where_a_folder_cannot_be_flushed(l
     assert sum(map(len, contents(tmp_path).values())) < 6e6
 
 
-def test_updates_do_not_grow_the_model(stored, load):
-    model, sizes = Forecaster.load(stored), []
-    for stop in (1100, 1440):
+def test_a_stored_model_stops_growing(tmp_path):
+    load, sizes = make_load(300, "3h"), []
+    model = Forecaster("load", 3, members=2, grow=False).fit(load[:400])
+    for stop in (1600, 2400):
         model.update(load[:stop])
-        model.save(stored)
-        sizes.append(sum(map(len, contents(stored).values())))
+        model.save(tmp_path)
+        sizes.append(sum(map(len, contents(tmp_path).values())))
     assert sizes[1] <= sizes[0] + 20
 
 

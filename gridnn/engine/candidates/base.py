@@ -62,6 +62,11 @@ class Training:
         return len(self.series.checks)
 
     @property
+    def samples_days(self) -> bool:
+        """Whether earlier days can serve as samples of a later one."""
+        return self.combined and self.series.history.day > 0 and not self.series.quality.register
+
+    @property
     def refits(self) -> bool:
         return self.split < self.stop and self.plan.refit is not False
 
@@ -84,9 +89,13 @@ class Candidate(ABC):
     def fit(cls, training: Training) -> Fitted | None:
         """None if this kind does not suit the series or the options."""
 
-    @abstractmethod
     def predict(self, inputs: Inputs) -> dict[str, Forecast]:
-        """Its forecasts by name. A candidate gives several if they share their inputs."""
+        """Its forecasts of the mean, by name. A candidate gives several if they share their inputs."""
+        return {}
+
+    def quantiles(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        """Its own quantiles by name, with a column for each level of `GRID`."""
+        return {}
 
     def learn(self, series: Series, rows: range, session: Session) -> None:
         """Learn from new rows. A forecast from an origin among them must still use only what was known there."""
@@ -95,8 +104,8 @@ class Candidate(ABC):
     def observe(self, series: Series, rows: range) -> None:  # noqa: B027
         """Take note of new rows without changing any weight."""
 
-    def forget(self, row: int) -> None:  # noqa: B027
-        """Drop any notes of the rows before this one."""
+    def forget(self, row: int, day: int) -> None:  # noqa: B027
+        """Drop the notes that no forecast from this row on needs. `day` is the steps in a day."""
 
     def reset_memory(self) -> None:
         """Let recurrent networks start their next forecasts afresh."""
@@ -115,6 +124,11 @@ class Candidate(ABC):
     @property
     def look_back(self) -> int:
         """How many rows before an origin it reads."""
+        return 0
+
+    @property
+    def look_back_days(self) -> int:
+        """How many days before an origin it reads in `Series.days`."""
         return 0
 
     @property

@@ -55,7 +55,7 @@ def _untrained(leads: list[int], training: Training) -> LeadGroup:
             f"Too few rows: none of the {rows} to train on has a reading {leads[-1]} steps before it. "
             "Give more rows, or a shorter lead."
         )
-    columns = [column[usable] for column in features.columns(inputs.window).values()]
+    columns = {name: column[usable] for name, column in features.columns(inputs.window).items()}
     return LeadGroup(leads, Scaling.fit(columns, target[usable], features), {})
 
 

@@ -91,7 +91,7 @@ class TwoStage(OnDirect):
     def observe(self, series: Series, rows: range) -> None:
         self.weather_model.observe(series, rows)
 
-    def forget(self, row: int) -> None:
+    def forget(self, row: int, day: int) -> None:
         self.weather_model.forget(row)
 
     @property

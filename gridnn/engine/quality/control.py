@@ -10,7 +10,16 @@ from gridnn.engine import State
 from gridnn.engine.quality import screening
 from gridnn.engine.quality.screening import ALWAYS_LOGGED, CHECK, FAR_FLAGS, MISSING, TRUSTED, Statistics, first_check
 
-_STATISTICS = ("low", "high", "jump", "day", "period", "night", "repeats")  # the stored keys, in the fields' order
+_STATISTICS = (
+    "low",
+    "high",
+    "jump",
+    "day",
+    "period",
+    "night",
+    "repeats",
+    "outage",
+)  # the stored keys, in the fields' order
 
 
 @dataclass
@@ -22,6 +31,7 @@ class QualityControl:
     unlogged: list[bool] = field(default_factory=list)  # if nights are not logged, the slots of the day that they take
     plausible: dict[str, list[float]] = field(default_factory=dict)  # other columns count as missing outside these
     daylight: list[str] = field(default_factory=list)  # weather columns that are zero each night, and never all day
+    busy_hours: list[int] = field(default_factory=list)  # of the day, which are never night, however long they are idle
 
     @property
     def nights(self) -> bool:
@@ -61,7 +71,7 @@ class QualityControl:
     def state_dict(self) -> State:
         statistics = self.statistics and dict(zip(_STATISTICS, self.statistics, strict=True))
         state: State = {"statistics": statistics, "bounds": self.bounds, "inferred_bounds": self.inferred}
-        state |= {"daylight": self.daylight}
+        state |= {"daylight": self.daylight, "busy_hours": self.busy_hours}
         return state | {"register": self.register, "unlogged": self.unlogged, "plausible": list(self.plausible.items())}
 
     @classmethod
@@ -69,7 +79,13 @@ class QualityControl:
         statistics = state["statistics"] and Statistics(*(state["statistics"][key] for key in _STATISTICS))
         bounds = state["bounds"], state["inferred_bounds"]
         return cls(
-            statistics, *bounds, state["register"], state["unlogged"], dict(state["plausible"]), state["daylight"]
+            statistics,
+            *bounds,
+            state["register"],
+            state["unlogged"],
+            dict(state["plausible"]),
+            state["daylight"],
+            state["busy_hours"],
         )
 
 

@@ -10,11 +10,16 @@ from gridnn.engine.quality.control import QualityControl, rises_of
 from gridnn.engine.quality.screening import EXTREME, FAR, Statistics
 from gridnn.features.patterns import RARE, has_nights, has_rhythm, is_register, longest_run, unlogged_slots, usual_range
 
+BUSY = 0.7  # of the mean day's peak
 FEWEST_IN_A_DAY = 4  # steps that count as a day when flagged readings are counted
 
 
 def infer_control(
-    bounds: str | Sequence[float | None] | None, columns: dict[str, np.ndarray], target: str, day: int
+    bounds: str | Sequence[float | None] | None,
+    columns: dict[str, np.ndarray],
+    target: str,
+    day: int,
+    hours: np.ndarray,
 ) -> QualityControl:
     """From columns that begin at the series' first row."""
     if bounds is None:
@@ -33,11 +38,21 @@ def infer_control(
     screened = quality.screen(columns[target], 0)["value"]
     least, most = float(np.nanmin(screened)), float(np.nanmax(screened))
     if has_nights(screened, day):
-        quality = replace(quality, statistics=statistics._replace(night=max(0.001 * most, -least), period=day))
+        night, profile = max(0.001 * most, -least), pd.Series(screened).groupby(hours).mean()
+        statistics = statistics._replace(night=night, period=day, outage=_outage(np.abs(screened) <= night, day))
+        quality = replace(
+            quality, statistics=statistics, busy_hours=profile.index[profile > BUSY * profile.max()].tolist()
+        )
     if not isinstance(bounds, str):
         return replace(quality, bounds=list(bounds), inferred=[None, None])
     plateau = np.mean(screened >= most - 0.01 * (most - least)) >= 0.01  # as at rated power
     return replace(quality, inferred=[_floor(least, most), most if plateau else None])
+
+
+def _outage(idle: np.ndarray, day: int) -> float:
+    """Two days, or three times the longest idleness of a usual week, which may be its weekend."""
+    lengths = pd.Series(idle).groupby(np.cumsum(~idle)).cumsum()
+    return float(max(2 * day, 3 * lengths.groupby(lengths.index // (7 * day)).max().median()))
 
 
 def _lit_daily(values: np.ndarray, day: int) -> bool:

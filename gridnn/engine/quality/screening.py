@@ -37,7 +37,6 @@ SUDDEN_FLAGS, FAR_FLAGS = 2, 6  # readings
 EXTREME_DAYS = 1.25  # so that one day's file in the wrong unit is flagged whole
 SUSTAINED = 2.5  # breaches or alarms within about a week, from which on they are the series' nature
 BREACH = 0.02  # of the range
-OUTAGE_DAYS = 2
 FAINT = 0.1  # of the highest reading
 MEMORY_DAYS = 30  # in which a widened range shrinks most of the way back
 
@@ -52,6 +51,7 @@ class Statistics(NamedTuple):
     period: int  # the steps in a day if days resemble each other, or else 0
     night: float  # the reading up to which the series is idle; NaN if it has no nights
     repeats: float  # the longest run of equal readings
+    outage: float = np.inf  # the rows of idleness from which on a plant is taken to be out
 
 
 def first_check(statistics: Statistics, floor: float, cap: float) -> np.ndarray:
@@ -79,6 +79,8 @@ def screen(readings: np.ndarray, unlogged: np.ndarray, statistics: Statistics, s
         now.repeats = now.repeats + 1 if reading == now.latest else 1
         now.latest = reading
         patience = _patience(now, reading, statistics)
+        if patience and _recurs(readings, t, now, statistics):
+            patience = 0
         if now.flags < patience:
             now.alarms += now.flags == 0
             now.flags += 1
@@ -86,7 +88,7 @@ def screen(readings: np.ndarray, unlogged: np.ndarray, statistics: Statistics, s
             continue
         now.value, now.verdict = reading, NEW_LEVEL if patience else TRUSTED
         _trust(now, reading, statistics)
-        if now.idle >= OUTAGE_DAYS * statistics.day:
+        if now.idle >= statistics.outage:
             now.value, now.verdict = _envelope(checks, t, statistics), OUTAGE
 
 
@@ -124,6 +126,17 @@ def _patience(now: Any, reading: float, statistics: Statistics) -> float:
     sudden = change > max(SUDDEN * now.jump * np.sqrt(now.age - now.flags), span / 4)
     below_floor = reading < min(now.floor, now.low) - FAINT * span
     return SUDDEN_FLAGS if (sudden or below_floor) and now.alarms < SUSTAINED else 0
+
+
+@inlined
+def _recurs(readings: np.ndarray, t: int, now: Any, statistics: Statistics) -> bool:
+    """Whether a reading like it came at about this time yesterday, with trusted ones in between."""
+    day, reading = int(statistics.day), readings[t]
+    code = abs(reading - now.high) > 10 * EXTREME * (now.high - now.low)  # as a logger writes for no value
+    for earlier in range(max(t - day - day // 12, 0), t - day + day // 12 + 1):
+        if abs(readings[earlier] - reading) < abs(reading - now.trusted) / 4:
+            return now.age < day / 2 and not code
+    return False
 
 
 @inlined

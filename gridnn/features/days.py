@@ -1,0 +1,80 @@
+"""A series as a table with a row for each local day, from which the same time on earlier days is read."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from gridnn.features.history import mean_of_known
+
+
+@dataclass
+class Days:
+    """Rows of the series count from a history's first, and the table may begin long before that."""
+
+    values: (
+        np.ndarray
+    )  # a row for each day and a column for each time of day; a last row of NaN stands for earlier days
+    working: np.ndarray  # whether each day is a weekday and no holiday
+    day: np.ndarray  # for each row of the series, its row in the table
+    slot: np.ndarray  # and its column
+    earlier: int  # how many rows of the series precede the history
+
+    @classmethod
+    def of(cls, times: pd.DatetimeIndex, values: np.ndarray, steps: int, earlier: int, holidays: np.ndarray) -> Self:
+        """Days are those of the wall clock, so that a clock change does not shift the times of day."""
+        wall = times.tz_localize(None).to_numpy()
+        dates = wall.astype("M8[D]")
+        day, slot = (dates - dates[0]).astype(np.int64), (wall - dates) * steps // np.timedelta64(1, "D")
+        table = np.full((day[-1] + 2, steps), np.nan)
+        table[day[::-1], slot[::-1]] = values[
+            ::-1
+        ]  # of an hour that comes twice the first counts, as it is known first
+        return cls(table, np.is_busday(dates[0] + np.arange(len(table)), holidays=holidays), day, slot, earlier)
+
+    def table_of(self, values: np.ndarray, first: int) -> np.ndarray:
+        """The same table of other quantities, which have a row for each row of the series from `first` on."""
+        table, rows = (
+            np.full((*self.values.shape, values.shape[1]), np.nan),
+            self.earlier + first + np.arange(len(values)),
+        )
+        kept = np.flatnonzero((rows >= 0) & (rows < len(self.day)))[::-1]
+        table[self.day[rows[kept]], self.slot[rows[kept]]] = values[kept]
+        return table
+
+    def queries(self, origins: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct (day, slot, nearest earlier day that is known in that slot), and which one each forecast has."""
+        origins, targets = np.maximum(origins + self.earlier, 0), targets + self.earlier
+        day, slot = self.day[targets], self.slot[targets]
+        nearest = np.maximum(day - self.day[origins] + (slot > self.slot[origins]), 1)
+        _, distinct, which = np.unique(targets * (nearest.max() + 1) + nearest, return_index=True, return_inverse=True)
+        return np.column_stack([day, slot, nearest])[distinct], which
+
+    def distances(self, days: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """The mean absolute difference between these days and those `lags` before them. NaN if that is not known."""
+        first, nearest = max(int(days.min()), 0), int(lags.min())
+        later = np.arange(first, max(int(days.max()), first) + 1)[:, None]
+        earlier = np.maximum(later - np.arange(nearest, lags.max() + 1), -1)
+        values = self.values[:, :: max(self.values.shape[1] // 24, 1)]
+        table = mean_of_known(np.abs(values[later] - values[earlier]).transpose(2, 0, 1))
+        return np.where(days >= 0, table[np.maximum(days - first, 0), lags - nearest], np.nan)
+
+
+def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """For each row, a column for each level. A missing value must have no weight, and a row without any gives NaN.
+
+    >>> weighted_quantiles(np.array([[3.0, 1.0, np.nan, 2.0]]), np.array([[1.0, 1.0, 0.0, 1.0]]), np.array([0.5]))
+    array([[2.]])
+    """
+    order = np.argsort(np.where(weights > 0, values, np.inf), axis=1)
+    values, weights = np.take_along_axis(values, order, 1), np.take_along_axis(weights, order, 1)
+    totals, last = weights.cumsum(axis=1), np.maximum(np.count_nonzero(weights, axis=1) - 1, 0)[:, None]
+    middles, wanted = totals - weights / 2, totals[:, -1:] * levels
+    above = np.column_stack([np.count_nonzero(middles < column[:, None], axis=1) for column in wanted.T])
+    (low, start), (high, stop) = (
+        (np.take_along_axis(values, places, 1), np.take_along_axis(middles, places, 1))
+        for places in (np.clip(above - 1, 0, last), np.minimum(above, last))
+    )
+    quantiles = low + (high - low) * np.clip((wanted - start) / np.maximum(stop - start, 1e-300), 0, 1)
+    return np.where(totals[:, -1:] > 0, quantiles, np.nan)
