@@ -71,7 +71,8 @@ class Trainer:
         if task.spare and self.session.interrupted:
             return None
         model = self._model_for(task)
-        training, validation = (self._bind(model, task, rows) for rows in (~task.held_out, task.held_out))
+        parts = ~(task.held_out | task.stopping), task.stopping, task.held_out & bool(task.watch)
+        training, validation, shown = (self._bind(model, task, rows) for rows in parts)
         if training.count < MIN_SAMPLES:
             raise InputError(
                 f"Too few rows: {training.count} to train on and {validation.count} to validate on have a target and "
@@ -81,7 +82,9 @@ class Trainer:
         held_out = validation if validation.count else None
         recipe = replace(self.plan.recipe, epochs=task.epochs) if self.plan.open_epochs else self.plan.recipe
         recipe = tune(training, held_out, recipe, task.seed, self.session)
-        outcome, optimizer = train(training, held_out, recipe, task.seed, self.session, watch=task.watch)
+        outcome, optimizer = train(
+            training, held_out, recipe, task.seed, self.session, None, task.watch, shown if shown.count else None
+        )
         return Trained(task, recipe, outcome, _network(training, optimizer, task))
 
     def _refit(self, first: Trained) -> Trained:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import itemgetter
 
 import numpy as np
@@ -42,11 +42,13 @@ def train(
     session: Session | None = None,
     epochs: int | None = None,
     watch: Callable[[Point], None] | None = None,
+    shown: Objective | None = None,
 ) -> tuple[Outcome, torch.optim.Optimizer]:
     """Train the objectives' model.
 
     `epochs` cuts the run short without changing an optimizer's schedule. `watch` is shown each point of the curve as
-    it comes, and with it the curve also gets points within an epoch.
+    it comes, and with it the curve also gets points within an epoch. Without `validation`, the curve has the error
+    on the rows `shown`, which choose nothing.
     """
     session, schedule = session or Session(), recipe.start(training, seed)
     optimizer, planned, initial = schedule.optimizer, epochs or schedule.most, training.mse()
@@ -61,8 +63,10 @@ def train(
         (watch or _ignore)(point)
     started = time.monotonic() - (outcome.curve[-1].get("seconds", 0) if outcome.curve else 0)
 
+    scored = validation or (shown if watch else None)
+
     def measure(step: float) -> Point:
-        errors = {"training": training.mse()} | ({"validation": validation.mse()} if validation else {})
+        errors = {"training": training.mse()} | ({"validation": scored.mse()} if scored else {})
         return {"step": step, "seconds": time.monotonic() - started} | errors
 
     while not outcome.reason:
@@ -78,12 +82,14 @@ def train(
             raise Diverged(
                 f"Training diverged in epoch {epoch}: {error}. Give the optimizer {schedule.remedy}."
             ) from error
-        if (score := point.get("validation", point["training"])) < outcome.score:
+        if (score := point["validation" if validation else "training"]) < outcome.score:
             outcome.best_epoch, outcome.score = epoch, score
             outcome.weights, outcome.covariance = flatten(training.parameters), schedule.snapshot()
         outcome.curve.append(point | getattr(optimizer, "diagnostics", {}))
         (watch or _ignore)(outcome.curve[-1])
-        outcome.reason = _reason_to_stop(outcome, recipe, optimizer, planned)
+        outcome.reason = _reason_to_stop(
+            outcome, recipe if validation else replace(recipe, patience=None), optimizer, planned
+        )
         session.progress(planned - epoch + 1 if outcome.reason else 1, 0)
 
         # A finished network is worth keeping once the whole session has run long.
@@ -119,6 +125,6 @@ def _reason_to_stop(outcome: Outcome, recipe: Recipe, optimizer: torch.optim.Opt
         return f"the training error reached the goal of {recipe.goal:g}"
     if reason := getattr(optimizer, "stop_reason", None):
         return reason
-    if "validation" in latest and recipe.patience and epoch - outcome.best_epoch >= recipe.patience:
+    if recipe.patience and epoch - outcome.best_epoch >= recipe.patience:
         return "the validation error stopped improving"
     return "the last epoch is done" if epoch >= planned else ""

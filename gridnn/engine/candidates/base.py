@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from gridnn.engine import State
-from gridnn.engine.networks import Examples, Network
+from gridnn.engine.networks import Examples, Folds, Network
 from gridnn.engine.plan import Plan
 from gridnn.engine.series import Inputs, Series
 from gridnn.engine.timeline import Timeline
@@ -31,7 +31,8 @@ class Task(NamedTuple):
     """One network for the trainer."""
 
     examples: Examples
-    held_out: np.ndarray  # marks the rows that it is validated on, and not trained on
+    held_out: np.ndarray  # marks the rows whose errors are to be out of sample
+    stopping: np.ndarray  # marks the rows that choose its best epoch; it is trained on neither
     delays: int  # how many of the inputs are the model's own delayed output
     epochs: int  # unless the user chose them
     lead: int  # the longest that it serves
@@ -65,6 +66,18 @@ class Training:
     def samples_days(self) -> bool:
         """Whether earlier days can serve as samples of a later one."""
         return self.combined and self.series.history.day > 0 and not self.series.quality.register
+
+    def held_out(self, folds: Folds | None, member: int) -> tuple[np.ndarray, np.ndarray]:
+        """A member's rows for `Task.held_out` and `Task.stopping`.
+
+        A fold that chose the best epoch would no longer be out of sample, so the next fold does that. The default
+        method makes a fixed few passes, and needs none.
+        """
+        rows = np.arange(self.stop)
+        if folds is None:
+            return rows >= self.split, rows >= self.split
+        fold = folds._replace(used=folds.parts).of(rows)
+        return fold == member, (fold == (member + 1) % folds.parts) & (not self.plan.open_epochs)
 
     @property
     def refits(self) -> bool:

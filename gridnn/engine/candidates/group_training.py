@@ -61,7 +61,7 @@ def _untrained(leads: list[int], training: Training) -> LeadGroup:
 
 def train_members(groups: list[LeadGroup], training: Training) -> tuple[list[list["Trained"]], Folds | None]:
     """The members of each group, and the folds that they left out if they were cross-validated."""
-    plan, series, features, rows = training.plan, training.series, training.features, np.arange(training.stop)
+    plan, series, features = training.plan, training.series, training.features
     cheap = len(groups) == 1 and training.split * groups[0].inputs ** 2 <= CHEAP_WORK
     count = plan.members or (MEMBERS[cheap] if plan.several_members else 1)
     folds = Folds.over(training.stop, series.history.day, count) if plan.cross_validated else None
@@ -70,8 +70,8 @@ def train_members(groups: list[LeadGroup], training: Training) -> tuple[list[lis
         examples, lead = group.examples(series, range(training.stop), features), group.leads[-1]
         depth = plan.horizon.leads[-1] if plan.recursive or series.quality.register else lead
         for member, seed in enumerate(np.random.SeedSequence([plan.seed, index]).generate_state(count).tolist()):
-            held_out = folds.of(rows) == member if folds else rows >= training.split
-            tasks.append(Task(examples, held_out, features.delays, EPOCHS[cheap], lead, depth, seed, spare=member > 0))
+            rows = training.held_out(folds, member)
+            tasks.append(Task(examples, *rows, features.delays, EPOCHS[cheap], lead, depth, seed, spare=member > 0))
     if training.watch:
         tasks[-count] = tasks[-count]._replace(watch=_in_curve_units(training.watch, groups, training))
     results = training.trainer.train(tasks)

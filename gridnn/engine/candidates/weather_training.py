@@ -96,7 +96,7 @@ def _ageing(ages: np.ndarray, sizes: np.ndarray) -> float:
 
 
 def _train(training: Training, examples: Examples, usual: int, stream: int) -> tuple[Ensemble, list["Trained"]]:
-    plan, rows = training.plan, np.arange(training.stop)
+    plan = training.plan
     count = plan.members or (usual if plan.several_members else 1)
     folds = (
         Folds.over(training.stop, training.series.history.day, count)._replace(used=count)
@@ -105,12 +105,13 @@ def _train(training: Training, examples: Examples, usual: int, stream: int) -> t
     )
     scored, lead, tasks = ~np.isnan(examples[1] + examples[0][:, 0]), plan.horizon.leads[-1], []
     for member, seed in enumerate(np.random.SeedSequence([plan.seed, 0, stream]).generate_state(count).tolist()):
-        held_out = folds.of(rows) == member if folds else rows >= training.split
-        held_out &= np.count_nonzero(scored & ~held_out) >= MIN_SAMPLES
+        held_out, stopping = training.held_out(folds, member)
+        affordable = np.count_nonzero(scored & ~held_out & ~stopping) >= MIN_SAMPLES
+        rows = held_out & affordable, stopping & affordable
         tasks.append(
             Task(
                 examples,
-                held_out,
+                *rows,
                 1,
                 EPOCHS,
                 lead,
