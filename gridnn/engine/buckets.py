@@ -15,6 +15,7 @@ from gridnn.engine.timeline import Timeline
 
 MEMORY_ROWS, MEMORY_LEADS = 1500, 15  # the combiner remembers the longer of these
 QUANTILE_DAYS = 100  # that the combiner of quantiles remembers
+CAUTION = 0.1  # its pull toward the calibrated mean
 _EDGES = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, *2 ** np.arange(7, 18)])
 
 
@@ -44,7 +45,8 @@ class LeadBucket:
         bucket = cls(leads, combiner, Calibrator.fit(base, predicted, day, lead, row, depth))
         if base.quantiles:
             rate = 1 / max(QUANTILE_DAYS * max(day, 24), MEMORY_LEADS * lead)
-            bucket.quantile_combiner = QuantileCombiner.starting(list(base.quantiles), rate, row, depth)
+            caution = CAUTION * min(2 * day / lead, 1)  # far ahead, the networks deserve no more trust than the others
+            bucket.quantile_combiner = QuantileCombiner.starting(list(base.quantiles), rate, caution, row, depth)
             bucket.quantile_combiner.learn(base, bucket.calibrator.quantiles(base, predicted, SCORES), row)
         return bucket
 
@@ -59,9 +61,9 @@ class LeadBucket:
             return self.calibrator.quantiles(base, predicted, scores)
         return self.quantile_combiner.combine(base, self.calibrator.quantiles(base, predicted, SCORES), scores)
 
-    def weights(self, origins: np.ndarray) -> dict[tuple[str, str], np.ndarray]:
-        means = zip(self.combiner.names, self.combiner.timeline.at(origins).T, strict=True)
-        quantiles = self.quantile_combiner.shares(origins).items() if self.quantile_combiner else ()
+    def weights(self, base: BaseForecasts) -> dict[tuple[str, str], np.ndarray]:
+        means = zip(self.combiner.names, self.combiner.timeline.at(base.origins).T, strict=True)
+        quantiles = self.quantile_combiner.shares(base).items() if self.quantile_combiner else ()
         return {("weight", name): each for name, each in means} | {
             ("quantile weight", name): each for name, each in quantiles
         }

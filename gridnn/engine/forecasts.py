@@ -1,5 +1,6 @@
 """Forecasts as arrays, and the one way from those to a frame."""
 
+from statistics import NormalDist
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -8,9 +9,13 @@ import pandas as pd
 from gridnn.engine.source import Clock
 
 INTERVAL = ("lower", "upper")
-GRID = np.array(
-    [0.01, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.99]
-)  # the levels at which quantiles are combined
+# The levels at which quantiles are combined.
+GRID = np.array([0.01, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.99])
+
+
+def normal_scores(levels: list[float]) -> np.ndarray:
+    """The quantiles of the standard normal distribution at these levels."""
+    return np.array([NormalDist().inv_cdf(level) for level in levels])
 
 
 def column_of(level: float) -> str:

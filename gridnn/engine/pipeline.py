@@ -9,12 +9,11 @@ import numpy as np
 from gridnn.engine import State
 from gridnn.engine.base_forecasts import BaseForecasts, base_forecasts
 from gridnn.engine.buckets import LeadBucket
-from gridnn.engine.calibration.residuals import normal_scores
 from gridnn.engine.candidates.base import Candidate
 from gridnn.engine.candidates.direct import Direct, OnDirect
 from gridnn.engine.candidates.kinds import candidate_from_state
 from gridnn.engine.forecast_log import ForecastLog
-from gridnn.engine.forecasts import Forecasts, Levels
+from gridnn.engine.forecasts import Forecasts, Levels, normal_scores
 from gridnn.engine.horizon import Horizon
 from gridnn.engine.long_history import LongHistory
 from gridnn.engine.monitor import Monitor
@@ -153,7 +152,7 @@ class Pipeline:
             part = base.take(rows)
             predicted[rows] = bucket.predict(part)
             quantiles[rows] = bucket.quantiles(part, predicted[rows], scores)
-            for key, weights in bucket.weights(part.origins).items():
+            for key, weights in bucket.weights(part).items():
                 candidates[key][rows] = weights
 
         origins = base.origins - series.history.first

@@ -7,9 +7,8 @@ import numpy as np
 
 from gridnn.engine import State
 from gridnn.engine.base_forecasts import BaseForecasts
-from gridnn.engine.calibration.residuals import normal_scores
 from gridnn.engine.combiner import descend
-from gridnn.engine.forecasts import GRID
+from gridnn.engine.forecasts import GRID, normal_scores
 from gridnn.engine.timeline import Timeline
 from gridnn.kernels.compiling import compiled, inlined
 
@@ -18,7 +17,6 @@ SCORES = normal_scores(GRID.tolist())
 _DENSITIES = np.exp(-(SCORES**2) / 2) / np.sqrt(2 * np.pi)
 _LOW, _HIGH = GRID.searchsorted([0.1, 0.9])
 SHARED = 0.5  # of each level's moments, which are those of all levels
-CAUTION = 0.15  # the pull toward the calibrated mean, as in a `Combiner`
 
 
 @dataclass
@@ -35,12 +33,13 @@ class QuantileCombiner:
     weights: np.ndarray  # a row for each level
     rate: float  # the share of the moments that one row replaces
     timeline: Timeline  # the weights at recent origins
+    caution: float  # the pull toward the calibrated mean, as in a `Combiner`
 
     @classmethod
-    def starting(cls, names: list[str], rate: float, row: int, depth: int) -> Self:
+    def starting(cls, names: list[str], rate: float, caution: float, row: int, depth: int) -> Self:
         weights = np.tile(np.eye(len(names) + 1)[0], (len(GRID), 1))
         moments = np.zeros((*weights.shape, len(names) + 1))
-        return cls(names, moments, weights, rate, Timeline.starting(weights, row, depth))
+        return cls(names, moments, weights, rate, Timeline.starting(weights, row, depth), caution)
 
     def combine(self, base: BaseForecasts, calibrated: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """A column for each of the rising normal `scores`. `calibrated` has one for each level of the grid."""
@@ -56,13 +55,15 @@ class QuantileCombiner:
         trajectory = np.empty((len(calibrated), *self.weights.shape))
         actual = np.where(base.made, base.daytime_actual, np.nan)
         table, pooled = self._table(base, calibrated), np.empty((2, *self.moments.shape[1:]))
-        _reweigh(table, actual, self.rate, self.moments, self.weights, pooled, trajectory)
+        _reweigh(table, actual, self.rate, self.caution, self.moments, self.weights, pooled, trajectory)
         self.timeline.record(row, trajectory)
 
-    def shares(self, origins: np.ndarray) -> dict[str, np.ndarray]:
-        """Each candidate's weight at these origins, as a mean over the levels."""
-        means = self.timeline.states.mean(axis=1)[self.timeline.which(origins)]
-        return dict(zip([CALIBRATED, *self.names], means.T, strict=True))
+    def shares(self, base: BaseForecasts) -> dict[str, np.ndarray]:
+        """Each candidate's part in these forecasts, as a mean over the levels."""
+        means = self.timeline.states.mean(axis=1)[self.timeline.which(base.origins)].T
+        given = {name: ~np.isnan(base.quantiles[name][:, 0]) & ~base.idle for name in self.names}
+        shares = {name: weights * given[name] for name, weights in zip(self.names, means[1:], strict=True)}
+        return {CALIBRATED: 1 - np.sum(list(shares.values()), axis=0)} | shares
 
     def _table(self, base: BaseForecasts, calibrated: np.ndarray) -> np.ndarray:
         """By forecast, level and candidate. The calibrated quantiles serve at night, and where a candidate has none."""
@@ -72,13 +73,12 @@ class QuantileCombiner:
 
     def state_dict(self) -> State:
         state = {"names": self.names, "moments": self.moments, "weights": self.weights, "rate": self.rate}
-        return state | {"timeline": self.timeline.state_dict()}
+        return state | {"timeline": self.timeline.state_dict(), "caution": self.caution}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        return cls(
-            state["names"], state["moments"], state["weights"], state["rate"], Timeline.from_state(state["timeline"])
-        )
+        timeline = Timeline.from_state(state["timeline"])
+        return cls(state["names"], state["moments"], state["weights"], state["rate"], timeline, state["caution"])
 
 
 @compiled
@@ -86,6 +86,7 @@ def _reweigh(
     table: np.ndarray,
     actual: np.ndarray,
     rate: float,
+    caution: float,
     moments: np.ndarray,
     weights: np.ndarray,
     pooled: np.ndarray,
@@ -104,7 +105,7 @@ def _reweigh(
                 for i in range(count):
                     for j in range(count):
                         pooled[1, i, j] = (1 - SHARED) * moments[level, i, j] + SHARED * pooled[0, i, j]
-                descend(pooled[1], weights[level], CAUTION)
+                descend(pooled[1], weights[level], caution)
         for level in range(levels):
             for i in range(count):
                 trajectory[t, level, i] = weights[level, i]

@@ -1,7 +1,7 @@
 """A series as the candidates see it, and the inputs of a set of forecasts from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -54,6 +54,7 @@ class Inputs:
 
     series: Series
     window: Window
+    shared: dict[str, np.ndarray] = field(default_factory=dict)  # what several candidates would each compute
 
     def __len__(self) -> int:
         return len(self.window.origins)

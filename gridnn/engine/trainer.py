@@ -80,8 +80,7 @@ class Trainer:
                 "split."
             )
         held_out = validation if validation.count else None
-        recipe = replace(self.plan.recipe, epochs=task.epochs) if self.plan.open_epochs else self.plan.recipe
-        recipe = tune(training, held_out, recipe, task.seed, self.session)
+        recipe = tune(training, held_out, self._recipe(task), task.seed, self.session)
         outcome, optimizer = train(
             training, held_out, recipe, task.seed, self.session, None, task.watch, shown if shown.count else None
         )
@@ -106,7 +105,11 @@ class Trainer:
             samples = Samples(x[span], np.where(rows, y, np.nan)[span])
         else:
             samples = Samples(spaced(x[rows], 2), spaced(y[rows], 2))
-        return bind(model, samples, self.plan.backend)
+        return self._recipe(task).objective(bind(model, samples, self.plan.backend))
+
+    def _recipe(self, task: Task) -> Recipe:
+        recipe = replace(self.plan.recipe, epochs=task.epochs) if self.plan.open_epochs else self.plan.recipe
+        return replace(recipe, quantile=task.quantile or recipe.quantile)
 
 
 def _network(objective: Objective, optimizer: torch.optim.Optimizer, task: Task) -> Network:

@@ -61,6 +61,13 @@ class Auto(FeatureSet):
         rhythm = next((name for name, words in _RHYTHM_WORDS.items() if any(word in column for word in words)), None)
         return 1.0 if rhythm is None or column.startswith(("input ", "ahead ")) else float(self.rhythms[rhythm]) or 1.0
 
+    @staticmethod
+    def is_reading(column: str) -> bool:
+        """Whether a column holds readings, as differences from the last one."""
+        return column.startswith(
+            ("reading", "mean of", "a day before", "two days", "a week before", "profile", "envelope")
+        )
+
     def baseline(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """Sun is measured against the recent days' peak, so that what summer taught still holds in winter."""
         if not self.solar:

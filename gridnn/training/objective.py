@@ -38,6 +38,10 @@ class Objective(ABC):
         self.scored = ~(np.isnan(samples.y) | np.isnan(samples.x[:, 0]))
         self.count = int(self.scored.sum())
 
+    def on(self, x: np.ndarray, y: np.ndarray) -> "Objective":
+        """The same model on other samples."""
+        return type(self)(self.model, Samples(x, y))
+
     def fresh_memory(self) -> np.ndarray:
         return fresh_memory(self.model)
 

@@ -9,6 +9,7 @@ import torch
 from gridnn.errors import build, require_count, require_flag, require_number
 from gridnn.training.epochs import Epochs
 from gridnn.training.objective import Objective
+from gridnn.training.pinball import PinballObjective
 
 
 @dataclass(frozen=True)
@@ -21,20 +22,30 @@ class Recipe:
     shuffle: bool = False  # whether the EKF meets the rows in a new random order each epoch, if the model has no memory
     # Arguments of `gridnn.training.tuning.Search`, by which a swarm chooses some of the options.
     tune: dict[str, Any] | None = None
+    quantile: float | None = None  # a level, at which the pinball loss takes the place of the squared error
 
     def __post_init__(self) -> None:
         require_count("epochs", self.epochs)
         require_number("goal", self.goal, 0)
         require_flag("shuffle", self.shuffle)
+        if self.quantile is not None:
+            require_number("quantile", self.quantile, 0, 1, strict=True)
         if self.patience is not None:
             require_count("patience", self.patience)
 
     @classmethod
     def of(cls, optimizer: Callable[..., torch.optim.Optimizer], settings: dict[str, Any]) -> "Recipe":
         """From one flat mapping, as a YAML file gives it."""
-        own = {name: settings[name] for name in ("epochs", "patience", "goal", "shuffle", "tune") if name in settings}
+        own = {
+            name: settings[name]
+            for name in ("epochs", "patience", "goal", "shuffle", "tune", "quantile")
+            if name in settings
+        }
         options = {name: value for name, value in settings.items() if name not in own}
         return cls(optimizer, options, **{name: value for name, value in own.items() if value is not None})
+
+    def objective(self, squared: Objective) -> Objective:
+        return squared if self.quantile is None else PinballObjective(squared, self.quantile)
 
     def start(self, objective: Objective, seed: int) -> Epochs:
         """A new optimizer on the objective's parameters, as the loop drives it."""

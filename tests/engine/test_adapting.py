@@ -40,7 +40,7 @@ def test_each_level_finds_the_candidate_that_is_right_there():
     base = BaseForecasts(
         {"networks": ones}, quantiles, np.arange(count) - 1, ones, ones, ones < 0, -9 * ones, 9 * ones, actual
     )
-    combiner = QuantileCombiner.starting(list(tables), 1e-3, 0, 1)
+    combiner = QuantileCombiner.starting(list(tables), 1e-3, 0.01, 0, 1)
     combiner.learn(base, np.tile(0.3 * true, (count, 1)), 0)
     tails = GRID.searchsorted([0.1, 0.9])
     assert combiner.weights[tails].argmax(axis=1).tolist() == [1, 2]

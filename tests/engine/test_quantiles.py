@@ -11,8 +11,9 @@ from scipy import stats
 import gridnn
 from gridnn import Forecaster, InputError, backtest
 from gridnn.engine.calibration.conformal import Conformal
-from gridnn.engine.calibration.residuals import ResidualQuantiles, normal_scores
+from gridnn.engine.calibration.residuals import ResidualQuantiles
 from gridnn.engine.combiner import Combiner
+from gridnn.engine.forecasts import normal_scores
 from gridnn.engine.timeline import Timeline
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]

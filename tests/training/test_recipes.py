@@ -81,3 +81,27 @@ def test_pso_ekf_scores_on_validation_rows_from_the_same_weights():
     assert tune(training, validation, recipe, 0, Session()).options["p0"] < 1e-6
     assert tune(training, None, recipe, 0, Session()).options["p0"] > 1
     assert not net.output_weight.any()
+
+
+@pytest.mark.parametrize(
+    ("optimizer", "options"),
+    [
+        ("ekf", {"epochs": 6}),
+        ("lm", {"epochs": 30}),
+        ("adam", {"lr": 0.05, "epochs": 300}),
+        ("pso", {"iterations": 60}),
+    ],
+)
+def test_every_optimizer_finds_a_quantile_on_the_pinball_loss(optimizer, options):
+    """Each reading is half the last, plus an exponential draw, whose 80% quantile is log 5."""
+    values = lfilter([1], [1, -0.5], np.random.default_rng(0).exponential(size=3000))
+    series = pd.Series(values, pd.date_range("2020", periods=len(values), freq="h"))
+    linear = {
+        "model": "fir",
+        "model_options": {"output_bias": True},
+        "features": "current",
+        "bounds": None,
+        "validation": 0,
+    }
+    model = gridnn.Forecaster(optimizer=optimizer, optimizer_options=options | {"quantile": 0.8}, **linear).fit(series)
+    assert model.predict()["predicted"][0] == pytest.approx(values[-1] / 2 + np.log(5), abs=0.12)

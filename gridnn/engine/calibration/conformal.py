@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from gridnn.engine.calibration.residuals import normal_scores
+from gridnn.engine.forecasts import normal_scores
 from gridnn.engine.timeline import Timeline
 from gridnn.kernels.compiling import compiled, inlined
 

@@ -14,10 +14,6 @@ FEWEST_SIMILAR = 300
 KNOTS_PER_NEIGHBOURHOOD = 2
 
 
-def normal_scores(levels: list[float]) -> np.ndarray:
-    return np.array([NormalDist().inv_cdf(level) for level in levels])
-
-
 _LEVELS = np.array([NormalDist().cdf(score) for score in SCORES])
 
 

@@ -41,6 +41,7 @@ class Task(NamedTuple):
     spare: bool  # whether its ensemble can do without it
     watch: Callable[[Point], None] | None = None
     sequential: bool = True  # whether the examples follow each other in time
+    quantile: float | None = None  # the level that it is to give, in place of what the user's optimizer minimises
     output_gain: float = 1.0  # on a built-in network's initial output weights
 
 

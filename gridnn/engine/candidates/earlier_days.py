@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -25,6 +25,7 @@ class EarlierDays(Candidate):
     half_life: float = 14.0  # in days, of a day's weight
     neighbours: float = 0.3  # the weight of the steps before and after the time of day
     gives_quantiles: bool = True
+    gives_mean: bool = False
 
     @classmethod
     def fit(cls, training: Training) -> Fitted | None:
@@ -38,14 +39,20 @@ class EarlierDays(Candidate):
         return nearest + np.arange(self.days)
 
     def quantiles(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        if not self.gives_quantiles:
-            return {}
-        days, window = inputs.series.days, inputs.window
-        queries, which = days.queries(window.origins, window.targets)
-        parts = [weighted_quantiles(days.values[at], weights, GRID) for at, weights in self.samples(days, queries)]
-        return {self.name: np.concatenate(parts)[which]}
+        return {self.name: self.sampled(inputs)} if self.gives_quantiles else {}
 
-    def mean(self, inputs: Inputs) -> dict[str, Forecast]:
+    def sampled(self, inputs: Inputs) -> np.ndarray:
+        """The quantiles of the samples, with a column for each level of the grid."""
+        if (key := f"{self.kind} {self.days} {self.half_life} {self.neighbours}") not in inputs.shared:
+            days, window = inputs.series.days, inputs.window
+            queries, which = days.queries(window.origins, window.targets)
+            parts = [weighted_quantiles(days.values[at], weights, GRID) for at, weights in self.samples(days, queries)]
+            inputs.shared[key] = np.concatenate(parts)[which]
+        return inputs.shared[key]
+
+    def predict(self, inputs: Inputs) -> dict[str, Forecast]:
+        if not self.gives_mean:
+            return {}
         days, window = inputs.series.days, inputs.window
         queries, which = days.queries(window.origins, window.targets)
         parts = []
@@ -81,11 +88,13 @@ class EarlierDays(Candidate):
 
     def state_dict(self) -> State:
         state = {"kind": self.kind, "days": self.days, "half_life": self.half_life, "neighbours": self.neighbours}
-        return state | {"gives_quantiles": self.gives_quantiles}
+        return state | {"gives_quantiles": self.gives_quantiles, "gives_mean": self.gives_mean}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        return cls(state["days"], state["half_life"], state["neighbours"], state["gives_quantiles"])
+        return cls(
+            state["days"], state["half_life"], state["neighbours"], state["gives_quantiles"], state["gives_mean"]
+        )
 
 
 def same_kind(days: Days, day: np.ndarray, lags: np.ndarray) -> np.ndarray:
@@ -119,33 +128,38 @@ class SimilarDays(EarlierDays):
     """The days at those distances which have recently matched best on this weekday, such as two weeks."""
 
     kind, name = "similar_days", "similar days"
-    half_life: float = 28.0
-    WEEKS: ClassVar = 8
-    SHARPNESS: ClassVar = 6.0
-    SHRINK: ClassVar = 1.0
+    days: int = 84
+    half_life: float = 42.0
+    neighbours: float = 0.1
+    weeks: int = 16  # over which the distances are compared
+    sharpness: float = 6.0  # a day that has been 12% further off counts half as much
 
     @classmethod
     def fit(cls, training: Training) -> Fitted | None:
-        fitted = cls(gives_quantiles=bool(training.plan.levels.quantiles))
+        fitted = cls(gives_quantiles=bool(training.plan.levels.quantiles), gives_mean=True)
         return Fitted(fitted, fitted, fitted) if training.samples_days else None
-
-    def predict(self, inputs: Inputs) -> dict[str, Forecast]:
-        return self.mean(inputs)
 
     def weights(self, days: Days, day: np.ndarray, lags: np.ndarray) -> np.ndarray:
         pairs, which = np.unique(day[:, 0] * 2**20 + lags[:, 0], return_inverse=True)
         day, nearest = (each[:, None, None] for each in np.divmod(pairs, 2**20))
         # The same weekday in earlier weeks, as far as it is whole, beside the days at each distance before it.
-        weeks = day - 7 * (nearest // 7 + 1 + np.arange(self.WEEKS))
+        weeks = day - 7 * (nearest // 7 + 1 + np.arange(self.weeks))
         distances = days.distances(weeks, nearest + np.arange(self.days)[:, None])
         counts, totals = np.count_nonzero(~np.isnan(distances), axis=2), np.nansum(distances, axis=2)
         usual = totals.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1) + 1e-300
-        relative = (totals / usual + self.SHRINK) / (counts + self.SHRINK)
-        return (relative**-self.SHARPNESS)[which] * self.recency(lags)
+        relative = (totals / usual + 1) / (counts + 1)  # with one usual week as a prior
+        return (relative**-self.sharpness)[which] * self.recency(lags)
 
     @property
     def look_back_days(self) -> int:
-        return self.days + 7 * (self.WEEKS + 1)
+        return self.days + 7 * (self.weeks + 1)
+
+    def state_dict(self) -> State:
+        return super().state_dict() | {"weeks": self.weeks, "sharpness": self.sharpness}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return replace(super().from_state(state), weeks=state["weeks"], sharpness=state["sharpness"])
 
 
 @dataclass
@@ -157,6 +171,13 @@ class EarlierYears(EarlierDays):
     half_life: float = 1500.0
     neighbours: float = 0.0
     YEARS: ClassVar = 4
+
+    @classmethod
+    def fit(cls, training: Training) -> Fitted | None:
+        """Beyond a week, the season says as much about the mean as the latest readings do."""
+        far, quantiles = training.leads[-1] > 7 * training.series.history.day, bool(training.plan.levels.quantiles)
+        fitted = cls(gives_quantiles=quantiles, gives_mean=far)
+        return Fitted(fitted, fitted, fitted) if training.samples_days and (far or quantiles) else None
 
     def lags(self, days: Days, nearest: np.ndarray) -> np.ndarray:
         years = 365 * np.arange(1, self.YEARS + 1)[:, None]

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridnn.engine.candidates.base import Task, Training
+from gridnn.engine.candidates.base import Training
+from gridnn.engine.candidates.ensemble_training import train_ensemble
 from gridnn.engine.candidates.weather_model import WeatherModel
-from gridnn.engine.networks import PENALTY, Ensemble, Examples, Folds
+from gridnn.engine.networks import PENALTY, Ensemble
 from gridnn.engine.plan import MIN_SAMPLES
 from gridnn.errors import InputError
 from gridnn.features.auto import Auto
@@ -18,7 +19,7 @@ from gridnn.features.weather import WeatherFeatures, WeatherView
 if TYPE_CHECKING:
     from gridnn.engine.trainer import Trained
 
-MEMBERS, SCALE_MEMBERS, EPOCHS = 8, 3, 3  # unless the user chose them
+MEMBERS, SCALE_MEMBERS = 8, 3  # unless the user chose them
 # The units in which the networks work set their prior: large inputs let the hidden units bend, as a power curve needs.
 INPUT_GAIN = 1.4
 OUTPUT_GAIN = 12.0  # on the initial output weights, so that the filter's first blocks already shape the hidden layer
@@ -53,7 +54,9 @@ def fit_weather_model(training: Training) -> FittedWeather:
 
     def fitted(anomalies: np.ndarray, unit: float) -> tuple[WeatherModel, list["Trained"], np.ndarray]:
         """The model with networks that have learnt these anomalies, and its out-of-fold residuals."""
-        ensemble, members = _train(training, (x, (anomalies - centre) / (unit * spread)), MEMBERS, stream=1)
+        ensemble, members = train_ensemble(
+            training, (x, (anomalies - centre) / (unit * spread)), MEMBERS, 1, output_gain=OUTPUT_GAIN
+        )
         model = replace(untrained, output_scaling=[centre, unit * spread], ensemble=ensemble)
         return model, members, inputs.actual - inputs.clip(model.predict(inputs, rows + features.look_ahead).mean)
 
@@ -83,7 +86,7 @@ def _with_scale(model: WeatherModel, training: Training, drift: np.ndarray) -> t
     sizes /= 1 + ageing * ages
     relative = np.minimum(sizes / (sizes[known].mean() or 1.0), 10) - 1
     examples = model.scale_inputs(model.scaled(view, sights), estimates), relative / SCALE_UNIT
-    members = _train(training, examples, SCALE_MEMBERS, stream=2)[1]
+    members = train_ensemble(training, examples, SCALE_MEMBERS, 2, output_gain=OUTPUT_GAIN)[1]
     networks = [replace(member.network, covariance=[]) for member in members]  # they learn no more
     return replace(model, scale=Ensemble(networks), ageing=ageing), members
 
@@ -93,37 +96,6 @@ def _ageing(ages: np.ndarray, sizes: np.ndarray) -> float:
         return 0.0
     slope, fresh = np.polyfit(ages, sizes, 1)
     return float(max(slope, 0) / (max(fresh, 0.2 * sizes.mean()) or 1.0))
-
-
-def _train(training: Training, examples: Examples, usual: int, stream: int) -> tuple[Ensemble, list["Trained"]]:
-    plan = training.plan
-    count = plan.members or (usual if plan.several_members else 1)
-    folds = (
-        Folds.over(training.stop, training.series.history.day, count)._replace(used=count)
-        if plan.cross_validated
-        else None
-    )
-    scored, lead, tasks = ~np.isnan(examples[1] + examples[0][:, 0]), plan.horizon.leads[-1], []
-    for member, seed in enumerate(np.random.SeedSequence([plan.seed, 0, stream]).generate_state(count).tolist()):
-        held_out, stopping = training.held_out(folds, member)
-        affordable = np.count_nonzero(scored & ~held_out & ~stopping) >= MIN_SAMPLES
-        rows = held_out & affordable, stopping & affordable
-        tasks.append(
-            Task(
-                examples,
-                *rows,
-                1,
-                EPOCHS,
-                lead,
-                lead,
-                seed,
-                spare=member > 0,
-                sequential=False,
-                output_gain=OUTPUT_GAIN,
-            )
-        )
-    members = list(filter(None, training.trainer.train(tasks)))
-    return Ensemble([member.network for member in members], folds and folds._replace(used=len(members))), members
 
 
 def _slow(values: np.ndarray, span: int) -> np.ndarray:
