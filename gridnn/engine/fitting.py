@@ -1,7 +1,6 @@
 """Fit a forecaster: choose the features, train the candidates, and calibrate on their out-of-fold errors."""
 
 import logging
-import time
 from collections.abc import Callable, Collection
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -30,6 +29,7 @@ from gridnn.engine.weather_archive import Feed, WeatherArchive
 from gridnn.errors import InputError
 from gridnn.features.auto import Auto
 from gridnn.features.variables import usual_interval
+from gridnn.kernels.compiling import working_seconds
 from gridnn.training.session import Point, Session
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ class Fit:
 def fit(plan: Plan, source: Source, feed: Feed, session: Session, watch: Callable[[Point], None] | None = None) -> Fit:
     """The rows begin at row 0. `watch` is shown the training curve of the first network of the longest leads."""
     import_module("torch._dynamo")  # as the first optimizer would, at a cost that is no part of this fit's time
-    started, stop = time.perf_counter(), (feed.rows.last_with(source.target) or 0) + 1
+    started, stop = working_seconds(), (feed.rows.last_with(source.target) or 0) + 1
     observations, weather = _screened(plan, source, feed, plan.split(stop))
     training = _training(plan, observations, weather, Trainer(plan, session), watch)
     fitted = {kind.kind: each for kind in KINDS if (each := kind.fit(training))}
@@ -75,7 +75,7 @@ def fit(plan: Plan, source: Source, feed: Feed, session: Session, watch: Callabl
     pipeline = _at_the_last_reading(calibrated, training)
     trained = [network for each in fitted.values() for network in each.trained]
     unit = next(each.unit for each in fitted.values() if each.unit is not None)
-    seconds = time.perf_counter() - started
+    seconds = working_seconds() - started
     return Fit(pipeline, trained, unit, seconds, lambda: _forecasts(calibrated, list(fitted.values()), training))
 
 

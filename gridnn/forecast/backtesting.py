@@ -34,7 +34,7 @@ class Backtest:
         metrics: As in a run's metrics.json.
         forecaster: The last fold's, as it was fitted; or, if online, as it stands after the last row.
         weights: For each test time, the mean weight of each forecast that was combined into its forecasts.
-        curve: The training curve of the first fold's fit.
+        curve: The training curve of one network of the first fold's fit.
     """
 
     predictions: pd.DataFrame
@@ -137,7 +137,6 @@ class _Run:
         fit, levels = self.fits[0], self.forecaster.pipeline.levels._replace(quantiles=[])
         tables = {part: forecasts.frame(self.source.clock, levels) for part, forecasts in fit.forecasts().items()}
         scores = {"validation": None} | {part: metrics.measure(table, fit.unit) for part, table in tables.items()}
-        self._end_the_curve(scores)
         return scores | {"test": self._measure(pd.concat(self.tables))}
 
     def result(self) -> Backtest:
@@ -157,12 +156,6 @@ class _Run:
 
     def _measure(self, table: pd.DataFrame) -> dict[str, Any] | None:
         return metrics.measure_with_quantiles(table, self.fits[0].unit, self.forecaster.pipeline.levels.quantiles)
-
-    def _end_the_curve(self, scores: dict[str, Any]) -> None:
-        """It followed one network. Its last point is the whole forecaster's error, as the metrics report it."""
-        curve, parts = self.curve, {"training": scores["train"], "validation": scores["validation"]}
-        errors = {name: part["scaled_mse"] for name, part in parts.items() if part}
-        self._watch({"step": curve[-1]["step"], "seconds": curve[-1]["seconds"]} | errors)
 
     def _refit(self, source: Source, feed: Feed) -> Pipeline:
         from gridnn.forecast import building

@@ -5,6 +5,8 @@ import logging
 import os
 import pickle
 import tempfile
+import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
@@ -91,4 +93,29 @@ class _Announcer(event.Listener):
         pass
 
 
+class _Stopwatch(event.Listener):
+    """Adds up the time during which any thread compiles a kernel, or loads one from the cache."""
+
+    def __init__(self) -> None:
+        self.lock, self.depth, self.since, self.total = threading.Lock(), 0, 0.0, 0.0
+
+    def on_start(self, event: event.Event) -> None:
+        with self.lock:
+            self.since = self.since if self.depth else time.perf_counter()
+            self.depth += 1
+
+    def on_end(self, event: event.Event) -> None:
+        with self.lock:
+            self.depth -= 1
+            self.total += 0 if self.depth else time.perf_counter() - self.since
+
+
+def working_seconds() -> float:
+    """A clock that stands still while kernels are compiled, so that a first run is timed like any other."""
+    with _stopwatch.lock:
+        return (_stopwatch.since if _stopwatch.depth else time.perf_counter()) - _stopwatch.total
+
+
+_stopwatch = _Stopwatch()
+event.register("numba:compiler_lock", _stopwatch)
 event.register("numba:compile", _Announcer())

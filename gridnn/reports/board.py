@@ -56,6 +56,7 @@ class Board:
         if metrics["test"]:
             with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
                 writer.add_figure("forecast", zoomed_forecast(summary), 0, close=False)
+        self._log_final_errors(metrics["repeats"]["runs"])
         scores = {
             f"result/{part}_{name}": (metrics[part] or {}).get(name)
             for part in ("validation", "test")
@@ -71,6 +72,13 @@ class Board:
             events.add_summary(each)
         for name, score in scores.items():
             writer.add_scalar(name, score)
+
+    def _log_final_errors(self, repeats: list[dict[str, Any]]) -> None:
+        """The curves follow one network. These are the errors of the whole forecaster, in the same units."""
+        for seed, scores in enumerate(repeats, self.seed):
+            for name, part in zip(_ERRORS, (scores["train"], scores["validation"]), strict=True):
+                if part:
+                    self._writer(seed).add_scalar(f"forecaster/{name}", part["scaled_mse"], self.steps.get(seed, 0))
 
     def _writer(self, seed: int) -> SummaryWriter:
         with self.lock:

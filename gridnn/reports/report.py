@@ -42,7 +42,6 @@ def write_report(path: Path, summary: Summary) -> None:
 
 def _training(summary: Summary) -> Panel:
     curve = pd.DataFrame(summary.result.curve).set_index("step").filter(["training", "validation"])
-    curve = curve.iloc[:-1]  # the last point is the whole forecaster's, which the tables give
     note = "Of one network, at the longest leads"
     return Panel("Training", plots.curves(dict(curve.items())), note)
 

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from gridnn.errors import InputError
+from gridnn.kernels.compiling import working_seconds
 from gridnn.optim.flat import assign, flatten
 from gridnn.training.checkpoints import Checkpoint
 from gridnn.training.epochs import FILTER_PARTS
@@ -61,13 +62,13 @@ def train(
     session.progress(len(outcome.curve), planned)
     for point in sorted(outcome.curve + outcome.between, key=itemgetter("step")):
         (watch or _ignore)(point)
-    started = time.monotonic() - (outcome.curve[-1].get("seconds", 0) if outcome.curve else 0)
+    started = working_seconds() - (outcome.curve[-1].get("seconds", 0) if outcome.curve else 0)
 
     scored = validation or (shown if watch else None)
 
     def measure(step: float) -> Point:
         errors = {"training": training.mse()} | ({"validation": scored.mse()} if scored else {})
-        return {"step": step, "seconds": time.monotonic() - started} | errors
+        return {"step": step, "seconds": working_seconds() - started} | errors
 
     while not outcome.reason:
         epoch = len(outcome.curve) + 1

@@ -22,7 +22,8 @@ class Recipe:
     shuffle: bool = False  # whether the EKF meets the rows in a new random order each epoch, if the model has no memory
     # Arguments of `gridnn.training.tuning.Search`, by which a swarm chooses some of the options.
     tune: dict[str, Any] | None = None
-    quantile: float | None = None  # a level, at which the pinball loss takes the place of the squared error
+    # A level, at which the pinball loss takes the place of the squared error.
+    quantile: float | None = field(default=None, repr=False)  # a checkpoint's name depends on the repr
 
     def __post_init__(self) -> None:
         require_count("epochs", self.epochs)

@@ -4,6 +4,10 @@ import os
 import subprocess
 import sys
 
+from numba.core.compiler_lock import global_compiler_lock
+
+from gridnn.kernels.compiling import working_seconds
+
 
 def test_the_kernels_cache_falls_back_when_the_package_is_read_only(tmp_path, monkeypatch):
     from gridnn.kernels import compiling
@@ -24,3 +28,9 @@ def test_a_damaged_cache_is_compiled_again(tmp_path):
         assert min(code.stat().st_size for code in tmp_path.rglob("*.nbc")) > 1000
         for path in tmp_path.rglob(f"*.{suffix}"):
             os.truncate(path, 100)
+
+
+def test_the_working_clock_stands_still_while_a_kernel_is_compiled():
+    with global_compiler_lock:
+        readings = [working_seconds(), working_seconds()]
+    assert readings[0] == readings[1] < working_seconds()

@@ -30,12 +30,13 @@ def test_points_can_be_read_before_the_run_ends_and_a_resumed_run_doubles_none(t
     assert [point.step for point in curve(tmp_path, "by_milliseconds/training")] == [100, 200, 300]
 
 
-def test_each_repeat_has_a_curve_with_a_shape_that_ends_at_its_reported_error(in_process):
+def test_each_repeat_has_a_curve_with_a_shape_and_its_reported_error_under_another_tag(in_process):
     in_process("train", "split.rows=1500", "repeats=2", "forecast.quantiles=[0.1,0.5,0.9]", "hydra.run.dir=run")
     runs = json.loads(Path("run/metrics.json").read_text())["repeats"]["runs"]
     for folder, run in zip(("run", "run/repeat_2"), runs, strict=True):
         assert len(curve(folder)) >= 20
-        assert curve(folder)[-1].value == pytest.approx(run["train"]["scaled_mse"])
+        assert curve(folder)[-1].value == pytest.approx(curve(folder)[-2].value, rel=0.05)
+        assert curve(folder, "forecaster/training")[0].value == pytest.approx(run["train"]["scaled_mse"])
     assert all(
         f"<h2>{title}<" in Path("run/report.html").read_text() for title in ("Weights", "Shares below the quantiles")
     )
