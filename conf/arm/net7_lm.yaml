@@ -13,4 +13,6 @@ model:
   skip: false
 optimizer:
   epochs: 100
+  rule: fixed
+  mu: 1.0e-3
 repeats: 10

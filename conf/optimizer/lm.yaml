@@ -1,7 +1,8 @@
 _target_: gridnn.optim.LM
-mu: 1.0e-3
-decrease: 0.1
-increase: 10.0
+mu: 1.0
+rule: nielsen  # or fixed, as in the papers
+decrease: null  # 1/3 at best, or under the fixed rule 0.1
+increase: null  # 2 at first, or under the fixed rule 10
 damping: identity  # or diagonal
 bayesian: false
 precision: single  # of J and J'J, which are summed in float64; or double

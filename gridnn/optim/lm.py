@@ -13,6 +13,7 @@ from gridnn.optim.jacobian import NormalEquations, normal_equations, residuals_o
 
 MAX_WEIGHTS = 5000
 MU_RANGE = (1e-100, 1e100)
+FACTORS = {"fixed": (0.1, 10.0), "nielsen": (1 / 3, 2.0)}  # each rule's usual decrease and increase
 
 
 def damped_step(curvature: Tensor, gradient: Tensor, damping: Tensor) -> Tensor | None:
@@ -22,6 +23,15 @@ def damped_step(curvature: Tensor, gradient: Tensor, damping: Tensor) -> Tensor 
     """
     root, failed = torch.linalg.cholesky_ex(curvature + damping.diag())
     return None if failed else torch.cholesky_solve(-gradient[:, None], root)[:, 0]
+
+
+def nielsen_factor(gain: float, least: float) -> float:
+    """What mu is multiplied by after a success (Nielsen 1999).
+
+    `gain` is the fall of the loss over the fall that the linear model predicted. Near one the model is good, and mu
+    falls by up to the factor `least`. Near zero it is poor, and mu doubles before a step has to fail.
+    """
+    return max(least, 1 - (2 * gain - 1) ** 3)
 
 
 def reestimate_decay(system: NormalEquations, weights: Tensor, decay: float) -> tuple[float, float]:
@@ -41,27 +51,33 @@ class LM(FlatOptimizer):
 
     Args:
         params: The weights.
-        mu: The initial damping. It and the two factors have the defaults of MATLAB's trainlm.
-        decrease: What mu is multiplied by after a success.
-        increase: What mu is multiplied by after a failure.
+        mu: The initial damping. The default is that of MATLAB's trainlm, as are the factors of the fixed rule.
+        decrease: What mu is multiplied by after a success; under Nielsen's rule, at best. None is 0.1, or there 1/3.
+        increase: What mu is multiplied by after a failure. None is 10, or under Nielsen's rule 2.
         damping: "identity", or "diagonal" for Marquardt's diag(J'J).
         bayesian: Whether to add a weight decay, whose strength is re-estimated at every step.
         precision: "single" lets the compiled path take J and J'J in float32, and sum them in float64.
+        rule: "fixed" always uses those factors. "nielsen" adapts the decrease to how well a step did, and doubles
+            the increase with each failure in a row.
     """
 
     def __init__(
         self,
         params: ParamsT,
         mu: float = 1e-3,
-        decrease: float = 0.1,
-        increase: float = 10.0,
+        decrease: float | None = None,
+        increase: float | None = None,
         damping: str = "identity",
         bayesian: bool = False,
         precision: str = "double",
+        rule: str = "fixed",
     ) -> None:
         options = {"mu": mu, "decrease": decrease, "increase": increase, "damping": damping, "bayesian": bayesian}
-        super().__init__(params, options | {"precision": precision})
+        super().__init__(params, options | {"precision": precision, "rule": rule})
         settings = self.settings
+        require_choice("rule", settings["rule"], FACTORS)
+        for name, usual in zip(("decrease", "increase"), FACTORS[settings["rule"]], strict=True):
+            settings[name] = usual if settings[name] is None else settings[name]
         require_number("mu", settings["mu"], 0, strict=True)
         require_number("decrease", settings["decrease"], 0, 1, strict=True)
         require_number("increase", settings["increase"], 1, strict=True)
@@ -114,19 +130,25 @@ class LM(FlatOptimizer):
         if settings["damping"] == "diagonal":
             scale = torch.where(system.curvature.diagonal() > 0, system.curvature.diagonal(), scale)
 
-        mu = state["mu"]
+        mu, increase, nielsen = state["mu"], settings["increase"], settings["rule"] == "nielsen"
+        gradient = system.gradient + decay * weights
         while mu < MU_RANGE[1]:
-            change = damped_step(system.curvature, system.gradient + decay * weights, mu * scale + decay)
+            change = damped_step(system.curvature, gradient, mu * scale + decay)
             if change is not None:
                 assign(weights + change, parameters)
                 trial = flatten(parameters)
                 if trial.equal(weights):
                     break
                 error = squared_error()
-                if error + decay * float(trial @ trial) < loss:
-                    state.update(mu=max(mu * settings["decrease"], MU_RANGE[0]), stalled=False)
+                if (fall := loss - error - decay * float(trial @ trial)) > 0:
+                    factor = settings["decrease"]
+                    if nielsen:
+                        predicted = float(change @ (mu * scale * change - gradient))
+                        factor = nielsen_factor(fall / max(predicted, fall), factor)
+                    state.update(mu=max(mu * factor, MU_RANGE[0]), stalled=False)
                     return error / system.rows
-            mu *= settings["increase"]
+            mu *= increase
+            increase *= 2 if nielsen else 1
         assign(weights, parameters)
         state.update(mu=settings["mu"], stalled=True)
         return system.squared_error / system.rows

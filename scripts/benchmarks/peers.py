@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from torch import nn
 
 import gridnn
+from gridnn.forecast.parts import resolve
 from gridnn.models import MLP, Elman
 from gridnn.optim import EKF, LM, PSO
 from gridnn.optim.flat import flatten
@@ -23,6 +24,7 @@ from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
 
 SWARM: dict[str, Any] = {"particles": 30, "inertia": 0.7, "final_inertia": 0.7, "c1": 1.5, "c2": 1.5}
+LM_PRESET = Recipe.of(LM, resolve("optimizer", "lm", {}).options).options  # in float32, as the peer works
 
 
 class Timing(NamedTuple):
@@ -160,7 +162,8 @@ def recurrent_swarms(threads: int, repeats: int = 20, iterations: int = 300) -> 
     return own, timed(lambda: batched.fly(optimizer, 1), 1 / iterations, batched.mse)
 
 
-def levenberg_marquardt(inputs: int, hidden: int, iterations: int = 10) -> tuple[Timing, Timing]:
+def their_levenberg_marquardt(inputs: int, hidden: int, iterations: int) -> Timing:
+    """For one iteration, by the fastest of its three solvers."""
     import torch_levenberg_marquardt as tlm
 
     objective = ours(MLP, inputs, hidden)
@@ -175,9 +178,27 @@ def levenberg_marquardt(inputs: int, hidden: int, iterations: int = 10) -> tuple
             lambda: float((net(x) - y).detach().square().mean()),
         )
 
-    recipe = Recipe(LM, {"precision": "single"}, iterations)  # the peer works in float32 too
+    return min(peer(method) for method in ("qr", "cholesky", "solve") * 2)
+
+
+def levenberg_marquardt(inputs: int, hidden: int, iterations: int = 10) -> tuple[Timing, Timing]:
+    recipe = Recipe(LM, LM_PRESET, iterations)
     own = fastest(lambda: our_epochs(ours(MLP, inputs, hidden), recipe, iterations), 5)
-    return own, min(peer(method) for method in ("qr", "cholesky", "solve") * 2)
+    return own, their_levenberg_marquardt(inputs, hidden, iterations)
+
+
+def time_to_loss(inputs: int, hidden: int, iterations: int = 30) -> tuple[Timing, Timing]:
+    """From the same weights, until our loss is that of the peer after its `iterations`."""
+    seconds, goal = their_levenberg_marquardt(inputs, hidden, iterations)
+
+    def own() -> Timing:
+        objective = ours(MLP, inputs, hidden)
+        schedule, started = Recipe(LM, LM_PRESET).start(objective, 0), time.perf_counter()
+        while objective.mse() > goal and not schedule.optimizer.stop_reason:
+            schedule.take_step()
+        return Timing(time.perf_counter() - started if objective.mse() <= goal else np.inf, objective.mse())
+
+    return fastest(own, 5), Timing(seconds * iterations, goal)
 
 
 def recurrent_levenberg_marquardt(iterations: int = 3) -> tuple[Timing, Timing]:
@@ -205,6 +226,8 @@ def compare(threads: int) -> Iterator[tuple[str, bool]]:
         ("PSO, Elman, 20 x 300", "our torch path (loss after 2 iterations)", 30, lambda: recurrent_swarms(threads)),
         ("LM iteration, 51 weights", "torch-levenberg-marquardt", 3, lambda: levenberg_marquardt(3, 10)),
         ("LM iteration, 251 weights", "torch-levenberg-marquardt", 2.5, lambda: levenberg_marquardt(8, 25)),
+        ("LM to the peer's loss, 51 weights", "torch-levenberg-marquardt", 4, lambda: time_to_loss(3, 10)),
+        ("LM to the peer's loss, 251 weights", "torch-levenberg-marquardt", 4, lambda: time_to_loss(8, 25)),
         ("LM iteration, Elman", "pyrenn", 500, recurrent_levenberg_marquardt),
     ]
     torch.set_num_threads(threads)

@@ -177,3 +177,23 @@ def test_a_swarm_is_one_batch_for_an_ordinary_module():
     swarm.step(lambda: net(x))
     swarm.step(lambda: calls.append(1) or net(x))
     assert len(calls) == 2  # the present weights, to notice a new batch; then all thirty particles
+
+
+@pytest.mark.parametrize("start", [1.0, 2.0, 2.2])
+def test_nielsens_rule_moves_the_damping_by_the_gain_ratio(start):
+    """For the one residual sin(w), the step and its gain have closed forms."""
+    weight, mu = torch.nn.Parameter(torch.tensor([start], dtype=torch.float64)), 0.2
+    optimizer = LM([weight], mu=mu, rule="nielsen")
+    optimizer.step(weight.sin)
+    residual, slope = np.sin(start), np.cos(start)
+    step = -slope * residual / (slope**2 + mu)
+    gain = (residual**2 - np.sin(start + step) ** 2) / (residual**2 - (residual + slope * step) ** 2)
+    assert weight.item() == pytest.approx(start + step)
+    assert optimizer.solver_state["mu"] == pytest.approx(mu * max(1 / 3, 1 - (2 * gain - 1) ** 3))
+
+
+def test_nielsens_rule_raises_the_damping_after_a_poor_success():
+    weight = torch.nn.Parameter(torch.tensor([1.35], dtype=torch.float64))  # a full step on atan overshoots to -1.28
+    optimizer = LM([weight], mu=1e-9, rule="nielsen")
+    optimizer.step(weight.atan)
+    assert 1.5e-9 < optimizer.solver_state["mu"] < 2e-9

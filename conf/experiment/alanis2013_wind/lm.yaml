@@ -1,0 +1,2 @@
+rule: fixed
+mu: 1.0e-3
