@@ -1,0 +1,58 @@
+"""The gated recurrent networks, as baselines for those of the papers. They run by autograd."""
+
+import torch
+from torch import Tensor, nn
+
+from gridnn.errors import require_count, require_flag
+from gridnn.models.recurrent import Recurrent
+
+
+class _Gated(Recurrent):
+    """One of torch's cells under a linear output. With `skip`, the inputs also reach the output directly."""
+
+    def __init__(self, cell: type[nn.GRUCell | nn.LSTMCell], inputs: int, hidden: int, skip: bool, bias: bool) -> None:
+        super().__init__()
+        require_count("inputs", inputs)
+        require_count("hidden", hidden)
+        require_flag("skip", skip)
+        require_flag("output_bias", bias)
+        self.hidden, self.skip = hidden, skip
+        self.cell, self.output = cell(inputs, hidden), nn.Linear(hidden + skip * inputs, 1, bias)
+        nn.init.zeros_(self.output.weight.detach()[:, hidden:])
+
+    def _gates(self, x: Tensor, units: Tensor) -> tuple[Tensor, Tensor]:
+        """What the inputs and the hidden layer each add to the gates. The cells' own steps do not run under vmap."""
+        cell = self.cell
+        return cell.weight_ih @ x + cell.bias_ih, cell.weight_hh @ units + cell.bias_hh
+
+    def _read_out(self, x: Tensor, units: Tensor) -> Tensor:
+        return self.output(torch.cat([units, x]) if self.skip else units)[0]
+
+
+class GRU(_Gated):
+    """A layer of gated recurrent units (Cho et al. 2014), with the equations of `torch.nn.GRU`."""
+
+    def __init__(self, inputs: int, hidden: int = 3, skip: bool = False, output_bias: bool = False) -> None:
+        super().__init__(nn.GRUCell, inputs, hidden, skip, output_bias)
+        self.state_size = hidden
+
+    def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        given, remembered = (each.view(3, -1) for each in self._gates(x, state))
+        reset, update = (given[:2] + remembered[:2]).sigmoid()
+        units = torch.lerp((given[2] + reset * remembered[2]).tanh(), state, update)
+        return self._read_out(x, units), units
+
+
+class LSTM(_Gated):
+    """A layer of long short-term memory (Hochreiter and Schmidhuber 1997), with the equations of `torch.nn.LSTM`."""
+
+    def __init__(self, inputs: int, hidden: int = 3, skip: bool = False, output_bias: bool = False) -> None:
+        super().__init__(nn.LSTMCell, inputs, hidden, skip, output_bias)
+        self.state_size = 2 * hidden  # the hidden layer, and then the cells
+
+    def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        units, cells = state.view(2, -1)
+        admit, keep, candidate, emit = torch.add(*self._gates(x, units)).view(4, -1)
+        cells = keep.sigmoid() * cells + admit.sigmoid() * candidate.tanh()
+        units = emit.sigmoid() * cells.tanh()
+        return self._read_out(x, units), torch.cat([units, cells])
