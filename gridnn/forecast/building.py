@@ -1,10 +1,14 @@
 """What a forecaster's options build, by way of torch. It is imported only to train, or to open a torch module."""
 
 from collections.abc import Callable
+from copy import deepcopy
 
 import numpy as np
+import torch
+from torch import nn
 
 from gridnn.engine import fitting
+from gridnn.engine.candidates.base import Labelled
 from gridnn.engine.forecasts import Levels
 from gridnn.engine.networks import Backend
 from gridnn.engine.plan import Plan
@@ -14,6 +18,7 @@ from gridnn.errors import build
 from gridnn.forecast.horizons import horizon_on
 from gridnn.forecast.settings import Settings
 from gridnn.optim import EKF
+from gridnn.optim.flat import assign
 from gridnn.training.backends import backend_of
 from gridnn.training.modules import ModuleNetwork, new_model
 from gridnn.training.recipe import Recipe
@@ -47,3 +52,15 @@ def stored_module(settings: Settings, inputs: int, delays: int, arrays: dict[str
     network = ModuleNetwork(new_model(model.maker, model.options, inputs, delays, 0, settings.device), inputs, delays)
     network.arrays = arrays
     return backend_of(network.module, inputs, delays, settings.backend)
+
+
+def module_of(settings: Settings, trained: Labelled) -> nn.Module:
+    """A module of the user's model with the network's present weights, which shares nothing with the network."""
+    backend, model = trained.network.backend, settings.part("model")
+    if isinstance(backend, ModuleNetwork):
+        module = deepcopy(backend.module)
+    else:
+        module = new_model(model.maker, model.options, len(trained.input_names), trained.delays, 0, "cpu")
+    assign(torch.from_numpy(trained.network.weights), [each for each in module.parameters() if each.requires_grad])
+    vars(module)["input_names"] = list(trained.input_names)
+    return module

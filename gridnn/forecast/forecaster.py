@@ -7,7 +7,7 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -22,6 +22,9 @@ from gridnn.forecast import frames
 from gridnn.forecast.parts import Named, stored_choice
 from gridnn.forecast.settings import GROUPS, Settings
 from gridnn.training.session import Session
+
+if TYPE_CHECKING:
+    from torch import nn
 
 log = logging.getLogger(__name__)
 
@@ -137,6 +140,15 @@ class Forecaster(Settings):
         for problem in self.status["problems"].values():
             log.warning("The model of %r is degraded. %s", pipeline.source.target, problem)
         return table
+
+    def networks(self) -> dict[str, "nn.Module"]:
+        """Every trained network by name, as a copy of its module. Its `input_names` list the columns that it takes.
+
+        A module works in scaled units, for its inputs and for its output.
+        """
+        series, candidates = self.pipeline.series(), self.pipeline.candidates.values()
+        named = (pair for candidate in candidates for pair in candidate.labelled_networks(series).items())
+        return {name: _building().module_of(self, network) for name, network in named}
 
     def save(self, folder: str | Path) -> None:
         """Store the model in `folder`, whole or not at all."""

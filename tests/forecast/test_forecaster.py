@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from conftest import make_load
 from torch import nn
 
@@ -126,3 +127,23 @@ class Leaky(nn.Linear):
 def test_bad_input_is_named(settings, change, message, load):
     with pytest.raises(InputError, match=message):
         Forecaster(**{"target": "load"} | settings).fit(change(load) if change else load)
+
+
+@pytest.mark.parametrize("backend", ["numba", "torch"])
+def test_a_network_that_is_handed_back_gives_the_forecast_and_is_a_copy(load, backend):
+    method = {"features": "lags", "features_options": {"lags": 3, "scaling": "none"}, "optimizer": "lm"}
+    series = load["load"][:300] / 100
+    forecaster = Forecaster(**method, optimizer_options={"epochs": 3}, backend=backend).fit(series)
+    expected, (network,) = forecaster.predict()["predicted"][0], forecaster.networks().values()
+    assert len(network.input_names) == 3
+    assert network(torch.tensor([series.tolist()[:-4:-1]], dtype=torch.float64)).item() == pytest.approx(expected)
+    network.output_weight.data.zero_()
+    assert forecaster.predict()["predicted"][0] == expected
+
+
+def test_every_network_is_handed_back_with_a_name_for_each_input(load):
+    forecaster = Forecaster("load", 6, known_ahead=["temperature"], quantiles=[0.5], members=2).fit(load)
+    networks = forecaster.networks()
+    assert len(networks) == len(forecaster.pipeline.networks)
+    assert {name.split()[0].strip(",") for name in networks} == {"lead", "leads", "weather", "quantile"}
+    assert "temperature at +0 h" in networks["weather, member 1"].input_names

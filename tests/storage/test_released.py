@@ -10,6 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from gridnn import Forecaster
+from gridnn.optim.flat import flatten
 
 RELEASED = Path(__file__).parents[1] / "released"
 FORMAT_2 = ["weather", "recursive", "recurrent", "register", "autograd"]
@@ -48,3 +49,10 @@ def test_a_model_of_format_2_still_forecasts_and_learns_the_same(name):
     model.update(readings_in(folder))
     found = pd.concat([before, model.predict()], ignore_index=True)
     assert_frame_equal(found[expected.columns], expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("name", FORMAT_2)
+def test_a_model_of_format_2_hands_back_its_networks(name):
+    model = Forecaster.load(RELEASED / "format2" / name)
+    for module, network in zip(model.networks().values(), model.pipeline.networks, strict=True):
+        assert flatten(module.parameters()).tolist() == network.weights.tolist()

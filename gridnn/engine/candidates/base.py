@@ -27,6 +27,18 @@ class Forecast(NamedTuple):
     scale: np.ndarray | float = 1.0  # the size of error to expect, relative to the usual one
 
 
+class Labelled(NamedTuple):
+    """A trained network, with what it takes to build its module."""
+
+    network: Network
+    input_names: list[str]
+    delays: int = 1
+
+
+def labelled(name: str, members: list[Network], input_names: list[str], delays: int = 1) -> dict[str, Labelled]:
+    return {f"{name}, member {number}": Labelled(each, input_names, delays) for number, each in enumerate(members, 1)}
+
+
 class Task(NamedTuple):
     """One network for the trainer."""
 
@@ -130,6 +142,10 @@ class Candidate(ABC):
     def networks(self) -> list[Network]:
         """Those of the model that the user chose."""
         return []
+
+    def labelled_networks(self, series: Series) -> dict[str, Labelled]:
+        """The same by name. The series serves only to name their inputs."""
+        return {}
 
     @property
     def timelines(self) -> list[Timeline]:

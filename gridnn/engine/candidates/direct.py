@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from gridnn.engine import State
-from gridnn.engine.candidates.base import NETWORKS, Candidate, Fitted, Forecast, Training
+from gridnn.engine.candidates.base import NETWORKS, Candidate, Fitted, Forecast, Labelled, Training, labelled
 from gridnn.engine.candidates.group_training import curve_unit, train_members, untrained_groups, with_members
 from gridnn.engine.candidates.lead_group import CHUNK, LeadGroup
 from gridnn.engine.networks import Folds, Network
@@ -74,6 +74,15 @@ class Direct(Candidate):
     def networks(self) -> list[Network]:
         return [member for group in self.groups for member in group.ensembles[NETWORKS].members]
 
+    def labelled_networks(self, series: Series) -> dict[str, Labelled]:
+        networks: dict[str, Labelled] = {}
+        for group in self.groups:
+            leads, window = group.leads, series.at_one_lead_each(np.array([len(series.checks)]), group.leads).window
+            name = f"lead {leads[0]}" if len(leads) == 1 else f"leads {leads[0]} to {leads[-1]}"
+            inputs = list(self.features.columns(window))
+            networks |= labelled(name, group.ensembles[NETWORKS].members, inputs, self.features.delays)
+        return networks
+
     @property
     def timelines(self) -> list[Timeline]:
         ensembles = [ensemble for group in self.groups for ensemble in group.ensembles.values()]
@@ -106,6 +115,9 @@ class OnDirect(Candidate):
     @property
     def networks(self) -> list[Network]:
         return self.direct.networks
+
+    def labelled_networks(self, series: Series) -> dict[str, Labelled]:
+        return self.direct.labelled_networks(series)
 
     @property
     def timelines(self) -> list[Timeline]:

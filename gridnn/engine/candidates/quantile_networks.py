@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from gridnn.engine import State
-from gridnn.engine.candidates.base import Candidate, Fitted, Training
+from gridnn.engine.candidates.base import Candidate, Fitted, Labelled, Training, labelled
 from gridnn.engine.candidates.earlier_days import EarlierDays, RecentDays, SimilarDays
 from gridnn.engine.candidates.ensemble_training import train_ensemble
 from gridnn.engine.forecasts import GRID, normal_scores
 from gridnn.engine.networks import Ensemble, Network
-from gridnn.engine.series import Inputs
+from gridnn.engine.series import Inputs, Series
 from gridnn.features.auto import Auto
 from gridnn.features.feature_set import Scaling
 from gridnn.features.history import Window
@@ -86,17 +86,12 @@ class QuantileNetworks(Candidate):
         return Fitted(out_of_fold, final, final, [member for _, members in trained for member in members])
 
     def quantiles(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        quantiles, served = (
-            np.full((len(inputs), len(GRID)), np.nan),
-            np.flatnonzero(inputs.window.each_lead <= self.longest),
-        )
-        if len(served):
+        quantiles = np.full((len(inputs), len(GRID)), np.nan)
+        if len(served := np.flatnonzero(inputs.window.each_lead <= self.longest)):
             inputs = inputs if len(served) == len(inputs) else Inputs(inputs.series, inputs.window.take(served))
             (columns, centre, unit), window = self.inputs.of(inputs), inputs.window
-            x, rows = (
-                _scaled(columns, self.scaling),
-                (window.history.first + window.origins, window.history.first + window.targets),
-            )
+            x, first = _scaled(columns, self.scaling), window.history.first
+            rows = first + window.origins, first + window.targets
             low, median, high = np.sort([each.predict(x, *rows) for each in self.ensembles], axis=0)[:, :, None]
             outputs = median + np.where(_SCORES < 0, median - low, high - median) * _SCORES
             quantiles[served] = centre[:, None] + unit[:, None] * self.scaling.spread[-1] * outputs
@@ -105,6 +100,13 @@ class QuantileNetworks(Candidate):
     @property
     def networks(self) -> list[Network]:
         return [member for ensemble in self.ensembles for member in ensemble.members]
+
+    def labelled_networks(self, series: Series) -> dict[str, Labelled]:
+        names = list(self.inputs.of(series.at(np.array([len(series.checks) - 1]), 1))[0])
+        networks: dict[str, Labelled] = {}
+        for level, ensemble in zip(LEVELS, self.ensembles, strict=True):
+            networks |= labelled(f"quantile {level}", ensemble.members, names)
+        return networks
 
     @property
     def look_back(self) -> int:

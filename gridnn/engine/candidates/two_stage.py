@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from gridnn.engine import State
-from gridnn.engine.candidates.base import Fitted, Forecast, Training
+from gridnn.engine.candidates.base import Fitted, Forecast, Labelled, Training
 from gridnn.engine.candidates.direct import Direct, OnDirect
 from gridnn.engine.candidates.weather_model import WeatherModel
 from gridnn.engine.candidates.weather_training import fit_weather_model
@@ -98,6 +98,10 @@ class TwoStage(OnDirect):
     def networks(self) -> list[Network]:
         ensembles = filter(None, (self.weather_model.ensemble, self.weather_model.scale))
         return self.direct.networks + [member for ensemble in ensembles for member in ensemble.members]
+
+    def labelled_networks(self, series: Series) -> dict[str, Labelled]:
+        second = self.direct.labelled_networks(ResidualSeries.of(series, self.weather_model))
+        return second | self.weather_model.labelled_networks(series.history)
 
     @property
     def longest_hole(self) -> int:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gridnn.engine import State
+from gridnn.engine.candidates.base import Labelled, labelled
 from gridnn.engine.networks import Ensemble, Examples
 from gridnn.engine.series import Inputs, Series
 from gridnn.engine.source import aligned
@@ -112,6 +113,12 @@ class WeatherModel:
         centre, spread = self.target_scaling
         sizes = self.gains[0] * self.estimate_gain * np.clip((estimates - centre) / spread, -4, 4)
         return np.column_stack([np.where(np.isnan(x[:, 0]), np.nan, sizes), x])
+
+    def labelled_networks(self, history: History) -> dict[str, Labelled]:
+        view, rows = WeatherView(self.features, history), np.zeros(1, np.int64)
+        names = list(view.inputs(view.sights(Window(history, rows, 0), rows)))
+        scales = labelled("weather scale", self.scale.members if self.scale else [], ["estimate", *names])
+        return labelled("weather", self.ensemble.members, names) | scales
 
     @property
     def _drift_delay(self) -> int:
