@@ -1,8 +1,9 @@
 """Time gridnn beside its peers, on the same work and the same number of threads.
 
-Usage: python scripts/benchmark.py [--check] [--threads N] [peers] [fit] [scaling] [updates] [weather] [reading] [fleet]
+Usage: python scripts/benchmark.py [--check] [--threads N] [PART ...]
 
-`peers` and `fit` need the extra "peers". With --check, the exit status is 1 if a figure misses its target.
+The parts `peers`, `fit` and `regressor` need the extra "peers".
+With --check, the exit status is 1 if a figure misses its target.
 """
 
 import argparse
@@ -12,7 +13,7 @@ import sys
 for variable in [name for name in os.environ if name.startswith("OPENBLAS_")]:
     del os.environ[variable]  # before NumPy loads: such settings can slow the peers
 
-PARTS = ("peers", "fit", "scaling", "updates", "weather", "reading", "fleet")
+PARTS = ("peers", "fit", "regressor", "scaling", "updates", "weather", "reading", "fleet")
 
 
 def main() -> int:
@@ -29,6 +30,7 @@ def main() -> int:
     runs = {
         "peers": lambda: peers.compare(args.threads),
         "fit": workloads.whole_fit,
+        "regressor": workloads.regressor,
         "fleet": fleet.daily_job,
         "scaling": workloads.scaling,
         "updates": workloads.updates,

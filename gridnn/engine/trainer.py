@@ -113,14 +113,20 @@ class Trainer:
 
 
 def _network(objective: Objective, optimizer: torch.optim.Optimizer, task: Task) -> Network:
+    return trained_network(objective, optimizer, task.delays, task.depth, task.sequential)
+
+
+def trained_network(
+    objective: Objective, optimizer: torch.optim.Optimizer, delays: int = 1, depth: int = 1, sequential: bool = True
+) -> Network:
     """The trained model, ready to go on learning. Unless an EKF trained it, P is the Laplace approximation's."""
     weights, mse = flatten(objective.parameters).cpu().numpy().copy(), max(objective.mse(), 1e-12)
     ekf = optimizer if isinstance(optimizer, EKF) else _laplace(objective, len(weights), mse)
     covariance = [packed(stack.cpu().numpy()) for stack in ekf.covariance_blocks]
-    backend = backend_of(objective.model, objective.samples.x.shape[1], task.delays, objective.backend)
+    backend = backend_of(objective.model, objective.samples.x.shape[1], delays, objective.backend)
     noise, memories = online_noise(float(ekf.settings["r"]), mse), np.stack([objective.fresh_memory()] * 2)
-    timeline = Timeline.starting(weights, 0, task.depth)
-    return Network(backend, weights, covariance, noise, timeline, memories, task.sequential)
+    timeline = Timeline.starting(weights, 0, depth)
+    return Network(backend, weights, covariance, noise, timeline, memories, sequential)
 
 
 def _laplace(objective: Objective, size: int, mse: float) -> EKF:

@@ -5,15 +5,20 @@ import resource
 import tempfile
 import time
 import timeit
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
 
 import gridnn
+from gridnn.evaluation.metrics import rmse
 from gridnn.kernels.triangles import unpacked
 
 FIXED_EFFORT = {"ekf": {"epochs": 1}, "lm": {"epochs": 3}, "pso": {"iterations": 10}}
@@ -47,6 +52,38 @@ def whole_fit() -> Iterator[tuple[str, bool]]:
     ours, theirs = (min(timeit.repeat(work, timer=time.process_time, number=1, repeat=3)) for work in (own, boosted))
     text = f"the default fit, two years of hours at 24 leads: {ours:.1f} CPU s against {theirs:.1f} for LightGBM"
     yield f"{text}, {ours / theirs:.1f}x (at most 3x)", ours <= 3 * theirs
+
+
+def regressor() -> Iterator[tuple[str, bool]]:
+    """Friedman's function with a noise of 1: 2,000 rows to train on and 1,000 to test, as means over five seeds."""
+    from sklearn.datasets import make_friedman1
+    from sklearn.neural_network import MLPRegressor
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    from gridnn.sklearn import NetworkRegressor
+
+    x, y = make_friedman1(3000, noise=1.0, random_state=0)
+
+    def scored(make: Callable[[int], Any]) -> tuple[float, float]:
+        results = []
+        for seed in (0, *range(5)):  # the first pays for imports
+            started, fitted = time.process_time(), make(seed).fit(x[:2000], y[:2000])
+            results.append((time.process_time() - started, rmse(fitted.predict(x[2000:]) - y[2000:])))
+        return tuple(np.mean(results[1:], axis=0))
+
+    peers: dict[str, dict[str, Any]] = {
+        "Adam, 100 units": {"max_iter": 2000},
+        "L-BFGS, 10 tanh units": {"solver": "lbfgs", "hidden_layer_sizes": 10, "activation": "tanh", "max_iter": 500},
+    }
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        for name, options in peers.items():
+            make = partial(MLPRegressor, **options)
+            seconds, error = scored(lambda seed, make=make: make_pipeline(StandardScaler(), make(random_state=seed)))  # type: ignore[misc]
+            yield f"MLPRegressor, {name}: {seconds:.2f} CPU s, RMSE {error:.3f}", True
+        for name in ("ekf", "lm"):
+            seconds, error = scored(lambda seed, name=name: NetworkRegressor(optimizer=name, random_state=seed))  # type: ignore[misc]
+            yield f"NetworkRegressor, {name}: {seconds:.2f} CPU s, RMSE {error:.3f} (under 1.3)", error < 1.3
 
 
 def _fit(optimizer: str, rows: int) -> tuple[float, float]:
@@ -83,9 +120,8 @@ def updates() -> Iterator[tuple[str, bool]]:
         for day in range(365, 2 * 365):
             forecaster.update(frame.iloc[day * 96 : (day + 1) * 96])
         seconds, after = time.perf_counter() - started, _stored_size(forecaster)
-        spectrum = np.concatenate(
-            [np.linalg.eigvalsh(unpacked(network.covariance[0])).ravel() for network in forecaster.pipeline.networks]
-        )
+        stacks = [stack for network in forecaster.pipeline.networks for stack in network.covariance]
+        spectrum = np.concatenate([np.linalg.eigvalsh(unpacked(stack)).ravel() for stack in stacks])
         text = (
             f"365 daily updates, horizon {horizon}: {seconds:.1f} s (under 30); "
             f"stored {before / 1e6:.3f} MB, then {after / 1e6:.3f} MB"
