@@ -17,6 +17,8 @@ from gridnn.engine.weather_archive import Feed
 from gridnn.errors import build
 from gridnn.forecast.horizons import horizon_on
 from gridnn.forecast.settings import Settings
+from gridnn.kernels.network import CompiledNetwork
+from gridnn.models import MLP
 from gridnn.optim import EKF
 from gridnn.optim.flat import assign
 from gridnn.training.backends import backend_of
@@ -56,11 +58,18 @@ def stored_module(settings: Settings, inputs: int, delays: int, arrays: dict[str
 
 def module_of(settings: Settings, trained: Labelled) -> nn.Module:
     """A module of the user's model with the network's present weights, which shares nothing with the network."""
-    backend, model = trained.network.backend, settings.part("model")
-    if isinstance(backend, ModuleNetwork):
-        module = deepcopy(backend.module)
-    else:
-        module = new_model(model.maker, model.options, len(trained.input_names), trained.delays, 0, "cpu")
+    backend = trained.network.backend
+    module = deepcopy(backend.module) if isinstance(backend, ModuleNetwork) else _built_in(settings, trained, backend)
     assign(torch.from_numpy(trained.network.weights), [each for each in module.parameters() if each.requires_grad])
     vars(module)["input_names"] = list(trained.input_names)
     return module
+
+
+def _built_in(settings: Settings, trained: Labelled, backend: CompiledNetwork) -> nn.Module:
+    """The weather networks of a model from gridnn 0.2 are MLPs, whichever model the user chose."""
+    model, cell, inputs = settings.part("model"), backend.cell, len(trained.input_names)
+    module = new_model(model.maker, model.options, inputs, trained.delays, 0, "cpu")
+    if backend_of(module, inputs, trained.delays, "auto") == backend:
+        return module
+    options = {name: getattr(cell, name) for name in ("hidden", "beta", "skip", "output_bias")}
+    return new_model(MLP, options | {"activation": "tanh" if cell.tanh else "logistic"}, inputs, 0, 0, "cpu")
