@@ -27,7 +27,7 @@ forecast:
   bounds: auto  # or [low, high], or null
   members: null
   weigh: null
-  grow: null  # whether online learning refits the model when its data have tripled; null does for the default method
+  grow: null  # whether online learning refits the model when its data have doubled; null does for the default method
   refit: null
 
 split:

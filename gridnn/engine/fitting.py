@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 ENOUGH_ERRORS = 30  # out of sample at each lead, or else the quantiles come from the training rows
 MOST_CALIBRATED, MOST_SCORED = 200_000, 300_000  # forecasts behind the first calibration, and behind a fit's scores
-GROWTH = 3  # times the rows of a fit, at which the next is due
+GROWTH = 2  # times the rows of a fit, at which the next is due
 MOST_ROWS_KEPT, MOST_NUMBERS_KEPT = 2**15, 2**18  # for that
 
 

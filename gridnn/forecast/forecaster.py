@@ -60,7 +60,7 @@ class Forecaster(Settings):
         members: Networks whose forecasts are averaged. None is 4 or 8 for the default method, and otherwise 1.
         weigh: Whether simpler forecasts are combined in by their recent errors. None does so for several members, or
             with columns known ahead.
-        grow: Whether `update` and online tests refit the model each time that its data have tripled. None does so for
+        grow: Whether `update` and online tests refit the model each time that its data have doubled. None does so for
             the default method.
         validation: The share of the rows, at their end, that stops training and calibrates the quantiles. With None
             for this and `refit`, several members check each other instead, and a single one takes 0.15.

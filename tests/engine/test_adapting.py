@@ -95,7 +95,7 @@ def test_a_model_grows_at_the_same_row_however_its_files_are_cut(young, tmp_path
         in_parts.update(load[:stop])
         in_parts.save(tmp_path)
         in_parts = Forecaster.load(tmp_path)
-    assert at_once.pipeline.trained == 358
+    assert at_once.pipeline.trained == 238
     assert_frame_equal(in_parts.predict(load[["temperature"]]), at_once.predict(load[["temperature"]]))
 
 
