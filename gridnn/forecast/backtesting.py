@@ -15,6 +15,7 @@ from gridnn.engine.walk_forward import advance, rewound
 from gridnn.engine.weather_archive import Feed
 from gridnn.errors import InputError
 from gridnn.evaluation import baselines, metrics
+from gridnn.evaluation.significance import losses_by_origin
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.forecast.frames import first_feed
 from gridnn.forecast.horizons import horizon_on
@@ -35,6 +36,7 @@ class Backtest:
         forecaster: The last fold's, as it was fitted; or, if online, as it stands after the last row.
         weights: For each test time, the mean weight of each forecast that was combined into its forecasts.
         curve: The training curve of one network of the first fold's fit.
+        losses: With several repeats, each origin's losses as a mean over them, for a test of significance.
     """
 
     predictions: pd.DataFrame
@@ -42,6 +44,7 @@ class Backtest:
     forecaster: Forecaster
     weights: pd.DataFrame = field(default_factory=pd.DataFrame)
     curve: list[Point] = field(default_factory=list)
+    losses: pd.DataFrame | None = None
 
 
 def backtest(
@@ -91,6 +94,11 @@ def evaluate(template: Forecaster, frame: Any, weather: Any, protocol: Protocol,
                 "No test row could be forecast and measured. Give more rows, a larger test share, or fewer lags."
             )
         result = runs[kept].result()
+    if len(runs) > 1 and scores[kept]["test"]:
+        losses = [
+            losses_by_origin(pd.concat(run.tables, ignore_index=True), list(template.quantiles or ())) for run in runs
+        ]
+        result.losses = pd.concat(losses).groupby("origin").mean().assign(time=losses[0]["time"])
     result.metrics["fit_seconds"] = sum(fit.seconds for run in runs for fit in run.fits) / len(runs)
     result.metrics["repeats"] = {"kept": kept, "runs": scores} | {
         part: metrics.scatter([score[part] for score in scores]) for part in scores[0]

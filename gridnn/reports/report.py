@@ -50,6 +50,9 @@ def _of_the_test(summary: Summary) -> Iterator[Panel]:
     shown, label, conditions = summary.shown, summary.label, summary.conditions_shown
     note = "On the same test rows. Skill is the share of persistence's RMSE that is removed."
     yield Panel("Beside the baselines", summary.beside_baselines(), note)
+    if candidates := summary.candidates():
+        note = "Each candidate's error on its own, and its mean weight. The networks are the model that you chose."
+        yield Panel("The candidates", candidates, note)
     yield Panel("Forecast and measurement", plots.forecast(shown, label, []), f"All test rows, {conditions}")
     yield Panel("Close up", zoomed_forecast(summary), f"The first test rows, {conditions}")
     errors = shown["predicted"] - shown["actual"]

@@ -43,6 +43,10 @@ class Summary:
         return f"{self.about.choices['model']} by {self.about.choices['optimizer']}"
 
     @property
+    def forecaster_name(self) -> str:
+        return f"{self.method}, combined" if len(self.metrics["candidates"]) > 1 else self.method
+
+    @property
     def levels(self) -> list[float]:
         return self.result.forecaster.pipeline.levels.quantiles
 
@@ -80,11 +84,10 @@ class Summary:
             f" in {metrics['networks']} networks" if metrics["networks"] > 1 else ""
         )
         tuned = "".join(f", {name} = {figure(value)}" for name, value in metrics["tuned"].items())
-        weighed = f" Weighed with: {', '.join(metrics['weighed'][1:])}." if metrics["weighed"][1:] else ""
         path = "compiled path (numba)" if metrics["backend"] == "numba" else "autograd path (torch)"
         return (
             f"{self.method}{tuned}: {size}, trained on the {path} in {metrics['fit_seconds']:.1f} s. "
-            f"Stopped: {metrics['stop_reason']}.{weighed}"
+            f"Stopped: {metrics['stop_reason']}."
         )
 
     @property
@@ -105,7 +108,9 @@ class Summary:
         scored, test = self.result.predictions.dropna(subset=["actual", "persistence"]), self.metrics["test"]
         rows = []
         for name, column in (
-            ({self.method: "predicted"} | {name: name for name in self.metrics["baselines"]}).items() if test else ()
+            ({self.forecaster_name: "predicted"} | {name: name for name in self.metrics["baselines"]}).items()
+            if test
+            else ()
         ):
             error = (scored[column] - scored["actual"]).abs()
             rmse = self.metrics["baselines"].get(column, test["rmse"])
@@ -116,6 +121,16 @@ class Summary:
                 | {key: figure(value) for key, value in errors.items()}
                 | {"skill": percent(skill)}
             )
+        return rows
+
+    def candidates(self) -> Table:
+        """Each forecast that went into the combination, with its own error. It is empty if there was only one."""
+        means, quantiles = self.metrics["candidates"], self.metrics["quantile_weights"]
+        rows = []
+        for name in means | quantiles if len(means) > 1 else ():
+            own = means.get(name, {})
+            row = {"combined from": name, "own RMSE": figure(own.get("rmse")), "weight": percent(own.get("weight"))}
+            rows.append(row | ({"weight in the quantiles": percent(quantiles.get(name))} if quantiles else {}))
         return rows
 
     def by_part(self) -> Table:
@@ -146,9 +161,9 @@ class Summary:
         return tables
 
     def as_text(self) -> str:
-        tables = [self.beside_baselines() or self.by_part(), *self.breakdowns(most=6).values()]
+        tables = [self.beside_baselines() or self.by_part(), self.candidates(), *self.breakdowns(most=6).values()]
         heading = f"{self.training}\n{self.label}, {self.conditions(self.metrics['leads'])}"
-        return "\n\n".join([heading, *map(as_text, tables), self.verdict])
+        return "\n\n".join([heading, *map(as_text, filter(None, tables)), self.verdict])
 
 
 def _main_scores(scores: dict[str, Any]) -> dict[str, str]:
@@ -157,5 +172,7 @@ def _main_scores(scores: dict[str, Any]) -> dict[str, str]:
 
 
 def _spoken(baseline: str) -> str:
-    """A given forecast keeps its column's own name."""
+    """A given forecast keeps its column's own name. The ridge's key in the metrics is "linear"."""
+    if baseline == "linear":
+        return "ridge"
     return baseline if baseline.startswith("given ") else baseline.replace("_", " ")

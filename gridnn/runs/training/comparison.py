@@ -12,6 +12,7 @@ from gridnn.reports import plots
 from gridnn.reports.pages import Panel, write_page
 from gridnn.reports.tables import as_text, figure, write_with_text
 from gridnn.runs.record import NAME, Record
+from gridnn.runs.training.verdicts import Arm, contests, identical
 
 COLUMNS = {
     "validation RMSE": "validation.rmse",
@@ -23,58 +24,99 @@ COLUMNS = {
 }
 SIZES = {"networks": "networks", "weights": "weights", "fit seconds": "fit_seconds"}
 SCATTER = {"mean RMSE": "repeats.test.rmse.mean", "deviation": "repeats.test.rmse.deviation"}
+P_VALUES = {"p_value": "squared", "pinball p_value": "pinball"}
+TEST = (
+    "p_value is the Diebold-Mariano test of the squared errors against those of the best run on the same test rows, "
+    "adjusted by Holm's method. Below 0.05, the difference is more than chance."
+)
+_WITHOUT_EFFECT = ("report", "threads", "checkpoint_seconds", "hydra")  # on any forecast
 
 
 def compare(folder: Path) -> str:
     """Write comparison.csv and comparison.html in `folder`, and return the table as text."""
+    runs = _runs_in(folder)
+    varied = _varied(runs, folder)
+    names = {place: _name(options) for place, options in varied.items()}
+    metrics = {place: _metrics(place) for place, record in runs.items() if record.score is not None}
+    columns = _columns(list(runs.values()), list(metrics.values()))
+    arms = [Arm(place, names[place], varied[place], each) for place, each in metrics.items() if each["test"]]
+    p_values, verdicts = _tests(arms)
+    rows = [
+        varied[place]
+        | {title: _lookup(metrics.get(place), path) for title, path in columns.items()}
+        | {title: each.get(place) for title, each in p_values.items()}
+        for place in runs
+    ]
+    causes = {place: record.error or "did not finish" for place, record in runs.items() if place not in metrics}
+    table = pd.DataFrame(rows, dtype=object).assign(failure=[causes.get(place, "") for place in runs])
+    write_with_text(folder / "comparison.csv", table)
+
+    shown = [{title: figure(value) for title, value in row.items()} for row in rows]
+    notes = [*verdicts, *identical(arms), *_ties(arms)]
+    failures = [{"job": names[place], "cause": cause} for place, cause in causes.items()]
+    panels = [Panel("Results", shown, "Errors are on the test rows unless their column says otherwise.")]
+    panels += [Panel("Failures", failures)] * bool(failures)
+    panels += _curves({names[place]: pd.DataFrame(run.curve) for place, run in runs.items() if run.curve})
+    experiments = {record.choices["experiment"] for record in runs.values()}
+    title = (len(experiments) == 1 and experiments.pop()) or folder.resolve().name
+    lines = [f"{len(runs)} runs, of which {len(failures)} failed.", *notes]
+    write_page(folder / "comparison.html", title, lines, panels)
+    notes += [f"Failed: {failure['job']}: {failure['cause']}" for failure in failures]
+    return "\n".join([as_text(shown), "", *notes, f"See {folder / 'comparison.html'}"])
+
+
+def _runs_in(folder: Path) -> dict[Path, Record]:
     found = {path.parent: Record.read(path.parent) for path in sorted(folder.rglob(NAME))}
     if not found:
         raise InputError(f"There are no runs in {folder}. Name the folder that a sweep wrote.")
     if damaged := [place for place, record in found.items() if record is None]:
         raise InputError(f"{damaged[0] / NAME} cannot be read. Run that job again, or remove its folder.")
     readable = [(place, record) for place, record in found.items() if record]
-    runs = dict(sorted(readable, key=lambda run: (run[0].parent, run[1].number)))
-    varied = _varied(runs, folder)
-    metrics = {place: _metrics(place) for place, record in runs.items() if record.score is not None}
-    own = [record.columns for record in runs.values()]
-    repeated = any(_lookup(each, SCATTER["deviation"]) is not None for each in metrics.values())
-    columns = (own[0] if own[0] and own.count(own[0]) == len(own) else COLUMNS) | (SCATTER if repeated else {}) | SIZES
-
-    causes = {place: record.error or "did not finish" for place, record in runs.items() if place not in metrics}
-    rows = [
-        varied[place] | {title: _lookup(metrics.get(place), path) for title, path in columns.items()} for place in runs
-    ]
-    table = pd.DataFrame(rows, dtype=object).assign(failure=[causes.get(place, "") for place in runs])
-    write_with_text(folder / "comparison.csv", table)
-
-    shown = [{title: figure(value) for title, value in row.items()} for row in rows]
-    ties = _ties({_name(varied[place]): each for place, each in metrics.items()}) if repeated else ""
-    failures = [{"job": _name(varied[place]), "cause": cause} for place, cause in causes.items()]
-    panels = [Panel("Results", shown, f"Errors are on the test rows unless their column says otherwise. {ties}")]
-    panels += [Panel("Failures", failures)] * bool(failures)
-    panels += _curves({_name(varied[place]): pd.DataFrame(run.curve) for place, run in runs.items() if run.curve})
-    experiments = {record.choices["experiment"] for record in runs.values()}
-    title = (len(experiments) == 1 and experiments.pop()) or folder.resolve().name
-    write_page(folder / "comparison.html", title, [f"{len(runs)} runs, of which {len(failures)} failed."], panels)
-    notes = [ties, *(f"Failed: {failure['job']}: {failure['cause']}" for failure in failures)]
-    return "\n".join(filter(None, [as_text(shown), *notes, f"See {folder / 'comparison.html'}"]))
+    return dict(sorted(readable, key=lambda run: (run[0].parent, run[1].number)))
 
 
-def _ties(metrics: dict[str, Any]) -> str:
-    """Which runs the scatter of their repeats does not tell from the best, among those tested on the same rows."""
+def _columns(records: list[Record], metrics: list[dict[str, Any]]) -> dict[str, str]:
+    """Each title with its path into the metrics: an experiment's own or the usual ones, and those that apply."""
+    own = records[0].columns
+    columns = dict(own if own and all(record.columns == own for record in records) else COLUMNS)
+    if any(len(each.get("candidates", ())) > 1 for each in metrics):
+        columns["RMSE of the networks alone"] = "candidates.networks.rmse"
+    if any(_lookup(each, "test.pinball") is not None for each in metrics):
+        columns["pinball"] = "test.pinball"
+    repeated = any(_lookup(each, SCATTER["deviation"]) is not None for each in metrics)
+    return columns | (SCATTER if repeated else {}) | SIZES
+
+
+def _tests(arms: list[Arm]) -> tuple[dict[str, dict[Path, float]], list[str]]:
+    """The columns of p-values, and what they say."""
+    held = {title: contests(arms, loss) for title, loss in P_VALUES.items()}
+    columns = {
+        title: {arm.folder: p_value for contest in each for arm, p_value in contest.p_values.items()}
+        for title, each in held.items()
+        if each or title == "p_value"
+    }
+    verdicts = [contest.verdict for contest in held["p_value"]]
+    verdicts += [f"By the pinball loss: {contest.verdict}" for contest in held["pinball p_value"]]
+    return columns, [TEST, *verdicts] if verdicts else []
+
+
+def _ties(arms: list[Arm]) -> list[str]:
+    """The test asks whether other rows would give another order. The repeats show whether other seeds would."""
     rivals: dict[Any, list[tuple[float, float, str]]] = {}
-    for name, each in metrics.items():
-        if (deviation := _lookup(each, SCATTER["deviation"])) is not None:
-            test = figure(each["test"]["persistence_rmse"]), each["test"]["rows"]
-            rivals.setdefault(test, []).append((_lookup(each, SCATTER["mean RMSE"]), deviation, name))
-    sentences = ["Mean RMSE and its standard deviation are over the repeats."]
+    for arm in arms:
+        if (deviation := _lookup(arm.metrics, SCATTER["deviation"])) is not None:
+            test = figure(arm.metrics["test"]["persistence_rmse"]), arm.metrics["test"]["rows"]
+            rivals.setdefault(test, []).append((_lookup(arm.metrics, SCATTER["mean RMSE"]), deviation, arm.name))
+    sentences = ["Mean RMSE, its standard deviation and the tests are over all the repeats."] * bool(rivals)
     for (best, scatter, leader), *others in map(sorted, rivals.values()):
         if tied := [name for mean, deviation, name in others if mean - best <= scatter + deviation]:
-            sentences.append(f"Within that scatter of {leader}, and so not ranked below it: {'; '.join(tied)}.")
-    return " ".join(sentences)
+            sentences.append(f"Within the repeats' scatter of {leader}, and so not ranked below it: {'; '.join(tied)}.")
+    return sentences
 
 
 def _curves(curves: dict[str, pd.DataFrame]) -> Iterator[Panel]:
+    # In a run of gridnn 0.2, the last step has a second point, with the error of the whole forecaster.
+    curves = {name: curve.drop_duplicates("step") for name, curve in curves.items()}
     for title, part, along, axis in (
         ("Training curves", "training", "step", "epoch or iteration"),
         ("Validation curves", "validation", "step", "epoch or iteration"),
@@ -92,7 +134,9 @@ def _varied(runs: dict[Path, Record], folder: Path) -> dict[Path, dict[str, str]
         place: {key.lstrip("+"): value.strip("'") for key, _, value in (o.partition("=") for o in run.overrides)}
         for place, run in runs.items()
     }
-    keys = dict.fromkeys(key for overrides in given.values() for key in overrides)
+    keys = dict.fromkeys(
+        key for overrides in given.values() for key in overrides if not key.startswith(_WITHOUT_EFFECT)
+    )
     values = {
         place: {key: given[place].get(key) or run.choices.get(key) or "" for key in keys} for place, run in runs.items()
     }
@@ -104,10 +148,13 @@ def _varied(runs: dict[Path, Record], folder: Path) -> dict[Path, dict[str, str]
 
 
 def _name(varied: dict[str, str]) -> str:
-    return ", ".join(varied.values())
+    """A choice such as "ekf" speaks for itself, and any other value follows its option."""
+    words = {key: value for key, value in varied.items() if value}
+    bare = ("run", "dataset", "model", "optimizer", "features", "arm", "experiment", "dataset.series", "dataset.target")
+    return ", ".join(value if key in bare else f"{key}={value}" for key, value in words.items()) or "the defaults"
 
 
-def _metrics(place: Path) -> dict[str, Any] | None:
+def _metrics(place: Path) -> dict[str, Any]:
     try:
         return json.loads((place / "metrics.json").read_bytes())
     except (OSError, ValueError) as error:

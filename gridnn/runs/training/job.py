@@ -32,6 +32,7 @@ from gridnn.runs.record import Record
 from gridnn.runs.training.fleet import place_of
 from gridnn.runs.training.inputs import Inputs
 from gridnn.runs.training.swept import Swept
+from gridnn.runs.training.verdicts import LOSSES
 from gridnn.training.session import Session
 
 log = logging.getLogger(__name__)
@@ -170,6 +171,9 @@ def _store(result: Backtest, record: Record, folder: Path) -> None:
     result.forecaster.save(folder / "model")
     quantiles = map(column_of, result.forecaster.quantiles or ())
     write_forecasts(folder / "predictions.csv", result.predictions[[*COLUMNS, *quantiles]])
+    (folder / LOSSES).unlink(missing_ok=True)
+    if result.losses is not None:
+        write_forecasts(folder / LOSSES, result.losses.reset_index())
     write_json(folder / "metrics.json", result.metrics)
     points = [*result.curve[: -1 : len(result.curve) // MOST_POINTS + 1], result.curve[-1]]
     kept = ("step", "seconds", "training", "validation")

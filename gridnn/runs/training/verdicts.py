@@ -1,0 +1,113 @@
+"""What can be said of a comparison's runs: which differ by more than chance, and which do not differ at all."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridnn.errors import InputError
+from gridnn.evaluation.significance import diebold_mariano, holm, losses_by_origin, overlap
+
+LOSSES = "losses.csv"  # of a run with several repeats: each origin's mean over them
+LEVEL = 0.05
+
+
+@dataclass(eq=False)
+class Arm:
+    """A finished run that has test rows."""
+
+    folder: Path
+    name: str
+    varied: dict[str, str]  # the options in which the runs differ
+    metrics: dict[str, Any]
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame:
+        return _read(self.folder / "predictions.csv")
+
+    @cached_property
+    def losses(self) -> pd.DataFrame:
+        if (self.folder / LOSSES).exists():
+            return _read(self.folder / LOSSES).set_index("origin")
+        return losses_by_origin(self.predictions, [float(name[1:]) for name in self.levels])
+
+    @property
+    def levels(self) -> list[str]:
+        return list(self.metrics["test"].get("shares", ()))
+
+    def common_origins(self, other: "Arm") -> pd.Index:
+        """Those at which both forecast the same readings. There are none unless that is most of each test."""
+        own, others = self.losses.align(other.losses, "inner", axis=0)
+        same = own.index[np.isclose(own["actual"], others["actual"], 1e-9, 0) & (own["time"] == others["time"])]
+        return same if 2 * len(same) > max(len(self.losses), len(other.losses)) else same[:0]
+
+
+@dataclass
+class Contest:
+    """The arms that were tested on the same rows, each beside the one with the least loss."""
+
+    best: Arm
+    p_values: dict[Arm, float]  # of the others, adjusted for their number
+
+    @property
+    def verdict(self) -> str:
+        worse = [arm.name for arm, p_value in self.p_values.items() if p_value < LEVEL]
+        level = [arm.name for arm, p_value in self.p_values.items() if p_value >= LEVEL]
+        sentences = [f"The best is {self.best.name}."]
+        sentences += [f"Worse by more than chance: {'; '.join(worse)}."] * bool(worse)
+        return " ".join(sentences + [f"Not shown to be worse: {'; '.join(level)}."] * bool(level))
+
+
+def contests(arms: list[Arm], loss: str) -> list[Contest]:
+    """`loss` is "squared" or "pinball"."""
+    ranked, found = sorted((arm for arm in arms if loss in arm.losses), key=lambda arm: arm.losses[loss].mean()), []
+    while ranked:
+        best = ranked.pop(0)
+        alike = (arm for arm in ranked if loss == "squared" or arm.levels == best.levels)
+        rivals = {arm: origins for arm in alike if len(origins := arm.common_origins(best))}
+        ranked, tested = [arm for arm in ranked if arm not in rivals], {}
+        for arm, origins in rivals.items():
+            own, least = arm.losses.loc[origins], best.losses.loc[origins]
+            if (p_value := diebold_mariano((own[loss] - least[loss]).to_numpy(), overlap(own))) is not None:
+                tested[arm] = p_value
+        if tested:
+            found.append(Contest(best, dict(zip(tested, holm(list(tested.values())), strict=True))))
+    return found
+
+
+def identical(arms: list[Arm]) -> list[str]:
+    """A sentence for each set of arms that gave the same forecasts."""
+    sets: dict[int, list[Arm]] = {}
+    for arm in arms:
+        sets.setdefault(int(pd.util.hash_pandas_object(arm.predictions).sum()), []).append(arm)
+    return [
+        f"These gave identical forecasts: {'; '.join(arm.name for arm in same)}. {_reason(same)}"
+        for same in sets.values()
+        if len(same) > 1
+    ]
+
+
+def _reason(arms: list[Arm]) -> str:
+    values = {key: {arm.varied[key] for arm in arms} for key in arms[0].varied if key != "run"}
+    keys = [key for key, each in values.items() if len(each) > 1]
+    reasons = []
+    if values.get("model") == {"mlp", "rmlp"}:
+        reasons.append("In series-parallel mode an RMLP is an MLP on the same inputs; try model.mode=parallel.")
+        keys.remove("model")
+    if "seed" in keys:
+        reasons.append("This method's result does not depend on the seed.")
+        keys.remove("seed")
+    if keys:
+        reasons.append(f"With these settings, {' and '.join(keys)} made no difference to the test.")
+    return " ".join(reasons) or "They have the same settings."
+
+
+def _read(path: Path) -> pd.DataFrame:
+    try:
+        table = pd.read_csv(path, float_precision="round_trip")
+        return table.assign(**{name: pd.to_datetime(table[name], utc=True) for name in ("origin", "time")})
+    except (KeyError, OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read. Remove that folder, and run the job again.") from error
