@@ -84,3 +84,22 @@ def test_a_ray_cluster_of_two_nodes_gives_the_serial_table(command, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Nodes that ran jobs: 2" in done.stdout
     assert_frame_equal(table(tmp_path / "serial"), table(tmp_path / "ray"), check_exact=True)
+
+
+def test_a_comparison_tests_each_arm_against_the_best_on_its_own_rows_and_names_equal_arms(in_process):
+    small = "dataset=load", "split.rows=1500", "features=lags", "forecast.quantiles=[0.5]", "optimizer=adam", UNDRAWN
+    swept = "model=mlp,rmlp", "optimizer.lr=0,0.01", "forecast.leads=[1],[2]", "optimizer.epochs=100"
+    printed = in_process("train", "-m", *small, *swept, "hydra.sweep.dir=out")
+    arms = table("out").set_index(["optimizer.lr", "model"])
+    assert (arms.loc[0, ["p_value", "pinball p_value"]] < 0.01).all(axis=None)
+    assert arms.loc[0.01, "p_value"].fillna(-1).tolist() == [-1, -1, 1, 1]
+    assert printed.count("an RMLP is an MLP") == 4
+    assert "The best is mlp, optimizer.lr=0.01, forecast.leads=[2]." in printed
+
+
+def test_the_seasons_of_welchs_future_work_are_tested_on_their_own_rows(in_process):
+    brief = "repeats=2", "optimizer.iterations=30", "model=mlp,srn", "arm=jan_mar,jul_sep", UNDRAWN
+    in_process("train", "-m", "experiment=welch2009_seasons", *brief, "hydra.sweep.dir=out")
+    assert table("out").groupby("arm")["p_value"].count().tolist() == [1, 1]
+    assert set(table("out")["weights"]) == {50}
+    assert set(pd.read_csv("out/arm=jan_mar,model=srn/losses.csv")["time"].str[:7]) == {"2017-03"}

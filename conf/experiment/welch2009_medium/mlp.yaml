@@ -1,0 +1,2 @@
+defaults:
+  - /experiment/welch2009/mlp@_here_

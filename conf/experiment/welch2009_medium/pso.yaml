@@ -1,0 +1,2 @@
+defaults:
+  - /experiment/welch2009/pso@_here_

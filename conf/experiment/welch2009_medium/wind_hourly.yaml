@@ -1,0 +1,2 @@
+dataset:
+  lead: 24
