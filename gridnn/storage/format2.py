@@ -130,6 +130,7 @@ def _bucket(band: Node, names: list[str]) -> Node:
         | {"lead": spread["lead"], "response": spread["response"], "closes_at_night": band["closes_at_night"]}
         | {"knots": shape["knots"], "residual_quantiles": shape["table"]}
         | {"shifts": shares["shifts"], "shift_step": shares["step"], "shift_timeline": shares["timeline"]}
+        | {"shift_coupling": 0.0}
     )
     combiners = {"combiner": band["weighing"] | {"names": names}, "quantile_combiner": None}
     return {"leads": band["leads"], "calibrator": calibrator} | combiners

@@ -12,7 +12,7 @@ from gridnn.engine.calibration.residuals import ResidualQuantiles
 from gridnn.engine.calibration.scale import Scale
 from gridnn.engine.timeline import Timeline
 
-RESPONSES = (0.25, 0.5, 0.75)
+RESPONSES = (0.25, 0.5, 0.75)  # how strongly the latest errors may move the scale
 # The share of the errors that count as similar to a forecast's. Its size says much only if a bound is near.
 NEAR_A_BOUND, ELSEWHERE = 1 / 16, 1 / 2
 
@@ -69,7 +69,7 @@ class Calibrator:
             {"scale": scale.state, "scale_rate": scale.rate, "lead": scale.lead, "response": scale.response}
             | {"scale_timeline": scale.timeline.state_dict(), "closes_at_night": self.closes_at_night}
             | {"knots": self.residuals.knots, "residual_quantiles": self.residuals.table}
-            | {"shifts": conformal.shifts, "shift_step": conformal.step}
+            | {"shifts": conformal.shifts, "shift_step": conformal.step, "shift_coupling": conformal.coupling}
             | {"shift_timeline": conformal.timeline.state_dict()}
         )
 
@@ -78,20 +78,23 @@ class Calibrator:
         timeline = Timeline.from_state(state["scale_timeline"])
         scale = Scale(state["scale"], state["scale_rate"], state["lead"], timeline, state["response"])
         residuals = ResidualQuantiles(state["knots"], state["residual_quantiles"])
-        conformal = Conformal(state["shifts"], state["shift_step"], Timeline.from_state(state["shift_timeline"]))
+        shifted = Timeline.from_state(state["shift_timeline"])
+        conformal = Conformal(state["shifts"], state["shift_step"], shifted, state["shift_coupling"])
         return cls(scale, residuals, conformal, state["closes_at_night"])
 
 
 def _best_scale(sizes: np.ndarray, base: BaseForecasts, day: int, lead: int, row: int, depth: int) -> Scale:
-    """Whether the hour counts, and how much the latest errors do, are chosen by the likelihood of these errors."""
-    scales = []
-    for hours in [None, base.hours] if day > 1 and len(sizes) >= 7 * day else [None]:
-        scale = Scale.of(Scale.initial_state(sizes, hours), day, lead, row, depth)
-        scale.learn(sizes, base.hours, row)
-        scales += [replace(scale, response=response) for response in RESPONSES]
+    """Whether the hour counts is chosen by the likelihood of these errors, which also weighs the responses."""
 
     def misfit(scale: Scale) -> float:
         expected = np.maximum(scale.predict(base.origins, base.hours), 1e-150)
         return float(np.nansum(np.log(expected) + np.minimum(sizes / expected, 20)))
 
+    scales = []
+    for hours in [None, base.hours] if day > 1 and len(sizes) >= 7 * day else [None]:
+        scale = Scale.of(Scale.initial_state(sizes, hours), day, lead, row, depth)
+        scale.learn(sizes, base.hours, row)
+        misfits = np.array([misfit(replace(scale, response=response)) for response in RESPONSES])
+        evidence = np.exp((misfits.min() - misfits) / lead)  # errors within one lead of each other count as one
+        scales.append(replace(scale, response=float(np.average(RESPONSES, weights=evidence))))
     return min(scales, key=misfit)

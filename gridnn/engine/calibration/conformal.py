@@ -15,6 +15,8 @@ STEP = 0.04  # of a normal score after a miss, at lead 1
 PACES = np.array([3.0, 3, 1, 1, 1, 3, 3])  # of the anchors; a tail is seldom missed, and must then move further
 # At night a solar forecast is exactly zero and always lies inside its interval. Night hours therefore get less weight.
 NIGHT_WEIGHT = 0.4
+# A miss on one side is a sign of larger errors on both, so each tail takes this share of its step from the other.
+COUPLING = 0.4
 FARTHEST = 2.5  # that a score is moved
 
 _SCORES = normal_scores(ANCHORS.tolist())
@@ -27,12 +29,13 @@ class Conformal:
     shifts: np.ndarray  # how far each anchor's normal score is moved now
     step: float  # how fast they move
     timeline: Timeline  # the shifts at recent origins
+    coupling: float = 0.0
 
     @classmethod
     def starting(cls, lead: int, row: int, depth: int) -> Self:
         """Errors at a long lead come in runs, so each says less."""
         shifts = np.zeros(len(ANCHORS))
-        return cls(shifts, STEP / math.sqrt(lead), Timeline.starting(shifts, row, depth))
+        return cls(shifts, STEP / math.sqrt(lead), Timeline.starting(shifts, row, depth), COUPLING)
 
     def corrected(self, scores: np.ndarray) -> np.ndarray:
         """A row of the scores for each version in the timeline."""
@@ -49,7 +52,9 @@ class Conformal:
         """
         issued, sources = self.timeline.at(origins), self.timeline.rows_of(origins) - row
         trajectory = np.empty(issued.shape)
-        _track(scores, night, issued, sources, self.step, self.shifts, trajectory)
+        _track(
+            scores, night, issued, sources, self.step, self.coupling, self.shifts, np.empty(len(ANCHORS)), trajectory
+        )
         self.timeline.record(row, trajectory)
 
 
@@ -73,17 +78,21 @@ def _track(
     issued: np.ndarray,
     sources: np.ndarray,
     step: float,
+    coupling: float,
     shifts: np.ndarray,
+    moves: np.ndarray,
     trajectory: np.ndarray,
 ) -> None:
     """An origin among these rows has its shifts at `sources` in the trajectory, and an earlier one in `issued`."""
     for t in range(len(scores)):
         for a in range(len(shifts)):
+            moves[a] = 0.0
             if not (np.isnan(scores[t, 0]) or np.isnan(scores[t, 1])):
                 shift = trajectory[sources[t], a] if sources[t] >= 0 else issued[t, a]
-                shifts[a] += (
-                    PACES[a] * step * (ANCHORS[a] - _chance_below(_SCORES[a] + shift, scores[t, 0], scores[t, 1]))
-                )
+                moves[a] = ANCHORS[a] - _chance_below(_SCORES[a] + shift, scores[t, 0], scores[t, 1])
             elif night[t] and abs(_SCORES[a]) > 1:
-                shifts[a] += NIGHT_WEIGHT * PACES[a] * step * (ANCHORS[a] - (_SCORES[a] > 0))
+                moves[a] = NIGHT_WEIGHT * (ANCHORS[a] - (_SCORES[a] > 0))
+        for a in range(len(shifts)):
+            borrowed = coupling if abs(_SCORES[a]) > 1 else 0.0
+            shifts[a] += PACES[a] * step * ((1 - borrowed) * moves[a] - borrowed * moves[len(moves) - 1 - a])
             shifts[a] = trajectory[t, a] = min(max(shifts[a], -FARTHEST), FARTHEST)
