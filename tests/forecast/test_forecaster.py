@@ -111,7 +111,7 @@ class Leaky(nn.Linear):
         ({}, lambda f: pd.concat([f, f]), "duplicate"),
         ({"horizon": 48}, lambda f: f[:50], "Too few rows"),
         ({"features": "lags", "features_options": {"lags": 40}}, lambda f: f[:50], "Too few rows"),
-        ({"model": "lstm"}, None, "must be one of.*elman"),
+        ({"model": "transformer"}, None, "must be one of.*elman"),
         ({"model_options": {"hiden": 3}}, None, "no option 'hiden'.*hidden"),
         ({"model_options": {"hidden": 500}}, None, "decoupled=neuron"),
         ({"model": Leaky}, None, "depends on the others"),
