@@ -14,7 +14,8 @@ from gridnn.engine.buckets import LeadBucket, bucketed, representative
 from gridnn.engine.candidates.base import Candidate, Fitted, Training
 from gridnn.engine.candidates.direct import Direct
 from gridnn.engine.candidates.kinds import KINDS
-from gridnn.engine.forecasts import Forecasts
+from gridnn.engine.copula import Copula
+from gridnn.engine.forecasts import GRID, Forecasts, normal_scores
 from gridnn.engine.monitor import Monitor
 from gridnn.engine.observations import Observations
 from gridnn.engine.pipeline import Pipeline
@@ -36,6 +37,7 @@ log = logging.getLogger(__name__)
 
 ENOUGH_ERRORS = 30  # out of sample at each lead, or else the quantiles come from the training rows
 MOST_CALIBRATED, MOST_SCORED = 200_000, 300_000  # forecasts behind the first calibration, and behind a fit's scores
+MOST_PATHS, MOST_PATH_STEPS = 365, 20_000  # behind the copula
 GROWTH = 2  # times the rows of a fit, at which the next is due
 MOST_ROWS_KEPT, MOST_NUMBERS_KEPT = 2**15, 2**18  # for that
 
@@ -60,19 +62,11 @@ def fit(plan: Plan, source: Source, feed: Feed, session: Session, watch: Callabl
 
     observations, monitor = replace(observations, fill=training.features.fill), Monitor.starting(source.clock.day)
     final = {kind: each.final for kind, each in fitted.items()}
-    calibrated = Pipeline(
-        plan.horizon,
-        plan.levels,
-        observations,
-        weather,
-        final,
-        buckets,
-        monitor,
-        stop,
-        stop,
-        grows_at=_grows_at(plan, observations, weather),
-    )
-    pipeline = _at_the_last_reading(calibrated, training)
+    components = observations, weather, final, buckets, monitor
+    grows_at = _grows_at(plan, observations, weather)
+    calibrated = Pipeline(plan.horizon, plan.levels, *components, learnt=stop, trained=stop, grows_at=grows_at)
+    copula = _copula(calibrated, [each.out_of_fold for each in fitted.values()], training)
+    pipeline = _at_the_last_reading(replace(calibrated, copula=copula), training)
     trained = [network for each in fitted.values() for network in each.trained]
     unit = next(each.unit for each in fitted.values() if each.unit is not None)
     seconds = working_seconds() - started
@@ -188,6 +182,21 @@ def _buckets(candidates: list[Candidate], training: Training, rows: range, least
     # Leads that the weather's runs seldom reach start from the errors of the longest lead that they do reach.
     parts = [parts[index] for index in np.maximum.accumulate(enough * np.arange(len(parts)))]
     return [LeadBucket.fit(*pair, rows.start, series.history.day) for pair in zip(buckets, parts, strict=True)]
+
+
+def _copula(calibrated: Pipeline, candidates: list[Candidate], training: Training) -> Copula:
+    """From whole forecasts a day apart, at the issue time or else at that of the last reading."""
+    series, horizon, leads = training.series, training.plan.horizon, training.plan.horizon.leads
+    rows = np.array(_held_out(training) or range(training.stop))[-MOST_CALIBRATED // len(calibrated.buckets) :]
+    issued, day = rows[horizon.issues(series.history, rows)], series.history.day or 1
+    origins = issued[::-1][:: 1 if horizon.issue_hour is not None else min(day, len(rows) // 30 + 1)]
+    origins = origins[origins + leads[-1] < training.stop][: min(MOST_PATHS, MOST_PATH_STEPS // len(leads) + 1)][::-1]
+    if len(leads) == 1 or not len(origins):
+        return Copula()
+    each_lead = np.tile(leads, len(origins))
+    base = _afresh(candidates, series.at(origins.repeat(len(leads)), each_lead))
+    quantiles = calibrated.quantiles_at(GRID.tolist(), series, each_lead, base).reshape(len(origins), len(leads), -1)
+    return Copula.fit(series.readings[origins[:, None] + leads], quantiles, normal_scores(GRID.tolist()))
 
 
 def _at_the_last_reading(calibrated: Pipeline, training: Training) -> Pipeline:

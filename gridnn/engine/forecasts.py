@@ -52,12 +52,13 @@ class Forecasts(NamedTuple):
     predicted: np.ndarray
     persistence: np.ndarray
     quantiles: np.ndarray  # a column for each of the rising levels
+    idle: np.ndarray  # the night mask
     candidates: dict[tuple[str, str], np.ndarray]  # by name: its "mean", its "weight", and its "quantile weight"
 
     @classmethod
     def none(cls, levels: int) -> Self:
         rows, values = np.empty(0, np.int64), np.empty(0)
-        return cls(rows, rows, values, values, values, np.empty((0, levels)), {})
+        return cls(rows, rows, values, values, values, np.empty((0, levels)), np.empty(0, bool), {})
 
     @classmethod
     def joined(cls, parts: list[Self]) -> "Forecasts":

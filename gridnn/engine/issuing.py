@@ -1,11 +1,12 @@
 """The forecast from the last reading, or the reason why there can be none."""
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridnn.data.clock import describe
+from gridnn.engine.base_forecasts import BaseForecasts
 from gridnn.engine.candidates.recursive import Recursive
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.pipeline import Pipeline
@@ -18,8 +19,33 @@ from gridnn.training.session import Session
 
 log = logging.getLogger(__name__)
 
+MOST_SCENARIO_VALUES = 2 * 10**7
 
-def issue(pipeline: Pipeline, new: Feed | None, session: Session) -> Forecasts:
+
+@dataclass
+class Issued:
+    """The forecasts from one origin, with what they were made from."""
+
+    forecasts: Forecasts
+    pipeline: Pipeline
+    series: Series
+    base: BaseForecasts
+
+    def scenarios(self, count: int, seed: int) -> np.ndarray:
+        """A column for each. Every step has one value from each of `count` equal shares of its distribution."""
+        pipeline, leads = self.pipeline, self.forecasts.leads
+        if count * len(leads) > MOST_SCENARIO_VALUES:
+            raise InputError(f"{len(leads)} steps allow at most {MOST_SCENARIO_VALUES // len(leads):,} scenarios.")
+        if len(leads) > 1 and not len(pipeline.copula.paths):
+            log.warning("This model has no record of how its errors persist, so its scenarios guess that. Train again.")
+        random = np.random.default_rng([seed, abs(int(self.forecasts.origins[0]))])
+        levels = (np.arange(count) + random.uniform(0.05, 0.95, count)) / count
+        quantiles = pipeline.quantiles_at(levels.tolist(), self.series, leads, self.base)
+        ranks = pipeline.copula.ranks(np.searchsorted(pipeline.horizon.leads, leads), count, random)
+        return np.take_along_axis(quantiles, ranks, axis=1)
+
+
+def issue(pipeline: Pipeline, new: Feed | None, session: Session) -> Issued:
     """Forecast from the last of the new readings, or without any from the last one learnt. Nothing is changed."""
     clock, known = pipeline.source.clock, pipeline.observations.last
     last = new and new.rows.last_with(pipeline.source.target)
@@ -47,14 +73,15 @@ def issue(pipeline: Pipeline, new: Feed | None, session: Session) -> Forecasts:
     origins = np.arange(origin - pipeline.warm_up, origin + 1)
     pipeline.reset_memory()
     base = pipeline.base_forecasts(series.at(origins.repeat(len(leads)), np.tile(leads, len(origins))))
-    forecasts = pipeline.forecast(series, leads, base.take(np.arange(-len(leads), 0)))
+    base = base.take(np.arange(-len(leads), 0))
+    forecasts = pipeline.forecast(series, leads, base)
     if np.isnan(forecasts.predicted).any():
         raise InputError(
             f"Readings that the model needs are missing or outliers in the {pipeline.model.look_back + 1} rows up "
             f"to {history.times[origin]}, among the columns {', '.join(map(repr, pipeline.source.columns))}. "
             "Supply them."
         )
-    return forecasts
+    return Issued(forecasts, pipeline, series, base)
 
 
 def _require_history(pipeline: Pipeline, new: Rows, last: int) -> None:

@@ -12,6 +12,7 @@ from gridnn.engine.buckets import LeadBucket
 from gridnn.engine.candidates.base import Candidate
 from gridnn.engine.candidates.direct import Direct, OnDirect
 from gridnn.engine.candidates.kinds import candidate_from_state
+from gridnn.engine.copula import Copula
 from gridnn.engine.forecast_log import ForecastLog
 from gridnn.engine.forecasts import Forecasts, Levels, normal_scores
 from gridnn.engine.horizon import Horizon
@@ -47,6 +48,7 @@ class Pipeline:
     base_log: ForecastLog = field(default_factory=ForecastLog)  # of the base forecasts behind them
     history: LongHistory = field(default_factory=LongHistory)
     grows_at: int | None = None  # the number of rows at which it is refitted to all of them
+    copula: Copula = field(default_factory=Copula)
 
     @property
     def source(self) -> Source:
@@ -161,9 +163,13 @@ class Pipeline:
             bounds = open_ended(series.quality.bounds)
             predicted, quantiles = (last + predicted).clip(*bounds), (last[:, None] + quantiles).clip(*bounds)
             candidates |= {("mean", name): last + mean for name, mean in base.means.items()}
-        return Forecasts(
-            base.origins, leads, series.readings[origins + leads], predicted, last, quantiles, dict(candidates)
-        )
+        actual = series.readings[origins + leads]
+        return Forecasts(base.origins, leads, actual, predicted, last, quantiles, base.idle, dict(candidates))
+
+    def quantiles_at(self, levels: list[float], series: Series, leads: np.ndarray, base: BaseForecasts) -> np.ndarray:
+        """The quantiles of those forecasts at other rising levels."""
+        other = replace(self, levels=self.levels._replace(quantiles=levels))
+        return other.forecast(series, leads, base).quantiles[:, np.isin(other.levels.rising, levels)]
 
     def state_dict(self) -> State:
         horizon, levels, monitor = self.horizon, self.levels, self.monitor
@@ -178,6 +184,7 @@ class Pipeline:
             "buckets": [bucket.state_dict() for bucket in self.buckets],
             "monitor": monitor.state_dict(),
             "history": self.history.state_dict(),
+            "copula": self.copula.state_dict(),
             "grows_at": self.grows_at,
             "learnt": self.learnt,
             "trained": self.trained,
@@ -200,4 +207,5 @@ class Pipeline:
             ForecastLog.from_state(state["base_log"]),
             LongHistory.from_state(state["history"]),
             state["grows_at"],
+            Copula.from_state(state["copula"]),
         )

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from gridnn import storage
+from gridnn.data.parsing.units import unit_in
 from gridnn.data.reading import found_in
 from gridnn.engine import issuing, updating
 from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.source import Source
 from gridnn.engine.weather_archive import Feed
-from gridnn.errors import InputError
+from gridnn.errors import InputError, require_count
 from gridnn.forecast import frames
 from gridnn.forecast.parts import Named, stored_choice
 from gridnn.forecast.settings import GROUPS, Settings
@@ -110,18 +111,26 @@ class Forecaster(Settings):
             raise KeyboardInterrupt
         return self
 
-    def predict(self, frame: Any = None, *, weather: Any = None) -> pd.DataFrame:
+    def predict(self, frame: Any = None, *, weather: Any = None, scenarios: int | None = None) -> pd.DataFrame:
         """Forecast from the target's last reading in `frame`, or if it has none from the last one learnt.
 
         Returns the columns origin, time, lead, predicted, lower and upper, and the quantiles. The newest weather in
-        hand is used: the model's own, `weather`, or that in the later rows of `frame`. The forecaster is left as it
-        was.
+        hand is used: the model's own, `weather`, or that in the later rows of `frame`. Nothing is learnt.
+
+        `scenarios=500` adds the columns s1 to s500: possible paths that agree with the quantiles, and whose errors
+        persist from step to step as past errors did. Use them for a total or a peak, since quantiles do not add up.
         """
+        if scenarios is not None:
+            require_count("scenarios", scenarios)
         session = Session(self.threads)
         pipeline, feed = (self.pipeline, None) if frame is weather is None else self._receive(frame, weather, False)
         with session.running():
-            forecasts = issuing.issue(pipeline, feed, session)
-        return forecasts.frame(pipeline.source.clock, pipeline.levels).drop(columns=["actual", "persistence"])
+            issued = issuing.issue(pipeline, feed, session)
+            table = issued.forecasts.frame(pipeline.source.clock, pipeline.levels)
+            if scenarios:
+                paths = pd.DataFrame(issued.scenarios(scenarios, self.seed), columns=range(1, scenarios + 1))
+                table = pd.concat([table, paths.add_prefix("s")], axis=1)
+        return self._labelled(table.drop(columns=["actual", "persistence"]))
 
     def update(self, frame: Any = None, *, weather: Any = None) -> pd.DataFrame:
         """Learn from the rows after `last_learnt`, by the EKF whatever trained the model, and take in corrections.
@@ -139,7 +148,7 @@ class Forecaster(Settings):
         table, self.pipeline = forecasts.frame(pipeline.source.clock, pipeline.levels), pipeline
         for problem in self.status["problems"].values():
             log.warning("The model of %r is degraded. %s", pipeline.source.target, problem)
-        return table
+        return self._labelled(table)
 
     def networks(self) -> dict[str, "nn.Module"]:
         """Every trained network by name, as a copy of its module. Its `input_names` list the columns that it takes.
@@ -183,6 +192,13 @@ class Forecaster(Settings):
             raise InputError(f"The model in {folder} does not fit {self.part('model').path}: {error}") from error
         self.reading, self._stored = stored.reading, {folder: stored.checksum}
         return self
+
+    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The target's name and unit go with its forecasts, for a chart's axis."""
+        target = self.pipeline.source.target
+        unit = self.reading.get("unit") or (self.reading.get("units") or {}).get(target) or unit_in(target)
+        table.attrs = {"target": target, "unit": unit}
+        return table
 
     def _receive(self, frame: Any, weather: Any, learning: bool) -> tuple[Pipeline, Feed]:
         pipeline = self.pipeline

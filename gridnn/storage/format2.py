@@ -23,6 +23,7 @@ def to_format_3(description: Node, tensors: Tensors) -> Node:
     pipeline |= {"buckets": [_bucket(band, names) for band in old["bands"]], "learnt": old["walked"]}
     pipeline |= {"weather": _weather(old), "log": _empty_log(), "base_log": _empty_log()}
     pipeline |= {"history": {"trusted": np.empty(0), "feed": None}, "grows_at": None}
+    pipeline |= {"copula": {"paths": np.empty((0, 0), np.float32)}}
     return description | {"pipeline": pipeline}
 
 

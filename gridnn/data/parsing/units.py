@@ -38,6 +38,16 @@ def split_unit(name: str) -> tuple[str, str | None]:
     return (found[1], found[2]) if found else (name, None)
 
 
+def unit_in(name: str) -> str | None:
+    """The unit that a column's name gives.
+
+    >>> unit_in("speed (m/s)"), unit_in("load_mw"), unit_in("kWh"), unit_in("flow")
+    ('m/s', 'MW', 'kWh', None)
+    """
+    found = re.search(r"(?:^|[ _])([kmg]?)w(h?)$", name, re.IGNORECASE)
+    return f"{found[1].upper().replace('K', 'k')}W{found[2].lower()}" if found else split_unit(name)[1]
+
+
 def converted(column: pd.Series, unit: str, wanted: str) -> pd.Series:
     for family in _FAMILIES:
         if plain(unit) in family and plain(wanted) in family:
