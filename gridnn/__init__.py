@@ -8,11 +8,12 @@ from gridnn.errors import InputError
 if TYPE_CHECKING:
     from gridnn.data import load_dataset, read_series, read_weather
     from gridnn.forecast import Forecaster, backtest
+    from gridnn.reports.chart import plot
 
-__all__ = ["Forecaster", "InputError", "backtest", "load_dataset", "read_series", "read_weather"]
+__all__ = ["Forecaster", "InputError", "backtest", "load_dataset", "plot", "read_series", "read_weather"]
 
-_PACKAGES = {"Forecaster": "forecast", "backtest": "forecast", "load_dataset": "data", "read_series": "data"}
-_PACKAGES |= {"read_weather": "data"}
+_PACKAGES = {"Forecaster": "forecast", "backtest": "forecast", "plot": "reports.chart"}
+_PACKAGES |= {"load_dataset": "data", "read_series": "data", "read_weather": "data"}
 
 
 def __getattr__(name: str) -> Any:

@@ -27,18 +27,18 @@ def write_fleet_page(path: Path, standings: list[Standing]) -> None:
     rows = [
         {
             "series": each.series,
-            "health": "failed" if each.failure else "unwell" if each.troubles else "well",
-            "skill": percent(each.status.get("skill")),
+            "health": "failed" if each.failure else "degraded" if each.troubles else "healthy",
+            "skill against the best baseline": percent(each.status.get("skill")),
             "coverage": percent(each.status.get("coverage")),
             "last reading": each.status.get("last_reading", "-").replace("T", " "),
             "cause": " ".join(each.troubles),
         }
         for each in sorted(standings, key=lambda each: each.rank)
     ]
-    counts = {state: str(sum(row["health"] == state for row in rows)) for state in ("well", "unwell", "failed")}
+    counts = {state: str(sum(row["health"] == state for row in rows)) for state in ("healthy", "degraded", "failed")}
     note = (
         "Over the last week of updates; health is judged from the third day. "
-        "Skill is the share of the best baseline's RMSE that is removed."
+        "Skill is the share of the RMSE of persistence, or of the day before if that is better, that is removed."
     )
     write_page(
         path, f"Fleet {path.parent.name}", [f"{len(rows):,} series"], [Panel("The worst first", rows, note)], counts

@@ -46,11 +46,16 @@ def _styled(draw: Callable[..., Figure]) -> Callable[..., Figure]:
     return styled
 
 
+def rendered(figure: Figure, kind: str) -> bytes:
+    """As "png" or "svg"."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
+        figure.savefig(file := io.BytesIO(), format=kind, dpi=150, metadata={"Date": None})
+    return file.getvalue()
+
+
 def as_image(figure: Figure) -> str:
     """A data URI, so that a page needs no other file."""
-    with mpl.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # the browser has the glyphs that we lack
-        figure.savefig(svg := io.BytesIO(), format="svg", dpi=150, metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
+    return f"data:image/svg+xml;base64,{base64.b64encode(rendered(figure, 'svg')).decode()}"
 
 
 def _literal(text: str) -> str:
@@ -79,16 +84,38 @@ def forecast(table: pd.DataFrame, label: str, levels: list[float]) -> Figure:
     line: Any = {"linewidth": 0.6 if dense else 1.4, "rasterized": dense}
     axes.plot(times, table["actual"], color=INK, label="measured", **line)
     axes.plot(times, table["predicted"], color=WARM, label="forecast", **line)
-    pairs = [(levels[index], levels[-1 - index]) for index in range(0, len(levels) // 2, len(levels) // 9 + 1)]
-    bands = {f"{low:.0%} to {high:.0%}": (column_of(low), column_of(high)) for low, high in pairs}
-    sparse = slice(None, None, len(table) // 20_000 + 1)
-    for depth, (name, ends) in enumerate((bands or {"interval": ("lower", "upper")}).items(), 1):
-        shade = 1 - 0.8**depth
-        colour = tuple(1 - shade * (1 - channel) for channel in to_rgb(WARM))
-        lower, upper = (table[end].iloc[sparse] for end in ends)
-        axes.fill_between(times[sparse], lower, upper, color=colour, linewidth=0, label=name, rasterized=dense)
+    _fan(axes, table.iloc[:: len(table) // 20_000 + 1], levels, dense)
     _legend(axes, 7)
     return figure
+
+
+@_styled
+def fan_chart(table: pd.DataFrame, readings: pd.Series, label: str, levels: list[float], title: str) -> Figure:
+    """The latest readings, and the forecasts that follow them. Both are indexed by their times."""
+    figure, axes, times = _over_time(table.index, label, 3.8)
+    if len(readings):
+        axes.plot(readings.index.tz_localize(None).to_numpy(), readings, color=INK, label="measured")
+    axes.plot(times, table["predicted"], color=WARM, label="forecast", marker="o" if len(table) < 4 else None)
+    _fan(axes, table, levels, dense=False)
+    if table["origin"].nunique() == 1:
+        axes.axvline(table["origin"].iloc[0].tz_localize(None), color=MUTED, linestyle="--", linewidth=1)
+    axes.set_xlabel(f"local time ({table.index.tz})" if table.index.tz else "local time")
+    axes.set_xmargin(0.01)
+    figure.suptitle(_literal(title), x=0.01, ha="left", fontweight="bold")
+    _legend(axes, 7)
+    return figure
+
+
+def _fan(axes: Axes, table: pd.DataFrame, levels: list[float], dense: bool) -> None:
+    pairs = [(levels[index], levels[-1 - index]) for index in range(0, len(levels) // 2, len(levels) // 9 + 1)]
+    bands = {f"{100 * low:g}% to {100 * high:g}%": (column_of(low), column_of(high)) for low, high in pairs}
+    times = table.index.tz_localize(None).to_numpy()
+    for depth, (name, (low, high)) in enumerate((bands or {"interval": ("lower", "upper")}).items(), 1):
+        colour = tuple(1 - (1 - 0.8**depth) * (1 - channel) for channel in to_rgb(WARM))
+        if len(table) == 1:
+            axes.vlines(times, table[low], table[high], color=colour, linewidth=8, label=name, zorder=1)
+        else:
+            axes.fill_between(times, table[low], table[high], color=colour, linewidth=0, label=name, rasterized=dense)
 
 
 @_styled
@@ -105,14 +132,33 @@ def shares(levels: list[float], observed: list[list[float]]) -> Figure:
 
 
 @_styled
-def weights(table: pd.DataFrame) -> Figure:
+def weights(table: pd.DataFrame, half: bool) -> Figure:
     if table.index[-1] - table.index[0] > pd.Timedelta(weeks=2):  # each hour may have its own leads, and so weights
         table = table.groupby(table.index.date).transform("mean")
     table = table.iloc[:: len(table) // 2000 + 1]
     figure, axes, times = _over_time(table.index, "weight", 2.6)
+    if half:
+        figure.set_size_inches(HALF)
     areas = axes.stackplot(times, table.to_numpy().T, alpha=0.75, linewidth=0, rasterized=True)
     axes.set_ylim(0, 1)
-    axes.legend(areas, list(map(_literal, table)), loc="lower left", bbox_to_anchor=(0, 1), ncols=6, borderaxespad=0.2)
+    place: Any = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3 if half else 6, "borderaxespad": 0.2}
+    axes.legend(areas, list(map(_literal, table)), **place)
+    return figure
+
+
+@_styled
+def bars(values: pd.Series, label: str) -> Figure:
+    figure, axes = _axes(HALF, label, "")
+    axes.barh(range(len(values)), values, color=ACCENT)
+    axes.set_yticks(range(len(values)), [_literal(name[:30]) for name in values.index])
+    axes.invert_yaxis()
+    return figure
+
+
+@_styled
+def relation(column: np.ndarray, target: np.ndarray, name: str, label: str) -> Figure:
+    figure, axes = _axes(HALF, name, label)
+    axes.plot(column, target, ".", color=ACCENT, markersize=3, alpha=0.3, markeredgewidth=0, rasterized=True)
     return figure
 
 

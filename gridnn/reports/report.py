@@ -79,4 +79,4 @@ def _by_lead_and_weight(summary: Summary) -> Iterator[Panel]:
         yield Panel("Error by lead", drawn, f"{metrics['mode'].capitalize()} mode")
     if len(metrics["weighed"]) > 1:
         note = "What each forecast counted for, by its recent errors; the mean over the leads"
-        yield Panel("Weights", plots.weights(summary.result.weights), note)
+        yield Panel("Weights", plots.weights(summary.result.weights, False), note)
