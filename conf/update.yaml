@@ -6,10 +6,29 @@ defaults:
   - dataset: file
 
 run: null  # a run's folder, its model/, or a fleet's folder
-output: null  # a CSV file for how the forecasts of the new rows fared
-forecast_output: null  # a CSV file for what predict would give after learning
+output: null  # a file for the earlier forecasts of the new rows, beside their readings
+forecast_output: null  # a file for the next forecast: csv, parquet, json, png or svg
+scenarios: null  # how many possible paths to add to the forecast, as the columns s1, s2, ...
+max_age: null  # such as 36h: an older last reading is the problem "stale", and the command fails
+workers: null  # processes for a fleet; null takes as many cores as pay off
+cluster: null  # the address of a running Ray cluster that shares a fleet's folder
 model_class: null  # the import path of your own model class, if the run has one
 
 hydra:
   help:
-    header: Learn from the rows of dataset.path that follow the last one learnt.
+    header: |
+      Learn from the rows of dataset.path that follow the last one learnt, and forecast again.
+
+      Examples, for a model that was trained with hydra.run.dir=feeder:
+        gridnn update run=feeder dataset.path=today.csv forecast_output=tomorrow.csv
+        gridnn update run=feeder dataset.path=today.csv dataset.weather=weather.csv max_age=36h
+
+      The main options:
+        run=FOLDER            the folder of a run, or of a fleet
+        dataset.path=FILE     the new readings
+        dataset.weather=FILE  the latest weather forecast
+        forecast_output=FILE  where to write the next forecast: csv, parquet, json, png or svg
+        output=FILE           where to write the earlier forecasts of the new rows, beside their readings
+        scenarios=500         add that many possible paths to the next forecast
+        max_age=36h           fail if the last reading is older than this
+        workers=4             the processes that serve a fleet

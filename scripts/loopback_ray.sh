@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Run a sweep on a Ray cluster of two nodes, one core each, that can reach nothing but loopback.
-# Usage: scripts/loopback_ray.sh PYTHON -m OVERRIDE...
+# Run a command beside a Ray cluster at 127.0.0.1:6379, of two nodes with one core each, that can reach only loopback.
+# Usage: scripts/loopback_ray.sh PYTHON -m gridnn.COMMAND OVERRIDE...
 #
 # Ray asks cloud metadata addresses when it starts, even with usage statistics off, hence the network namespace.
 # The process namespace ends the cluster with this script, and touches no other Ray on the machine.
@@ -24,7 +24,7 @@ node=(--num-cpus=1 --object-store-memory=100000000)
 ray start "${node[@]}" --node-ip-address=127.0.0.1 --head --port=6379 --include-dashboard=false --temp-dir="$state" >/dev/null
 ray start "${node[@]}" --node-ip-address=127.0.0.2 --address=127.0.0.1:6379 >/dev/null
 
-time "$python" -m gridnn.train "$@" hydra/launcher=ray hydra.launcher.ray.init.address=127.0.0.1:6379
+time "$python" "$@"
 
 "$python" - <<'PYTHON'
 import ray

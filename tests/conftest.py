@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from scipy.signal import lfilter
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+RAY = "127.0.0.1:6379"
 
 
 def make_load(days=60, step="1h", seed=0, zone=None):
@@ -30,6 +33,13 @@ def load():
 def run_module(module, *arguments, cwd, prefix=(), **environment):
     command = [*prefix, sys.executable, "-m", f"gridnn.{module}", *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=280)
+
+
+def on_ray(folder, module, *arguments):
+    """Runs a command beside a cluster of two nodes on loopback, and requires that both did some of its work."""
+    done = run_module(module, *arguments, cwd=folder, prefix=[Path(__file__).parents[1] / "scripts/loopback_ray.sh"])
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Nodes that ran jobs: 2" in done.stdout, done.stdout
 
 
 @pytest.fixture

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gridnn.data.clock import describe, step_of
@@ -95,12 +94,8 @@ def read_each_column(path: str | Path, shared: list[Any], **options: Any) -> Rea
         with suppress(InputError):  # it may be in the weather's file
             common.append(find_column(frame, name, "inputs"))
 
-    def column(name: str) -> pd.DataFrame:
-        if name in faults:
-            raise InputError(f"{Path(path).name}: {faults[name]}")
-        return frame[[name, *common]] if common else frame[name].to_frame()
-
-    return {name: partial(column, name) for name in (*frame, *faults) if name not in common}
+    columns = {name: frame[[name, *common]].copy for name in frame if name not in common}
+    return columns | {name: partial(_refuse, f"{Path(path).name}: {fault}") for name, fault in faults.items()}
 
 
 def read_each_series(path: str | Path, **options: Any) -> Readers:
@@ -109,13 +104,21 @@ def read_each_series(path: str | Path, **options: Any) -> Readers:
     with naming(path):
         places, columns = rows_of_each(export.table, export.stamps.wall, export.options.series_column)
 
-    def series(ids: tuple[str, ...], rows: np.ndarray) -> pd.DataFrame:
-        with naming(path):
-            frame = export.take(rows, without=columns).frame()
-        frame.attrs |= {"series": list(ids), "series_column": columns}
-        return frame
+    parts = {
+        ids: export.take(rows, without=columns) for ids, rows in places.items()
+    }  # small enough to send to a worker
+    return {"/".join(ids): partial(_series, path, part, list(ids), columns) for ids, part in parts.items()}
 
-    return {"/".join(ids): partial(series, ids, rows) for ids, rows in places.items()}
+
+def _series(path: str | Path, export: Export, ids: list[str], columns: list[str]) -> pd.DataFrame:
+    with naming(path):
+        frame = export.frame()
+    frame.attrs |= {"series": ids, "series_column": columns}
+    return frame
+
+
+def _refuse(cause: str) -> pd.DataFrame:
+    raise InputError(cause)
 
 
 def found_in(frame: Any) -> dict[str, Any]:

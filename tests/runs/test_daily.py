@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from conftest import make_load
 
+import gridnn
 from gridnn import Forecaster
 
 FILE = [
@@ -141,3 +142,42 @@ def test_each_series_of_a_fleet_gets_its_own_weather_and_country(in_process):
     expected = np.concatenate([each["load"][-3:] for each in series.values()])
     np.testing.assert_allclose(pd.read_csv("out.csv")["predicted"], expected, atol=4)
     assert {Forecaster.load(run).country for run in Path("fleet").glob("*target*")} == {"DE", "FR"}
+
+
+@pytest.fixture
+def stored(in_process):
+    load = make_load(30, "30min", zone="Europe/Berlin")["load"].rename("load_kw")
+    Forecaster(horizon="24h", members=2, quantiles=[0.1, 0.9]).fit(load[:-48]).save("model")
+    load[-48:].to_csv("today.csv")
+    return load
+
+
+def test_the_console_gives_the_days_energy_and_each_file_is_what_its_name_says(stored, in_process):
+    said = in_process("predict", "run=model", "output=a.parquet", "scenarios=200")
+    table = pd.read_parquet("a.parquet")
+    total, low, high = map(float, re.search(r"Total .*: (\S+) kWh, with a range from (\S+) .* to (\S+)", said).groups())
+    assert total == pytest.approx(table["predicted"].sum() / 2, rel=1e-3)
+    assert [low, high] == pytest.approx((table.loc[:, "s1":].sum() / 2).quantile([0.1, 0.9]).tolist(), rel=1e-3)
+    for name, start in (("a.PNG", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.json", b'[{"origin"'), ("a.txt", b"origin,")):
+        in_process("predict", "run=model", f"output={name}")
+        assert Path(name).read_bytes().startswith(start)
+    assert pd.read_json("a.json")["q0.9"].tolist() == pytest.approx(table["q0.9"].tolist(), rel=1e-12)
+
+
+def test_the_picture_has_the_last_days_the_fan_the_unit_and_the_local_time(stored):
+    forecasts = Forecaster.load("model").predict()
+    (axes,) = gridnn.plot(forecasts, stored[:-48].tz_convert("UTC")).axes
+    measured, predicted, _ = axes.lines
+    assert measured.get_ydata().tolist() == stored[:-48][-145:].tolist()
+    assert predicted.get_xdata()[0] == stored.index[-48].tz_localize(None)
+    assert axes.get_legend_handles_labels()[1] == ["measured", "forecast", "10% to 90%"]
+    assert "Europe/Berlin" in axes.get_xlabel()
+
+
+def test_a_feed_is_stale_by_the_computers_clock_and_recovers(stored, in_process):
+    update = "update", "run=model", "dataset.path=today.csv", "forecast_output=next.csv"
+    assert "stale" in in_process(*update, "max_age=36h", succeeds=False)
+    assert Path("next.csv").exists() and not json.loads(Path("model/status.json").read_text())["healthy"]
+    assert "stale" in in_process("predict", "run=model", "max_age=36h", succeeds=False)
+    assert "Nothing new" in in_process(*update, "max_age=40000D")
+    assert json.loads(Path("model/status.json").read_text())["problems"] == {}

@@ -1,7 +1,6 @@
 """Fleets, through the commands: one job for all, in which no series costs another and a kill costs nothing."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import make_load, run_module
+from conftest import RAY, make_load, on_ray, run_module
 
 from gridnn import Forecaster
 
@@ -96,6 +95,44 @@ def test_a_killed_update_leaves_every_model_whole_and_the_same_command_finishes_
     assert [Path(name).read_text() for name in ("next.csv", "fared.csv")] == expected
 
 
+KILLED_WORKER = """
+import os, signal, sys
+if "loky" in " ".join(sys.orig_argv) and "tracker" not in " ".join(sys.orig_argv):
+    from gridnn.storage import folder
+    real = folder.write_atomically
+    def write(path, content):
+        once = "Feeder" in str(path) and path.name == "model.json" and not os.path.exists("killed")
+        if once:
+            open("killed", "w").close()
+        if once or "=CON" in str(path):
+            os.kill(os.getpid(), signal.SIGKILL)
+        real(path, content)
+    folder.write_atomically = write
+"""
+
+
+def test_workers_give_the_serial_result_though_one_is_killed_and_a_series_kills_its_own(fleet, in_process, command):
+    shutil.copytree(fleet, "serial")
+    in_process("update", "run=serial", *UPDATE[1:], "scenarios=3")
+    expected = [pd.read_csv(name) for name in ("next.csv", "fared.csv")]
+    Path("sitecustomize.py").write_text(KILLED_WORKER)
+    said = command("update", *UPDATE, "scenarios=3", "workers=2", succeeds=False, PYTHONPATH=str(Path.cwd()))
+    assert Path("killed").exists() and "CON: Its worker process was killed" in said and "Served 6 of 7" in said
+    differing = [name for name, model in models(Path("serial")).items() if models(fleet)[name] != model]
+    assert ["CON" in name for name in differing] == [True]
+    assert pd.read_csv("next.csv").equals(expected[0].query("series != 'CON'").reset_index(drop=True))
+    assert pd.read_csv("fared.csv").equals(expected[1])
+
+
+def test_a_fleet_writes_parquet_and_names_its_stale_and_unchanged_feeds(fleet, in_process):
+    said = in_process("update", *UPDATE[:2], "forecast_output=next.parquet", "max_age=36h", succeeds=False)
+    assert "7 of the feeds are stale" in said
+    assert pd.read_parquet("next.parquet")["series"].tolist() == [name for name in IDS for _ in range(2)]
+    assert (fleet / "fleet.html").read_text().count("The feed is stale") == 7
+    assert "no later readings for 7" in in_process("update", *UPDATE[:2])
+    assert "A picture shows one series" in in_process("predict", "run=fleet", "output=a.png", succeeds=False)
+
+
 def test_the_daily_job_does_without_torch(fleet, command, tmp_path):
     for name in ("torch", "matplotlib"):
         (tmp_path / f"{name}.py").write_text(f"raise SystemExit('{name} was imported')")
@@ -121,17 +158,11 @@ def test_columns_make_a_fleet_that_one_weather_file_serves(in_process):
 
 
 @pytest.mark.ray
-def test_a_fleet_trained_on_two_ray_nodes_equals_one_trained_serially(fleet, tmp_path):
-    script = Path(__file__).parents[2] / "scripts" / "loopback_ray.sh"
-    line = [
-        script,
-        sys.executable,
-        *TRAIN,
-        "dataset.series=*",
-        "dataset.target=kW",
-        f"hydra.sweep.dir={tmp_path / 'ray'}",
-    ]
-    done = subprocess.run(line, cwd=tmp_path, env=os.environ, capture_output=True, text=True, timeout=600)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "Nodes that ran jobs: 2" in done.stdout
+def test_a_fleet_trained_and_served_on_two_ray_nodes_equals_a_serial_one(fleet, command, tmp_path):
+    train = ["train", *TRAIN, "dataset.series=*", "dataset.target=kW", f"hydra.sweep.dir={tmp_path / 'ray'}"]
+    on_ray(tmp_path, *train, "hydra/launcher=ray", f"hydra.launcher.ray.init.address={RAY}")
     assert models(tmp_path / "ray") == models(fleet)
+    on_ray(tmp_path, "update", "run=ray", UPDATE[1], "forecast_output=ray.csv", f"cluster={RAY}")
+    command("update", *UPDATE)
+    assert models(tmp_path / "ray") == models(fleet)
+    assert (tmp_path / "ray.csv").read_text() == (tmp_path / "next.csv").read_text()

@@ -1,12 +1,11 @@
 """Real sweeps: serial, under joblib, on a Ray cluster, and by Optuna."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from conftest import RAY, on_ray
 from pandas.testing import assert_frame_equal
 
 QUICK = ["-m", "split.rows=500", "forecast.members=2"]
@@ -73,16 +72,8 @@ def test_optuna_minimises_the_validation_error(in_process):
 @pytest.mark.ray
 def test_a_ray_cluster_of_two_nodes_gives_the_serial_table(command, tmp_path):
     command("train", *SWEEP, "hydra.sweep.dir=serial")
-    script = Path(__file__).parents[2] / "scripts" / "loopback_ray.sh"
-    done = subprocess.run(
-        [script, sys.executable, *SWEEP, f"hydra.sweep.dir={tmp_path / 'ray'}"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "Nodes that ran jobs: 2" in done.stdout
+    launcher = "hydra/launcher=ray", f"hydra.launcher.ray.init.address={RAY}"
+    on_ray(tmp_path, "train", *SWEEP, f"hydra.sweep.dir={tmp_path / 'ray'}", *launcher)
     assert_frame_equal(table(tmp_path / "serial"), table(tmp_path / "ray"), check_exact=True)
 
 

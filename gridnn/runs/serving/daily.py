@@ -8,12 +8,14 @@ from typing import Any
 import pandas as pd
 
 from gridnn import storage
-from gridnn.data.clock import step_of
-from gridnn.errors import InputError, imported
+from gridnn.data.clock import describe, duration, step_of
+from gridnn.errors import InputError, imported, require_count
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.runs import datasets
 
 log = logging.getLogger(__name__)
+
+VERIFIED = "the earlier forecasts of the new rows, beside their readings,"  # what `update` writes to `output`
 
 
 @dataclass
@@ -32,6 +34,13 @@ class Day:
                 if what := taken.get(path.resolve()):
                     raise InputError(f"{option}={self.settings[option]} would overwrite {what}. Name another file.")
                 taken[path.resolve()] = f"the {option}"
+        for option in ("scenarios", "workers"):
+            if self.settings[option] is not None:
+                require_count(option, self.settings[option])
+        if self.settings["scenarios"] and self.settings.get("forecast_output", "") is None:
+            raise InputError("scenarios are part of the next forecast. Give forecast_output=FILE too.")
+        if self.settings["max_age"] is not None:
+            duration(self.settings["max_age"], "max_age")
 
     @property
     def dataset(self) -> dict[str, Any]:
@@ -59,13 +68,27 @@ class Day:
             forecaster.reading["timezone"] = self.dataset["timezone"]
         if changed:
             forecaster.save(folder)
-        else:
-            storage.save_status(folder, forecaster.status)
+        if (stale := self.staleness(forecaster.last_learnt)) or not changed:
+            status = forecaster.status
+            alarm = {"healthy": False, "problems": status["problems"] | {"stale": stale}} if stale else {}
+            storage.save_status(folder, status | alarm)
+
+    def staleness(self, last_reading: pd.Timestamp) -> str:
+        """The problem, if that reading is older than `max_age`. A time without a zone counts as this computer's."""
+        limit, age = self.settings["max_age"], pd.Timestamp.now(last_reading.tz) - last_reading
+        if limit is None or age <= duration(limit, "max_age"):
+            return ""
+        return (
+            f"The feed is stale: its last reading, at {last_reading}, is {describe(age.ceil('h'))} old, "
+            f"which is more than max_age={limit}. Check the export."
+        )
 
 
-def forecast(forecaster: Forecaster, frame: pd.DataFrame | None, weather: pd.DataFrame | None) -> pd.DataFrame:
+def forecast(
+    forecaster: Forecaster, frame: pd.DataFrame | None, weather: pd.DataFrame | None, scenarios: int | None
+) -> pd.DataFrame:
     """Where today's weather ends too soon, the model may still hold an earlier file's. That is said."""
-    table = forecaster.predict(frame, weather=weather)
+    table = forecaster.predict(frame, weather=weather, scenarios=scenarios)
     if weather is not None and len(times := weather.dropna(how="all").index.unique().sort_values()) > 1:
         times = times if table["time"].dt.tz else times.tz_localize(None)
         covered_until = times[-1] + step_of(times)

@@ -1,0 +1,92 @@
+"""Where a fleet's series are served: in this process, in joblib's worker processes, or on a Ray cluster."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from dataclasses import dataclass
+from typing import Self
+
+from gridnn.errors import InputError
+from gridnn.runs.serving.series_job import Outcome, SeriesJob, Task
+from gridnn.training.session import available_threads
+
+log = logging.getLogger(__name__)
+
+SERIES_PER_WORKER = 75  # at the least, since a worker takes as long to start as to serve about that many
+BATCHES_PER_WORKER = 16  # so that all finish at about the same time
+
+
+@dataclass
+class Workers:
+    count: int
+    on_ray: bool = False
+
+    @classmethod
+    def of(cls, series: int, asked: int | None, cluster: str | None) -> Self:
+        if cluster is not None:
+            cores = _join(str(cluster))
+            return cls(min(asked or cores, series), on_ray=True)
+        return cls(min(asked, series) if asked else max(min(available_threads(), series // SERIES_PER_WORKER), 1))
+
+    def serve(self, job: SeriesJob, tasks: list[Task]) -> Iterator[Outcome]:
+        """The outcomes, in any order."""
+        return map(job, tasks) if self.count == 1 and not self.on_ray else self._surviving_kills(job, tasks)
+
+    def _surviving_kills(self, job: SeriesJob, tasks: list[Task]) -> Iterator[Outcome]:
+        """Serving a series twice does no harm. So what a killed worker left is served again, in ever smaller halves."""
+        left = {task.series: task for task in tasks}
+        try:
+            for outcomes in self._in_batches(job, tasks):
+                for outcome in outcomes:
+                    del left[outcome.series]
+                    yield outcome
+        except BrokenExecutor:
+            if len(tasks) == 1:
+                yield Outcome(tasks[0].series, failure="Its worker process was killed, perhaps for lack of memory.")
+                return
+            log.warning("A worker process was killed. The %d unfinished series are served again.", len(left))
+            rest, middle = list(left.values()), len(left) // 2
+            for half in filter(None, (rest[:middle], rest[middle:])):
+                yield from self._surviving_kills(job, half)
+
+    def _in_batches(self, job: SeriesJob, tasks: list[Task]) -> Iterator[list[Outcome]]:
+        from joblib import Parallel, delayed  # here, since a small fleet does without
+
+        size = len(tasks) // (self.count * BATCHES_PER_WORKER) + 1
+        batches = (delayed(_serve_batch)(job, tasks[start : start + size]) for start in range(0, len(tasks), size))
+        options = {"return_as": "generator_unordered", "initializer": _end_with, "initargs": (os.getpid(),)}
+        backend = {"backend": "ray"} if self.on_ray else {"backend": "loky", "max_nbytes": None} | options
+        return Parallel(max(self.count, 2), batch_size=1, **backend)(batches)  # with one, joblib would not leave here
+
+
+def _serve_batch(job: SeriesJob, tasks: list[Task]) -> list[Outcome]:
+    return list(map(job, tasks))
+
+
+def _end_with(parent: int) -> None:
+    """A worker must not go on writing models after its command has been killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _join(address: str) -> int:
+    """Connect to a running Ray cluster, and give its number of cores."""
+    try:
+        import ray
+        from ray.util.joblib import register_ray
+    except ImportError as error:
+        raise InputError("cluster needs the extra: pip install '.[ray]'.") from error
+    try:
+        ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
+    except (ConnectionError, ValueError) as error:
+        raise InputError(f"The Ray cluster at {address} cannot be reached: {error}") from error
+    register_ray()
+    return int(ray.cluster_resources().get("CPU", 1))
