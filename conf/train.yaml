@@ -58,4 +58,24 @@ hydra:
     sweep:
       _target_: gridnn.runs.sweeps.Sweep
   help:
-    header: Train a forecaster, test it, and write the run's folder. Add -m to sweep over comma-separated choices.
+    header: |
+      Train a forecaster, test it on the last fifth of its series, and write the run's folder.
+
+      Examples:
+        gridnn train dataset=load forecast.horizon=24
+        gridnn train dataset=file dataset.path=export.csv dataset.target=load forecast.horizon=tomorrow
+        gridnn train -m model=mlp,elman optimizer=ekf,lm
+
+      The main options:
+        dataset=NAME                        a built-in series, or file for your own
+        dataset.path=FILE                   your readings
+        dataset.target=COLUMN               the column to forecast
+        dataset.weather=FILE                weather forecasts for the same times
+        dataset.timezone=Europe/Berlin      the zone of times that name none
+        dataset.country=DE                  whose public holidays count
+        forecast.horizon=24                 how far ahead: steps, a duration such as 36h, or tomorrow
+        "forecast.quantiles=[0.1,0.5,0.9]"  the quantiles to forecast
+        split.test=0                        train on all the rows, for real use
+        model=NAME optimizer=NAME           the method; the choices are listed below
+        hydra.run.dir=FOLDER                where to write
+        -m                                  run every combination of comma-separated values

@@ -14,6 +14,7 @@ from gridnn.data.clock import duration, within
 from gridnn.data.parsing.zones import localize, zone_named
 from gridnn.data.reading import read_each_column, read_each_series
 from gridnn.errors import InputError
+from gridnn.runs.options import no_such_option
 
 READING = [name for name in inspect.signature(read_series).parameters if name != "path"]
 EVERY = "*"
@@ -71,7 +72,7 @@ def title(dataset: dict[str, Any]) -> str:
 def _path(dataset: dict[str, Any]) -> Path | None:
     """None for a built-in series."""
     if unknown := set(dataset) - {*READING, *_ABOUT, *_OF_THE_WEATHER}:
-        raise InputError(f"There is no option dataset.{unknown.pop()}. Add --help to list the options.")
+        raise InputError(no_such_option(f"dataset.{unknown.pop()}", "train"))
     if dataset["name"] is None:
         if dataset["path"] is None:
             raise InputError("dataset=file needs a file: give dataset.path=FILE.")

@@ -13,6 +13,7 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf.errors import OmegaConfBaseException
 
 from gridnn.errors import InputError
+from gridnn.runs.options import no_such_option
 
 _TEXT_OPTIONS = re.compile(r"dataset\.\w+|run|output|forecast_output|forecast\.issue_time|hydra\.(run|sweep)\.dir")
 _LIST_OPTIONS = re.compile(r"dataset\.(inputs|known_ahead|time|series|series_column|missing|counters)")
@@ -23,16 +24,16 @@ _NAME_OPTIONS = re.compile(
 _RESPELLED = re.compile(r"(?![1-9]\d*$|0$)([-+]?[\d_.]+(e[-+]?\d+)?|[-+]?inf|nan|true|false)", re.IGNORECASE)
 
 
-def run_command(main: Callable[[], Any]) -> None:
+def run_command(main: Callable[[], Any], name: str) -> None:
     sweeping = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(sys.argv))
     sys.argv[1:] = [quoted(argument, sweeping) for argument in sys.argv[1:]]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach us, not Hydra's own report
-    with telling_mistakes():
+    with telling_mistakes(name):
         main()
 
 
 @contextmanager
-def telling_mistakes() -> Iterator[None]:
+def telling_mistakes(command: str = "train") -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name that the console cannot show must not end the run
             stream.reconfigure(errors="backslashreplace")
@@ -41,7 +42,7 @@ def telling_mistakes() -> Iterator[None]:
     except KeyboardInterrupt:
         sys.exit(130)
     except (InputError, HydraException, OmegaConfBaseException, OSError) as error:
-        sys.exit(f"Error: {_explain(error)}")
+        sys.exit(f"Error: {_explain(error, command)}")
 
 
 def quoted(argument: str, sweeping: bool) -> str:
@@ -84,7 +85,7 @@ def _reads_as_typed(argument: str, sweeping: bool) -> bool:
     return value[0] in "'\"" or "\\" not in value  # a backslash in a path is no escape
 
 
-def _explain(error: Exception) -> str:
+def _explain(error: Exception, command: str) -> str:
     text = str(error).split("\nConfig search path")[0].split("\nSee https")[0].strip()
     if isinstance(error, OverrideParseException):
         return (
@@ -96,5 +97,5 @@ def _explain(error: Exception) -> str:
         extra = f" It needs the extra: pip install '.[{choice}]'." if choice in ("ray", "optuna") else ""
         return f"There is no {group} {choice!r}.{extra} Choose one of: {', '.join(error.options)}."
     if unknown := re.match(r"Could not override '(.+?)'", text):
-        return f"There is no option {unknown[1]!r}. Add --help to the same command, without it, to list the options."
+        return no_such_option(unknown[1], command)
     return text

@@ -191,3 +191,25 @@ def test_ctrl_c_saves_a_model_and_the_same_command_resumes(in_process, tmp_path)
     for folder in ("run", "unbroken"):
         in_process("train", *arguments, f"hydra.run.dir={folder}")
     assert Path("run/predictions.csv").read_text() == Path("unbroken/predictions.csv").read_text()
+
+
+def test_the_package_lists_its_commands_and_runs_them(in_process):
+    assert all(f"  {name} " in in_process("__main__") for name in ("train", "predict", "update", "explore", "compare"))
+    assert in_process("__main__", "update", "--help").startswith("Learn from the rows")
+    assert "The nearest is 'predict'" in in_process("__main__", "perdict", succeeds=False)
+
+
+@pytest.mark.parametrize(
+    ("name", "option", "answer"),
+    [
+        ("train", "forecast.horizn=2", "Did you mean forecast.horizon?"),
+        ("train", "quantiles=[0.5]", "Did you mean forecast.quantiles?"),
+        ("train", "optimiser=lm", "Did you mean optimizer?"),
+        ("train", "+dataset.wether=a", "Did you mean dataset.weather?"),
+        ("train", "optimizer.lr=1", "optimizer=adam, gd"),
+        ("predict", "forecast_output=a", "belongs to the command update"),
+        ("update", "maxage=1h", "Did you mean max_age?"),
+    ],
+)
+def test_a_misspelt_option_is_answered_with_the_nearest(name, option, answer, in_process):
+    assert answer in in_process(name, option, succeeds=False)

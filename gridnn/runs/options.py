@@ -1,0 +1,42 @@
+"""The answer to an option that a command does not have."""
+
+from difflib import SequenceMatcher
+from pathlib import Path
+
+import yaml
+
+from gridnn.files import CONF
+
+_GROUPS = ("model", "optimizer", "features")
+_OTHERS = ("train", "update", "predict")
+
+
+def no_such_option(key: str, command: str) -> str:
+    options, (group, _, name) = _options_of(command), key.partition(".")
+    if key in options and group in _GROUPS:
+        owners = [path.stem for path in sorted((CONF / group).glob("*.yaml")) if name in _keys(path)]
+        return f"There is no option {key!r} for the {group} chosen. It belongs to {group}={', '.join(owners)}."
+    for other in (other for other in _OTHERS if key not in options and key in _options_of(other)):
+        return f"There is no option {key!r} for {command}. It belongs to the command {other}."
+
+    def likeness(option: str) -> float:
+        return max(SequenceMatcher(None, key.lower(), each).ratio() for each in (option, option.rpartition(".")[2]))
+
+    return f"There is no option {key!r}. Did you mean {max(options, key=likeness)}? --help lists them all."
+
+
+def _options_of(command: str) -> list[str]:
+    """With those of every model, optimizer and set of features."""
+    options = ["dataset", *_keys(CONF / f"{command}.yaml"), *_keys(CONF / "common/dataset.yaml", "dataset.")]
+    if command == "train":
+        options += [*_GROUPS, "experiment", "arm", "search", "hydra.run.dir", "hydra.sweep.dir"]
+        options += [key for group in _GROUPS for path in (CONF / group).iterdir() for key in _keys(path, f"{group}.")]
+    return options
+
+
+def _keys(path: Path, prefix: str = "") -> list[str]:
+    keys = []
+    for key, value in yaml.safe_load(path.read_text(encoding="utf-8")).items():
+        if key not in ("defaults", "hydra", "_target_"):
+            keys += [f"{prefix}{key}.{each}" for each in value] if value and isinstance(value, dict) else [prefix + key]
+    return keys
