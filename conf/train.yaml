@@ -39,6 +39,7 @@ split:
 
 seed: 0
 repeats: 1
+importance: false  # whether to measure how much each input column matters in the test
 backend: auto  # or torch, or numba
 device: cpu
 threads: null

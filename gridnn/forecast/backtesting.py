@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from gridnn.engine.walk_forward import advance, rewound
 from gridnn.engine.weather_archive import Feed
 from gridnn.errors import InputError
 from gridnn.evaluation import baselines, metrics
+from gridnn.evaluation import importance as permutation
 from gridnn.evaluation.significance import losses_by_origin
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.forecast.frames import first_feed
@@ -56,14 +57,20 @@ def backtest(
     online: bool = False,
     repeats: int = 1,
     weather: Any = None,
+    importance: bool = False,
 ) -> Backtest:
     """Score a forecaster's settings on the last `test` share of `frame`. The forecaster given is left as it is.
 
     Those rows are cut into `folds` parts, each forecast by a model fitted anew to all that came before it. Each
     forecast uses only the runs of `weather` that were out at its origin.
+
+    With `importance`, the metrics also say for each input column by what share the test's RMSE rises when whole days
+    of it are shuffled.
     """
     session = Session(forecaster.threads)
-    result = evaluate(forecaster, frame, weather, Protocol(test, folds, online, repeats), session)
+    result = evaluate(
+        forecaster, frame, weather, Protocol(test, folds, online, repeats, importance=importance), session
+    )
     if session.interrupted:
         raise KeyboardInterrupt
     return result
@@ -94,6 +101,8 @@ def evaluate(template: Forecaster, frame: Any, weather: Any, protocol: Protocol,
                 "No test row could be forecast and measured. Give more rows, a larger test share, or fewer lags."
             )
         result = runs[kept].result()
+        if protocol.importance:
+            result.metrics["importance"] = runs[kept].importance(protocol.online)
     if len(runs) > 1 and scores[kept]["test"]:
         losses = [
             losses_by_origin(pd.concat(run.tables, ignore_index=True), list(template.quantiles or ())) for run in runs
@@ -106,6 +115,15 @@ def evaluate(template: Forecaster, frame: Any, weather: Any, protocol: Protocol,
     return result
 
 
+class _Test(NamedTuple):
+    """One stretch of test rows, with the model that was fitted for it."""
+
+    fitted: Pipeline
+    trial: Trial
+    stretch: range
+    forecasts: Forecasts
+
+
 @dataclass
 class _Run:
     """All the trials with one seed."""
@@ -116,7 +134,7 @@ class _Run:
     session: Session
     fits: list["Fit"] = field(default_factory=list)
     curve: list[Point] = field(default_factory=list)  # of the first fit
-    tests: list[tuple[Pipeline, Trial, Forecasts]] = field(default_factory=list)  # one for each stretch
+    tests: list[_Test] = field(default_factory=list)
 
     def add(self, trial: Trial, online: bool) -> None:
         from gridnn.forecast import building
@@ -125,19 +143,35 @@ class _Run:
         self.fits.append(building.fit(self.forecaster, self.source, trial.known, self.session, watch))
         self.forecaster.pipeline = fitted = self.fits[-1].pipeline
         for stretch in trial.tested:
-            start = fitted if stretch.start >= trial.known.rows.stop else rewound(fitted, self.feed, stretch.start)
-            rows = self.feed.rows.between(start.observations.rows.first, stretch.stop)
-            given = Feed(rows, self.feed.weather.between(0, stretch.stop + fitted.horizon.leads[-1]))
-            after, forecasts = advance(start, given, self.session, self._refit if online else None)
-            self.tests.append((fitted, trial, forecasts.where(forecasts.targets >= stretch.start)))
+            after, forecasts = self._walk(fitted, trial, stretch, self.feed, online)
+            self.tests.append(_Test(fitted, trial, stretch, forecasts))
             if online:
                 self.forecaster.pipeline = after
+
+    def importance(self, online: bool) -> dict[str, float]:
+        def rmse_on(feed: Feed) -> float:
+            walks = [self._walk(test.fitted, test.trial, test.stretch, feed, online)[1] for test in self.tests]
+            errors = np.concatenate([each.predicted - each.actual for each in walks])
+            return metrics.rmse(errors[~np.isnan(errors)])
+
+        return permutation.importance(self.source, self.feed, [test.stretch for test in self.tests], rmse_on)
+
+    def _walk(
+        self, fitted: Pipeline, trial: Trial, stretch: range, feed: Feed, online: bool
+    ) -> tuple[Pipeline, Forecasts]:
+        start = fitted if stretch.start >= trial.known.rows.stop else rewound(fitted, feed, stretch.start)
+        rows = feed.rows.between(start.observations.rows.first, stretch.stop)
+        given = Feed(rows, feed.weather.between(0, stretch.stop + fitted.horizon.leads[-1]))
+        after, forecasts = advance(start, given, self.session, self._refit if online else None)
+        return after, forecasts.where(forecasts.targets >= stretch.start)
 
     @cached_property
     def tables(self) -> list[pd.DataFrame]:
         pipeline = self.forecaster.pipeline
         none = Forecasts.none(len(pipeline.levels.rising))
-        return [each.frame(self.source.clock, pipeline.levels) for each in [test[2] for test in self.tests] or [none]]
+        return [
+            each.frame(self.source.clock, pipeline.levels) for each in [test.forecasts for test in self.tests] or [none]
+        ]
 
     @cached_property
     def scores(self) -> dict[str, Any]:
@@ -150,7 +184,7 @@ class _Run:
     def result(self) -> Backtest:
         tables, pinballs = self.tables, []
         if self.tests:
-            rivals = [baselines.beside(fitted, trial.known, self.feed, each) for fitted, trial, each in self.tests]
+            rivals = [baselines.beside(fitted, trial.known, self.feed, each) for fitted, trial, _, each in self.tests]
             tables = [table.assign(**rival.forecasts) for table, rival in zip(tables, rivals, strict=True)]
             pinballs = [rival.pinball for rival in rivals]
         predictions = pd.concat(tables, ignore_index=True)
@@ -178,7 +212,7 @@ class _Run:
     @cached_property
     def _candidates(self) -> dict[str, pd.DataFrame]:
         """The "mean", the "weight" and the "quantile weight" of each candidate, for each test forecast."""
-        columns = Forecasts.joined([test[2] for test in self.tests]).candidates if self.tests else {}
+        columns = Forecasts.joined([test.forecasts for test in self.tests]).candidates if self.tests else {}
         kinds = ("mean", "weight", "quantile weight")
         return {
             kind: pd.DataFrame({name: each for (key, name), each in columns.items() if key == kind}) for kind in kinds

@@ -27,12 +27,16 @@ class Protocol:
     online: bool = False  # whether the networks go on learning through them
     repeats: int = 1  # runs with successive seeds; the one kept has the least validation error, or else training error
     months: int | None = None  # in place of `test`, so many calendar months drawn at random, as Anvari et al. (2011) do
+    importance: bool = False  # whether the test is repeated with each input column shuffled
 
     def __post_init__(self) -> None:
         require_number("test", self.test, 0, 1)
         require_count("folds", self.folds)
         require_count("repeats", self.repeats)
         require_flag("online", self.online)
+        require_flag("importance", self.importance)
+        if self.importance and not (self.test or self.months):
+            raise InputError("importance is measured on test rows. Give a test share above 0 (option: split.test).")
         if self.months is not None:
             require_count("months", self.months)
             if self.online or self.folds > 1:

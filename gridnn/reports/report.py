@@ -14,6 +14,7 @@ from gridnn.reports.summary import Summary
 from gridnn.reports.tables import figure, percent
 
 ZOOM_ROWS = 200
+MOST_BARS = 15
 
 
 def zoomed_forecast(summary: Summary) -> Figure:
@@ -77,6 +78,10 @@ def _by_lead_and_weight(summary: Summary) -> Iterator[Panel]:
     if len(errors) > 1:
         drawn = plots.by_lead(pd.DataFrame(errors).T, summary.label, plots.HALF if summary.levels else plots.WIDE)
         yield Panel("Error by lead", drawn, f"{metrics['mode'].capitalize()} mode")
+    importance = 100 * pd.Series(metrics.get("importance", {}), dtype=float).nlargest(MOST_BARS)
     if len(metrics["weighed"]) > 1:
-        note = "What each forecast counted for, by its recent errors; the mean over the leads"
-        yield Panel("Weights", plots.weights(summary.result.weights, False), note)
+        note = "What each candidate counted for, by its recent errors; the mean over the leads"
+        yield Panel("Weights", plots.weights(summary.result.weights, not importance.empty), note)
+    if not importance.empty:
+        note = "How much worse the test is when whole days of a column are shuffled"
+        yield Panel("Importance", plots.bars(importance, "rise in the RMSE (%)"), note)

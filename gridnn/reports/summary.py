@@ -158,6 +158,11 @@ class Summary:
                 {f"RMSE of {count} repeats": part} | {key: figure(value) for key, value in spread.items()}
                 for part, spread in spreads.items()
             ]
+        if importance := self.metrics.get("importance"):
+            ranked = sorted(importance, key=importance.get, reverse=True)
+            tables["Importance of each column"] = [
+                {"input column": name, "rise in RMSE when shuffled": percent(importance[name])} for name in ranked
+            ]
         return tables
 
     def as_text(self) -> str:

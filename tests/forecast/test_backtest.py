@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import make_runs, make_sun
 
 import gridnn
 from gridnn import Forecaster, backtest
@@ -27,3 +28,15 @@ def test_the_repeat_kept_is_chosen_on_validation_rows(load):
         {"worst": max(errors), "mean": np.mean(errors), "best": min(errors), "deviation": np.std(errors, ddof=1)}
     )
     assert len(set(errors)) == 4
+
+
+@pytest.mark.parametrize("with_runs", [False, True])
+def test_importance_is_large_for_a_cause_and_nil_for_noise(load, with_runs):
+    noise = np.random.default_rng(5).normal(size=(2, len(load)))
+    frame = load.assign(pressure=noise[0], voltage=noise[1])
+    weather = make_runs(load, 12) if with_runs else None
+    frame, ahead = (frame.drop(columns="temperature"), []) if with_runs else (frame, ["temperature"])
+    model = Forecaster("load", leads=[6], inputs=["voltage"], known_ahead=["pressure", *ahead], members=2)
+    found = backtest(model, frame, weather=weather, importance=True).metrics["importance"]
+    assert found["temperature"] > 0.5
+    assert max(abs(found["pressure"]), abs(found["voltage"])) < 0.05

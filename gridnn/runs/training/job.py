@@ -136,7 +136,8 @@ def _inputs(settings: dict[str, Any], swept: Swept, record: Record) -> Inputs:
 def _backtest(settings: dict[str, Any], inputs: Inputs, folder: Path, board: Board | None) -> Backtest:
     split = {name: value for name, value in settings["split"].items() if name != "rows"}
     validation = split.pop("validation")
-    protocol = build("split", Protocol, **split, online=settings["forecast"]["online"], repeats=settings["repeats"])
+    split |= {"online": settings["forecast"]["online"]} | {name: settings[name] for name in ("repeats", "importance")}
+    protocol = build("split", Protocol, **split)
     if validation is not None:
         require_number("split.validation", validation, 0, 1 - protocol.test)
         validation /= 1 - protocol.test
