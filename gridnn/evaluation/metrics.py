@@ -8,6 +8,7 @@ import pandas as pd
 from gridnn.engine.forecasts import column_of
 
 HIGHER_IS_BETTER = ("skill", "correlation", "coverage")
+SIMPLE_BASELINES = ("persistence", "seasonal_persistence", "smart_persistence")
 NEGLIGIBLE = 0.05  # of the mean absolute measurement; below it a relative error means nothing
 
 
@@ -69,13 +70,26 @@ def measure_with_quantiles(table: pd.DataFrame, scale: float, levels: list[float
 
 
 def against_baselines(table: pd.DataFrame, names: list[str], pinballs: list[np.ndarray]) -> dict[str, Any]:
-    """The RMSE of persistence and the other baselines so named, those that win, and the probabilistic one's loss."""
+    """The RMSE of persistence and the other baselines so named, those that win, and the best simple one.
+
+    With quantiles, there is also the loss of the probabilistic baseline.
+    """
     scored = table.dropna(subset=["actual", "persistence"])
     complete = [name for name in ("persistence", *names) if len(scored) and scored[name].notna().all()]
     errors = {name: rmse(scored[name] - scored["actual"]) for name in complete}
-    winners = [name for name, error in errors.items() if error < rmse(scored["predicted"] - scored["actual"])]
+    own = rmse(scored["predicted"] - scored["actual"]) if errors else 0.0
+    scores = {"baselines": errors, "loses_to": [name for name, error in errors.items() if error < own]}
+    best = min(errors.keys() & SIMPLE_BASELINES, key=lambda name: (errors[name], name), default=None)
+    skill = 1 - own / errors[best] if best and errors[best] else None
+    fairest = {"best_baseline": best and {"name": best, "rmse": errors[best], "skill": skill}}
     losses = pd.Series(np.concatenate([[], *pinballs])).dropna()
-    return {"baselines": errors, "loses_to": winners} | ({"baseline_pinball": losses.mean()} if len(losses) else {})
+    return scores | fairest | ({"baseline_pinball": losses.mean()} if len(losses) else {})
+
+
+def daytime_coverage(table: pd.DataFrame, idle: np.ndarray) -> float | None:
+    """Of the forecasts outside the night mask, which flatters an interval. It is None for a series without nights."""
+    day = table[~idle].dropna(subset="actual")
+    return float(day["actual"].between(day["lower"], day["upper"]).mean()) if idle.any() and len(day) else None
 
 
 def of_candidates(

@@ -190,6 +190,8 @@ class _Run:
         predictions = pd.concat(tables, ignore_index=True)
         scores = self._described() | self.scores
         scores |= metrics.against_baselines(predictions, list(rivals[0].forecasts) if self.tests else [], pinballs)
+        idle = np.concatenate([np.empty(0, bool), *(test.forecasts.idle for test in self.tests)])
+        scores["daytime_coverage"] = metrics.daytime_coverage(predictions, idle)
         scores["by_lead"] = {str(lead): self._measure(rows) for lead, rows in predictions.groupby("lead")}
         scores["by_fold"] = [self._measure(table) for table in tables]
         scores |= metrics.of_candidates(predictions["actual"], *self._candidates.values())

@@ -62,6 +62,7 @@ class Board:
             for part in ("validation", "test")
             for name in ("rmse", "skill")
         }
+        scores["result/test_skill_vs_best_baseline"] = (metrics["best_baseline"] or {}).get("skill")
         scores = {name: float("nan") if score is None else score for name, score in scores.items()}
         scores["result/fit_seconds"] = metrics["fit_seconds"]
         hparams = swept | {key: value for key, value in _hparams(summary, settings).items() if key not in swept}

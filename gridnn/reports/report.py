@@ -12,6 +12,7 @@ from gridnn.reports import plots
 from gridnn.reports.pages import Panel, write_page
 from gridnn.reports.summary import Summary
 from gridnn.reports.tables import figure, percent
+from gridnn.reports.terms import TERMS
 
 ZOOM_ROWS = 200
 MOST_BARS = 15
@@ -28,14 +29,20 @@ def write_report(path: Path, summary: Summary) -> None:
         [*_of_the_test(summary), _training(summary), *_by_lead_and_weight(summary)] if test else [_training(summary)]
     )
     if test:
-        headlines = {"test RMSE": figure(test["rmse"]), "persistence": figure(test["persistence_rmse"])}
-        headlines |= {"skill": percent(test["skill"]), "coverage": percent(test["coverage"])}
+        best, by_day = metrics["best_baseline"], metrics["daytime_coverage"]
+        headlines = {"test RMSE": figure(test["rmse"]), summary.best_baseline: figure(best["rmse"])}
+        headlines |= {
+            f"skill vs {summary.best_baseline}": percent(best["skill"]),
+            "coverage": percent(test["coverage"]),
+        }
+        headlines |= {} if by_day is None else {"coverage by day": percent(by_day)}
         headlines |= {"pinball loss": figure(test["pinball"])} if "pinball" in test else {}
     if isinstance(features := summary.result.forecaster.pipeline.model.features, Cao):
         note = f"On the training rows. E1 levels off at {features.delays}, so the model sees that many readings."
         panels.append(Panel("Cao's curves", plots.cao_curves(features.e1, features.e2, features.delays), note))
     panels.append(Panel("All measures", summary.by_part()))
     panels += [Panel(title, table) for title, table in summary.breakdowns(most=12).items()]
+    panels.append(Panel("Terms", [{"term": term, "meaning": meaning} for term, meaning in TERMS.items()]))
     panels.append(Panel("To reproduce it", summary.about.command))
     lines = [summary.conditions(metrics["leads"]).capitalize(), summary.training, summary.verdict]
     write_page(path, f"{summary.about.title}: {summary.label}", lines, panels, headlines)
@@ -49,7 +56,7 @@ def _training(summary: Summary) -> Panel:
 
 def _of_the_test(summary: Summary) -> Iterator[Panel]:
     shown, label, conditions = summary.shown, summary.label, summary.conditions_shown
-    note = "On the same test rows. Skill is the share of persistence's RMSE that is removed."
+    note = "On the same test rows. The terms are explained at the end of this page."
     yield Panel("Beside the baselines", summary.beside_baselines(), note)
     if candidates := summary.candidates():
         note = "Each candidate's error on its own, and its mean weight. The networks are the model that you chose."

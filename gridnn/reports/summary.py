@@ -10,8 +10,10 @@ import pandas as pd
 from gridnn.data.clock import describe
 from gridnn.forecast.backtesting import Backtest
 from gridnn.reports.tables import as_text, figure, percent
+from gridnn.reports.terms import explained
 
 Table = list[dict[str, str]]
+_MODES = {"series-parallel": "from measurements (series-parallel)", "parallel": "from its own outputs (parallel)"}
 
 
 class About(NamedTuple):
@@ -74,7 +76,7 @@ class Summary:
             "tomorrow" if forecaster.horizon == "tomorrow" else f"{which} ({describe(leads[-1] * self.step)} ahead)"
         ]
         notes += [f"issued at {forecaster.issue_time}"] * bool(forecaster.issue_time)
-        notes += [f"{self.metrics['mode']} mode"] + ["recursive"] * (self.metrics["strategy"] == "recursive")
+        notes += [_MODES[self.metrics["mode"]]] + ["recursive"] * (self.metrics["strategy"] == "recursive")
         return ", ".join(notes + ["online"] * self.about.online)
 
     @property
@@ -84,9 +86,9 @@ class Summary:
             f" in {metrics['networks']} networks" if metrics["networks"] > 1 else ""
         )
         tuned = "".join(f", {name} = {figure(value)}" for name, value in metrics["tuned"].items())
-        path = "compiled path (numba)" if metrics["backend"] == "numba" else "autograd path (torch)"
+        path = "compiled code" if metrics["backend"] == "numba" else "torch's autograd"
         return (
-            f"{self.method}{tuned}: {size}, trained on the {path} in {metrics['fit_seconds']:.1f} s. "
+            f"{self.method}{tuned}: {size}, trained with {path} in {metrics['fit_seconds']:.1f} s. "
             f"Stopped: {metrics['stop_reason']}."
         )
 
@@ -95,31 +97,38 @@ class Summary:
         test, losses = self.metrics["test"], list(map(_spoken, self.metrics["loses_to"]))
         if test is None:
             return "No rows were held out, so there is no test."
+        best, asked = self.metrics["best_baseline"], self.result.forecaster.coverage
         standing = f"This run loses to these baselines: {', '.join(losses)}." if losses else "It beats every baseline."
-        asked = self.result.forecaster.coverage
-        held = f"The {asked:.0%} intervals held {percent(test['coverage'])} of the test readings."
+        skill = f"Its skill is {percent(best['skill'])} against {self.best_baseline}, the best simple baseline."
+        held = f"The {asked:.0%} intervals held {percent(test['coverage'])} of the test readings"
+        by_day = self.metrics["daytime_coverage"]
+        sentences = [skill, standing, f"{held}." if by_day is None else f"{held}, and {percent(by_day)} by day."]
         if "pinball" in test:
             baseline = figure(self.metrics.get("baseline_pinball"))
-            held += f" The pinball loss is {figure(test['pinball'])}, against {baseline} for the simple baseline."
-        trust = " The weather has no times of issue, so these scores assume that it was known at the time."
-        return f"{held} {standing}{trust * self.metrics['weather_on_trust']}"
+            sentences += [
+                f"The quantiles' pinball loss is {figure(test['pinball'])}, against {baseline} for a baseline."
+            ]
+        if self.metrics["weather_on_trust"]:
+            sentences += ["The weather has no times of issue, so these scores assume that it was known at the time."]
+        return "\n".join(sentences)
+
+    @property
+    def best_baseline(self) -> str:
+        return _spoken(self.metrics["best_baseline"]["name"])
 
     def beside_baselines(self) -> Table:
-        scored, test = self.result.predictions.dropna(subset=["actual", "persistence"]), self.metrics["test"]
-        rows = []
-        for name, column in (
-            ({self.forecaster_name: "predicted"} | {name: name for name in self.metrics["baselines"]}).items()
-            if test
-            else ()
-        ):
+        if not self.metrics["test"]:
+            return []
+        scored, rows = self.result.predictions.dropna(subset=["actual", "persistence"]), []
+        rmses = {"predicted": self.metrics["test"]["rmse"]} | self.metrics["baselines"]
+        references = {self.best_baseline: self.metrics["best_baseline"]["rmse"], "persistence": rmses["persistence"]}
+        for column, rmse in rmses.items():
             error = (scored[column] - scored["actual"]).abs()
-            rmse = self.metrics["baselines"].get(column, test["rmse"])
-            skill = 1 - rmse / test["persistence_rmse"] if test["persistence_rmse"] else None
             errors = {"RMSE": rmse, "MAE": float(error.mean()), "largest": float(error.max())}
             rows.append(
-                {"test": name if column == "predicted" else _spoken(name)}
+                {"test": self.forecaster_name if column == "predicted" else _spoken(column)}
                 | {key: figure(value) for key, value in errors.items()}
-                | {"skill": percent(skill)}
+                | {f"skill vs {name}": percent(1 - rmse / each if each else None) for name, each in references.items()}
             )
         return rows
 
@@ -140,7 +149,7 @@ class Summary:
         return [
             {"part": part}
             | {title: figure(scores[key]) for key, title in names.items()}
-            | {"skill": percent(scores["skill"])}
+            | {"skill vs persistence": percent(scores["skill"])}
             for part, scores in parts.items()
         ]
 
@@ -168,12 +177,13 @@ class Summary:
     def as_text(self) -> str:
         tables = [self.beside_baselines() or self.by_part(), self.candidates(), *self.breakdowns(most=6).values()]
         heading = f"{self.training}\n{self.label}, {self.conditions(self.metrics['leads'])}"
-        return "\n\n".join([heading, *map(as_text, filter(None, tables)), self.verdict])
+        body = "\n\n".join(map(as_text, filter(None, tables)))
+        return "\n\n".join([heading, body, explained(f"{body} {self.verdict}"), self.verdict])
 
 
 def _main_scores(scores: dict[str, Any]) -> dict[str, str]:
     errors = {"RMSE": figure(scores["rmse"]), "persistence": figure(scores["persistence_rmse"])}
-    return errors | {"skill": percent(scores["skill"]), "coverage": percent(scores["coverage"])}
+    return errors | {"skill vs persistence": percent(scores["skill"]), "coverage": percent(scores["coverage"])}
 
 
 def _spoken(baseline: str) -> str:

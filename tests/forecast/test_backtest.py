@@ -40,3 +40,15 @@ def test_importance_is_large_for_a_cause_and_nil_for_noise(load, with_runs):
     found = backtest(model, frame, weather=weather, importance=True).metrics["importance"]
     assert found["temperature"] > 0.5
     assert max(abs(found["pressure"]), abs(found["voltage"])) < 0.05
+
+
+def test_for_sun_the_skill_is_against_yesterday_and_the_coverage_is_also_given_by_day():
+    sun = make_sun(60)
+    result = backtest(Forecaster(leads=[6], members=2), sun)
+    table, metrics = result.predictions.set_index("time"), result.metrics
+    yesterday = np.sqrt(((sun.shift(24) - table["actual"]) ** 2).mean())
+    assert metrics["best_baseline"]["name"] == "seasonal_persistence"
+    assert metrics["best_baseline"]["skill"] == pytest.approx(1 - metrics["test"]["rmse"] / yesterday)
+    assert metrics["best_baseline"]["skill"] < 0.5 < metrics["test"]["skill"]
+    day = table[table["actual"] > 0]
+    assert metrics["daytime_coverage"] == pytest.approx(day["actual"].between(day["lower"], day["upper"]).mean())

@@ -20,6 +20,8 @@ COLUMNS = {
     "MAE": "test.mae",
     "persistence RMSE": "test.persistence_rmse",
     "skill": "test.skill",
+    "best baseline": "best_baseline.name",
+    "skill vs best baseline": "best_baseline.skill",
     "coverage": "test.coverage",
 }
 SIZES = {"networks": "networks", "weights": "weights", "fit seconds": "fit_seconds"}
@@ -29,6 +31,7 @@ TEST = (
     "p_value is the Diebold-Mariano test of the squared errors against those of the best run on the same test rows, "
     "adjusted by Holm's method. Below 0.05, the difference is more than chance."
 )
+_SHOWN = {"skill": "skill vs persistence"}  # the CSV file keeps its heading
 _WITHOUT_EFFECT = ("report", "threads", "checkpoint_seconds", "hydra")  # on any forecast
 
 
@@ -51,7 +54,7 @@ def compare(folder: Path) -> str:
     table = pd.DataFrame(rows, dtype=object).assign(failure=[causes.get(place, "") for place in runs])
     write_with_text(folder / "comparison.csv", table)
 
-    shown = [{title: figure(value) for title, value in row.items()} for row in rows]
+    shown = [{_SHOWN.get(title, title): figure(value) for title, value in row.items()} for row in rows]
     notes = [*verdicts, *identical(arms), *_ties(arms)]
     failures = [{"job": names[place], "cause": cause} for place, cause in causes.items()]
     panels = [Panel("Results", shown, "Errors are on the test rows unless their column says otherwise.")]
