@@ -136,10 +136,13 @@ def test_a_name_reaches_hydra_as_typed(text):
 
 
 def test_explore(in_process, load):
-    load.drop(load.index[100:105]).to_csv("load.csv")
-    printed = in_process("explore", "dataset=file", "dataset.path=load.csv", "hydra.run.dir=look")
+    load["load"].drop(load.index[100:105]).to_csv("load.csv")
+    load["temperature"].shift(-9, "h").to_csv("weather.csv")
+    files = "dataset.path=load.csv", "dataset.weather=weather.csv"
+    printed = in_process("explore", "dataset=file", *files, "hydra.run.dir=look")
+    assert re.search(r"temperature .* \+9 h +0.9", printed)
     assert "lacks 5 readings in 1 gaps. The longest lasts 5h" in printed
-    assert Path("look/explore.html").read_text().count("<img") == 5
+    assert Path("look/explore.html").read_text().count("<img") == 6
 
 
 @pytest.mark.parametrize(
