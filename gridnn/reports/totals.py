@@ -4,7 +4,6 @@ import re
 
 import pandas as pd
 
-from gridnn.data.clock import describe
 from gridnn.reports.tables import figure
 
 SCENARIO = r"^s\d+$"  # a column's name
@@ -22,7 +21,7 @@ def total_and_peak(table: pd.DataFrame, step: pd.Timedelta) -> str:
         factor, total_unit = step / pd.Timedelta(hours=1), f"{power[1]}h{power[2] or ''}"
     elif unit and not _ENERGY.fullmatch(unit):  # a speed or a price has no total
         name, factor = "Mean", 1 / len(table)
-    span = f"the {describe(len(table) * step)} from {table['time'].iloc[0]:%Y-%m-%d %H:%M}"
+    span = f"the {len(table) * step / pd.Timedelta(hours=1):.4g} hours from {table['time'].iloc[0]:%Y-%m-%d %H:%M}"
     total = _with_range(factor * table["predicted"].sum(), factor * paths.sum(), total_unit)
     advice = "" if unit else " It is the sum of the values; dataset.unit=kW would make it an energy."
     peak = _with_range(paths.max().median(), paths.max(), unit)

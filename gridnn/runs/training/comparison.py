@@ -20,8 +20,8 @@ COLUMNS = {
     "MAE": "test.mae",
     "persistence RMSE": "test.persistence_rmse",
     "skill": "test.skill",
-    "best baseline": "best_baseline.name",
     "skill vs best baseline": "best_baseline.skill",
+    "best baseline": "best_baseline.name",
     "coverage": "test.coverage",
 }
 SIZES = {"networks": "networks", "weights": "weights", "fit seconds": "fit_seconds"}
@@ -46,8 +46,8 @@ def compare(folder: Path) -> str:
     p_values, verdicts = _tests(arms)
     rows = [
         varied[place]
-        | {title: _lookup(metrics.get(place), path) for title, path in columns.items()}
         | {title: each.get(place) for title, each in p_values.items()}
+        | {title: _lookup(metrics.get(place), path) for title, path in columns.items()}
         for place in runs
     ]
     causes = {place: record.error or "did not finish" for place, record in runs.items() if place not in metrics}
