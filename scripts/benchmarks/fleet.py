@@ -1,5 +1,6 @@
 """A fleet of hourly feeders at 24 leads, through the commands: its training, and a day's job."""
 
+import json
 import os
 import subprocess
 import sys
@@ -12,34 +13,51 @@ import numpy as np
 import pandas as pd
 
 import gridnn
+from gridnn.storage import folder as stored
 
-FEEDERS, WEEKS = (100, 1000), 9
+TRAINED, FEEDERS, WEEKS, DAYS = 50, 1000, 9, 4
 
 
 def daily_job() -> Iterator[tuple[str, bool]]:
-    load, jobs = gridnn.load_dataset("load")["load"], []
-    for count in FEEDERS:
-        # Each feeder is another stretch of the built-in load, at the same time of the week, with noise of its own.
-        rows = np.arange(WEEKS * 168 + 24)[:, None] + 168 * (np.arange(count) % 140)
-        noisy = load.to_numpy()[rows] * np.random.default_rng(0).normal(1, 0.02, rows.shape)
-        feeders = pd.DataFrame(noisy.round(1), load.index[: len(rows)]).add_prefix("feeder ")
-        with tempfile.TemporaryDirectory() as folder:
-            feeders[:-24].to_csv(Path(folder, "past.csv"))
-            feeders[-24:].to_csv(Path(folder, "today.csv"))
-            data = "dataset=file", "dataset.path=past.csv", "dataset.target=*", "forecast.horizon=24", "split.test=0"
-            training, _ = _command(folder, "train", "-m", *data, "hydra/launcher=joblib", "hydra.sweep.dir=fleet")
-            seconds, memory = _command(
-                folder, "update", "run=fleet", "dataset.path=today.csv", "forecast_output=out.csv"
-            )
-            whole = len(pd.read_csv(Path(folder, "out.csv"))) == 24 * count
-        jobs.append(seconds)
-        text = f"{count:,} feeders: trained in {training:.0f} s; the day's job {seconds:.1f} s (under 120)"
-        yield f"{text} in {memory:.2f} GB (under 2)", whole and seconds < 120 and memory < 2
-    yield f"ten times the feeders: {jobs[1] / jobs[0]:.1f}x the time (at most 12x)", jobs[1] <= 12 * jobs[0]
+    times = {1: np.inf, 2: np.inf}
+    with tempfile.TemporaryDirectory() as name:
+        yield f"{TRAINED} feeders trained in {prepare(Path(name)):.0f} s", True
+        for day, workers in zip(range(DAYS), (1, 2, 1, 2), strict=True):
+            files = f"dataset.path=day{day}.csv", "forecast_output=out.csv"
+            seconds, memory = command(Path(name), "update", "run=fleet", *files, f"workers={workers}")
+            whole, times[workers] = len(pd.read_csv(Path(name, "out.csv"))) == 24 * FEEDERS, min(times[workers], seconds)
+            text = f"{FEEDERS:,} feeders' day with workers={workers}: {seconds:.1f} s"
+            yield f"{text}, {memory:.2f} GB in the largest process (under 0.6)", whole and memory < 0.6
+    yield f"two workers are {times[1] / times[2]:.2f}x as fast as one (at least 1.6x)", times[1] >= 1.6 * times[2]
 
 
-def _command(folder: str, name: str, *arguments: str) -> tuple[float, float]:
-    """Seconds, and peak memory in GB."""
+def prepare(folder: Path) -> float:
+    """Write the fleet and its days' files, and give the seconds of training. Most models are copies of the others."""
+    load = gridnn.load_dataset("load")["load"]
+    # Each feeder is another stretch of the built-in load, at the same time of the week, with noise of its own.
+    rows = np.arange(WEEKS * 168 + DAYS * 24)[:, None] + 168 * (np.arange(FEEDERS) % TRAINED)
+    noisy = load.to_numpy()[rows] * np.random.default_rng(0).normal(1, 0.02, rows.shape)
+    feeders = pd.DataFrame(noisy.round(1), load.index[: len(rows)]).add_prefix("feeder")
+    feeders.iloc[: WEEKS * 168, :TRAINED].to_csv(folder / "past.csv")
+    for day in range(DAYS):
+        feeders[WEEKS * 168 + 24 * day :][:24].to_csv(folder / f"day{day}.csv")
+    data = "dataset=file", "dataset.path=past.csv", "dataset.target=*", "forecast.horizon=24", "split.test=0"
+    seconds = command(folder, "train", "-m", *data, "hydra/launcher=joblib", "hydra.sweep.dir=fleet")[0]
+    runs = {json.loads(path.read_text())["series"]: path.parent for path in folder.glob("fleet/*/run.json")}
+    for number in range(TRAINED, FEEDERS):
+        _copy(runs[original := f"feeder{number % TRAINED}"], f'"{original}"', f'"feeder{number}"')
+    return seconds
+
+
+def _copy(run: Path, name: str, new_name: str) -> None:
+    copy, (description, tensors) = run.with_name(new_name.strip('"')), stored.read(run / "model")
+    kept = {key: value for key, value in description.items() if key not in ("checksum", "tensors")}
+    stored.write(copy / "model", json.loads(json.dumps(kept).replace(name, new_name)), tensors, None)
+    (copy / "run.json").write_text((run / "run.json").read_text().replace(name, new_name))
+
+
+def command(folder: Path, name: str, *arguments: str) -> tuple[float, float]:
+    """Seconds, and the peak memory in GB of the command or of any of its workers."""
     line, started = [sys.executable, "-m", f"gridnn.{name}", *arguments], time.perf_counter()
     with subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
