@@ -81,6 +81,25 @@ def with_weather() -> None:
         print(f"| {name} | {loss:.5f} | {error:.4f} | {actual.between(table['q0.05'], table['q0.95']).mean():.1%} |")
 
 
+def quantiles_a_day_ahead() -> None:
+    """Nine deciles from the past alone, learning online. LightGBM has a model for each level."""
+    levels, rows, shares = (np.arange(1, 10) / 10).tolist(), [], {}
+    for name in ("wind_hourly", "wind_power", "solar", "solar_power", "load", "building_load"):
+        series = gridnn.load_dataset(name).iloc[:, 0]
+        lead = pd.Timedelta("1D") // (series.index[1] - series.index[0])
+        result = gridnn.backtest(gridnn.Forecaster(leads=[lead], quantiles=levels), series, online=True)
+        table, x = result.predictions.set_index("time").dropna(subset="actual"), features(series, lead)
+        past = x[: table["origin"].iloc[0]].dropna().index.intersection(series.dropna().index)
+        columns = [quantile_boosted(x.loc[past], series[past], x.loc[table.index], level) for level in levels]
+        peer = pinball(table["actual"].to_numpy(), np.sort(np.column_stack(columns)), levels).mean()
+        own, shares[name] = result.metrics["test"]["pinball"], result.metrics["quantile_weights"]
+        rows.append([f"`{name}`", f"{peer:.4g}", f"{own:.4g}", f"{own / peer:.3f}"])
+    weights = pd.DataFrame(shares).T.map("{:.0%}".format)
+    print(f"\n| series | LightGBM | gridnn | ratio | {' | '.join(weights)} |\n|---{'|--:' * (3 + weights.shape[1])}|")
+    for row, each in zip(rows, weights.to_numpy().tolist(), strict=True):
+        print("|", " | ".join(row + each), "|")
+
+
 def quantile_boosted(x: pd.DataFrame, y: pd.Series, test: pd.DataFrame, level: float) -> np.ndarray:
     settings = {"objective": "quantile", "alpha": level, "learning_rate": 0.04, "verbose": -1, "deterministic": True}
     held_out = np.arange(len(x)) // 168 % 6 == 0
@@ -129,4 +148,5 @@ def from_the_past_alone() -> None:
 
 if __name__ == "__main__":
     from_the_past_alone()
+    quantiles_a_day_ahead()
     with_weather()
