@@ -24,7 +24,7 @@ def write_atomically(path: Path, content: bytes | str | Pieces, durable: bool = 
     What is `durable` also survives a power cut.
     """
     encoded = content.encode(errors="surrogateescape") if isinstance(content, str) else content
-    pieces = [encoded] if isinstance(encoded, bytes) else encoded
+    pieces: Pieces = [encoded] if isinstance(encoded, bytes) else encoded
     try:
         if path.exists() and not (path.is_file() or path.is_dir()):
             path.write_bytes(b"".join(pieces))
