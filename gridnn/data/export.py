@@ -1,11 +1,9 @@
 """The stages from a file to a frame: its table, the rows' times, one series' numbers, and the clock."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,8 +11,9 @@ import pandas as pd
 from gridnn.data.aggregating import lasting_of, resampled, rises
 from gridnn.data.clock import duration, moment, regular, step_of, within
 from gridnn.data.columns import as_list, find_column
-from gridnn.data.formats import find_files, read_table
+from gridnn.data.formats import naming, read_table
 from gridnn.data.formats.tables import STATED_OFFSET
+from gridnn.data.long_format import refuse_several_ids, splitting_columns
 from gridnn.data.options import DECIMALS, Options
 from gridnn.data.parsing.cells import ISSUE_WORDS, TIME_WORDS
 from gridnn.data.parsing.day_rows import unfolded
@@ -28,14 +27,6 @@ from gridnn.errors import InputError
 log = logging.getLogger(__name__)
 
 
-@contextmanager
-def naming(path: str | Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{Path(path).name}: {error}") from error
-
-
 @dataclass
 class Export:
     table: pd.DataFrame  # the cells, without those of the time; its index names each row for messages
@@ -43,29 +34,33 @@ class Export:
     continental: bool  # whether the dates suggest a decimal comma
     options: Options
     stated_units: dict[str, str] = field(default_factory=dict)  # that the file gives apart from its table
+    ids: list[str] = field(default_factory=list)  # the columns that name a series, by the format's own definition
 
     @classmethod
     def read(cls, path: str | Path, options: Options) -> Self:
-        files, tables = find_files(path), []
-        for file in files:
-            with naming(file):
-                tables.append(read_table(file, options))
+        table = read_table(path, options)
         with naming(path):
-            table = tables[0] if len(tables) == 1 else _joined(tables, files)
             if table.empty:
                 raise InputError("The table has no rows.")
-            units, table.attrs = _stated_units(tables), {}
+            stated_apart, table.attrs = table.attrs, {}
             stated = table.pop(STATED_OFFSET) if STATED_OFFSET in table else None
             stamps, used = find_times(table, options) or (_counted(table, options), [])
             if stated is not None and (stamps.offset is None or stamps.zone_in_header):
-                stamps = stamps._replace(offset=pd.to_timedelta(stated, unit="s"))
+                labelled = stated_apart.get("zone_in_header", stamps.zone_in_header)
+                stamps = stamps._replace(offset=pd.to_timedelta(stated, unit="s"), zone_in_header=labelled)
             continental = any(table[name].head(1).astype("str").str.match(r"\d\d?\.\d\d?\.").any() for name in used)
-            timed = _timed(table, stamps.wall, used)
-            export = cls(table.drop(columns=used), stamps, continental, options, units)
+            timed, ids = _timed(table, stamps.wall, used), stated_apart.get("ids", [])
+            export = cls(table.drop(columns=used), stamps, continental, options, stated_apart["units"], ids)
             export = export if timed.all() else export.take(timed)
             if options.day_rows is not False:
                 export.table, export.stamps = unfolded(export.table, export.stamps, options)
             return export
+
+    @property
+    def series_columns(self) -> list[Any]:
+        """Those that the user named, or else the fewest that tell the series apart."""
+        table, named = self.table, as_list(self.options.series_column)
+        return named or splitting_columns(table, self.stamps.wall) or [name for name in self.ids if name in table][:1]
 
     def take(self, rows: np.ndarray, without: list[str] | None = None) -> Self:
         table = self.table.iloc[rows].drop(columns=without or [])
@@ -83,6 +78,9 @@ class Export:
     def numbers(self, faults: dict[str, str] | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The rows from the start to the end, in the file's order: as numbers under their times, and as cells."""
         options, table, stamps = self.options, self.table, self.stamps
+        if ids := [name for name in self.ids if name in table]:
+            refuse_several_ids(table, ids)
+            table = table.drop(columns=ids)
         missing = None if options.missing is None else as_list(options.missing)
         frame, units = to_numbers(
             table, DECIMALS[options.decimal], missing, self.continental, options.units or {}, faults
@@ -92,8 +90,9 @@ class Export:
         frame.index = to_instants(pd.DatetimeIndex(stamps.wall), offset, options.timezone or stamps.zone, filled)
         if not (kept := within(frame.index, options.start, options.end) & ~_totals(frame)).all():
             frame, table = frame[kept], table[kept]
-        found = {"units": units, "stated_units": self.stated_units, "period_end": stamps.period_end}
-        found |= {"zone_in_header": stamps.zone_in_header}
+        units |= {name: unit for name, unit in self.stated_units.items() if name in frame}
+        found: dict[str, Any] = {"units": units, "stated_units": self.stated_units}
+        found |= {"period_end": stamps.period_end, "zone_in_header": stamps.zone_in_header}
         frame.attrs = {"dayfirst": stamps.dayfirst, "timezone": options.timezone} | {
             key: each for key, each in found.items() if each
         }
@@ -127,17 +126,6 @@ def on_a_clock(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
         frame = regular(frame, step)
         return rises(frame, counters) if counters else frame
     return resampled(rises(frame, counters) if counters else frame, span, options.aggregate, summed=counters)
-
-
-def _joined(tables: list[pd.DataFrame], files: list[Path]) -> pd.DataFrame:
-    for table, file in zip(tables, files, strict=True):
-        if len(set(table) & set(tables[0])) < min(2, table.shape[1]):
-            raise InputError(f"{file.name} and {files[0].name} have different columns. Narrow the pattern.")
-        if different := set(table) ^ set(tables[0]):
-            log.warning("%s and %s do not share the columns %s.", file.name, files[0].name, sorted(different))
-        name = file.relative_to(file.anchor) if files[0].parent != files[-1].parent else file.name
-        table.index = table.index.astype("str") + f" of {name}"
-    return pd.concat(tables)
 
 
 def _counted(table: pd.DataFrame, options: Options) -> Stamps:
@@ -181,11 +169,3 @@ def _totals(frame: pd.DataFrame) -> np.ndarray:
             marks[-1] = True
             break
     return marks
-
-
-def _stated_units(tables: list[pd.DataFrame]) -> dict[str, str]:
-    units: dict[str, str] = {}
-    for name, unit in (pair for table in tables for pair in table.attrs.get("units", {}).items()):
-        if units.setdefault(name, unit) != unit:
-            raise InputError(f"The files give {name!r} in different units, {units[name]} and {unit}. Read them apart.")
-    return units

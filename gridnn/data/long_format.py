@@ -40,9 +40,9 @@ def rows_of(table: pd.DataFrame, wall: pd.Series, series: list[Any], columns: An
     return kept, used
 
 
-def rows_of_each(table: pd.DataFrame, wall: pd.Series, columns: Any) -> tuple[dict[tuple, np.ndarray], list[str]]:
+def rows_of_each(table: pd.DataFrame, columns: list[Any]) -> tuple[dict[tuple, np.ndarray], list[str]]:
     """For each series its ids and the places of its rows, in the file's order; and the columns of the ids."""
-    names = [find_column(table, name, "series_column") for name in as_list(columns)] or splitting_columns(table, wall)
+    names = [find_column(table, name, "series_column") for name in columns]
     if not names:
         raise InputError(
             "No column tells several series apart. Give series_column; or, for one in each column, target=*."
@@ -70,7 +70,16 @@ def splitting_columns(table: pd.DataFrame, wall: pd.Series) -> list[str]:
 
 
 def refuse_several_series(table: pd.DataFrame, wall: pd.Series) -> None:
-    labels = {name: list(_labels(table[name].dropna().drop_duplicates())) for name in splitting_columns(table, wall)}
+    _refuse(table, splitting_columns(table, wall))
+
+
+def refuse_several_ids(table: pd.DataFrame, ids: list[str]) -> None:
+    """Different meters are not one series, even if no two of their rows share a time."""
+    _refuse(table, [name for name in ids if table[name].nunique() > 1][:1])
+
+
+def _refuse(table: pd.DataFrame, columns: list[str]) -> None:
+    labels = {name: list(_labels(table[name].dropna().drop_duplicates())) for name in columns}
     if not labels:
         return
     held = [

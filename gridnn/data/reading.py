@@ -12,7 +12,8 @@ import pandas as pd
 
 from gridnn.data.clock import describe, step_of
 from gridnn.data.columns import as_list, find_column
-from gridnn.data.export import Export, naming
+from gridnn.data.export import Export
+from gridnn.data.formats import naming
 from gridnn.data.long_format import rows_of, rows_of_each
 from gridnn.data.options import Options
 from gridnn.errors import InputError
@@ -57,6 +58,7 @@ def read_series(
 
     Args:
         path: Delimited text, Excel, Parquet, JSON, NEM12, Green Button, EPW or SURFRAD; perhaps in a gzip or zip.
+            A folder stands for its Parquet files.
         time: The column or columns of the time, by name or number.
         series: In long format, the id to keep; or one for each id column.
         timezone: The zone of local times; times with an offset are converted to it.
@@ -79,7 +81,7 @@ def read_series(
             stand until the next; or a dict of those by column.
         counters: Columns that are meter registers. Each row becomes the rise from its time to the next.
         day_rows: False keeps a file that has a day to a row as daily rows.
-        units: For columns whose cells name their unit, the one to bring them to.
+        units: For columns whose unit the file states, the one to bring them to.
     """
     options = Options(**{name: value for name, value in locals().items() if name != "path"})
     return _read(path, options, None)
@@ -102,7 +104,7 @@ def read_each_series(path: str | Path, **options: Any) -> Readers:
     """For a fleet in long format: what gives each id's frame. Ids in several columns are joined by slashes."""
     export = Export.read(path, replace(Options(**options), series="*"))
     with naming(path):
-        places, columns = rows_of_each(export.table, export.stamps.wall, export.options.series_column)
+        places, columns = rows_of_each(export.table, export.series_columns)
 
     parts = {
         ids: export.take(rows, without=columns) for ids, rows in places.items()

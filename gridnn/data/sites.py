@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from gridnn.data.columns import plain
-from gridnn.data.export import naming
-from gridnn.data.formats import find_files, workbook
+from gridnn.data.formats import find_files, naming, workbook
 from gridnn.data.formats.encodings import as_utf8
 from gridnn.data.formats.files import failing_as, unpacked
 from gridnn.errors import InputError

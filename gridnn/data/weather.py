@@ -11,7 +11,8 @@ import pandas as pd
 
 from gridnn.data.clock import on_the_wall
 from gridnn.data.columns import as_list, find_column
-from gridnn.data.export import Export, naming, on_a_clock
+from gridnn.data.export import Export, on_a_clock
+from gridnn.data.formats import naming
 from gridnn.data.long_format import refuse_several_series, rows_of, rows_of_each, splitting_columns
 from gridnn.data.options import Options
 from gridnn.errors import InputError, nearest
@@ -70,7 +71,7 @@ class WeatherFile:
         table, named = self.export.table, self.export.options.series_column
         if not (columns := [name for name in as_list(named) if name in table] or splitting_columns(table, self._keys)):
             return {}
-        places, columns = rows_of_each(table, self._keys, columns)
+        places, columns = rows_of_each(table, columns)
         return {"/".join(ids): (rows, columns) for ids, rows in places.items()}
 
     def frame(self, site: Any = None) -> pd.DataFrame:

@@ -101,10 +101,9 @@ def _in_zone(times: pd.DatetimeIndex, clock: Clock, attrs: dict) -> pd.DatetimeI
             "Give it, as in +dataset.weather_options.timezone=UTC."
         )
     if times.tz and not zone and attrs.get("zone_in_header"):
-        log.warning(
-            "The weather is headed UTC, and the readings have no zone, so they count as UTC (option: timezone)."
-        )
-        return times.tz_convert(None)
+        message = "The weather is headed %s. The readings have no zone, so they count as in that (option: timezone)."
+        log.warning(message, times.tz)
+        return times.tz_localize(None)
     if times.tz and not zone:
         raise InputError(
             f"The weather's times are in {times.tz}, but the readings' have no zone. "

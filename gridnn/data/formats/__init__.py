@@ -6,24 +6,38 @@ import pandas as pd
 
 from gridnn.data.formats import blocks, green_button, json_tables, nem12, parquet, weather_files, workbook
 from gridnn.data.formats.encodings import as_utf8
-from gridnn.data.formats.files import find_files, unpacked
+from gridnn.data.formats.files import find_files, naming, unpacked
+from gridnn.data.formats.joining import joined
 from gridnn.data.formats.text import require_few_enough_columns
 from gridnn.data.options import Options
 from gridnn.errors import InputError
 
-__all__ = ["find_files", "read_table"]
+__all__ = ["find_files", "naming", "read_table"]
 
 _BINARY = (parquet, workbook)
-_TEXT = (json_tables, green_button, nem12, weather_files, blocks)  # the last takes any text
+_TEXT = (json_tables, green_button, weather_files, blocks)  # the last takes any text
 
 
-def read_table(path: Path, options: Options) -> pd.DataFrame:
-    """The file's rows under its own column names. Cells are numbers, text or times, not yet interpreted."""
+def read_table(pattern: str | Path, options: Options) -> pd.DataFrame:
+    """The rows of one or more files under their own names. Cells are numbers, text or times, not yet interpreted."""
+    tables, interval_files = {}, {}
+    for path in find_files(pattern):
+        with naming(path):
+            content = _content(path, options)
+            if nem12.recognises(content):  # such files revise each other, so they are read together
+                interval_files[path] = content
+                continue
+            table = next(each for each in (*_BINARY, *_TEXT) if each.recognises(content)).read(content, options)
+            require_few_enough_columns(table.shape[1])
+            tables[path] = parquet.with_partitions(table, path) if parquet.recognises(content) else table
+    if interval_files:
+        tables[min(interval_files)] = nem12.read_together(interval_files)
+    with naming(pattern):
+        return joined(tables, options.units or {})
+
+
+def _content(path: Path, options: Options) -> bytes:
     content = unpacked(path)
     if not content or content.isspace():
         raise InputError("The file is empty.")
-    if not any(each.recognises(content) for each in _BINARY):
-        content = as_utf8(content, options.encoding)
-    table = next(each for each in (*_BINARY, *_TEXT) if each.recognises(content)).read(content, options)
-    require_few_enough_columns(table.shape[1])
-    return table
+    return content if any(each.recognises(content) for each in _BINARY) else as_utf8(content, options.encoding)

@@ -7,18 +7,16 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from gridnn.data.columns import plain
 from gridnn.data.formats.header import distinct
 from gridnn.data.formats.lines import DELIMITERS, split
-from gridnn.data.formats.tables import choose_table, with_offset
+from gridnn.data.formats.preambles import with_preamble
+from gridnn.data.formats.tables import choose_table
 from gridnn.data.formats.text import read_text, require_short_lines
 from gridnn.data.options import Options
 from gridnn.data.parsing.cells import kind_of
-from gridnn.errors import InputError
 
 LONGEST_HEADING = 12  # lines above a block's rows
 _BLANK = re.compile(rb'\n(?:[\r\t ,;"]*\n)+')
-_OFFSET_NAME = "utcoffsetseconds"
 _SMALL = 2**24  # bytes; in a larger file, only a line with nothing on it counts as blank
 
 
@@ -53,12 +51,12 @@ def read(content: bytes, options: Options) -> pd.DataFrame:
     tables = _tables_in(content) if options.header is None else []
     if sum(len(table.blocks) for table in tables) < 2:
         choose_table([("the only one", content.count(b"\n") if options.table else 0)], options.table)
-        return with_offset(read_text(content, options), _stated_offset(content))
+        return with_preamble(read_text(content, options), content)
     chosen = tables[choose_table([(table.names, table.rows) for table in tables], options.table)]
     channels = [
         table for table in tables if table is chosen or (options.table is None and _are_channels(table, chosen))
     ]
-    return with_offset(_side_by_side([table.read(options) for table in channels]), _stated_offset(content))
+    return with_preamble(_side_by_side([table.read(options) for table in channels]), content)
 
 
 def _tables_in(content: bytes) -> list[_Table]:
@@ -127,24 +125,3 @@ def _side_by_side(tables: list[pd.DataFrame]) -> pd.DataFrame:
     joined = pd.concat(keyed, axis=1, sort=False)
     joined.insert(0, tables[0].columns[0], joined.index.get_level_values(0), allow_duplicates=True)
     return joined.set_axis(distinct(list(joined)), axis=1).set_axis(range(1, len(joined) + 1))
-
-
-def _stated_offset(content: bytes) -> int | None:
-    """In seconds, from the table about the location that Open-Meteo puts first."""
-    lines = content[:4000].decode(errors="replace").splitlines()[:LONGEST_HEADING]
-    for number, line in enumerate(lines):
-        delimiter = max(",;\t|", key=line.count)
-        if _OFFSET_NAME in (names := [plain(name) for name in split(line, delimiter)]):
-            place = names.index(_OFFSET_NAME)
-            below = (cell for row in lines[number + 1 : number + 3] for cell in split(row, delimiter)[place:][:1])
-            return next((_seconds(cell) for cell in below if kind_of(cell) == "number"), None)
-    return None
-
-
-def _seconds(cell: str) -> int:
-    """An offset is whole, so a mark before its last three digits groups thousands."""
-    ungrouped = re.sub(r"^(\W?\d\d?)\D(\d{3})\b", r"\1\2", cell).replace("\N{MINUS SIGN}", "-")
-    seconds = pd.to_numeric(ungrouped.replace(",", "."), errors="coerce")
-    if not abs(seconds) < 86400:
-        raise InputError(f"utc_offset_seconds is {cell!r}, which is no offset from UTC. Mend it, or remove that table.")
-    return round(seconds)

@@ -25,13 +25,30 @@ Opener = Callable[[], IO[bytes]]
 
 
 def find_files(pattern: str | Path) -> list[Path]:
+    """A folder stands for its Parquet files, as a partitioned data set does."""
     path = Path(pattern).expanduser()
     if path.is_dir():
+        if found := sorted(each for each in path.rglob("*.parquet") if not _is_hidden(each.relative_to(path))):
+            return list(filter(Path.is_file, found))
         raise InputError(f"{path} is a folder. Name a file, or several by a pattern such as {path / '*.csv'}.")
-    found = [path] if path.exists() else sorted(filter(Path.is_file, map(Path, glob.glob(str(path), recursive=True))))  # noqa: PTH207
-    if not found:
+    root = next(folder for folder in path.parents if folder.exists())  # whose name is no pattern, whatever it holds
+    names = [path.name] if path.exists() else glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+    if not (found := sorted(root / name for name in names if (root / name).exists() and not (root / name).is_dir())):
         raise InputError(f"There is no file {path.absolute()}. Check the path.")
     return found
+
+
+def _is_hidden(path: Path) -> bool:
+    return any(part.startswith((".", "_")) for part in path.parts)
+
+
+@contextmanager
+def naming(path: str | Path) -> Iterator[None]:
+    """An error that is raised meanwhile begins with the file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{Path(path).name}: {error}") from error
 
 
 @contextmanager

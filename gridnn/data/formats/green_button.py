@@ -2,14 +2,16 @@
 
 import logging
 import re
+from collections.abc import Iterator
+from datetime import timedelta, timezone, tzinfo
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 
 import pandas as pd
 
-from gridnn.data.formats.header import distinct
 from gridnn.data.formats.tables import choose_table
 from gridnn.data.options import Options
+from gridnn.data.parsing.zones import zone_with
 from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -52,30 +54,87 @@ def recognises(content: bytes) -> bool:
 
 
 def read(content: bytes, options: Options) -> pd.DataFrame:
-    """A column for each meter reading. Those of each interval length make a table."""
+    """A column for each meter reading. Intervals of another length for the same times make another table."""
     root = _parsed(content)
     entries = [_entry(element) for element in root.iter("entry")] or [_entry(root)]
-    tables: dict[int, dict[tuple[str, Element], dict[int, float]]] = {}
     try:
-        for entry in (entry for entry in entries if entry.element.find(".//IntervalReading") is not None):
-            owner, kind = _type_of(entry, entries)
-            scale = 10.0 ** int(kind.findtext("powerOfTenMultiplier") or 0)
-            readings = list(entry.element.iter("IntervalReading"))
-            seconds = int(readings[0].findtext("timePeriod/duration") or 0)
-            column = tables.setdefault(seconds if seconds < 80_000 else 86_400, {}).setdefault((owner, kind), {})
-            for reading in readings:
-                column[int(reading.findtext("timePeriod/start") or "")] = scale * float(
-                    reading.findtext("value") or "nan"
-                )
+        readings = pd.DataFrame(_readings(entries), columns=["meter", "name", "start", "seconds", "value"])
     except (OverflowError, ValueError) as error:
         raise InputError(f"An IntervalReading lacks its start, or has no number ({error}). Export it again.") from error
-    if not tables:
+    if readings.empty:
         raise InputError("The XML holds no IntervalReading. Of XML, only Green Button's is read; export a CSV.")
-    lengths = [(f"intervals of {seconds} s", max(map(len, columns.values()))) for seconds, columns in tables.items()]
-    columns = list(tables.values())[choose_table(lengths, options.table)]
-    table = pd.concat(map(pd.Series, columns.values()), axis=1, keys=distinct([_name(kind) for _, kind in columns]))
-    log.info("Read as Green Button, by the start of each interval in UTC (option: timezone): %s.", ", ".join(table))
-    return table.set_axis(pd.to_datetime(table.index, unit="s", utc=True).rename("time")).reset_index()
+    tables = _by_interval(readings.assign(name=_distinct_names(readings)))
+    lengths = [(f"intervals of {each['seconds'].iloc[0]} s", each["start"].nunique()) for each in tables]
+    chosen = tables[choose_table(lengths, options.table)].drop_duplicates(["name", "start"], keep="last")
+    table = chosen.pivot(index="start", columns="name", values="value")[chosen["name"].unique()]
+    times = pd.to_datetime(table.index, unit="s", utc=True).rename("time")
+    times = times.tz_convert(_zone(root.find(".//LocalTimeParameters"), times[-1].year))
+    log.info("Read as Green Button, by the start of each interval in %s: %s.", times.tz, ", ".join(table))
+    return table.rename_axis(columns=None).set_axis(times).reset_index()
+
+
+def _readings(entries: list[_Entry]) -> Iterator[tuple[str, str, int, int, float]]:
+    """A reading without a time of its own follows the one before it, from the start of its block."""
+    for entry in (entry for entry in entries if entry.element.find(".//IntervalReading") is not None):
+        meter, kind = _type_of(entry, entries)
+        name, scale = _name(kind), 10.0 ** int(kind.findtext("powerOfTenMultiplier") or 0)
+        for block in entry.element.findall(".//IntervalReading/.."):
+            readings, following = block.findall("IntervalReading"), block.findtext("interval/start") or ""
+            usual = kind.findtext("intervalLength") or int(block.findtext("interval/duration") or 0) // len(readings)
+            for reading in readings:
+                start = int(reading.findtext("timePeriod/start") or following)
+                seconds = int(reading.findtext("timePeriod/duration") or usual)
+                following = str(start + seconds) if seconds else ""
+                length = seconds if seconds < 80_000 else 86_400  # a day has 23 to 25 hours
+                yield meter, name, start, length, scale * float(reading.findtext("value") or "nan")
+
+
+def _distinct_names(readings: pd.DataFrame) -> pd.Series:
+    """Where there are several meters, each column is named after the ids in its link."""
+    distinct = readings.drop_duplicates(["meter", "name", "start", "seconds"])
+    several = readings["name"].isin(distinct["name"][distinct.duplicated(["name", "start", "seconds"])])
+    several |= readings["meter"].str.extract(r"UsagePoint/([^/]+)", expand=False).nunique() > 1
+    ids = readings["meter"].str.replace(r".*UsagePoint/|MeterReading/", "", regex=True)
+    return readings["name"].mask(several, readings["name"] + " of meter " + ids)
+
+
+def _by_interval(readings: pd.DataFrame) -> list[pd.DataFrame]:
+    """Lengths that follow each other in time are a change of interval, and stay in one table."""
+    tables: list[pd.DataFrame] = []
+    for _, part in readings.groupby("seconds", sort=False):
+        place = next((place for place, table in enumerate(tables) if not _overlap(table, part)), len(tables))
+        tables[place : place + 1] = [pd.concat([*tables[place : place + 1], part])]
+    return tables
+
+
+def _overlap(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    both = pd.concat([one.assign(side=0), other.assign(side=1)]).sort_values("start")
+    inside = both["start"] < (both["start"] + both["seconds"]).shift()
+    return bool((inside & (both["side"] != both["side"].shift())).any())
+
+
+def _zone(parameters: Element | None, year: int) -> tzinfo | str:
+    """The zone that keeps the stated offset, and changes its clocks on the stated days."""
+    if parameters is None:
+        return "UTC"
+    try:
+        offset, summer = (timedelta(seconds=int(parameters.findtext(name) or 0)) for name in ("tzOffset", "dstOffset"))
+        rules = [int(parameters.findtext(name) or "FFFFFFFF", 16) for name in ("dstStartRule", "dstEndRule")]
+        if not summer or 0xFFFFFFFF in rules:
+            return timezone(offset)
+        return zone_with(offset, summer, *(_day_of(rule, year) for rule in rules))
+    except (IndexError, ValueError) as error:
+        raise InputError(f"The LocalTimeParameters cannot be read ({error}). Mend them, or remove them.") from error
+
+
+def _day_of(rule: int, year: int) -> pd.Timestamp:
+    """The bits of a rule hold the month, an operator, the day of the month and the weekday, and then the time."""
+    month, operator, day, weekday = rule >> 28, rule >> 25 & 7, rule >> 20 & 31, rule >> 17 & 7
+    days = pd.date_range(f"{year}-{month}", periods=31)
+    if operator == 0:
+        return days[day - 1]
+    matching = days[(days.month == month) & (days.day_of_week == weekday - 1) & (days.day >= day * (operator == 1))]
+    return matching[-1 if operator == 7 else max(operator - 2, 0)]
 
 
 def _parsed(content: bytes) -> Element:

@@ -40,7 +40,9 @@ def _naming_score(row: Row, kinds: list[str]) -> float:
     surplus = sum(map(bool, row)) - sum(map(bool, used))
     share = len(words) / sum(kind != "missing" for kind in kinds)
     about_time = any(TIME_WORDS.search(word) or _SPAN_WORDS.search(word) for word in words) and share > 0.3
-    return share + 0.6 * about_time - 0.05 * min(surplus, 4)
+    named = list(filter(None, row))
+    repeats = 1 - len(set(named)) / max(len(named), 1)  # also over columns that happen to be empty
+    return share + 0.6 * about_time - 0.05 * min(surplus, 4) - 0.05 * repeats * bool(named)
 
 
 def _parts_of_the_day(row: Row, kinds: list[str]) -> set[str]:
@@ -86,7 +88,8 @@ def guess_header(lines: list[str], delimiter: str, kinds: list[str]) -> int:
             "delimiter and the decimal mark, export the file again. If it names the first columns, give "
             f"header={nearest}; if it is no header, header=0."
         )
-    return max(sorted(scores), key=scores.__getitem__, default=0)
+    # Of equals the first is taken, since units follow names; but facts about a file come in pairs, above two names.
+    return max(sorted(scores, reverse=used == 2), key=scores.__getitem__, default=0)
 
 
 def names_in(line: str, delimiter: str, kinds: list[str]) -> Row:

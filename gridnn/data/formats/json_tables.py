@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from gridnn.data.formats.header import distinct
+from gridnn.data.formats.json_intervals import with_intervals_joined
 from gridnn.data.formats.tables import choose_table, with_offset
 from gridnn.data.formats.text import require_few_enough_columns
 from gridnn.data.options import Options
@@ -17,6 +18,8 @@ from gridnn.errors import InputError
 MAX_DEPTH = 50
 MAX_BYTES = 200_000_000
 _BEGINNING = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]]|\[\s*[-\d."][^\n\]]*,)')
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_OFFSET = "utc_offset_seconds"
 _NAMES_OF_ROWS = ("columns", "fields", "header", "headers")
 
 Record = dict[str, Any]
@@ -29,16 +32,13 @@ def recognises(content: bytes) -> bool:
 
 def read(content: bytes, options: Options) -> pd.DataFrame:
     document = _parsed(content)
-    tables = [(path or "the records", rows) for path, rows in _tables(document, "", 0) if rows]
+    tables = with_intervals_joined([(path or "the records", rows) for path, rows in _tables(document, "", 0) if rows])
     tables = [(path, rows) for path, rows in tables if any(map(_is_time, rows[0].values()))] or tables
     if not tables:
         raise InputError("The JSON holds no table: no list of records, and no arrays of equal length.")
     path, rows = tables[choose_table([(path, len(rows)) for path, rows in tables], options.table)]
     require_few_enough_columns(len({name for row in rows for name in row}))
-    table = pd.DataFrame(rows, index=range(1, len(rows) + 1))
-    table = with_offset(table, _stated_offset(document))
-    table.attrs["units"] = _stated_units(document, path)
-    return table
+    return _with_what_open_meteo_states(pd.DataFrame(rows, index=range(1, len(rows) + 1)), document, path)
 
 
 def _parsed(content: bytes) -> Any:
@@ -131,9 +131,10 @@ def _in_an_object(node: Record, path: str, depth: int) -> Found:
     timed = {
         name: value for name, value in node.items() if _by_time(value) and not any(map(_is_nested, value.values()))
     }
-    if timed:
-        times = dict.fromkeys(time for column in timed.values() for time in column)
-        yield path, [{"time": time} | {name: column.get(time) for name, column in timed.items()} for time in times]
+    for daily in (False, True):  # totals by date are no readings at midnight
+        columns = {name: each for name, each in timed.items() if bool(_DATE.fullmatch(next(iter(each)))) == daily}
+        times = dict.fromkeys(time for column in columns.values() for time in column)
+        yield path, [{"time": time} | {name: column.get(time) for name, column in columns.items()} for time in times]
     names = next((node[key] for key in _NAMES_OF_ROWS if key in node), None)
     for name, value in node.items():
         if name not in arrays and name not in timed:
@@ -145,16 +146,18 @@ def _in_an_object(node: Record, path: str, depth: int) -> Found:
                 )
 
 
-def _stated_offset(document: Any) -> int | None:
-    """As Open-Meteo states it, if it is the same for all the locations."""
-    places = document if isinstance(document, list) else [document]
-    stated = {place.get("utc_offset_seconds") if isinstance(place, dict) else None for place in places[:1000]}
-    seconds = stated.pop() if len(stated) == 1 else None
-    return seconds if isinstance(seconds, int) else None
-
-
-def _stated_units(document: Any, path: str) -> dict[str, str]:
-    """Open-Meteo states the units of the table "hourly" under "hourly_units"."""
-    first = document[0] if isinstance(document, list) and document else document
-    units = first.get(f"{path}_units") if isinstance(first, dict) else None
-    return {name: str(unit) for name, unit in units.items()} if isinstance(units, dict) else {}
+def _with_what_open_meteo_states(table: pd.DataFrame, document: Any, path: str) -> pd.DataFrame:
+    """The offset from UTC, the units of a table "hourly" under "hourly_units", and the ids of several locations."""
+    first = document[0] if isinstance(document, list) else document
+    first = first if isinstance(first, dict) else {}
+    if isinstance(first.get(_OFFSET), int):
+        table = with_offset(table, table.get(_OFFSET, first[_OFFSET]))
+    if _OFFSET in table and _OFFSET in first:  # the fields of each location have come with its rows
+        ids = table.get("location_id", pd.Series(index=table.index)).fillna(0).astype(int)  # the first has none
+        table = table.drop(columns=[_OFFSET, "generationtime_ms", "location_id"], errors="ignore")
+        table.insert(0, "location_id", ids)
+        table.attrs["ids"] = ["location_id", "latitude", "longitude", "elevation"]
+    if isinstance(units := first.get(f"{path}_units"), dict):
+        table = table.drop(columns=[name for name in table if name.startswith(f"{path}_units.")])
+        table.attrs["units"] = {name: str(unit) for name, unit in units.items() if name != "time"}
+    return table

@@ -14,7 +14,6 @@ _TOTAL = re.compile(
     r"(grand |annual )?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|average|mean|mittelwert|min|max)\w*\W*",
     re.IGNORECASE,
 )
-_ACCOUNTANTS = re.compile(r"\(\d+[.,][\d.,]+\)|\d[\d.,]*-")  # negative numbers
 
 Row = list[str]
 
@@ -75,8 +74,7 @@ def is_data(row: Row, kinds: list[str]) -> bool:
         return False
     if "time" in kinds:
         return ("time", "time") in zip(kinds, map(kind_of, row), strict=False)
-    own = ("number" if _ACCOUNTANTS.fullmatch(cell) else kind_of(cell) for cell in row)
-    found = list(zip(kinds, own, strict=False))
+    found = list(zip(kinds, map(kind_of, row), strict=False))
     numbers = found.count(("number", "number"))
     return (
         numbers > found.count(("number", "text"))

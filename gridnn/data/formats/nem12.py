@@ -1,15 +1,17 @@
 """NEM12, the Australian market's file of interval readings (AEMO's Meter Data File Format)."""
 
 import logging
+import math
 import re
 from datetime import datetime
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from gridnn.data.formats.files import naming
 from gridnn.data.formats.lines import split
-from gridnn.data.options import Options
 from gridnn.data.parsing.cells import kind_of
 from gridnn.data.parsing.units import factor_between
 from gridnn.errors import InputError
@@ -17,6 +19,8 @@ from gridnn.errors import InputError
 log = logging.getLogger(__name__)
 
 MARKET_TIME = "+10:00"  # all year
+# The quality flags for no data, which zeros stand for, and for an estimate made in advance. A substitute counts.
+_UNMEASURED = ("N", "E")
 _BEGINNING = re.compile(
     rb'^[ "]*(?:100"?([,;\t|])[ "]*NEM1[23]|200"?([,;\t|]).*\n[\s"]*300"?\2[ "]*\d{8}"?\2)',
     re.IGNORECASE | re.MULTILINE,
@@ -30,54 +34,85 @@ class _Channel(NamedTuple):
     minutes: int
 
 
+class _Day(NamedTuple):
+    values: np.ndarray
+    unit: str
+    updated: str  # as digits, or empty
+
+
+_Days = dict[tuple[str, datetime], dict[str, _Day]]  # by meter and date, and then by channel
+
+
 def recognises(content: bytes) -> bool:
     return bool(_BEGINNING.search(content[:2000]))
 
 
-def read(content: bytes, options: Options) -> pd.DataFrame:
-    """A column for each channel, by the start of its intervals. A day that is sent again replaces the earlier."""
+def read_together(files: dict[Path, bytes]) -> pd.DataFrame:
+    """A column for each channel, by the start of its intervals, in the unit that the channel has first."""
+    days: _Days = {}
+    for path, content in files.items():
+        with naming(path):
+            _add_days(content, days)
+    units: dict[str, str] = {}
+    with naming(min(files)):
+        pieces = [_table_of(meter, date, days[meter, date], units) for meter, date in sorted(days)]
+    table = pd.concat(pieces, ignore_index=True)
+    if any(len({len(day.values) for day in channels.values()}) > 1 for channels in days.values()):
+        log.warning("The NEM12 channels have different intervals, so the shorter are combined into the longer.")
+    if unmeasured := sum(int(np.isnan(day.values).sum()) for channels in days.values() for day in channels.values()):
+        log.warning("%d NEM12 intervals are null or only estimated in advance, and count as missing.", unmeasured)
+    log.info("Read as NEM12, by the start of each interval in market time: %s.", ", ".join(units))
+    table = table.assign(time=table["time"].dt.tz_localize(MARKET_TIME))
+    table.attrs = {"units": units, "ids": ["NMI"]}
+    return table
+
+
+def _add_days(content: bytes, days: _Days) -> None:
+    """A day that is sent again replaces the earlier one, unless its update time is older."""
     beginning = next(_BEGINNING.finditer(content[:2000]))
     if b"NEM13" in beginning[0].upper():
         raise InputError("This is NEM13, which holds a reading for each bill. Ask for the interval data, NEM12.")
-    days = _days(content, (beginning[1] or beginning[2]).decode())
-    if not days:
-        raise InputError("The NEM12 file has no 300 records, and so no readings.")
-    pieces: dict[str, list[pd.Series]] = {}
-    for (meter, suffix, date), values in days.items():
-        starts = np.datetime64(date, "us") + np.arange(len(values)) * np.timedelta64(1440 // len(values), "m")
-        pieces.setdefault(suffix, []).append(pd.DataFrame({"NMI": meter, "time": starts, suffix: values}))
-    table = pd.concat([pd.concat(each).set_index(["NMI", "time"]) for each in pieces.values()], axis=1).sort_index()
-    log.info("Read as NEM12, by the start of each interval in market time: %s.", ", ".join(table))
-    table = table.reset_index()
-    return table.assign(time=table["time"].dt.tz_localize(MARKET_TIME))
-
-
-def _days(content: bytes, delimiter: str) -> dict[tuple[str, str, str], np.ndarray]:
-    days: dict[tuple[str, str, str], np.ndarray] = {}
-    units: dict[tuple[str, str], str] = {}
-    channel, values = None, np.empty(0)
+    delimiter, channel, day = (beginning[1] or beginning[2]).decode(), None, None
     for line, text in enumerate(content.decode().splitlines(), 1):
         try:
             pointed = text.replace(",", ".") if delimiter == ";" else text  # as a continental spreadsheet saves it
             kind, *fields = [cell.removesuffix(".0") for cell in split(pointed, delimiter)] or [""]
             if kind == "200":
-                channel = _Channel(fields[0], fields[3], fields[6], int(fields[7]))
+                channel = _Channel(fields[0], fields[3], _spelled(fields[6]), int(fields[7]))
             elif kind == "300" and channel:
-                values = _values(fields[1:], 1440 // channel.minutes)
-                values *= factor_between(channel.unit, units.setdefault(channel[:2], channel.unit), cased=False)
-                day = datetime.strptime(re.sub(r"\D", "", fields[0]), "%Y%m%d")
-                days[channel.meter, channel.suffix, day.isoformat()] = values
-            elif kind == "400" and fields[2].startswith("N"):
-                values[int(fields[0]) - 1 : int(fields[1])] = np.nan
+                day, date = _day(fields[1:], channel), datetime.strptime(re.sub(r"\D", "", fields[0]), "%Y%m%d")
+                held = days.setdefault((channel.meter, date), {}).setdefault(channel.suffix, day)
+                if not day.updated or day.updated >= held.updated:
+                    days[channel.meter, date][channel.suffix] = day
+            elif kind == "400" and day and fields[2].upper().startswith(_UNMEASURED):
+                day.values[int(fields[0]) - 1 : int(fields[1])] = np.nan
         except (ArithmeticError, IndexError, ValueError) as error:
             raise InputError(f"Line {line} is no valid NEM12 record ({error}). Export the file again.") from error
-    return days
+    if day is None:
+        raise InputError("The NEM12 file has no 300 records, and so no readings.")
 
 
-def _values(fields: list[str], count: int) -> np.ndarray:
-    """The quality flag that follows them is N if the day has no data, though zeros then stand in its place."""
-    quality = fields[count] if len(fields) > count else ""
+def _day(fields: list[str], channel: _Channel) -> _Day:
+    """The values are followed by the quality, a reason's code and its text, and the update time."""
+    count = 1440 // channel.minutes
+    quality, _, _, updated, *_ = [*fields[count:], "", "", "", ""]
     if len(fields) < count or quality[:1].isdigit():
         raise ValueError(f"it does not have the {count} values that its 200 record promises")
     values = np.array([np.nan if kind_of(cell) == "missing" else float(cell) for cell in fields[:count]])
-    return values * np.nan if quality.startswith("N") else values
+    values = values * np.nan if quality.upper().startswith(_UNMEASURED) else values
+    return _Day(values, channel.unit, updated if updated.isdigit() else "")
+
+
+def _spelled(unit: str) -> str:
+    """The format ignores case, and has no milli."""
+    return unit.upper().replace("K", "k").replace("VAR", "var").replace("H", "h")
+
+
+def _table_of(meter: str, date: datetime, channels: dict[str, _Day], units: dict[str, str]) -> pd.DataFrame:
+    """Over the longest interval that the day's channels have, energy is summed and all else is averaged."""
+    count = math.gcd(*(len(day.values) for day in channels.values()))
+    columns = {"NMI": meter, "time": np.datetime64(date, "us") + np.arange(count) * np.timedelta64(1440 // count, "m")}
+    for suffix, day in channels.items():
+        parts = day.values.reshape(count, -1) * factor_between(day.unit, units.setdefault(suffix, day.unit))
+        columns[suffix] = parts.sum(axis=1) if day.unit.endswith("h") else parts.mean(axis=1)
+    return pd.DataFrame(columns)

@@ -1,4 +1,8 @@
-"""What the formats that hold several tables share."""
+"""What the formats share: the choice among a file's tables, and what a file states apart from its cells.
+
+A table's `attrs` may hold "units" by column, "ids" for the columns that name a series and are no readings, and
+"zone_in_header" if its offset only labels times that were once read without one.
+"""
 
 import logging
 
@@ -22,9 +26,10 @@ def choose_table(tables: list[tuple[str, int]], wanted: int | None) -> int:
     return chosen
 
 
-def with_offset(table: pd.DataFrame, seconds: int | None) -> pd.DataFrame:
-    """With a column for the offset from UTC, if the file states one apart from its times."""
+def with_offset(table: pd.DataFrame, seconds: int | pd.Series | None) -> pd.DataFrame:
+    """With a column for the offset from UTC, if the file states one apart from its times, or one for each row."""
     if seconds is None:
         return table
-    log.info("The file says that its times are at UTC%+g.", seconds / 3600)
+    offsets = ", ".join(f"UTC{each / 3600:+g}" for each in pd.Series(seconds).unique())
+    log.info("The file says that its times are at %s.", offsets)
     return table.assign(**{STATED_OFFSET: seconds})

@@ -39,6 +39,7 @@ TIME_WORDS = re.compile(
 ISSUE_WORDS = re.compile(r"issue|(?<![a-z])(run|init|ref)|creat|publish|analysis|updat|fetch|retriev", re.IGNORECASE)
 
 _NUMBER = re.compile(r"[-+\u2212]?(\d+|\d{1,3}([.,' \u00a0\u202f\u2019]\d{3})+)?([.,]\d*)?([eE][-+]?\d+)?")
+_NEGATIVE = re.compile(r"\(\d+[.,][\d.,]+\)|\d[\d.,]*-")  # as accountants write it
 _TIME = re.compile(f"{STAMP}|{TIME_OF_DAY.replace('?P<', '?P<its_')}")
 
 
@@ -48,6 +49,6 @@ def kind_of(cell: str) -> str:
     cell = cell.strip()
     if cell.lower() in MISSING_WORDS:
         return "missing"
-    if _NUMBER.fullmatch(cell) and re.match(r"\W*\d", cell):
+    if (_NUMBER.fullmatch(cell) and re.match(r"\W*\d", cell)) or _NEGATIVE.fullmatch(cell):
         return "number"
     return "time" if _TIME.match(cell) else "text"

@@ -1,7 +1,7 @@
 """From the times that a file shows to instants: the end of the day, typical years, offsets and clock changes."""
 
 import logging
-from datetime import UTC, tzinfo
+from datetime import UTC, timedelta, tzinfo
 from datetime import timezone as FixedOffset
 
 import numpy as np
@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 _COMMON_ZONES = (
     *("Europe/London", "Europe/Berlin", "Europe/Athens", "America/Halifax", "America/New_York", "America/Chicago"),
     *("America/Denver", "America/Los_Angeles", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
+    *("America/Anchorage", "America/St_Johns"),
 )
 
 
@@ -26,6 +27,16 @@ def zone_named(name: str) -> tzinfo:
         raise InputError(
             f"timezone={name} is unknown. Give a name such as Europe/Berlin or UTC, or an offset such as +01:00."
         ) from error
+
+
+def zone_with(offset: timedelta, summer: timedelta, begins: pd.Timestamp, ends: pd.Timestamp) -> tzinfo:
+    """A zone with that standard offset, whose clocks are ahead by `summer` between those two days."""
+    days = [begins - DAY, begins + DAY, ends - DAY, ends + DAY]
+    for name in _COMMON_ZONES:
+        if [day.tz_localize(name).utcoffset() - offset for day in days] == [0 * summer, summer, summer, 0 * summer]:
+            return zone_named(name)
+    log.warning("No common zone has the file's summer time, so its standard time is used (option: timezone).")
+    return FixedOffset(offset)
 
 
 def name_of_zone(zone: tzinfo) -> str:

@@ -33,8 +33,7 @@ class Inputs(NamedTuple):
             log.warning("The table of sites does not list %r, so it takes the dataset's own options.", series)
         site, listed = weather.site_of(series, {}), weather.sites.get(series, {})
         reading = options | found_in(frame) | weather.to_remember(site)
-        if unit := dataset["unit"] or frame.attrs.get("stated_units", {}).get(dataset["target"] or frame.columns[0]):
-            reading["unit"] = unit
+        reading |= {"unit": dataset["unit"]} if dataset["unit"] else {}
         return cls(
             frame, weather.frame(site), {name: listed.get(name, dataset[name]) for name in _OF_THE_SITE}, reading
         )
