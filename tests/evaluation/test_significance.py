@@ -1,11 +1,14 @@
 """The Diebold-Mariano test, on arms whose truth is known."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
 from gridnn.evaluation.significance import diebold_mariano, losses_by_origin, overlap
+from gridnn.runs.training.verdicts import Arm, Contest
 
 
 def rejections(origins, horizon, worse=1.0, trials=1500):
@@ -38,3 +41,12 @@ def test_the_overlap_counts_the_origins_within_a_horizon(every, expected):
         pd.DataFrame({"origin": origins, "time": times, "actual": 0, "predicted": [1, 3] * 50}), []
     )
     assert (overlap(losses), set(losses["squared"])) == (expected, {5})
+
+
+@pytest.mark.parametrize(("rmses", "words"), [([1.0, 1.0, 4.0], "inconclusive"), ([2.0, 2.1, 1.9], "more than chance")])
+def test_a_gap_that_one_bad_seed_explains_is_inconclusive(rmses, words):
+    best, other = (
+        Arm(Path(), "arm", {}, {"repeats": {"runs": [{"test": {"rmse": rmse}} for rmse in each]}})
+        for each in ([1.0, 1.1, 0.9], rmses)
+    )
+    assert words in Contest(best, {other: 0.001}).verdict

@@ -49,7 +49,7 @@ def test_a_sweep_compares_like_with_like_and_shows_what_it_varied_and_the_scatte
     assert table["networks"].tolist() == [1] * 4
     assert table["weights"][0] == table["weights"][2] < table["weights"][1]
     assert (table["deviation"] > 0).all()
-    assert "not ranked below it" in printed
+    assert table["p_value"].count() == 3 and "The best is" in printed
     content = EventAccumulator("out/optimizer=lm,model.hidden=2").Reload().PluginTagToContent("hparams")
     columns = parse_experiment_plugin_data(content["_hparams_/experiment"]).hparam_infos
     assert [column.name for column in columns[:2]] == ["optimizer", "model.hidden"]

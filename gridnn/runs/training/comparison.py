@@ -27,6 +27,8 @@ COLUMNS = {
 SIZES = {"networks": "networks", "weights": "weights", "fit seconds": "fit_seconds"}
 SCATTER = {"mean RMSE": "repeats.test.rmse.mean", "deviation": "repeats.test.rmse.deviation"}
 P_VALUES = {"p_value": "squared", "pinball p_value": "pinball"}
+NOTE = "Errors are on the test rows unless their column says otherwise."
+REPEATED = " The p-values and the means are over all the repeats, and RMSE is that of the one that was kept."
 TEST = (
     "p_value is the Diebold-Mariano test of the squared errors against those of the best run on the same test rows, "
     "adjusted by Holm's method. Below 0.05, the difference is more than chance."
@@ -55,9 +57,9 @@ def compare(folder: Path) -> str:
     write_with_text(folder / "comparison.csv", table)
 
     shown = [{_SHOWN.get(title, title): figure(value) for title, value in row.items()} for row in rows]
-    notes = [*verdicts, *identical(arms), *_ties(arms)]
+    notes = [*verdicts, *identical(arms)]
     failures = [{"job": names[place], "cause": cause} for place, cause in causes.items()]
-    panels = [Panel("Results", shown, "Errors are on the test rows unless their column says otherwise.")]
+    panels = [Panel("Results", shown, NOTE + (REPEATED if "deviation" in columns else ""))]
     panels += [Panel("Failures", failures)] * bool(failures)
     panels += _curves({names[place]: pd.DataFrame(run.curve) for place, run in runs.items() if run.curve})
     experiments = {record.choices["experiment"] for record in runs.values()}
@@ -101,20 +103,6 @@ def _tests(arms: list[Arm]) -> tuple[dict[str, dict[Path, float]], list[str]]:
     verdicts = [contest.verdict for contest in held["p_value"]]
     verdicts += [f"By the pinball loss: {contest.verdict}" for contest in held["pinball p_value"]]
     return columns, [TEST, *verdicts] if verdicts else []
-
-
-def _ties(arms: list[Arm]) -> list[str]:
-    """The test asks whether other rows would give another order. The repeats show whether other seeds would."""
-    rivals: dict[Any, list[tuple[float, float, str]]] = {}
-    for arm in arms:
-        if (deviation := _lookup(arm.metrics, SCATTER["deviation"])) is not None:
-            test = figure(arm.metrics["test"]["persistence_rmse"]), arm.metrics["test"]["rows"]
-            rivals.setdefault(test, []).append((_lookup(arm.metrics, SCATTER["mean RMSE"]), deviation, arm.name))
-    sentences = ["Mean RMSE, its standard deviation and the tests are over all the repeats."] * bool(rivals)
-    for (best, scatter, leader), *others in map(sorted, rivals.values()):
-        if tied := [name for mean, deviation, name in others if mean - best <= scatter + deviation]:
-            sentences.append(f"Within the repeats' scatter of {leader}, and so not ranked below it: {'; '.join(tied)}.")
-    return sentences
 
 
 def _curves(curves: dict[str, pd.DataFrame]) -> Iterator[Panel]:

@@ -38,6 +38,12 @@ class Arm:
     def levels(self) -> list[str]:
         return list(self.metrics["test"].get("shares", ()))
 
+    def within_the_scatter_of(self, other: "Arm") -> bool:
+        """The test asks whether other rows would give another order. This asks whether other seeds would."""
+        one, two = ([run["test"]["rmse"] for run in arm.metrics["repeats"]["runs"]] for arm in (self, other))
+        variance = sum(np.var(each, ddof=1) / len(each) for each in (one, two) if len(each) > 1)
+        return bool(abs(np.mean(one) - np.mean(two)) < 2 * variance**0.5)
+
     def common_origins(self, other: "Arm") -> pd.Index:
         """Those at which both forecast the same readings. There are none unless that is most of each test."""
         own, others = self.losses.align(other.losses, "inner", axis=0)
@@ -54,11 +60,13 @@ class Contest:
 
     @property
     def verdict(self) -> str:
-        worse = [arm.name for arm, p_value in self.p_values.items() if p_value < LEVEL]
-        level = [arm.name for arm, p_value in self.p_values.items() if p_value >= LEVEL]
-        sentences = [f"The best is {self.best.name}."]
-        sentences += [f"Worse by more than chance: {'; '.join(worse)}."] * bool(worse)
-        return " ".join(sentences + [f"Not shown to be worse: {'; '.join(level)}."] * bool(level))
+        kinds: dict[str, list[str]] = {}
+        for arm, p_value in self.p_values.items():
+            kind = "Worse by more than chance" if p_value < LEVEL else "Not shown to be worse"
+            if p_value < LEVEL and arm.within_the_scatter_of(self.best):
+                kind = "Worse with these seeds, but within their scatter, and so inconclusive"
+            kinds.setdefault(kind, []).append(arm.name)
+        return " ".join([f"The best is {self.best.name}.", *(f"{kind}: {'; '.join(kinds[kind])}." for kind in kinds)])
 
 
 def contests(arms: list[Arm], loss: str) -> list[Contest]:
