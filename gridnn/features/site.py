@@ -85,8 +85,15 @@ class Site:
 def _holidays(place: str, year: int) -> list[date]:
     import holidays
 
-    country, _, region = place.upper().partition("-")
+    country, _, region = place.partition("-")
     try:
-        return list(holidays.country_holidays(country, subdiv=region or None, years=year))
+        calendar = holidays.country_holidays(country.upper())
     except NotImplementedError as error:
         raise InputError(f"country={place} is unknown. Give an ISO code such as DE, or DE-BY with a region.") from error
+    regions = {name.casefold(): name for name in (*calendar.subdivisions, *calendar.subdivisions_aliases)}
+    try:
+        spelled = regions.get(region.casefold(), region.upper()) or None
+        return list(holidays.country_holidays(country.upper(), subdiv=spelled, years=year))
+    except NotImplementedError as error:
+        listed = ", ".join(calendar.subdivisions) or "none"
+        raise InputError(f"country={place} names an unknown region. The regions of {country} are: {listed}.") from error

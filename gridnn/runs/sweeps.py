@@ -19,12 +19,16 @@ from gridnn.runs.shell import telling_mistakes
 from gridnn.runs.training.swept import Swept
 
 
-def job_name(varying: set[str], overrides: Iterable[str]) -> str:
-    """Safe as one folder's name, and distinct for distinct jobs even where file names ignore case."""
+def job_name(varying: set[str], twins: bool, overrides: Iterable[str]) -> str:
+    """Safe as one folder's name, and distinct for distinct jobs even where file names ignore case.
+
+    `twins` says whether the sweep has two values that differ only in case.
+    """
     exact = ",".join(override for override in overrides if override.partition("=")[0] in varying) or "run"
     rounded = re.sub(r"\d+\.\d{6,}(e-?\d+)?", lambda number: f"{float(number[0]):.3g}", exact)
     safe = re.sub(r"[^\w=,.+-]+", "_", rounded.replace("'", "")).encode()[:100].decode(errors="ignore")
-    return safe if safe == exact else f"{safe}-{hashlib.sha256(exact.encode(errors='replace')).hexdigest()[:8]}"
+    plain = safe == exact and (not twins or exact == exact.casefold())
+    return safe if plain else f"{safe}-{hashlib.sha256(exact.encode(errors='replace')).hexdigest()[:8]}"
 
 
 class Sweep(Callback):
@@ -41,8 +45,9 @@ class Sweep(Callback):
         latest = {each.get_key_element(): each for each in OverridesParser.create().parse_overrides([*presets, *task])}
         keys = {key: _numeric(override) for key, override in latest.items() if override.is_sweep_override()}
         keys |= {f"dataset.{self.fleet}": False} if self.fleet else {}
+        twins = any(_has_twins(override) for override in latest.values() if override.is_choice_sweep())
         # Launchers hand the resolvers to their workers.
-        OmegaConf.register_new_resolver("varied", partial(job_name, set(keys)), replace=True)
+        OmegaConf.register_new_resolver("varied", partial(job_name, set(keys), twins), replace=True)
         described = json.dumps(asdict(Swept(keys, self.fleet, str(self.folder))))
         OmegaConf.register_new_resolver("swept", partial(str, described), replace=True)
         if "ray" in config.hydra.launcher:
@@ -70,3 +75,8 @@ def _numeric(override: Override) -> bool:
     if isinstance(override.value(), IntervalSweep):
         return True
     return all(type(value) in (int, float) for value in override.sweep_iterator())
+
+
+def _has_twins(override: Override) -> bool:
+    values = set(override.sweep_string_iterator())
+    return len({value.casefold() for value in values}) < len(values)

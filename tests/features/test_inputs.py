@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gridnn
+from gridnn import InputError
 from gridnn.angles import is_direction
 from gridnn.features.history import Track
 from gridnn.features.site import CLEAR_SKY, HOLIDAY, Site
@@ -53,3 +54,11 @@ def test_a_direction_is_known_by_its_name_and_its_range():
 def test_only_short_holes_are_interpolated():
     values = np.array([0, np.nan, 2, np.nan, np.nan, 5, np.nan])
     np.testing.assert_array_equal(interpolated(values, 1), [0, 1, 2, np.nan, np.nan, 5, np.nan])
+
+
+def test_a_region_is_found_in_any_case_and_an_unknown_one_is_answered_with_the_known():
+    year, peace_festival = pd.date_range("2024", periods=2), np.datetime64("2024-08-08")
+    assert peace_festival in Site(country="de-augsburg").holidays(year)
+    assert peace_festival not in Site(country="DE-by").holidays(year)
+    with pytest.raises(InputError, match=r"regions of DE are: .*BY"):
+        Site(country="DE-Gotham").holidays(year)

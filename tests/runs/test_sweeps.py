@@ -94,3 +94,10 @@ def test_the_seasons_of_welchs_future_work_are_tested_on_their_own_rows(in_proce
     assert table("out").groupby("arm")["p_value"].count().tolist() == [1, 1]
     assert set(table("out")["weights"]) == {50}
     assert set(pd.read_csv("out/arm=jan_mar,model=srn/losses.csv")["time"].str[:7]) == {"2017-03"}
+
+
+def test_values_that_differ_only_in_case_get_folders_that_differ_in_more(in_process, load):
+    load.set_axis(["Load", "load"], axis=1)[:100].to_csv("two.csv")
+    data = "dataset=file", "dataset.path=two.csv", "dataset.target=Load,load", "forecast.members=1"
+    in_process("train", "-m", *data, UNDRAWN, "hydra.sweep.dir=out")
+    assert len({path.parent.name.casefold() for path in Path("out").glob("*/run.json")}) == 2
