@@ -11,6 +11,7 @@ COMMANDS = {
     "update": "let a trained model learn from new readings, and forecast again",
     "explore": "describe and draw a series and its weather before any training",
     "compare": "set the runs in a folder side by side",
+    "example": "write a few files on which to try the other commands",
 }
 
 

@@ -216,3 +216,10 @@ def test_the_package_lists_its_commands_and_runs_them(in_process):
 )
 def test_a_misspelt_option_is_answered_with_the_nearest(name, option, answer, in_process):
     assert answer in in_process(name, option, succeeds=False)
+
+
+def test_the_example_files_never_replace_a_users_own(in_process):
+    assert in_process("example") == in_process("example")
+    Path("export.csv").write_text("mine")
+    assert "would be overwritten" in in_process("example", succeeds=False)
+    assert Path("export.csv").read_text() == "mine"
