@@ -120,10 +120,8 @@ def _training(
 ) -> Training:
     """The series has all the readings, and only the weather that was known at the last."""
     stop, register = observations.last + 1, observations.quality.register
-    series, split = (
-        observations.between(0, stop).series(plan.horizon, Feed(observations.rows, weather).until(stop).weather),
-        plan.split(stop),
-    )
+    series = observations.between(0, stop).series(plan.horizon, Feed(observations.rows, weather).until(stop).weather)
+    split = plan.split(stop)
     leads = list(range(1, plan.horizon.leads[-1] + 1)) if register else plan.horizon.leads
     leads, features = [1] if plan.recursive else leads, deepcopy(plan.features)
     features.fit(series.history, split, leads)

@@ -84,10 +84,8 @@ class WeatherArchive:
         held = self.newest(start, int(new.rows.max()) + 1)[new.rows - start]
         issued = np.where(new.issued == ON_ARRIVAL, np.minimum(new.rows, arrival), ALWAYS)
         first = WeatherArchive(self.names, new.rows, issued, issued, np.where(np.isnan(held), new.values, np.nan))
-        now, revisions = (
-            np.full(len(new), float(arrival)),
-            np.where(np.isnan(held) | (held == new.values), np.nan, new.values),
-        )
+        now = np.full(len(new), float(arrival))
+        revisions = np.where(np.isnan(held) | (held == new.values), np.nan, new.values)
         news = first.joined(WeatherArchive(self.names, new.rows, now, now, revisions))
         return news.where(~np.isnan(news.values).all(axis=1))
 
@@ -116,20 +114,16 @@ class WeatherArchive:
         highs = np.clip(np.append(firsts[1:], np.inf) + after, lows + 1, stop - start).astype(np.int64)
         places = np.append(0, np.cumsum(highs - lows + before))  # the gap keeps interpolation within one vintage
 
-        values, issued = (
-            np.full((stop - start, len(self.names)), np.nan),
-            np.full((stop - start, len(self.names)), ALWAYS),
-        )
+        values = np.full((stop - start, len(self.names)), np.nan)
+        issued = np.full((stop - start, len(self.names)), ALWAYS)
         laid_out, ages = np.full((len(self.names), places[-1] - before), np.nan), np.zeros(places[-1] - before)
         rows, edges = np.zeros(len(ages), np.int64), np.searchsorted(origins, np.append(firsts, np.inf))
         for low, high, place, records in zip(lows, highs, places, pairwise(edges), strict=False):
             for run in _runs(part, slice(*records)):
                 at, new = part.rows[run] - start, part.values[run]
                 newer = ~np.isnan(new) & (part.issued[run, None] >= issued[at])
-                values[at], issued[at] = (
-                    np.where(newer, new, values[at]),
-                    np.where(newer, part.issued[run, None], issued[at]),
-                )
+                values[at] = np.where(newer, new, values[at])
+                issued[at] = np.where(newer, part.issued[run, None], issued[at])
             span = slice(place, place + high - low)
             laid_out[:, span], rows[span] = values[low:high].T, np.arange(low, high)
             ages[span] = start + rows[span] - issued[low:high].max(axis=1)

@@ -88,12 +88,12 @@ BASELINES: dict[str, Callable[[History, int, Window], np.ndarray | None]] = {
 }
 
 
-class Rivals(NamedTuple):
+class BaselineForecasts(NamedTuple):
     forecasts: dict[str, np.ndarray]  # by the baseline's name, for each of a test's forecasts
     pinball: np.ndarray  # the probabilistic baseline's loss for each; empty without quantiles
 
 
-def beside(pipeline: Pipeline, known: Feed, feed: Feed, forecasts: Forecasts) -> Rivals:
+def beside(pipeline: Pipeline, known: Feed, feed: Feed, forecasts: Forecasts) -> BaselineForecasts:
     """The baselines other than persistence, fitted to the `known` rows, for the same origins and leads."""
     fitted, history = (_history(pipeline, each) for each in (known, feed))
     count = (known.rows.last_with(pipeline.source.target) or 0) + 1
@@ -111,9 +111,9 @@ def beside(pipeline: Pipeline, known: Feed, feed: Feed, forecasts: Forecasts) ->
         window, weather = Window(history, forecasts.origins, forecasts.leads), pipeline.model.weather_model.features
         for name in weather.forecasts:
             view = WeatherView(weather, history)
-            given = view.forecast(name, view.sights(window, pipeline.horizon.ends(history, window.origins)))
+            given = view.forecast(name, view.lookups(window, pipeline.horizon.ends(history, window.origins)))
             columns[f"given {name}"] = _or_persistence(given, window)
-    return Rivals({name: column for name, column in columns.items() if not np.isnan(column).all()}, losses)
+    return BaselineForecasts({name: column for name, column in columns.items() if not np.isnan(column).all()}, losses)
 
 
 def quantiles(history: History, rows: int, window: Window, levels: list[float]) -> np.ndarray:

@@ -13,9 +13,7 @@ from gridnn.features.history import mean_of_known
 class Days:
     """Rows of the series count from a history's first, and the table may begin long before that."""
 
-    values: (
-        np.ndarray
-    )  # a row for each day and a column for each time of day; a last row of NaN stands for earlier days
+    values: np.ndarray  # a row for each day and a column for each time of day; a last row of NaN is for earlier days
     working: np.ndarray  # whether each day is a weekday and no holiday
     day: np.ndarray  # for each row of the series, its row in the table
     slot: np.ndarray  # and its column
@@ -28,17 +26,14 @@ class Days:
         dates = wall.astype("M8[D]")
         day, slot = (dates - dates[0]).astype(np.int64), (wall - dates) * steps // np.timedelta64(1, "D")
         table = np.full((day[-1] + 2, steps), np.nan)
-        table[day[::-1], slot[::-1]] = values[
-            ::-1
-        ]  # of an hour that comes twice the first counts, as it is known first
+        # Of an hour that comes twice the first counts, because it is known first.
+        table[day[::-1], slot[::-1]] = values[::-1]
         return cls(table, np.is_busday(dates[0] + np.arange(len(table)), holidays=holidays), day, slot, earlier)
 
     def table_of(self, values: np.ndarray, first: int) -> np.ndarray:
         """The same table of other quantities, which have a row for each row of the series from `first` on."""
-        table, rows = (
-            np.full((*self.values.shape, values.shape[1]), np.nan),
-            self.earlier + first + np.arange(len(values)),
-        )
+        table = np.full((*self.values.shape, values.shape[1]), np.nan)
+        rows = self.earlier + first + np.arange(len(values))
         kept = np.flatnonzero((rows >= 0) & (rows < len(self.day)))[::-1]
         table[self.day[rows[kept]], self.slot[rows[kept]]] = values[kept]
         return table

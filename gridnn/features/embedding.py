@@ -10,7 +10,7 @@ from gridnn.errors import InputError
 MAX_POINTS = 20_000  # the latest so many are searched
 MAX_QUERIES = 2000  # evenly spaced points whose neighbours are averaged
 LEVEL = 0.85  # that E1 must reach and keep
-RESTING = 0.3  # the share of readings at the very bottom, beyond which the series has nights
+IDLE_SHARE = 0.3  # the share of readings at the very bottom, beyond which the series has nights
 NOISE_BAND = 0.1  # around 1, within which E2 means noise
 
 
@@ -34,8 +34,8 @@ def cao(values: np.ndarray, dimensions: int = 16, delay: int = 1, exclusion: int
         )
     # Where the series rests, as at night, points all but coincide and then part at dawn, which tells of no dimension.
     floor = points[times].min() + 0.02 * np.ptp(points[times])
-    awake = points[times] > (floor if np.mean(points[times, 0] <= floor) > RESTING else -np.inf)
-    found = [_neighbours(points[times, : d + 1], times, awake[:, d - 1], exclusion) for d in range(1, dimensions + 2)]
+    active = points[times] > (floor if np.mean(points[times, 0] <= floor) > IDLE_SHARE else -np.inf)
+    found = [_neighbours(points[times, : d + 1], times, active[:, d - 1], exclusion) for d in range(1, dimensions + 2)]
     ratios, differences = np.array(found).T
     e1, e2 = ratios[1:] / ratios[:-1], differences[1:] / np.where(differences[:-1], differences[:-1], np.nan)
     random = bool((np.abs(e2 - 1) < NOISE_BAND).all())

@@ -23,7 +23,7 @@ def last_known(values: np.ndarray) -> np.ndarray:
 
 
 def carried_forward(values: np.ndarray, limit: float = np.inf) -> np.ndarray:
-    """With each value standing in for up to `limit` missing ones after it."""
+    """Each value fills up to `limit` missing ones after it."""
     sources = last_known(values)
     near = (sources >= 0) & (np.arange(len(values)) - sources <= limit)
     return np.where(near, values[sources], np.nan)
@@ -143,8 +143,8 @@ class History:
 class Window:
     """What is known when forecasting `leads` steps after the rows `origins`.
 
-    In a recursive forecast, `simulated` holds the forecasts for the steps already taken since the origins. They stand
-    in for readings, and the measured inputs keep their values.
+    In a recursive forecast, `simulated` holds the forecasts for the steps already taken since the origins. They take
+    the place of readings, and the measured inputs keep their values.
     """
 
     def __init__(

@@ -42,10 +42,8 @@ class Site:
         target = target.iloc[:: len(target) // 5000 + 1 | 1]
         origin, half = target.index[0], step.total_seconds() / 2
         grid = np.arange(-86400, (target.index[-1] - origin).total_seconds() + 86400, 1800)
-        sky, seconds = (
-            self._clear_sky(origin + pd.to_timedelta(grid, unit="s")),
-            (target.index - origin).total_seconds(),
-        )
+        sky = self._clear_sky(origin + pd.to_timedelta(grid, unit="s"))
+        seconds = (target.index - origin).total_seconds()
         offsets = [
             zone + shift
             for zone in (range(-14 * 3600, 12 * 3600, 1800) if naive else [0])

@@ -96,15 +96,15 @@ class WeatherFeatures:
         return cls(variables, *(state[key] for key in keys.split()), *state["scales"])
 
 
-class Sights(NamedTuple):
-    """Where each forecast looks in the vintages. Beyond its limit, the weather at the limit stands."""
+class Lookups(NamedTuple):
+    """Where each forecast's weather lies in the vintages. Beyond its limit, the weather at the limit is repeated."""
 
     rows: np.ndarray  # of the times forecast
     places: np.ndarray
     limits: np.ndarray
 
-    def take(self, chosen: np.ndarray) -> "Sights":
-        return Sights(*(column[chosen] for column in self))
+    def take(self, chosen: np.ndarray) -> "Lookups":
+        return Lookups(*(column[chosen] for column in self))
 
 
 class WeatherView:
@@ -118,25 +118,25 @@ class WeatherView:
             for each in features.variables
         ]
 
-    def sights(self, window: Window, ends: np.ndarray) -> Sights:
+    def lookups(self, window: Window, ends: np.ndarray) -> Lookups:
         """For forecasts whose origins have weather up to the rows `ends` at most."""
         rows, last_given = window.targets, self.weather.derived(("last given", len(self.series)), self._last_given)
         places = self.weather.places(window.origins, rows)
         limits = last_given[self.weather.places(window.origins, np.clip(ends, rows, rows + self.features.look_ahead))]
-        return Sights(rows, places, np.where(np.isnan(self.series[0][limits]), places, limits))
+        return Lookups(rows, places, np.where(np.isnan(self.series[0][limits]), places, limits))
 
-    def forecast(self, name: str, sights: Sights) -> np.ndarray:
+    def forecast(self, name: str, lookups: Lookups) -> np.ndarray:
         """A column that is itself a forecast."""
-        return self.series[self.features.variables.index(Variable("value", [name]))][np.minimum(*sights[1:])]
+        return self.series[self.features.variables.index(Variable("value", [name]))][np.minimum(*lookups[1:])]
 
-    def inputs(self, sights: Sights) -> dict[str, np.ndarray]:
+    def inputs(self, lookups: Lookups) -> dict[str, np.ndarray]:
         """Scaled for a network. The first is NaN where the first variable is missing; others then count as average."""
         features, middle = self.features, self.features.half_widths[-1]
         columns: dict[str, np.ndarray] = {}
         main_wind = next((each.columns for each in features.variables if each.aspect in ("speed", "sine")), None)
         for index, variable in enumerate(features.variables):
             if index < features.leading:
-                around = features.leading_scale * self._around(index, sights, middle)
+                around = features.leading_scale * self._around(index, lookups, middle)
                 columns |= {
                     f"{variable.name} at {shift:+} h": around[middle + shift] for shift in (0, *features.shifts)
                 }
@@ -145,15 +145,15 @@ class WeatherView:
             else:
                 steering = variable.aspect in ("sine", "cosine") and variable.columns == main_wind
                 scale = 1.0 if steering else features.minor_scale
-                columns[f"{variable.name} within 1 h"] = scale * self._around(index, sights, 1).mean(0)
+                columns[f"{variable.name} within 1 h"] = scale * self._around(index, lookups, 1).mean(0)
         if features.leading:
-            next(iter(columns.values()))[np.isnan(self.series[0][np.minimum(*sights[1:])])] = np.nan
-        return columns | self._calendar(sights.rows)
+            next(iter(columns.values()))[np.isnan(self.series[0][np.minimum(*lookups[1:])])] = np.nan
+        return columns | self._calendar(lookups.rows)
 
-    def at(self, index: int, sights: Sights) -> np.ndarray:
+    def at(self, index: int, lookups: Lookups) -> np.ndarray:
         """One variable at the times forecast, scaled."""
         centre, spread, least, most = self.features.statistics[index]
-        return (self.series[index][np.minimum(*sights[1:])].clip(least, most) - centre) / spread
+        return (self.series[index][np.minimum(*lookups[1:])].clip(least, most) - centre) / spread
 
     def _last_given(self) -> np.ndarray:
         """For each place, the latest one up to it that has every variable, if that is near; or else itself."""
@@ -164,11 +164,11 @@ class WeatherView:
             last_given = np.minimum(last_given, np.where(near, given, places))
         return last_given
 
-    def _around(self, index: int, sights: Sights, hours: int) -> np.ndarray:
+    def _around(self, index: int, lookups: Lookups, hours: int) -> np.ndarray:
         """One variable, scaled, at each hour from that many before to that many after."""
         centre, spread, least, most = self.features.statistics[index]
         offsets = self.features.hour * np.arange(-hours, hours + 1)[:, None]
-        values = self.series[index][np.clip(sights.places + offsets, 0, sights.limits)]
+        values = self.series[index][np.clip(lookups.places + offsets, 0, lookups.limits)]
         values = (values.clip(least, most) - centre) / spread
         return np.where(np.isnan(values), np.nan_to_num(values[hours]), values)
 

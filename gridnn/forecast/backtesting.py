@@ -182,14 +182,14 @@ class _Run:
         return scores | {"test": self._measure(pd.concat(self.tables))}
 
     def result(self) -> Backtest:
-        tables, pinballs = self.tables, []
+        tables, names, pinballs = self.tables, [], []
         if self.tests:
-            rivals = [baselines.beside(fitted, trial.known, self.feed, each) for fitted, trial, _, each in self.tests]
-            tables = [table.assign(**rival.forecasts) for table, rival in zip(tables, rivals, strict=True)]
-            pinballs = [rival.pinball for rival in rivals]
+            simple = [baselines.beside(fitted, trial.known, self.feed, each) for fitted, trial, _, each in self.tests]
+            tables = [table.assign(**each.forecasts) for table, each in zip(tables, simple, strict=True)]
+            names, pinballs = list(simple[0].forecasts), [each.pinball for each in simple]
         predictions = pd.concat(tables, ignore_index=True)
         scores = self._described() | self.scores
-        scores |= metrics.against_baselines(predictions, list(rivals[0].forecasts) if self.tests else [], pinballs)
+        scores |= metrics.against_baselines(predictions, names, pinballs)
         idle = np.concatenate([np.empty(0, bool), *(test.forecasts.idle for test in self.tests)])
         scores["daytime_coverage"] = metrics.daytime_coverage(predictions, idle)
         scores["by_lead"] = {str(lead): self._measure(rows) for lead, rows in predictions.groupby("lead")}

@@ -30,10 +30,8 @@ def first_feed(settings: Settings, data: Any, weather: Any) -> tuple[Source, Fee
     frame, runs = as_frame(data), None if weather is None else as_weather(weather)
     offered = [] if runs is None else variables_in(runs)
     target, inputs, known_ahead = settings.find_columns(frame, offered)
-    ends, own = (
-        bool(frame.attrs.get("period_end")),
-        [name for name in (target, *inputs, *known_ahead) if name not in offered],
-    )
+    ends = bool(frame.attrs.get("period_end"))
+    own = [name for name in (target, *inputs, *known_ahead) if name not in offered]
     frame = pd.DataFrame(numbers_of(frame, own), frame.index)
     if not (readings := frame[target].count()):
         raise InputError(f"The target {target!r} is empty. Choose another column.")

@@ -25,10 +25,8 @@ def daily_job() -> Iterator[tuple[str, bool]]:
         for day, workers in zip(range(DAYS), (1, 2, 1, 2), strict=True):
             files = f"dataset.path=day{day}.csv", "forecast_output=out.csv"
             seconds, memory = command(Path(name), "update", "run=fleet", *files, f"workers={workers}")
-            whole, times[workers] = (
-                len(pd.read_csv(Path(name, "out.csv"))) == 24 * FEEDERS,
-                min(times[workers], seconds),
-            )
+            whole = len(pd.read_csv(Path(name, "out.csv"))) == 24 * FEEDERS
+            times[workers] = min(times[workers], seconds)
             text = f"{FEEDERS:,} feeders' day with workers={workers}: {seconds:.1f} s"
             yield f"{text}, {memory:.2f} GB in the largest process (under 0.6)", whole and memory < 0.6
     yield f"two workers are {times[1] / times[2]:.2f}x as fast as one (at least 1.6x)", times[1] >= 1.6 * times[2]

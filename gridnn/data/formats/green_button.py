@@ -171,8 +171,6 @@ _UNTYPED = Element("ReadingType")
 
 
 def _name(kind: Element) -> str:
-    flow, unit = (
-        _FLOWS.get(kind.findtext("flowDirection", "").strip(), "value"),
-        _UNITS.get(kind.findtext("uom", "").strip()),
-    )
+    flow = _FLOWS.get(kind.findtext("flowDirection", "").strip(), "value")
+    unit = _UNITS.get(kind.findtext("uom", "").strip())
     return f"{flow} ({unit})" if unit else flow

@@ -73,10 +73,8 @@ class EarlierDays(Candidate):
             slots = np.broadcast_to(slot, rows.shape)
             if neighbours and steps >= 24:  # the step after is not yet known on the nearest day
                 weights = np.hstack([weights, neighbours * weights, neighbours * weights * (lags > nearest)])
-                rows, slots = (
-                    np.tile(rows, 3),
-                    np.hstack([slots, np.maximum(slots - 1, 0), np.minimum(slots + 1, steps - 1)]),
-                )
+                rows = np.tile(rows, 3)
+                slots = np.hstack([slots, np.maximum(slots - 1, 0), np.minimum(slots + 1, steps - 1)])
             yield (rows, slots), np.where(np.isnan(days.values[rows, slots]), 0, weights)
 
     def recency(self, lags: np.ndarray) -> np.ndarray:

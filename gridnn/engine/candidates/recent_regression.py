@@ -69,8 +69,8 @@ class RecentRegression(Candidate):
 
     def _variables(self, window: Window) -> np.ndarray:
         view = WeatherView(self.features, window.history)
-        sights = view.sights(window, window.targets)
-        return np.column_stack([view.at(index, sights) for index in range(len(self.features.variables))])
+        lookups = view.lookups(window, window.targets)
+        return np.column_stack([view.at(index, lookups) for index in range(len(self.features.variables))])
 
     def observe(self, series: Series, rows: range) -> None:
         start, new = series.history.first + rows.start, self._variables(Window(series.history, np.array(rows), 0))

@@ -13,7 +13,7 @@ from gridnn.engine.series import Inputs, Series
 from gridnn.engine.source import aligned
 from gridnn.features.history import History, Window
 from gridnn.features.residuals import PastEstimates
-from gridnn.features.weather import Sights, WeatherFeatures, WeatherView
+from gridnn.features.weather import Lookups, WeatherFeatures, WeatherView
 from gridnn.training.session import Session
 
 LEAST_SCALE = 0.1
@@ -46,45 +46,47 @@ class WeatherModel:
     def predict(self, inputs: Inputs, ends: np.ndarray) -> Estimates:
         """The estimates with the weights and the weather of each origin, which is given up to the rows `ends`."""
         window, view = inputs.window, WeatherView(self.features, inputs.window.history)
-        sights, first = view.sights(window, ends), window.history.first
+        lookups, first = view.lookups(window, ends), window.history.first
 
         # Many origins see the same weather for a time through the same weights, so a long horizon costs little.
         keys = (
-            sights.places * (self.features.look_ahead + self.features.longest_hole + 1) + sights.limits - sights.places
+            lookups.places * (self.features.look_ahead + self.features.longest_hole + 1)
+            + lookups.limits
+            - lookups.places
         )
-        _, seen, sight = np.unique(keys, return_index=True, return_inverse=True)
+        _, seen, lookup = np.unique(keys, return_index=True, return_inverse=True)
         versions = self.ensemble.members[0].timeline.which(first + window.origins)
-        _, cases, case = np.unique(sight * (versions.max() + 1) + versions, return_index=True, return_inverse=True)
-        x = self.scaled(view, sights.take(seen))[sight[cases]]
+        _, cases, case = np.unique(lookup * (versions.max() + 1) + versions, return_index=True, return_inverse=True)
+        x = self.scaled(view, lookups.take(seen))[lookup[cases]]
         rows, origins = first + window.targets[cases], first + window.origins[cases]
 
         centre, spread = self.output_scaling
-        mean = self._base(view, sights.take(cases)) + centre + spread * self.ensemble.predict(x, origins, rows)
+        mean = self._base(view, lookups.take(cases)) + centre + spread * self.ensemble.predict(x, origins, rows)
         scale = np.ones(len(mean))
         if self.scale:
             scale = np.fmax(
                 1 + self.gains[1] * self.scale.predict(self.scale_inputs(x, mean), origins, rows), LEAST_SCALE
             )
-        mean, scale = mean[case], scale[case] * (1 + self.ageing * view.weather.ages[sights.places])
+        mean, scale = mean[case], scale[case] * (1 + self.ageing * view.weather.ages[lookups.places])
         if (first_column := self.features.variables[0].columns[0]) in view.weather.given and self.features.leading:
             mean[inputs.lacks(first_column, self.features.longest_hole)] = np.nan
         if np.isnan(mean).any():
             mean[np.isnan(mean) & inputs.dark] = 0
-        return Estimates(mean, scale, {name: view.forecast(name, sights) for name in self.features.forecasts})
+        return Estimates(mean, scale, {name: view.forecast(name, lookups) for name in self.features.forecasts})
 
     def examples(self, series: Series, rows: np.ndarray) -> Examples:
         """Each row has the weather that was the newest when its time came, since that shows the relation best."""
         view = WeatherView(self.features, series.history)
-        sights = view.sights(Window(series.history, rows, 0), rows + self.features.look_ahead)
+        lookups = view.lookups(Window(series.history, rows, 0), rows + self.features.look_ahead)
         centre, spread = self.output_scaling
-        anomalies = (series.at(rows - 1, 1).actual - self._base(view, sights) - centre) / spread
+        anomalies = (series.at(rows - 1, 1).actual - self._base(view, lookups) - centre) / spread
         if self.drift_rows:
             earlier = Window(self.past(series.history).residuals, rows - self._drift_delay, 1)
             anomalies -= np.nan_to_num(earlier.mean(self.drift_rows)) / spread
-        return self.scaled(view, sights), anomalies
+        return self.scaled(view, lookups), anomalies
 
-    def scaled(self, view: WeatherView, sights: Sights) -> np.ndarray:
-        x = self.gains[0] * np.column_stack(list(view.inputs(sights).values()))
+    def scaled(self, view: WeatherView, lookups: Lookups) -> np.ndarray:
+        x = self.gains[0] * np.column_stack(list(view.inputs(lookups).values()))
         x[np.isnan(x[:, 0])] = np.nan
         return x
 
@@ -116,7 +118,7 @@ class WeatherModel:
 
     def labelled_networks(self, history: History) -> dict[str, Labelled]:
         view, rows = WeatherView(self.features, history), np.zeros(1, np.int64)
-        names = list(view.inputs(view.sights(Window(history, rows, 0), rows)))
+        names = list(view.inputs(view.lookups(Window(history, rows, 0), rows)))
         scales = labelled("weather scale", self.scale.members if self.scale else [], ["estimate", *names])
         return labelled("weather", self.ensemble.members, names) | scales
 
@@ -125,9 +127,9 @@ class WeatherModel:
         """The level is taken this many rows before a reading, so that as many rows can be learnt together."""
         return max(self.drift_rows // 3, 1)
 
-    def _base(self, view: WeatherView, sights: Sights) -> np.ndarray:
+    def _base(self, view: WeatherView, lookups: Lookups) -> np.ndarray:
         forecasts = self.features.forecasts
-        return view.forecast(forecasts[0], sights) if forecasts else np.zeros(len(sights.rows))
+        return view.forecast(forecasts[0], lookups) if forecasts else np.zeros(len(lookups.rows))
 
     def state_dict(self) -> State:
         return (
@@ -140,10 +142,8 @@ class WeatherModel:
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        features, scalings = (
-            WeatherFeatures.from_state(state["features"]),
-            (state["target_scaling"], state["output_scaling"]),
-        )
+        features = WeatherFeatures.from_state(state["features"])
+        scalings = (state["target_scaling"], state["output_scaling"])
         ensembles = Ensemble.from_state(state["ensemble"]), state["scale"] and Ensemble.from_state(state["scale"])
         observed = state["estimates"], state["first"]
         constants = state["estimate_gain"], state["gains"], state["ageing"]

@@ -74,9 +74,9 @@ def _with_scale(model: WeatherModel, training: Training, drift: np.ndarray) -> t
     series = training.series
     inputs = series.at_one_lead_each(np.arange(training.stop), series.horizon.leads)
     view, ends = WeatherView(model.features, series.history), series.horizon.ends(series.history, inputs.window.origins)
-    sights, estimates = view.sights(inputs.window, ends), model.predict(inputs, ends).mean
-    sizes, ages = np.abs(inputs.actual - inputs.clip(estimates) - drift), view.weather.ages[sights.places]
-    known = ~np.isnan(sizes) & (sights.rows < training.split)
+    lookups, estimates = view.lookups(inputs.window, ends), model.predict(inputs, ends).mean
+    sizes, ages = np.abs(inputs.actual - inputs.clip(estimates) - drift), view.weather.ages[lookups.places]
+    known = ~np.isnan(sizes) & (lookups.rows < training.split)
     if known.sum() < 2 * MIN_SAMPLES:
         raise InputError(
             f"Too few rows: {known.sum()} could be forecast from the weather that was out at their origins. "
@@ -85,7 +85,7 @@ def _with_scale(model: WeatherModel, training: Training, drift: np.ndarray) -> t
     ageing = _ageing(ages[known], sizes[known])
     sizes /= 1 + ageing * ages
     relative = np.minimum(sizes / (sizes[known].mean() or 1.0), 10) - 1
-    examples = model.scale_inputs(model.scaled(view, sights), estimates), relative / SCALE_UNIT
+    examples = model.scale_inputs(model.scaled(view, lookups), estimates), relative / SCALE_UNIT
     members = train_ensemble(training, examples, SCALE_MEMBERS, 2, output_gain=OUTPUT_GAIN)[1]
     networks = [replace(member.network, covariance=[]) for member in members]  # they learn no more
     return replace(model, scale=Ensemble(networks), ageing=ageing), members

@@ -10,16 +10,8 @@ from gridnn.engine import State
 from gridnn.engine.quality import screening
 from gridnn.engine.quality.screening import ALWAYS_LOGGED, CHECK, FAR_FLAGS, MISSING, TRUSTED, Statistics, first_check
 
-_STATISTICS = (
-    "low",
-    "high",
-    "jump",
-    "day",
-    "period",
-    "night",
-    "repeats",
-    "outage",
-)  # the stored keys, in the fields' order
+# The stored keys, in the order of the fields of `Statistics`.
+_STATISTICS = ("low", "high", "jump", "day", "period", "night", "repeats", "outage")
 
 
 @dataclass

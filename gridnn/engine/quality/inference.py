@@ -75,7 +75,7 @@ def statistics_of(readings: np.ndarray, day: int) -> Statistics:
 
 
 def _without_extreme_days(readings: np.ndarray, day: int) -> np.ndarray:
-    """Readings far beyond the bulk are the series' nature if they come on many days, and else a fault."""
+    """Readings far beyond the bulk belong to the series if they come on many days, and are otherwise a fault."""
     low, high = np.nanquantile(readings, [0.1, 0.9])
     extreme = (readings < low - EXTREME * (high - low)) | (readings > high + EXTREME * (high - low))
     days = len(np.unique(np.flatnonzero(extreme) // day))

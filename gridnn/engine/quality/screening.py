@@ -1,4 +1,4 @@
-"""The screening of each reading. An outlier is flagged, and enough readings like it make it the new normal.
+"""The screening of each reading. An outlier is flagged, and enough readings like it make it a new level.
 
 The further out a reading lies, the more it takes. Meanwhile an imputed value serves as an input, and is never learnt.
 """
@@ -35,7 +35,7 @@ SUDDEN = 2.0  # times the greatest usual change
 FAR, EXTREME = 3.0, 10.0  # ranges beyond the range
 SUDDEN_FLAGS, FAR_FLAGS = 2, 6  # readings
 EXTREME_DAYS = 1.25  # so that one day's file in the wrong unit is flagged whole
-SUSTAINED = 2.5  # breaches or alarms within about a week, from which on they are the series' nature
+SUSTAINED = 2.5  # breaches or alarms within about a week, from which on they count as usual
 BREACH = 0.02  # of the range
 FAINT = 0.1  # of the highest reading
 MEMORY_DAYS = 30  # in which a widened range shrinks most of the way back
@@ -47,7 +47,7 @@ class Statistics(NamedTuple):
     low: float
     high: float
     jump: float
-    day: float  # in steps; at least a few, so that a daily series too takes some readings to change its mind
+    day: float  # in steps; at least a few, so that a daily series too takes several readings to accept a new level
     period: int  # the steps in a day if days resemble each other, or else 0
     night: float  # the reading up to which the series is idle; NaN if it has no nights
     repeats: float  # the longest run of equal readings
@@ -78,15 +78,15 @@ def screen(readings: np.ndarray, unlogged: np.ndarray, statistics: Statistics, s
             continue
         now.repeats = now.repeats + 1 if reading == now.latest else 1
         now.latest = reading
-        patience = _patience(now, reading, statistics)
-        if patience and _recurs(readings, t, now, statistics):
-            patience = 0
-        if now.flags < patience:
+        needed = _flags_needed(now, reading, statistics)
+        if needed and _recurs(readings, t, now, statistics):
+            needed = 0
+        if now.flags < needed:
             now.alarms += now.flags == 0
             now.flags += 1
             now.value, now.verdict = _imputed(checks, t, statistics), FLAGGED
             continue
-        now.value, now.verdict = reading, NEW_LEVEL if patience else TRUSTED
+        now.value, now.verdict = reading, NEW_LEVEL if needed else TRUSTED
         _trust(now, reading, statistics)
         if now.idle >= statistics.outage:
             now.value, now.verdict = _envelope(checks, t, statistics), OUTAGE
@@ -111,7 +111,7 @@ def _is_dark(checks: np.ndarray, t: int, usually: bool, statistics: Statistics) 
 
 
 @inlined
-def _patience(now: Any, reading: float, statistics: Statistics) -> float:
+def _flags_needed(now: Any, reading: float, statistics: Statistics) -> float:
     """How many readings like this one are flagged before they are trusted."""
     span, change = now.high - now.low, abs(reading - now.trusted)
     beyond = max(now.low - reading, reading - now.high) / span
