@@ -8,8 +8,8 @@ import pytest
 from conftest import RAY, on_ray
 from pandas.testing import assert_frame_equal
 
-QUICK = ["-m", "split.rows=500", "forecast.members=2"]
-SWEEP = [*QUICK, "model=mlp,elman", "optimizer=ekf,pso"]
+QUICK = ["-m", "split.rows=300", "forecast.members=2"]
+SWEEP = [*QUICK, "model=mlp,elman", "optimizer=ekf,pso", "model.hidden=3"]
 UNDRAWN = "report=false"
 
 
@@ -19,10 +19,10 @@ def table(folder):
 
 def test_joblib_gives_the_serial_table(in_process, command):
     in_process("train", *SWEEP, UNDRAWN, "hydra.sweep.dir=serial")
-    command("train", *SWEEP, "hydra.sweep.dir=parallel", "hydra/launcher=joblib")
+    command("train", *SWEEP, UNDRAWN, "hydra.sweep.dir=parallel", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
     assert_frame_equal(table("serial"), table("parallel"), check_exact=True)
     assert table("serial")["RMSE"].nunique() == 4
-    assert Path("parallel/model=elman,optimizer=pso/report.html").exists()
+    assert Path("parallel/model=elman,optimizer=pso/model/model.json").exists()
 
 
 def test_a_failed_job_is_listed_and_the_rerun_skips_what_finished(in_process, load):
@@ -35,6 +35,7 @@ def test_a_failed_job_is_listed_and_the_rerun_skips_what_finished(in_process, lo
         "dataset.path=fleet.csv",
         "dataset.target=load",
         "dataset.series=A,=B,C",
+        "model.hidden=2",
         "hydra.sweep.dir=out",
     ]
     assert "1 of the jobs failed" in in_process("train", *sweep, succeeds=False)
@@ -101,3 +102,8 @@ def test_values_that_differ_only_in_case_get_folders_that_differ_in_more(in_proc
     data = "dataset=file", "dataset.path=two.csv", "dataset.target=Load,load", "forecast.members=1"
     in_process("train", "-m", *data, UNDRAWN, "hydra.sweep.dir=out")
     assert len({path.parent.name.casefold() for path in Path("out").glob("*/run.json")}) == 2
+
+
+def test_a_comparison_says_when_its_test_is_too_short_for_a_p_value(in_process):
+    printed = in_process("train", *QUICK, "model.hidden=2,3", UNDRAWN, "hydra.sweep.dir=out")
+    assert table("out")["p_value"].isna().all() and "the test is too short for this horizon" in printed

@@ -101,7 +101,7 @@ def _write_joined(path: Path, tables: dict[str, str], content: str) -> None:
 
 def _as_table(text: str, names: list[str], bodies: tuple[str, ...]) -> pd.DataFrame:
     """The names lose the quote that keeps a spreadsheet from running them, and times with a zone become UTC."""
-    table = pd.read_csv(io.StringIO(text), float_precision="round_trip")
+    table = pd.read_csv(io.StringIO(text))
     counts = [body.count("\n") // (name.count("\n") + 1) for name, body in zip(names, bodies, strict=False)]
     table["series"] = pd.Index(names, dtype=str).repeat(counts)
     for name in ("origin", "time"):

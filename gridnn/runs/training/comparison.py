@@ -12,7 +12,7 @@ from gridnn.reports import plots
 from gridnn.reports.pages import Panel, write_page
 from gridnn.reports.tables import as_text, figure, write_with_text
 from gridnn.runs.record import NAME, Record
-from gridnn.runs.training.verdicts import Arm, contests, identical
+from gridnn.runs.training.verdicts import Arm, identical, rankings
 
 COLUMNS = {
     "validation RMSE": "validation.rmse",
@@ -94,14 +94,14 @@ def _columns(records: list[Record], metrics: list[dict[str, Any]]) -> dict[str, 
 
 def _tests(arms: list[Arm]) -> tuple[dict[str, dict[Path, float]], list[str]]:
     """The columns of p-values, and what they say."""
-    held = {title: contests(arms, loss) for title, loss in P_VALUES.items()}
+    held = {title: rankings(arms, loss) for title, loss in P_VALUES.items()}
     columns = {
-        title: {arm.folder: p_value for contest in each for arm, p_value in contest.p_values.items()}
+        title: {arm.folder: p_value for ranking in each for arm, p_value in ranking.p_values.items()}
         for title, each in held.items()
-        if each or title == "p_value"
+        if any(ranking.p_values for ranking in each) or title == "p_value"
     }
-    verdicts = [contest.verdict for contest in held["p_value"]]
-    verdicts += [f"By the pinball loss: {contest.verdict}" for contest in held["pinball p_value"]]
+    verdicts = [ranking.verdict for ranking in held["p_value"]]
+    verdicts += [f"By the pinball loss: {ranking.verdict}" for ranking in held["pinball p_value"]]
     return columns, [TEST, *verdicts] if verdicts else []
 
 

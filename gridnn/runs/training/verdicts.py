@@ -52,15 +52,18 @@ class Arm:
 
 
 @dataclass
-class Contest:
+class Ranking:
     """The arms that were tested on the same rows, each beside the one with the least loss."""
 
     best: Arm
     p_values: dict[Arm, float]  # of the others, adjusted for their number
+    untested: list[Arm]  # the others for which the test is too short
 
     @property
     def verdict(self) -> str:
         kinds: dict[str, list[str]] = {}
+        for arm in self.untested:
+            kinds.setdefault("Without a p-value, since the test is too short for this horizon", []).append(arm.name)
         for arm, p_value in self.p_values.items():
             kind = "Worse by more than chance" if p_value < LEVEL else "Not shown to be worse"
             if p_value < LEVEL and arm.within_the_scatter_of(self.best):
@@ -69,20 +72,21 @@ class Contest:
         return " ".join([f"The best is {self.best.name}.", *(f"{kind}: {'; '.join(kinds[kind])}." for kind in kinds)])
 
 
-def contests(arms: list[Arm], loss: str) -> list[Contest]:
+def rankings(arms: list[Arm], loss: str) -> list[Ranking]:
     """`loss` is "squared" or "pinball"."""
     ranked, found = sorted((arm for arm in arms if loss in arm.losses), key=lambda arm: arm.losses[loss].mean()), []
     while ranked:
         best = ranked.pop(0)
         alike = (arm for arm in ranked if loss == "squared" or arm.levels == best.levels)
-        rivals = {arm: origins for arm in alike if len(origins := arm.common_origins(best))}
-        ranked, tested = [arm for arm in ranked if arm not in rivals], {}
-        for arm, origins in rivals.items():
+        others = {arm: origins for arm in alike if len(origins := arm.common_origins(best))}
+        ranked, tested = [arm for arm in ranked if arm not in others], {}
+        for arm, origins in others.items():
             own, least = arm.losses.loc[origins], best.losses.loc[origins]
             if (p_value := diebold_mariano((own[loss] - least[loss]).to_numpy(), overlap(own))) is not None:
                 tested[arm] = p_value
-        if tested:
-            found.append(Contest(best, dict(zip(tested, holm(list(tested.values())), strict=True))))
+        if others:
+            p_values = dict(zip(tested, holm(list(tested.values())), strict=True))
+            found.append(Ranking(best, p_values, [arm for arm in others if arm not in tested]))
     return found
 
 
@@ -115,7 +119,7 @@ def _reason(arms: list[Arm]) -> str:
 
 def _read(path: Path) -> pd.DataFrame:
     try:
-        table = pd.read_csv(path, float_precision="round_trip")
+        table = pd.read_csv(path)
         return table.assign(**{name: pd.to_datetime(table[name], utc=True) for name in ("origin", "time")})
     except (KeyError, OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read. Remove that folder, and run the job again.") from error
