@@ -155,6 +155,7 @@ def test_parquet_past_the_limit_is_refused_by_its_metadata(tmp_path, monkeypatch
     [
         ("Zeit;Saldo", "1.204,50-", "Saldo", -1204.5),
         ("Interval;one hour\nTime;Barn", "2 kW", "Barn", 2),
+        (";Output\n;Sensor\ndd.mm.yyyy hh:mm;[W]", "7", "Output", 7),
         (";Plant;Plant\n;Yield;Spare\nyyyy-mm-dd hh:mm;[Wh];[W]", "3.5;", "Yield", 3.5),
     ],
 )

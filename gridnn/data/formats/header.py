@@ -88,8 +88,10 @@ def guess_header(lines: list[str], delimiter: str, kinds: list[str]) -> int:
             "delimiter and the decimal mark, export the file again. If it names the first columns, give "
             f"header={nearest}; if it is no header, header=0."
         )
-    # Of equals the first is taken, since units follow names; but facts about a file come in pairs, above two names.
-    return max(sorted(scores, reverse=used == 2), key=scores.__getitem__, default=0)
+    best = sorted(number for number, score in scores.items() if score == max(scores.values())) or [0]
+    # Of equals the first is taken, since units follow names. But above two names, a full pair is a fact about the file.
+    is_pair = used == 2 and len(best) > 1 and all(names_in(lines[best[0] - 1], delimiter, kinds)[:2])
+    return best[-1] if is_pair else best[0]
 
 
 def names_in(line: str, delimiter: str, kinds: list[str]) -> Row:
