@@ -1,4 +1,7 @@
+import gc
+import logging
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -6,13 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hydra.core.hydra_config import HydraConfig
 from hypothesis import settings
 from scipy.signal import lfilter
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+gc.set_threshold(100_000)  # with torch in memory, the usual frequent collections take a tenth of the time
 
 RAY = "127.0.0.1:6379"
+SMALL = {"members": 2, "model_options": {"hidden": 3}}  # a quick forecaster, for tests that do not judge its accuracy
 
 
 def make_load(days=60, step="1h", seed=0, zone=None):
@@ -55,25 +61,33 @@ def command(tmp_path):
     return run
 
 
-@pytest.fixture
-def in_process(tmp_path, monkeypatch, capsys):
-    """The same without a new interpreter, which saves importing torch again."""
-    import logging
-    import runpy
-
-    monkeypatch.chdir(tmp_path)
+def prepare_for_commands(folder, monkeypatch):
+    monkeypatch.chdir(folder)
     monkeypatch.setenv("HYDRA_FULL_ERROR", "0")
+    monkeypatch.setattr(sys, "argv", [])
+    HydraConfig.instance().cfg = None  # --help leaves it set, with the folder of an earlier test
     root = logging.getLogger()
     monkeypatch.setattr(root, "handlers", [])
     monkeypatch.setattr(root, "level", root.level)
 
+
+def run_here(module, *arguments):
+    """Runs a command without a new interpreter, which saves importing torch again. Returns its message of failure."""
+    sys.argv = [module, *map(str, arguments)]
+    try:
+        runpy.run_module(f"gridnn.{module}", run_name="__main__", alter_sys=True)
+    except SystemExit as stop:
+        return str(stop.code or "")
+    return ""
+
+
+@pytest.fixture
+def in_process(tmp_path, monkeypatch, capsys):
+    """Like `command`, but in this interpreter."""
+    prepare_for_commands(tmp_path, monkeypatch)
+
     def run(module, *arguments, succeeds=True):
-        monkeypatch.setattr(sys, "argv", [module, *map(str, arguments)])
-        failure = ""
-        try:
-            runpy.run_module(f"gridnn.{module}", run_name="__main__", alter_sys=True)
-        except SystemExit as stop:
-            failure = str(stop.code or "")
+        failure = run_here(module, *arguments)
         printed = capsys.readouterr().out
         assert bool(failure) != succeeds, printed + failure
         return printed + failure

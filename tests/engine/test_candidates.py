@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from conftest import make_load
+from conftest import SMALL, make_load
 from pandas.testing import assert_frame_equal
 
 from gridnn import Forecaster, backtest
@@ -24,7 +24,7 @@ OPTIONS = {"recursive": {"strategy": "recursive"}, "two_stage": WEATHER, "recent
 def test_a_candidate_forecasts_from_the_past_alone_and_survives_storing(kind):
     load = make_load(400 if kind == "earlier_years" else 40, "3h")
     fitted = len(load) - 110
-    pipeline = Forecaster("load", 3, members=2, quantiles=[0.5], **OPTIONS.get(kind, {})).fit(load[:fitted]).pipeline
+    pipeline = Forecaster("load", 3, quantiles=[0.5], **SMALL | OPTIONS.get(kind, {})).fit(load[:fitted]).pipeline
 
     def forecasts(candidate, frame):
         series = pipeline.receive(later_feed(pipeline.source, fitted - 1, frame[fitted:], None, True)[1]).series()

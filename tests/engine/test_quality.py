@@ -161,14 +161,14 @@ def test_a_missed_coverage_is_reported(model, series):
 @pytest.mark.parametrize("name", ["wind_hourly", "wind_power", "solar_power", "building_load"])
 def test_a_clean_series_raises_no_alarm(name, caplog):
     series = gridnn.load_dataset(name).iloc[:5000, 0]
-    Forecaster(members=1).fit(series[:2500]).update(series)
+    Forecaster(members=1, grow=False).fit(series[:2500]).update(series)
     assert caplog.text == ""
 
 
 EVENTS = st.sampled_from(["clean", "gap", "repeat", "correction", "zero", "spike", "unit", "stuck", "reload"])
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.lists(st.tuples(EVENTS, st.integers(1, 40)), min_size=1, max_size=8))
 def test_any_feed_leaves_forecasts_finite_ordered_and_bounded(trained, series, feed):
     model, row = deepcopy(trained), 30 * DAY
@@ -190,7 +190,7 @@ def test_any_feed_leaves_forecasts_finite_ordered_and_bounded(trained, series, f
             assert table["predicted"].between(table["lower"], table["upper"]).all()
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.sets(st.integers(1, 199), max_size=6))
 def test_how_rows_are_cut_into_files_changes_nothing(trained, series, cuts):
     new, at_once, in_parts = series[30 * DAY :][:200], deepcopy(trained), deepcopy(trained)

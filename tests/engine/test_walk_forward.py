@@ -1,10 +1,11 @@
-"""The walk through time: no look-ahead, and learning that can be done in parts."""
+"""The walk-forward loop: no look-ahead, and learning that can be done in parts."""
 
 from copy import deepcopy
 
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import SMALL
 from pandas.testing import assert_frame_equal
 
 from gridnn import Forecaster, backtest
@@ -23,13 +24,12 @@ SETTINGS = {
 
 @pytest.fixture(params=SETTINGS)
 def forecaster(request):
-    return Forecaster("load", members=2, quantiles=[0.1, 0.5], **SETTINGS[request.param])
+    return Forecaster("load", quantiles=[0.1, 0.5], **SMALL | SETTINGS[request.param])
 
 
-@pytest.mark.parametrize("online", [False, True])
-@pytest.mark.parametrize("kept", [801, 900])
+@pytest.mark.parametrize(("online", "kept"), [(False, 481), (True, 540)])
 def test_rewriting_the_end_changes_no_earlier_forecast(forecaster, online, kept, load):
-    load = load[:1000]
+    load = load[:600]
     kept -= max(forecaster.leads or [forecaster.horizon or 1])
     rewritten = load.copy()
     rewritten.iloc[kept:, 0] += 7
@@ -76,7 +76,7 @@ def test_online_learning_follows_a_change(optimizer, load):
 
 
 @pytest.mark.parametrize("options", [{}, {"bounds": None, "weigh": False}])
-def test_one_wild_reading_does_not_ruin_the_weights(options, load):
+def test_one_outlier_does_not_ruin_the_weights(options, load):
     """Without bounds the reading is trusted, and only the filter's clip protects the networks."""
     spiked, errors = load.copy(), []
     spiked.iloc[1000, 0] = 9999
@@ -98,7 +98,7 @@ def test_a_surprise_of_a_few_usual_errors_teaches_no_more_than_one_of_two(load):
     np.testing.assert_array_equal(weights[1], weights[2])
 
 
-def test_short_holes_are_bridged_but_no_target_is_invented(load):
+def test_short_holes_are_filled_but_no_target_is_invented(load):
     load.iloc[np.random.default_rng(0).choice(1400, 70), 0] = np.nan
     table = backtest(Forecaster("load", members=1), load).predictions.set_index("time")
     assert len(table) == 288

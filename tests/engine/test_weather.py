@@ -5,7 +5,7 @@ from copy import deepcopy
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import make_load, rmse_of
+from conftest import SMALL, make_load, rmse_of
 from pandas.testing import assert_frame_equal
 from scipy.signal import lfilter
 
@@ -70,7 +70,7 @@ def test_a_drifting_level_is_kept_apart_from_the_weathers_effect():
 
 @pytest.mark.parametrize("frame", [make_load(50), drifting(100)], ids=["steady", "drifting"])
 def test_the_backtest_equals_daily_jobs_that_get_weather_only_to_the_horizons_end(frame):
-    forecaster = Forecaster("load", 5, known_ahead=["temperature"], quantiles=[0.2], members=2)
+    forecaster = Forecaster("load", 5, known_ahead=["temperature"], quantiles=[0.2], **SMALL)
     tested = backtest(forecaster, frame, test=60 / len(frame), online=True).predictions
     forecaster.fit(frame[:-64])
     for origin in (-50, -49, -30, -12):

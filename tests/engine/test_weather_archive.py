@@ -5,7 +5,7 @@ from copy import deepcopy
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import make_load, make_runs, make_sun, rmse_of
+from conftest import SMALL, make_load, make_runs, make_sun, rmse_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
@@ -25,7 +25,7 @@ METHODS = {
 
 
 def forecaster(**options):
-    return Forecaster("load", 4, **{"members": 2, "quantiles": [0.2], "weather_delay": "2h"} | options)
+    return Forecaster("load", 4, **SMALL | {"quantiles": [0.2], "weather_delay": "2h"} | options)
 
 
 def out_by(weather, row):

@@ -49,4 +49,4 @@ def test_a_gap_that_one_bad_seed_explains_is_inconclusive(rmses, words):
         Arm(Path(), "arm", {}, {"repeats": {"runs": [{"test": {"rmse": rmse}} for rmse in each]}})
         for each in ([1.0, 1.1, 0.9], rmses)
     )
-    assert words in Ranking(best, {other: 0.001}).verdict
+    assert words in Ranking(best, {other: 0.001}, []).verdict

@@ -43,7 +43,7 @@ def test_importance_is_large_for_a_cause_and_nil_for_noise(load, with_runs):
 
 
 def test_for_sun_the_skill_is_against_yesterday_and_the_coverage_is_also_given_by_day():
-    sun = make_sun(60)
+    sun = make_sun(60) * np.linspace(1, 4, 24 * 60)  # so that yesterday is a better guide than last week
     result = backtest(Forecaster(leads=[6], members=2), sun)
     table, metrics = result.predictions.set_index("time"), result.metrics
     yesterday = np.sqrt(((sun.shift(24) - table["actual"]) ** 2).mean())

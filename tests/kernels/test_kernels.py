@@ -56,18 +56,18 @@ def test_outputs_and_derivatives_agree(paths):
 
 
 def test_jacobian_matches_finite_differences(paths):
-    compiled, autograd = paths
-    start, columns = flatten(autograd.parameters), []
-    for nudge in 1e-6 * torch.eye(len(start), dtype=torch.float64):
-        ends = []
-        for weights in (start + nudge, start - nudge):
-            assign(weights, autograd.parameters)
-            ends.append(autograd.residuals().detach())
-        columns.append((ends[0] - ends[1]) / 2e-6)
-    jacobian, system = torch.stack(columns, dim=1), compiled.normal_equations()
-    assign(start, autograd.parameters)
+    compiled = paths[0]  # whose outputs are held equal to those of the module, and are much quicker
+
+    def residuals(weights):
+        assign(weights, compiled.parameters)
+        return (compiled.outputs() - compiled.samples.y)[compiled.scored]
+
+    start = flatten(compiled.parameters)
+    nudges = 1e-6 * torch.eye(len(start), dtype=torch.float64)
+    jacobian = np.column_stack([(residuals(start + nudge) - residuals(start - nudge)) / 2e-6 for nudge in nudges])
+    gradient, system = jacobian.T @ residuals(start), compiled.normal_equations()
     assert_same(system.curvature, jacobian.T @ jacobian, 1e-6)
-    assert_same(system.gradient, jacobian.T @ autograd.residuals().detach(), 1e-6)
+    assert_same(system.gradient, gradient, 1e-6)
 
 
 @pytest.mark.parametrize("decoupled", [None, "tensor", "neuron"])

@@ -44,7 +44,7 @@ def test_each_repeat_has_a_curve_with_a_shape_and_its_reported_error_under_anoth
 
 def test_a_sweep_compares_like_with_like_and_shows_what_it_varied_and_the_scatter(in_process):
     swept = "optimizer=ekf,lm", "model.hidden=2,3"
-    printed = in_process("train", "-m", *swept, "split.rows=500", "repeats=3", "hydra.sweep.dir=out")
+    printed = in_process("train", "-m", *swept, "split.rows=500", "dataset.lead=1", "repeats=2", "hydra.sweep.dir=out")
     table = pd.read_csv("out/comparison.csv")
     assert table["networks"].tolist() == [1] * 4
     assert table["weights"][0] == table["weights"][2] < table["weights"][1]

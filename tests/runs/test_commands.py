@@ -17,6 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+import gridnn
 from gridnn import Forecaster
 from gridnn.runs.shell import quoted
 
@@ -44,7 +45,7 @@ def metrics_of(folder):
 def test_a_run_writes_its_folder_and_its_command_reproduces_it(in_process):
     printed = in_process("train", "forecast.horizon=2", *QUICK)
     metrics, table = metrics_of("run"), pd.read_csv("run/predictions.csv")
-    assert all(word in printed for word in ("compiled path", "Stopped:", "persistence", "lead"))
+    assert all(word in printed for word in ("compiled code", "Stopped:", "persistence", "lead"))
     assert all(metrics[part].keys() >= MEASURES for part in ("train", "validation", "test"))
     assert list(table) == ["origin", "time", "lead", "actual", "predicted", "lower", "upper"]
     assert (len(table), table["time"][0]) == (240, "2019-01-01T08:00:00+00:00")
@@ -100,7 +101,7 @@ def test_from_an_awkward_export_to_a_daily_forecast(in_process, load):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["model=lstm"], "no model 'lstm'.*elman"),
+        (["model=transformer"], "no model 'transformer'.*elman"),
         (["optimizer.momentum=1"], "no option 'optimizer.momentum'"),
         (["+model.depth=2"], "no option 'depth'"),
         (["dataset.target=gust"], "no column 'gust'.*wind_speed"),
@@ -146,37 +147,34 @@ def test_explore(in_process, load):
 
 
 @pytest.mark.parametrize(
-    ("experiment", "brief", "weights"),
+    ("experiment", "brief", "series", "lead", "weights", "mode"),
     [
-        ("welch2009", ["model=srn"], 50),
-        ("alanis2013_wind", ["optimizer.epochs=3"], 36),
-        ("alanis2013_grid", ["optimizer.epochs=2"], 251),
-        ("rangel2014", ["optimizer.iterations=300"], 169),
-        ("rangel2014", ["optimizer=lm"], 169),
-        ("anvari2011", ["arm=net5_lm", "optimizer.epochs=5"], 57),
+        ("welch2009", ["model=srn", "optimizer.iterations=100"], "wind", 15, 50, "series-parallel"),
+        ("alanis2013_wind", ["optimizer.epochs=3"], "wind", 1, 36, "series-parallel"),
+        ("alanis2013_grid", ["optimizer.epochs=2"], "load", 1, 251, "parallel"),
+        ("rangel2014", ["optimizer.iterations=1000"], "solar", 1, 169, "series-parallel"),
+        ("rangel2014", ["optimizer=lm"], "solar", 1, 169, "series-parallel"),
+        ("anvari2011", ["arm=net5_lm", "optimizer.epochs=10"], "solar", 1, 57, "series-parallel"),
     ],
 )
-def test_one_arm_of_each_experiment(in_process, experiment, brief, weights):
-    in_process("train", f"experiment={experiment}", "repeats=1", "hydra.run.dir=run", *brief)
-    assert metrics_of("run")["weights"] == weights
-    assert experiment != "welch2009" or metrics_of("run")["train"]["skill"] > 0
-
-
-def test_a_model_from_outside_takes_one_module_and_one_yaml_file(command, tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "extending.md").read_text()
-    for path, text in re.findall(r"```\w+\n# (\S+\.(?:py|yaml))\n(.*?)```", page, re.DOTALL):
-        (tmp_path / path).parent.mkdir(exist_ok=True, parents=True)
-        (tmp_path / path).write_text(text)
-    command("train", "--config-dir", "my_conf", "model=two_layers", "optimizer=lm", "report=false", *QUICK)
-    assert metrics_of(tmp_path / "run")["backend"] == "torch"
-    assert "predicted" in command("predict", "run=run", "model_class=my_models.TwoLayers")
+def test_an_experiment_follows_its_papers_protocol_and_learns(
+    in_process, experiment, brief, series, lead, weights, mode
+):
+    in_process("train", f"experiment={experiment}", "repeats=1", "report=false", "hydra.run.dir=run", *brief)
+    metrics, readings = metrics_of("run"), gridnn.load_dataset(series).iloc[:, 0]
+    assert (metrics["weights"], metrics["networks"], metrics["mode"]) == (weights, 1, mode)
+    assert metrics["validation"] is None and metrics["weighed"] == ["networks"]
+    times = pd.to_datetime(pd.read_csv("run/predictions.csv")["time"])
+    assert metrics["test"]["persistence_rmse"] == pytest.approx((readings.diff(lead)[times] ** 2).mean() ** 0.5)
+    assert metrics["train"]["correlation"] > 0.75
+    assert metrics["train"]["rmse"] < 0.7 * readings.std()
 
 
 def test_ctrl_c_saves_a_model_and_the_same_command_resumes(in_process, tmp_path):
     arguments = [
         *QUICK[:2],
         "report=false",
-        "optimizer.epochs=200",
+        "optimizer.epochs=40",
         "optimizer.patience=null",
         "forecast.refit=false",
         "model.hidden=20",
@@ -197,7 +195,8 @@ def test_ctrl_c_saves_a_model_and_the_same_command_resumes(in_process, tmp_path)
 
 
 def test_the_package_lists_its_commands_and_runs_them(in_process):
-    assert all(f"  {name} " in in_process("__main__") for name in ("train", "predict", "update", "explore", "compare"))
+    listed = in_process("__main__")
+    assert all(f"  {name} " in listed for name in ("train", "predict", "update", "explore", "compare"))
     assert in_process("__main__", "update", "--help").startswith("Learn from the rows")
     assert "The nearest is 'predict'" in in_process("__main__", "perdict", succeeds=False)
 

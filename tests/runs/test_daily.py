@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import make_load
+from conftest import SMALL, make_load
 
 import gridnn
 from gridnn import Forecaster
@@ -147,7 +147,7 @@ def test_each_series_of_a_fleet_gets_its_own_weather_and_country(in_process):
 @pytest.fixture
 def stored(in_process):
     load = make_load(30, "30min", zone="Europe/Berlin")["load"].rename("load_kw")
-    Forecaster(horizon="24h", members=2, quantiles=[0.1, 0.9]).fit(load[:-48]).save("model")
+    Forecaster(horizon="24h", quantiles=[0.1, 0.9], **SMALL).fit(load[:-48]).save("model")
     load[-48:].to_csv("today.csv")
     return load
 

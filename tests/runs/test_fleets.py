@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import RAY, make_load, on_ray, run_module
+from conftest import RAY, make_load, on_ray, prepare_for_commands, run_here
 
 from gridnn import Forecaster
 
@@ -30,8 +30,9 @@ def trained(tmp_path_factory):
     folder, wide = tmp_path_factory.mktemp("fleet"), feeders(IDS)
     long(wide[:-24]).to_csv(folder / "past.csv")
     long(wide[-24:]).to_csv(folder / "today.csv")
-    done = run_module("train", *TRAIN, "dataset.series=*", "dataset.target=kW", "hydra.sweep.dir=fleet", cwd=folder)
-    assert done.returncode == 0, done.stdout + done.stderr
+    with pytest.MonkeyPatch.context() as patch:
+        prepare_for_commands(folder, patch)
+        assert not run_here("train", *TRAIN, "dataset.series=*", "dataset.target=kW", "hydra.sweep.dir=fleet")
     return folder
 
 

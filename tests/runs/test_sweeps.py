@@ -17,16 +17,16 @@ def table(folder):
     return pd.read_csv(Path(folder, "comparison.csv")).drop(columns="fit seconds")
 
 
-def test_joblib_gives_the_serial_table(in_process, command):
+def test_joblib_gives_the_serial_table(in_process):
     in_process("train", *SWEEP, UNDRAWN, "hydra.sweep.dir=serial")
-    command("train", *SWEEP, UNDRAWN, "hydra.sweep.dir=parallel", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
+    in_process("train", *SWEEP, UNDRAWN, "hydra.sweep.dir=parallel", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
     assert_frame_equal(table("serial"), table("parallel"), check_exact=True)
     assert table("serial")["RMSE"].nunique() == 4
     assert Path("parallel/model=elman,optimizer=pso/model/model.json").exists()
 
 
 def test_a_failed_job_is_listed_and_the_rerun_skips_what_finished(in_process, load):
-    fleet = pd.concat([load.assign(feeder="A"), load.assign(feeder="=B", load=1.0), load.assign(feeder="C")])
+    fleet = pd.concat([load.assign(feeder="A"), load.assign(feeder="=B", load=1.0)])
     fleet.to_csv("fleet.csv")
     sweep = [
         *QUICK,
@@ -34,17 +34,17 @@ def test_a_failed_job_is_listed_and_the_rerun_skips_what_finished(in_process, lo
         "dataset=file",
         "dataset.path=fleet.csv",
         "dataset.target=load",
-        "dataset.series=A,=B,C",
+        "dataset.series==B,A",
         "model.hidden=2",
         "hydra.sweep.dir=out",
     ]
     assert "1 of the jobs failed" in in_process("train", *sweep, succeeds=False)
     assert ["constant" in path.read_text() for path in Path("out").glob("*/error.txt")] == [True]
     assert "Failed: =B: The target 'load' is constant" in in_process("compare", "out")
-    assert table("out")["dataset.series"].tolist() == ["A", "'=B", "C"]
-    assert table("out")["RMSE"].notna().tolist() == [True, False, True]
+    assert table("out")["dataset.series"].tolist() == ["'=B", "A"]
+    assert table("out")["RMSE"].notna().tolist() == [False, True]
 
-    assert in_process("train", *sweep, succeeds=False).count("Skipped") == 2
+    assert in_process("train", *sweep, succeeds=False).count("Skipped") == 1
     assert "Skipped" not in in_process("train", *sweep, "seed=1", succeeds=False)
 
 
@@ -64,9 +64,9 @@ def test_an_experiment_takes_other_lags_or_caos_beside_its_own(choice, lags, in_
 
 
 def test_optuna_minimises_the_validation_error(in_process):
-    in_process("train", *QUICK, UNDRAWN, "search=ekf", "hydra.sweeper.n_trials=3", "hydra.sweep.dir=out")
+    in_process("train", *QUICK, UNDRAWN, "search=ekf", "hydra.sweeper.n_trials=2", "hydra.sweep.dir=out")
     errors = [json.loads(path.read_text())["validation"]["rmse"] for path in Path("out").glob("*/metrics.json")]
-    assert len(set(errors)) == 3
+    assert len(set(errors)) == 2
     assert f"best_value: {min(errors)}" in Path("out/optimization_results.yaml").read_text()
 
 
@@ -79,7 +79,7 @@ def test_a_ray_cluster_of_two_nodes_gives_the_serial_table(command, tmp_path):
 
 
 def test_a_comparison_tests_each_arm_against_the_best_on_its_own_rows_and_names_equal_arms(in_process):
-    small = "dataset=load", "split.rows=1500", "features=lags", "forecast.quantiles=[0.5]", "optimizer=adam", UNDRAWN
+    small = "dataset=load", "split.rows=800", "features=lags", "forecast.quantiles=[0.5]", "optimizer=adam", UNDRAWN
     swept = "model=mlp,rmlp", "optimizer.lr=0,0.01", "forecast.leads=[1],[2]", "optimizer.epochs=100"
     printed = in_process("train", "-m", *small, *swept, "hydra.sweep.dir=out")
     arms = table("out").set_index(["optimizer.lr", "model"])

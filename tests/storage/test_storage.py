@@ -51,7 +51,7 @@ def test_a_day_ahead_model_is_small_and_saves_where_a_folder_cannot_be_flushed(l
 def test_a_stored_model_stops_growing(tmp_path):
     load, sizes = make_load(300, "3h"), []
     model = Forecaster("load", 3, members=2, grow=False).fit(load[:400])
-    for stop in (1600, 2400):
+    for stop in (2000, 2400):
         model.update(load[:stop])
         model.save(tmp_path)
         sizes.append(sum(map(len, contents(tmp_path).values())))

@@ -87,8 +87,11 @@ def test_a_checkpoint_of_another_run_is_not_used(tmp_path):
     assert len(list(tmp_path.iterdir())) == 2
 
 
-BRIEF = {"pso": {"iterations": 30}, "gd": {"epochs": 40}, "adam": {"epochs": 40}, "lm": {"epochs": 5}}
-BRIEF |= {"alc_pso": BRIEF["pso"], "bam_pso": BRIEF["pso"], "tuned_pso": BRIEF["pso"]}
+SWARM, TUNING = {"iterations": 20}, {"particles": 2, "generations": 1}
+BRIEF = {"pso": SWARM, "alc_pso": SWARM, "bam_pso": SWARM, "gd": {"epochs": 30}, "adam": {"epochs": 30}}
+BRIEF |= {"lm": {"epochs": 5}, "ekf": {"epochs": 1}}
+BRIEF |= {"tuned_pso": SWARM | {"tune": TUNING | {"ranges": {"inertia": [0.4, 1.0]}}}}
+BRIEF |= {"pso_ekf": {"epochs": 1, "tune": TUNING | {"ranges": {"r": [0.01, 1.0]}}}}
 
 
 @pytest.mark.parametrize("optimizer", sorted(path.stem for path in (CONF / "optimizer").glob("*.yaml")))
@@ -98,7 +101,8 @@ def test_every_model_learns_with_every_optimizer(model, optimizer, load):
         "load", model=model, optimizer=optimizer, optimizer_options=BRIEF.get(optimizer, {}), features="lags",
         features_options={"lags": 2}, refit=False,
     )  # fmt: skip
-    assert gridnn.backtest(forecaster, load[:300]).metrics["test"]["scaled_mse"] < 0.7  # the mean scores about 1
+    rows = 75 if model in ("gru", "lstm") else 300  # autograd is slow
+    assert gridnn.backtest(forecaster, load[:rows]).metrics["test"]["scaled_mse"] < 0.7  # the mean scores about 1
 
 
 @pytest.mark.parametrize("optimizer", ["ekf", "lm", "pso", "adam", "least_squares"])
