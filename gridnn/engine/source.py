@@ -70,7 +70,9 @@ class Clock:
         return on_the_wall(times, self.start.tz) if self.wall else times.tz_localize("UTC").tz_convert(self.start.tz)
 
     def time(self, row: int) -> pd.Timestamp:
-        return self.times(row, row + 1)[0]
+        if self.wall:
+            return self.times(row, row + 1)[0]
+        return (self.start + row * self.step).as_unit("us")
 
     def rows(self, times: pd.DatetimeIndex) -> np.ndarray:
         """With a fraction where a time lies between two rows."""

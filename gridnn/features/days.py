@@ -48,12 +48,11 @@ class Days:
 
     def distances(self, days: np.ndarray, lags: np.ndarray) -> np.ndarray:
         """The mean absolute difference between these days and those `lags` before them. NaN if that is not known."""
-        first, nearest = max(int(days.min()), 0), int(lags.min())
-        later = np.arange(first, max(int(days.max()), first) + 1)[:, None]
-        earlier = np.maximum(later - np.arange(nearest, lags.max() + 1), -1)
+        later, nearest = np.unique(np.maximum(days, 0)), int(lags.min())
+        earlier = np.maximum(later[:, None] - np.arange(nearest, lags.max() + 1), -1)
         values = self.values[:, :: max(self.values.shape[1] // 24, 1)]
-        table = mean_of_known(np.abs(values[later] - values[earlier]).transpose(2, 0, 1))
-        return np.where(days >= 0, table[np.maximum(days - first, 0), lags - nearest], np.nan)
+        table = mean_of_known(np.abs(values[later, None] - values[earlier]).transpose(2, 0, 1))
+        return np.where(days >= 0, table[later.searchsorted(days), lags - nearest], np.nan)
 
 
 def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
