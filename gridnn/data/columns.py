@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 
 from gridnn.errors import InputError, nearest
@@ -11,6 +11,15 @@ from gridnn.errors import InputError, nearest
 def plain(name: object) -> str:
     """A name without its case, accents, spacing and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", str(name)).casefold())
+
+
+def spellings(name: str) -> list[str]:
+    """The name, and any other way to encode its accents. Some systems save an accent apart from its letter."""
+    return list(dict.fromkeys([name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)]))
+
+
+def as_spelled_in(name: str, known: Container[str]) -> str:
+    return next((spelling for spelling in spellings(name) if spelling in known), name)
 
 
 def find_column(columns: Iterable[Any], wanted: object, option: str) -> Any:

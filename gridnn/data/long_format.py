@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridnn.data.columns import as_list, find_column
+from gridnn.data.columns import as_list, find_column, spellings
 from gridnn.errors import InputError, nearest
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ def rows_of(table: pd.DataFrame, wall: pd.Series, series: list[Any], columns: An
         varied = [name for name in holders if table[name].nunique() > 1] or holders
         name = varied[0] if len(series) > 1 else min(holders, key=lambda name: _rank(table[name], wall))
         log.info("Kept the rows where %r is %s (option: series_column).", name, label)
-        kept &= (_labels(table[name]) == label).to_numpy()
+        kept &= _labels(table[name]).isin(spellings(label)).to_numpy()
         used.append(name)
     if not kept.any():
         raise InputError(f"No row has all of series={series}. Check them against the columns {used}.")
@@ -99,7 +99,7 @@ def _labels(column: pd.Series) -> pd.Series:
 
 
 def _holders(table: pd.DataFrame, names: list[str], label: str) -> list[str]:
-    return [name for name in names if (_labels(table[name].drop_duplicates()) == label).any()]
+    return [name for name in names if _labels(table[name].drop_duplicates()).isin(spellings(label)).any()]
 
 
 def _repeats(ids: pd.DataFrame, wall: pd.Series) -> int:

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from gridnn.data.columns import plain
 from gridnn.data.formats import find_files, naming, workbook
 from gridnn.data.formats.encodings import as_utf8
 from gridnn.data.formats.files import failing_as, unpacked
+from gridnn.data.parsing.cells import kind_of
 from gridnn.errors import InputError
 
 COLUMNS = ("series", "weather_site", "latitude", "longitude", "country")
@@ -30,14 +33,23 @@ def read_sites(path: str | Path) -> dict[str, dict[str, Any]]:
             )
         for line, row in enumerate(rows[header + 1 :], header + 2):
             site: dict[str, Any] = {name: cell for name, cell in zip(names, row, strict=False) if name and cell}
-            if not any(row) or row == rows[header] or row[0].startswith("#"):
+            if not any(row) or row == rows[header] or row[0].startswith(("#", "```")) or _is_a_total(site):
                 continue
             if "series" not in site or any(row[len(names) :]):
                 raise InputError(f"Line {line} names no series, or has more cells than the header. Mend it.")
-            site |= {name: _degrees(site[name], name, line) for name in site.keys() & {"latitude", "longitude"}}
+            for name in site.keys() & {"latitude", "longitude"}:
+                if kind_of(cell := site.pop(name)) != "missing":
+                    site[name] = _degrees(cell, name, line)
             if sites.setdefault(series := site.pop("series"), site) != site:
                 raise InputError(f"Line {line} lists the series {series!r} a second time. Keep one of its lines.")
+        if not sites:
+            raise InputError("The table of sites lists no series.")
     return sites
+
+
+def _is_a_total(site: dict[str, Any]) -> bool:
+    """A spreadsheet's row of sums has only numbers beside its label."""
+    return plain(site.get("series")) in ("total", "sum") and site.keys() <= {"series", "latitude", "longitude"}
 
 
 def _rows(content: bytes) -> list[list[str]]:
@@ -52,7 +64,8 @@ def _rows(content: bytes) -> list[list[str]]:
 
 
 def _degrees(cell: str, name: str, line: int) -> float:
+    text = unicodedata.normalize("NFKC", cell).replace(",", ".").replace("\N{MINUS SIGN}", "-").removesuffix("°")
     try:
-        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-").removesuffix("°"))
+        return float(re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text))  # as accountants write a negative number
     except ValueError as error:
         raise InputError(f"Line {line} gives the {name} {cell!r}, which is not a number of degrees.") from error

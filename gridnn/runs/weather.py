@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridnn.data.columns import as_spelled_in
 from gridnn.data.sites import read_sites
 from gridnn.data.weather import WeatherFile
 from gridnn.errors import InputError, nearest
@@ -30,14 +31,18 @@ class Weather:
             except InputError as error:
                 raise InputError(f"{error} {_ADVICE}") from error
 
+    def row_of(self, series: str) -> dict[str, Any] | None:
+        """What the table of sites gives for a series, if it lists that."""
+        return self.sites.get(as_spelled_in(series, self.sites))
+
     def site_of(self, series: str, remembered: dict[str, Any]) -> str | None:
         """The site that the table gives, or that training used, or that has the series' name; or the only one."""
         if self.file is None or "series" in self.options:
             return None
-        sites, site = self.file.sites, self.sites.get(series, {}).get("weather_site") or remembered.get("weather_site")
+        sites, site = self.file.sites, (self.row_of(series) or {}).get("weather_site") or remembered.get("weather_site")
         if not sites or (site is None and len(sites) == 1):
             return None
-        if (site := site or series) not in sites:
+        if (site := as_spelled_in(site or series, sites)) not in sites:
             columns = ", ".join(map(repr, next(iter(sites.values()))[1]))
             raise InputError(
                 f"The weather has several series, told apart by {columns}, and none is {site!r}. The nearest are "

@@ -81,3 +81,18 @@ def test_the_table_of_sites_keeps_names_as_they_are_spelt(tmp_path):
         "007": {"weather_site": "NA", "latitude": -22.5, "country": "NA"},
         "b": {},
     }
+
+
+def test_a_spreadsheets_table_of_sites_reads_like_a_clean_one(tmp_path):
+    rows = "series,latitude,longitude", "a,(33.9),18.4", "b,n/a,70.6-", "Total,-33.9,-52.2"
+    (tmp_path / "sites.csv").write_text("\n".join(rows))
+    assert read_sites(tmp_path / "sites.csv") == {
+        "a": {"latitude": -33.9, "longitude": 18.4},
+        "b": {"longitude": -70.6},
+    }
+
+
+def test_a_site_is_found_though_its_accent_was_saved_apart_from_its_letter(tmp_path):
+    both = pd.concat([RUNS.assign(site="Male\N{COMBINING ACUTE ACCENT}"), RUNS.assign(site="Addu", temperature=30.5)])
+    both.to_csv(tmp_path / "weather.csv")
+    assert read_weather(tmp_path / "weather.csv", series="Malé")["temperature"].tolist() == RUNS["temperature"].tolist()
