@@ -94,9 +94,13 @@ class Summary:
 
     @property
     def verdict(self) -> str:
+        sentences = self._about_the_test() if self.metrics["test"] else ["No rows were held out, so there is no test."]
+        if self.metrics["weather_on_trust"]:
+            sentences += ["The weather has no times of issue, so these scores assume that it was known at the time."]
+        return "\n".join(sentences)
+
+    def _about_the_test(self) -> list[str]:
         test, losses = self.metrics["test"], list(map(_spoken, self.metrics["loses_to"]))
-        if test is None:
-            return "No rows were held out, so there is no test."
         best, asked = self.metrics["best_baseline"], self.result.forecaster.coverage
         standing = f"This run loses to these baselines: {', '.join(losses)}." if losses else "It beats every baseline."
         skill = f"Its skill is {percent(best['skill'])} against {self.best_baseline}, the best simple baseline."
@@ -108,9 +112,7 @@ class Summary:
             sentences += [
                 f"The quantiles' pinball loss is {figure(test['pinball'])}, against {baseline} for a baseline."
             ]
-        if self.metrics["weather_on_trust"]:
-            sentences += ["The weather has no times of issue, so these scores assume that it was known at the time."]
-        return "\n".join(sentences)
+        return sentences
 
     @property
     def best_baseline(self) -> str:

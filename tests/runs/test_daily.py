@@ -34,7 +34,8 @@ def test_weather_has_its_own_step_and_zone_and_its_newest_forecast_counts(step, 
     newest = wind.asfreq(step).reset_index().assign(issued="2023-04-30 12:00")
     stale = newest.assign(wind=0.0, issued="2023-04-30 00:00")
     pd.concat([newest, stale])[["issued", "time", "wind"]].to_csv("weather.csv", index=False)
-    in_process("train", *FILE, f"dataset.timezone={zone}", "dataset.weather=weather.csv", "forecast.horizon=12h")
+    options = f"dataset.timezone={zone}", "dataset.weather=weather.csv", "forecast.horizon=12h"
+    assert "known at the time" not in in_process("train", *FILE, *options)
     power[-40:-20].to_csv("today.csv")
     in_process("update", "run=run", "dataset.path=today.csv", "dataset.weather=weather.csv", "forecast_output=out.csv")
     np.testing.assert_allclose(pd.read_csv("out.csv")["predicted"], power[-20:-8], atol=3)
@@ -49,7 +50,8 @@ def test_weather_without_a_zone_is_refused_with_a_remedy_that_works(in_process):
     frame["load"][:-5].to_csv("past.csv")
     frame["temperature"].tz_localize(None).to_csv("weather.csv")
     line = "train", *FILE, "dataset.weather=weather.csv"
-    in_process(*line, *advised(in_process(*line, succeeds=False)))
+    trained = in_process(*line, *advised(in_process(*line, succeeds=False)))
+    assert trained.count("assume that it was known at the time") == 1
     assert "2023-02-15T19:00:00+00:00" in in_process("predict", "run=run", "dataset.weather=weather.csv")
 
 
