@@ -12,20 +12,18 @@ import gridnn
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+COMMAND = re.compile(r"(python -m )?gridnn[ .]")
 
 
 def examples(page):
-    """Python, files named in their first line, and gridnn's commands. Long measurements stand in `text` blocks."""
+    """Python, files named in their first line, and gridnn's commands. A `py` block needs another library."""
     blocks = re.findall(r"```(python|yaml|sh)\n(.*?)```", page.read_text(), re.DOTALL)
-    return [(kind, text) for kind, text in blocks if kind != "sh" or text.startswith("python -m gridnn")]
+    return [(kind, text) for kind, text in blocks if kind != "sh" or COMMAND.match(text)]
 
 
 @pytest.mark.parametrize("name", [name for name, page in PAGES.items() if examples(page)])
-def test_examples_run(name, in_process, load, monkeypatch, tmp_path):
+def test_examples_run(name, in_process, monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(tmp_path)
-    load[:-85].to_csv("export.csv")
-    load[-85:-61].to_csv("today.csv")  # to 10:00
-    load[["temperature"]].add_prefix("forecast ").to_csv("weather.csv")
     for kind, text in examples(PAGES[name]):
         if named := re.match(r"# (\S+\.(?:py|yaml))\n", text):
             Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
@@ -34,14 +32,21 @@ def test_examples_run(name, in_process, load, monkeypatch, tmp_path):
             exec(text, {"__name__": "example"})
         else:
             for line in text.replace("\\\n", " ").splitlines():
-                _, _, module, *arguments = shlex.split(line, comments=True)
-                assert in_process(module.removeprefix("gridnn."), *arguments)
+                words = shlex.split(COMMAND.sub("", line, count=1), comments=True)
+                assert in_process(*words, *["report=false"] * ("-m" in words))  # a report for each job is slow to draw
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("name", PAGES)
 def test_links_lead_somewhere(name):
-    links = re.findall(r"\]\(([^)#]+)[^)]*\)", PAGES[name].read_text())
-    assert [link for link in links if not (PAGES[name].parent / link).exists()] == []
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", PAGES[name].read_text()):
+        target = PAGES[name].parent / path if path else PAGES[name]
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
 def test_every_option_and_choice_is_documented():
