@@ -14,6 +14,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from gridnn.errors import InputError
 from gridnn.runs.options import no_such_option
+from gridnn.runs.process import collect_garbage_rarely
 
 _TEXT_OPTIONS = re.compile(r"dataset\.\w+|run|output|forecast_output|forecast\.issue_time|hydra\.(run|sweep)\.dir")
 _LIST_OPTIONS = re.compile(r"dataset\.(inputs|known_ahead|time|series|series_column|missing|counters)")
@@ -28,6 +29,7 @@ def run_command(main: Callable[[], Any], name: str) -> None:
     sweeping = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(sys.argv))
     sys.argv[1:] = [quoted(argument, sweeping) for argument in sys.argv[1:]]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach us, not Hydra's own report
+    collect_garbage_rarely()
     with telling_mistakes(name):
         main()
 

@@ -2,14 +2,13 @@
 
 import logging
 import os
-import threading
-import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from typing import Self
 
 from gridnn.errors import InputError
+from gridnn.runs.process import start_worker
 from gridnn.runs.serving.series_job import Outcome, SeriesJob, Task
 from gridnn.training.session import available_threads
 
@@ -57,24 +56,13 @@ class Workers:
 
         size = len(tasks) // (self.count * BATCHES_PER_WORKER) + 1
         batches = (delayed(_serve_batch)(job, tasks[start : start + size]) for start in range(0, len(tasks), size))
-        options = {"return_as": "generator_unordered", "initializer": _end_with, "initargs": (os.getpid(),)}
+        options = {"return_as": "generator_unordered", "initializer": start_worker, "initargs": (os.getpid(),)}
         backend = {"backend": "ray"} if self.on_ray else {"backend": "loky", "max_nbytes": None} | options
         return Parallel(max(self.count, 2), batch_size=1, **backend)(batches)  # with one, joblib would not leave here
 
 
 def _serve_batch(job: SeriesJob, tasks: list[Task]) -> list[Outcome]:
     return list(map(job, tasks))
-
-
-def _end_with(parent: int) -> None:
-    """A worker must not go on writing models after its command has been killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
 
 
 def _join(address: str) -> int:
