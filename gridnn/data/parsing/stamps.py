@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from gridnn.data.columns import plain
 from gridnn.data.parsing.cells import STAMP, TIME_OF_DAY
+from gridnn.data.parsing.zones import iana_name
 from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -84,7 +85,7 @@ def _split_zone(times: pd.Series) -> Stamps:
     if times.dt.tz is None:
         return Stamps(times)
     wall = times.dt.tz_localize(None)
-    return Stamps(wall, wall - times.dt.tz_convert(None), zone=getattr(times.dt.tz, "key", None))
+    return Stamps(wall, wall - times.dt.tz_convert(None), zone=iana_name(times.dt.tz))
 
 
 def _pieces(column: pd.Series, pattern: str) -> list[pd.Series]:

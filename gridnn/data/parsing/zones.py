@@ -39,9 +39,14 @@ def zone_with(offset: timedelta, summer: timedelta, begins: pd.Timestamp, ends: 
     return FixedOffset(offset)
 
 
+def iana_name(zone: tzinfo) -> str | None:
+    """Such as Europe/Berlin, whether the zone is zoneinfo's or pytz's. An offset has none."""
+    return getattr(zone, "key", None) or getattr(zone, "zone", None)
+
+
 def name_of_zone(zone: tzinfo) -> str:
     """What `zone_named` turns back into it."""
-    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+    if name := iana_name(zone):
         return name
     if (offset := zone.utcoffset(None)) is None:
         raise InputError(f"The zone {zone} has no name to store. Convert the frame to one such as Europe/Berlin.")
