@@ -38,8 +38,8 @@ def write_fleet_page(path: Path, standings: list[Standing]) -> None:
     counts = {state: str(sum(row["health"] == state for row in rows)) for state in ("healthy", "degraded", "failed")}
     note = (
         "Over the last week of updates; health is judged from the third day. "
-        "Skill is the share of the RMSE of persistence, or of the day before if that is better, that is removed."
+        "Skill is how much lower the RMSE is than the better baseline's: the last reading or the day before."
     )
     write_page(
-        path, f"Fleet {path.parent.name}", [f"{len(rows):,} series"], [Panel("The worst first", rows, note)], counts
+        path, path.parent.name, [f"A fleet of {len(rows):,} series"], [Panel("The worst first", rows, note)], counts
     )
