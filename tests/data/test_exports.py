@@ -11,11 +11,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import pytz
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from gridnn import InputError, read_series
+from gridnn.data.parsing.stamps import read_stamps
 
 
 def read(content, **options):
@@ -252,6 +254,12 @@ def test_parquet_keeps_its_zone_its_marks_and_its_decimals():
     assert (str(frame.index.tz), list(frame)) == ("Europe/Oslo", ["a", "b"])
     assert_reads(frame["a"], series[series.index.hour != 3])
     assert_reads(frame["b"], series)
+
+
+def test_a_zone_from_pytz_keeps_its_name():
+    """An older pyarrow gives a Parquet file's zone so."""
+    times = pd.Series(pd.date_range("2024-06-01", periods=3, freq="h", tz=pytz.timezone("Europe/Oslo")))
+    assert read_stamps(times, None, None).zone == "Europe/Oslo"
 
 
 def test_a_workbook_with_a_hidden_sheet_two_header_rows_merged_dates_and_days_from_1904():
