@@ -1,7 +1,9 @@
 """Fleets, through the commands: one job for all, in which no series costs another and a kill costs nothing."""
 
 import json
+import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +13,8 @@ import pytest
 from conftest import RAY, make_load, on_ray, prepare_for_commands, run_here
 
 from gridnn import Forecaster
+from gridnn.runs.serving.series_job import Outcome, Task
+from gridnn.runs.serving.workers import Workers
 
 IDS = ["../x", "a/b", "CON", "Feeder", "feeder", "1.10", "=${it's}, <b>"]
 TRAIN = ["-m", "dataset=file", "dataset.path=past.csv", "forecast.horizon=2", "forecast.members=1", "split.test=0"]
@@ -123,6 +127,16 @@ def test_workers_give_the_serial_result_though_one_is_killed_and_a_series_kills_
     assert ["CON" in name for name in differing] == [True]
     assert pd.read_csv("next.csv").equals(expected[0].query("series != 'CON'").reset_index(drop=True))
     assert pd.read_csv("fared.csv").equals(expected[1])
+
+
+def test_a_series_that_is_alone_when_its_worker_is_killed_is_served_again(tmp_path):
+    def job(task):
+        if not (killed := task.folder / "killed").exists():
+            killed.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return Outcome(task.series)
+
+    assert list(Workers(2).serve(job, [Task("a", tmp_path, None)])) == [Outcome("a")]
 
 
 def test_a_fleet_writes_parquet_and_names_its_stale_and_unchanged_feeds(fleet, in_process):

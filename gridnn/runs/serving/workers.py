@@ -34,7 +34,7 @@ class Workers:
         """The outcomes, in any order."""
         return map(job, tasks) if self.count == 1 and not self.on_ray else self._surviving_kills(job, tasks)
 
-    def _surviving_kills(self, job: SeriesJob, tasks: list[Task]) -> Iterator[Outcome]:
+    def _surviving_kills(self, job: SeriesJob, tasks: list[Task], last_try: bool = False) -> Iterator[Outcome]:
         """Serving a series twice does no harm. So what a killed worker left is served again, in ever smaller halves."""
         left = {task.series: task for task in tasks}
         try:
@@ -43,13 +43,13 @@ class Workers:
                     del left[outcome.series]
                     yield outcome
         except BrokenExecutor:
-            if len(tasks) == 1:
+            if last_try:
                 yield Outcome(tasks[0].series, failure="Its worker process was killed, perhaps for lack of memory.")
                 return
             log.warning("A worker process was killed. The %d unfinished series are served again.", len(left))
             rest, middle = list(left.values()), len(left) // 2
             for half in filter(None, (rest[:middle], rest[middle:])):
-                yield from self._surviving_kills(job, half)
+                yield from self._surviving_kills(job, half, last_try=len(tasks) == 1)
 
     def _in_batches(self, job: SeriesJob, tasks: list[Task]) -> Iterator[list[Outcome]]:
         from joblib import Parallel, delayed  # here, since a small fleet does without
