@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from conftest import RAY, make_load, on_ray, prepare_for_commands, run_here
 
-from gridnn import Forecaster
+from gridnn import Forecaster, InputError
 from gridnn.runs.serving.series_job import Outcome, Task
 from gridnn.runs.serving.workers import Workers
 
@@ -170,6 +170,13 @@ def test_columns_make_a_fleet_that_one_weather_file_serves(in_process):
         truth + [2 * each for each in truth], rel=0.05
     )
     assert [json.loads(path.read_text())["healthy"] for path in Path("fleet").glob("*/model/status.json")] == [True] * 2
+
+
+def test_a_cluster_gets_a_worker_for_each_free_core_and_no_more_than_it_has_cores(monkeypatch):
+    monkeypatch.setattr("gridnn.runs.serving.workers._join", lambda address: (8, 5))
+    assert Workers.of(100, None, RAY).count == 5
+    with pytest.raises(InputError, match=r"needs 9 cores.*has 8"):
+        Workers.of(100, 9, RAY)
 
 
 @pytest.mark.ray

@@ -15,6 +15,7 @@ from gridnn.training.session import available_threads
 log = logging.getLogger(__name__)
 
 SERIES_PER_WORKER = 75  # at the least, since a worker takes as long to start as to serve about that many
+FEWEST_WORKERS = 2  # with one, joblib would not leave this process
 BATCHES_PER_WORKER = 16  # so that all finish at about the same time
 
 
@@ -26,8 +27,11 @@ class Workers:
     @classmethod
     def of(cls, series: int, asked: int | None, cluster: str | None) -> Self:
         if cluster is not None:
-            cores = _join(str(cluster))
-            return cls(min(asked or cores, series), on_ray=True)
+            cores, free = _join(str(cluster))
+            count = min(asked or max(free, 1), series)
+            if (needed := max(count, FEWEST_WORKERS)) > cores:
+                raise InputError(f"The job needs {needed} cores, one for each worker, but the cluster has {cores}.")
+            return cls(count, on_ray=True)
         return cls(min(asked, series) if asked else max(min(available_threads(), series // SERIES_PER_WORKER), 1))
 
     def serve(self, job: SeriesJob, tasks: list[Task]) -> Iterator[Outcome]:
@@ -57,16 +61,18 @@ class Workers:
         size = len(tasks) // (self.count * BATCHES_PER_WORKER) + 1
         batches = (delayed(_serve_batch)(job, tasks[start : start + size]) for start in range(0, len(tasks), size))
         options = {"return_as": "generator_unordered", "initializer": start_worker, "initargs": (os.getpid(),)}
-        backend = {"backend": "ray"} if self.on_ray else {"backend": "loky", "max_nbytes": None} | options
-        return Parallel(max(self.count, 2), batch_size=1, **backend)(batches)  # with one, joblib would not leave here
+        # Ray places workers that reserve no core at random, and often all on one node.
+        on_ray = {"backend": "ray", "ray_remote_args": {"num_cpus": 1}}
+        backend = on_ray if self.on_ray else {"backend": "loky", "max_nbytes": None} | options
+        return Parallel(max(self.count, FEWEST_WORKERS), batch_size=1, **backend)(batches)
 
 
 def _serve_batch(job: SeriesJob, tasks: list[Task]) -> list[Outcome]:
     return list(map(job, tasks))
 
 
-def _join(address: str) -> int:
-    """Connect to a running Ray cluster, and give its number of cores."""
+def _join(address: str) -> tuple[int, int]:
+    """Connect to a running Ray cluster, and give the numbers of its cores and of those that are free."""
     try:
         import ray
         from ray.util.joblib import register_ray
@@ -77,4 +83,4 @@ def _join(address: str) -> int:
     except (ConnectionError, ValueError) as error:
         raise InputError(f"The Ray cluster at {address} cannot be reached: {error}") from error
     register_ray()
-    return int(ray.cluster_resources().get("CPU", 1))
+    return int(ray.cluster_resources().get("CPU", 0)), int(ray.available_resources().get("CPU", 0))
