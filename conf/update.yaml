@@ -13,6 +13,7 @@ max_age: null  # such as 36h: an older last reading is the problem "stale", and 
 workers: null  # processes for a fleet; null takes as many cores as pay off
 cluster: null  # the address of a running Ray cluster that shares a fleet's folder
 model_class: null  # the import path of your own model class, if the run has one
+optimizer_class: null  # and that of your own subclass of the EKF, which then goes on learning
 
 hydra:
   help:

@@ -16,6 +16,7 @@ except ImportError as error:
 
 from gridnn.engine.trainer import trained_network
 from gridnn.forecast.parts import resolve
+from gridnn.optim import Pinball
 from gridnn.training.backends import bind, check_contract
 from gridnn.training.loop import train
 from gridnn.training.modules import new_model
@@ -35,7 +36,7 @@ class NetworkRegressor(RegressorMixin, BaseEstimator):
         model: A name in conf/model, or a class that takes the number of inputs.
         optimizer: A name in conf/optimizer, or a class.
         model_options: The model's arguments, over the defaults that a name brings.
-        optimizer_options: The optimizer's arguments, and `epochs`, `goal`, `shuffle`, `tune` and `quantile`.
+        optimizer_options: The optimizer's arguments, and `epochs`, `goal`, `shuffle`, `tune`, `loss` and `batch`.
         random_state: Sets the initial weights, and whatever the optimizer draws.
 
     Attributes:
@@ -64,9 +65,10 @@ class NetworkRegressor(RegressorMixin, BaseEstimator):
         with session.running():
             module = new_model(model.maker, model.options, x.shape[1], 1, seed, "cpu")
             check_contract(module, x.shape[1])
-            objective = recipe.objective(bind(module, self._samples(x, y)))
-            outcome, optimizer = train(objective, None, tune(objective, None, recipe, seed, session), seed, session)
-            self.network_ = trained_network(objective, optimizer)
+            objective = recipe.objective(bind(module, self._samples(x, y), optimizer=recipe.optimizer))
+            recipe = tune(objective, None, recipe, seed, session)
+            outcome, optimizer = train(objective, None, recipe, seed, session)
+            self.network_ = trained_network(objective, optimizer, recipe)
         if session.interrupted:
             raise KeyboardInterrupt
         self.loss_curve_ = [point["training"] for point in outcome.curve]
@@ -76,10 +78,12 @@ class NetworkRegressor(RegressorMixin, BaseEstimator):
         """One step of the EKF for each row, whatever trained the network. The first rows are taken by `fit`."""
         if not hasattr(self, "network_"):
             return self.fit(X, y)
-        if self._recipe().quantile is not None:
+        if isinstance(self._recipe().objective_loss, Pinball):
             raise ValueError("partial_fit learns the mean, so it cannot go on from a fit to a quantile. Call fit.")
         x, y = self._samples(*validate_data(self, X, y, reset=False, dtype=np.float64, y_numeric=True))
         network, noise = self.network_, self.network_.noise._replace(clip=math.inf)
+        network.weights = np.array(network.weights)  # joblib may have mapped the arrays read-only
+        network.covariance = [np.array(stack) for stack in network.covariance]
         samples, order = (network.backend.expand(x), y), np.arange(len(y))
         network.backend.filter(network.weights, network.covariance, noise, samples, order, None, record=False)
         return self

@@ -10,5 +10,6 @@ radius: 0.1
 vmax: 0.05
 lifespan: 60
 trials: 2
+loss: null
 patience: null
 goal: 0.0

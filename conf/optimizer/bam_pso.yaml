@@ -9,5 +9,6 @@ c2: 1.5
 radius: 0.1
 vmax: 0.05
 lifespan: 3
+loss: null
 patience: null
 goal: 0.0

@@ -7,5 +7,6 @@ clip: null
 blocks: true  # false takes the rows one by one, as a recurrent net always does
 shuffle: true
 epochs: null  # 4, or 2 for a long series or horizon
+loss: null
 patience: 10
 goal: 0.0

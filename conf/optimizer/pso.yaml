@@ -8,5 +8,6 @@ c1: 1.5
 c2: 1.5
 radius: 0.1
 vmax: 0.05
+loss: null
 patience: null
 goal: 0.0

@@ -4,6 +4,7 @@ clip: null
 blocks: false
 shuffle: true
 epochs: 3
+loss: null
 patience: 10
 goal: 0.0
 tune:

@@ -4,6 +4,7 @@ iterations: 100
 final_inertia: 0.4
 radius: 0.1
 vmax: 0.05
+loss: null
 patience: null
 goal: 0.0
 tune:

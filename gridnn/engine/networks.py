@@ -7,7 +7,6 @@ import numpy as np
 
 from gridnn.engine import State
 from gridnn.engine.timeline import Timeline
-from gridnn.kernels.cell import NONE, Cell
 from gridnn.kernels.kalman import Noise
 from gridnn.kernels.network import CompiledNetwork
 from gridnn.kernels.triangles import packed
@@ -103,7 +102,7 @@ def fit_ridge(examples: Examples, rows: np.ndarray, depth: int) -> Network:
     inverse = np.linalg.inv(x.T @ x + PENALTY * np.eye(x.shape[1]))
     weights = inverse @ (x.T @ y)
     mse = max(float(np.mean(np.square(x @ weights - y))), 1e-12)
-    backend = CompiledNetwork(Cell(NONE, 0, 0, inputs.shape[1], 0, True, True, False, 1.0, 0.0, 1), len(weights))
+    backend = CompiledNetwork.linear(inputs.shape[1], bias=True)
     covariance, memories = [packed(mse * inverse[None])], np.empty((2, 0, len(weights) + 1))
     return Network(backend, weights, covariance, online_noise(mse, mse), Timeline.starting(weights, 0, depth), memories)
 

@@ -16,15 +16,17 @@ from gridnn.errors import InputError
 from gridnn.kernels.triangles import packed
 from gridnn.models import network
 from gridnn.optim import EKF
-from gridnn.optim.ekf import MAX_COVARIANCE_ENTRIES
 from gridnn.optim.flat import flatten
-from gridnn.training.backends import backend_of, bind, check_contract, choose_backend
+from gridnn.training.backends import backend_of, bind, check_contract, choose_backend, has_own_filter
 from gridnn.training.loop import Outcome, train
-from gridnn.training.modules import new_model
+from gridnn.training.modules import ModuleNetwork, new_model
 from gridnn.training.objective import Objective, Samples, state_size
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
 from gridnn.training.tuning import tune
+
+LAPLACE_WEIGHTS = 1500  # a larger net starts online learning from a narrow prior for each neuron
+LAPLACE_ROWS = 2000  # at most so many are linearised by autograd
 
 
 class Trained(NamedTuple):
@@ -55,7 +57,9 @@ class Trainer:
 
     def _map(self, function: Callable, items: list, task: Task) -> list:
         model = self._new_model(task.examples[0].shape[1], task.delays, 0)
-        return self.session.map(function, items, choose_backend(model, self.plan.backend) == "numba")
+        return self.session.map(
+            function, items, choose_backend(model, self.plan.backend, self.plan.recipe.optimizer) == "numba"
+        )
 
     def _new_model(self, inputs: int, delays: int, seed: int) -> nn.Module:
         return new_model(self.plan.model, self.plan.model_options, inputs, delays, seed, self.plan.device)
@@ -84,7 +88,7 @@ class Trainer:
         outcome, optimizer = train(
             training, held_out, recipe, task.seed, self.session, None, task.watch, shown if shown.count else None
         )
-        return Trained(task, recipe, outcome, _network(training, optimizer, task))
+        return Trained(task, recipe, outcome, _network(training, optimizer, recipe, task))
 
     def _refit(self, first: Trained) -> Trained:
         if self.session.interrupted:
@@ -93,7 +97,11 @@ class Trainer:
         model = self._model_for(task)
         objective = self._bind(model, task, np.ones_like(task.held_out))
         optimizer = train(objective, None, first.recipe, task.seed, self.session, first.outcome.best_epoch)[1]
-        return first if self.session.interrupted else first._replace(network=_network(objective, optimizer, task))
+        return (
+            first
+            if self.session.interrupted
+            else first._replace(network=_network(objective, optimizer, first.recipe, task))
+        )
 
     def _bind(self, model: nn.Module, task: Task, rows: np.ndarray) -> Objective:
         """The model with the examples marked. One with a memory also runs through the rows in between, unscored."""
@@ -105,35 +113,46 @@ class Trainer:
             samples = Samples(x[span], np.where(rows, y, np.nan)[span])
         else:
             samples = Samples(spaced(x[rows], 2), spaced(y[rows], 2))
-        return self._recipe(task).objective(bind(model, samples, self.plan.backend))
+        return self._recipe(task).objective(bind(model, samples, self.plan.backend, self.plan.recipe.optimizer))
 
     def _recipe(self, task: Task) -> Recipe:
         recipe = replace(self.plan.recipe, epochs=task.epochs) if self.plan.open_epochs else self.plan.recipe
-        return replace(recipe, quantile=task.quantile or recipe.quantile)
+        return replace(recipe, quantile=task.quantile, loss=None) if task.quantile else recipe
 
 
-def _network(objective: Objective, optimizer: torch.optim.Optimizer, task: Task) -> Network:
-    return trained_network(objective, optimizer, task.delays, task.depth, task.sequential)
+def _network(objective: Objective, optimizer: torch.optim.Optimizer, recipe: Recipe, task: Task) -> Network:
+    return trained_network(objective, optimizer, recipe, task.delays, task.depth, task.sequential)
 
 
 def trained_network(
-    objective: Objective, optimizer: torch.optim.Optimizer, delays: int = 1, depth: int = 1, sequential: bool = True
+    objective: Objective,
+    optimizer: torch.optim.Optimizer,
+    recipe: Recipe,
+    delays: int = 1,
+    depth: int = 1,
+    sequential: bool = True,
 ) -> Network:
     """The trained model, ready to go on learning. Unless an EKF trained it, P is the Laplace approximation's."""
     weights, mse = flatten(objective.parameters).cpu().numpy().copy(), max(objective.mse(), 1e-12)
     ekf = optimizer if isinstance(optimizer, EKF) else _laplace(objective, len(weights), mse)
     covariance = [packed(stack.cpu().numpy()) for stack in ekf.covariance_blocks]
     backend = backend_of(objective.model, objective.samples.x.shape[1], delays, objective.backend)
+    if has_own_filter(recipe.optimizer) and isinstance(backend, ModuleNetwork):
+        backend.own_filter = recipe.new_optimizer
     noise, memories = online_noise(float(ekf.settings["r"]), mse), np.stack([objective.fresh_memory()] * 2)
     timeline = Timeline.starting(weights, 0, depth)
     return Network(backend, weights, covariance, noise, timeline, memories, sequential)
 
 
 def _laplace(objective: Objective, size: int, mse: float) -> EKF:
-    if size**2 > MAX_COVARIANCE_ENTRIES:
+    if size > LAPLACE_WEIGHTS:
         return EKF(objective.parameters, p0=1e-4, r=mse, decoupled="neuron")
-    ekf = EKF(objective.parameters, r=mse)
-    values, vectors = torch.linalg.eigh(objective.normal_equations().curvature)
+    sample = objective
+    if objective.backend == "torch" and objective.count > LAPLACE_ROWS and not state_size(objective.model):
+        sample = objective.take(torch.linspace(0, objective.count - 1, LAPLACE_ROWS).long())
+    curvature = sample.normal_equations(objective.parameters).curvature * (objective.count / sample.count)
+    values, vectors = torch.linalg.eigh(curvature)
     covariance = (vectors / (values.clamp(min=0) / mse + 1)) @ vectors.T
+    ekf = EKF(objective.parameters, r=mse)
     ekf.covariance = (covariance + covariance.T) / 2
     return ekf

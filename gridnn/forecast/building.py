@@ -16,12 +16,13 @@ from gridnn.engine.source import Source
 from gridnn.engine.weather_archive import Feed
 from gridnn.errors import build
 from gridnn.forecast.horizons import horizon_on
+from gridnn.forecast.parts import Named
 from gridnn.forecast.settings import Settings
 from gridnn.kernels.network import CompiledNetwork
 from gridnn.models import MLP
 from gridnn.optim import EKF
 from gridnn.optim.flat import assign
-from gridnn.training.backends import backend_of
+from gridnn.training.backends import backend_of, has_own_filter
 from gridnn.training.modules import ModuleNetwork, new_model
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Point, Session
@@ -53,7 +54,12 @@ def stored_module(settings: Settings, inputs: int, delays: int, arrays: dict[str
     model = settings.part("model")
     network = ModuleNetwork(new_model(model.maker, model.options, inputs, delays, 0, settings.device), inputs, delays)
     network.arrays = arrays
-    return backend_of(network.module, inputs, delays, settings.backend)
+    optimizer = settings.part("optimizer")
+    if has_own_filter(optimizer.choice):
+        network.own_filter = Recipe.of(optimizer.maker, optimizer.options).new_optimizer
+    if Named(optimizer.path).built_in:
+        return backend_of(network.module, inputs, delays, settings.backend)
+    return network
 
 
 def module_of(settings: Settings, trained: Labelled) -> nn.Module:

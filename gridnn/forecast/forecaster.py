@@ -22,6 +22,7 @@ from gridnn.errors import InputError, require_count
 from gridnn.forecast import frames
 from gridnn.forecast.parts import Named, stored_choice
 from gridnn.forecast.settings import GROUPS, Settings
+from gridnn.kernels.network import CompiledNetwork
 from gridnn.training.session import Session
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class Forecaster(Settings):
         model: A name in conf/model, or a class that takes the number of inputs.
         model_options: Its arguments, over the defaults that a name brings.
         optimizer: A name in conf/optimizer, or a class.
-        optimizer_options: Its arguments, and `epochs`, `patience`, `goal`, `shuffle`, `tune` and `quantile`.
+        optimizer_options: Its arguments, and `epochs`, `patience`, `goal`, `shuffle`, `tune`, `loss` and `batch`.
         features: A name in conf/features, or one of the classes in `gridnn.features`.
         features_options: Its arguments.
         members: Networks whose forecasts are averaged. None is 4 or 8 for the default method, and otherwise 1.
@@ -138,6 +139,7 @@ class Forecaster(Settings):
         Returns the forecasts for those rows, as they were issued: the columns of `predict`, with actual
         and persistence. If it fails or is interrupted, nothing is learnt.
         """
+        self._warn_of_a_missing_optimizer()
         session = Session(self.threads)
         with session.running():
             pipeline, forecasts = updating.update(
@@ -168,8 +170,17 @@ class Forecaster(Settings):
         )
 
     @classmethod
-    def load(cls, folder: str | Path, *, model_class: Callable[..., Any] | None = None) -> Self:
-        """Open a stored model, or a run's. Loading imports nothing, so a `model_class` of yours is given again."""
+    def load(
+        cls,
+        folder: str | Path,
+        *,
+        model_class: Callable[..., Any] | None = None,
+        optimizer_class: Callable[..., Any] | None = None,
+    ) -> Self:
+        """Open a stored model, or a run's. Loading imports nothing, so a `model_class` of yours is given again.
+
+        So is an `optimizer_class` that is your own EKF, unless its module is already imported.
+        """
         folder = storage.locate(Path(folder))
         stored = storage.StoredModel.read(folder)
         chosen: dict[str, Any] = {group: stored_choice(stored.settings[group]) for group in GROUPS}
@@ -180,6 +191,7 @@ class Forecaster(Settings):
                     f"Name it again: model_class={path}."
                 )
             chosen["model"] = model_class
+        chosen["optimizer"] = optimizer_class or chosen["optimizer"]
         self = cls(**stored.settings | chosen)
         try:
             if (readings := stored.readings_to_refit) is not None:
@@ -192,6 +204,17 @@ class Forecaster(Settings):
             raise InputError(f"The model in {folder} does not fit {self.part('model').path}: {error}") from error
         self.reading, self._stored = stored.reading, {folder: stored.checksum}
         return self
+
+    def _warn_of_a_missing_optimizer(self) -> None:
+        choice = self.part("optimizer").choice
+        by_torch = not isinstance(self.pipeline.networks[0].backend, CompiledNetwork)
+        if by_torch and isinstance(choice, Named) and not choice.built_in:
+            log.warning(
+                "The model was trained by %s, which is not loaded, so the plain EKF learns in its place. "
+                "If it is an EKF of your own, name it again: optimizer_class=%s.",
+                choice.path,
+                choice.path,
+            )
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """The target's name and unit go with its forecasts, for a chart's axis."""

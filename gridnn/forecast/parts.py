@@ -67,13 +67,22 @@ def resolve(group: str, choice: str | Callable[..., Any], options: dict[str, Any
         raise InputError(f"{group} must be a name or a class, not an instance. Give its arguments as {group}_options.")
     require_choice(group, choice, sorted(path.stem for path in (CONF / group).glob("*.yaml")))
     defaults = dict(_defaults(group, choice))
+    if defaults["_target_"] is None:
+        raise InputError(f"{choice} is for the command line. Give your class itself as {group}.")
     return Part(Named(defaults.pop("_target_")), defaults | options)
 
 
 def stored_choice(path: str) -> Callable[..., Any]:
-    """The class itself if it is built in and its package is already imported, and else its name."""
-    named = Named(path)
-    return named.resolved() if named.built_in and path.rpartition(".")[0] in sys.modules else named
+    """The class itself if its package is already imported, and else its name.
+
+    Of a user's own classes only an EKF is looked up, since it goes on learning online.
+    """
+    named, (package, _, name) = Named(path), path.rpartition(".")
+    if named.built_in:
+        return named.resolved() if package in sys.modules else named
+    found = vars(sys.modules[package]).get(name) if package in sys.modules else None
+    filters = getattr(sys.modules.get("gridnn.optim"), "EKF", ())
+    return found if isinstance(found, type) and issubclass(found, filters) else named
 
 
 @cache

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gridnn.kernels.cell import Cell, Scratch, scratch_for
+from gridnn.kernels.cell import NONE, Cell, Scratch, scratch_for
 from gridnn.kernels.kalman import Noise, run_filter
 from gridnn.kernels.lanes import aligned, padded
 from gridnn.kernels.sequences import PANEL, forward, linearise_rows, sum_products
@@ -25,6 +25,11 @@ class CompiledNetwork:
     cell: Cell
     size: int  # the number of weights
     order: int = 0  # for a HONN, the order of the products of its inputs
+
+    @classmethod
+    def linear(cls, inputs: int, bias: bool) -> Self:
+        """A network without hidden units."""
+        return cls(Cell(NONE, 0, 0, inputs, 0, True, bias, False, 1.0, 0.0, 1), inputs + bias)
 
     def state_dict(self) -> dict[str, Any]:
         return dict(zip(_CELL_KEYS, self.cell, strict=True)) | {"size": self.size, "order": self.order}
@@ -80,15 +85,21 @@ class CompiledNetwork:
         lower = sums[:side, :side]
         return np.where(np.tri(side, dtype=bool), lower, lower.T)
 
-    def single_gram(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """The same over `rows`, with products in float32 that are summed in float64."""
-        side = self.size + 1
-        gram, jacobian = np.zeros((side, side)), np.empty((min(SINGLE_ROWS, len(rows)), side), np.float32)
-        with self._scratch(None) as work:
-            for start in range(0, len(rows), SINGLE_ROWS):
-                filled = linearise_rows(self.cell, weights, x, y, rows[start : start + SINGLE_ROWS], work, jacobian)
-                gram += jacobian[:filled].T @ jacobian[:filled]
+    def single_gram(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The same with products in float32 that are summed in float64."""
+        gram = np.zeros((self.size + 1, self.size + 1))
+        for rows in self.linearised(weights, x, y, np.float32):
+            gram += rows.T @ rows
         return gram
+
+    def linearised(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray, dtype: type) -> Iterator[np.ndarray]:
+        """[J, r] for some scored rows at a time. Each array is overwritten by the next."""
+        rows = np.arange(len(x))
+        jacobian: np.ndarray = np.empty((min(SINGLE_ROWS, len(x)), self.size + 1), dtype)
+        with self._scratch(None) as work:
+            for start in range(0, len(x), SINGLE_ROWS):
+                filled = linearise_rows(self.cell, weights, x, y, rows[start : start + SINGLE_ROWS], work, jacobian)
+                yield jacobian[:filled]
 
     @contextmanager
     def _scratch(self, memory: np.ndarray | None) -> Iterator[Scratch]:

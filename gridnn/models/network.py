@@ -1,14 +1,24 @@
 """The one cell behind every built-in model: a hidden layer whose feedback is data."""
 
-from typing import Literal
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, Literal
 
 import torch
 from torch import Tensor, nn
 
-from gridnn.errors import require_choice, require_count, require_flag, require_number
+from gridnn.errors import InputError, require_choice, require_count, require_flag, require_number
 from gridnn.models.recurrent import Recurrent
 
 Feedback = Literal["none", "hidden", "output", "settling"]
+
+
+def layers_of(hidden: int | Sequence[int], least: int = 1) -> list[int]:
+    """The units of each hidden layer."""
+    layers: list[Any] = list(hidden) if isinstance(hidden, list | tuple) and hidden else [hidden]
+    for units in layers:
+        require_count("hidden", units, least)
+    return layers
 
 
 class Network(Recurrent):
@@ -16,7 +26,7 @@ class Network(Recurrent):
 
     Args:
         inputs: Columns of the input.
-        hidden: Hidden units.
+        hidden: Hidden units; or a list with the units of each layer, of which the last feeds the output.
         feedback: What the context holds: nothing, the previous row's hidden layer, the latest outputs, or the
             same row's hidden layer ("settling").
         replaced: Leading input columns whose place the latest outputs take. They seed the context after a gap.
@@ -32,7 +42,7 @@ class Network(Recurrent):
     def __init__(
         self,
         inputs: int,
-        hidden: int,
+        hidden: int | Sequence[int],
         feedback: Feedback = "none",
         replaced: int = 0,
         *,
@@ -45,7 +55,10 @@ class Network(Recurrent):
         require_flag("skip", skip)
         require_flag("output_bias", output_bias)
         require_count("inputs", inputs)
-        require_count("hidden", hidden, least=0 if skip and feedback == "none" else 1)
+        layers = layers_of(hidden, least=0 if skip and feedback == "none" else 1)
+        if len(layers) > 1 and feedback in ("hidden", "settling"):
+            raise InputError(f"A hidden layer that feeds back must be the only one; got hidden={hidden!r}.")
+        hidden = layers[-1]
         require_choice("activation", activation, ("logistic", "tanh"))
         require_number("beta", beta, 0, strict=True)
         self.hidden, self.feedback, self.replaced = hidden, feedback, replaced
@@ -56,9 +69,20 @@ class Network(Recurrent):
 
         width = self.context + self.external + 1
         # Each unit starts with a standard deviation near one on standardised inputs, and the output near zero.
-        self.hidden_weight = nn.Parameter(torch.randn(hidden, width) / width**0.5)
+        self.hidden_weight = nn.Parameter(torch.randn(layers[0], width) / width**0.5)
+        self.upper_weights: list[str] = []  # the names of the further layers' weights, in order
+        for number, (below, units) in enumerate(pairwise(layers), 2):
+            self.upper_weights.append(f"hidden_weight_{number}")
+            setattr(self, self.upper_weights[-1], nn.Parameter(self._upper_layer(below, units)))
         self.output_weight = nn.Parameter(torch.zeros(hidden + skip * self.external + output_bias))
         nn.init.normal_(self.output_weight[:hidden].detach(), std=0.1)
+
+    def _upper_layer(self, below: int, units: int) -> Tensor:
+        """The last column is the bias. It centres logistic inputs, which also vary only a quarter as much."""
+        weights = torch.randn(units, below) / below**0.5
+        if self.activation == "tanh":
+            return torch.cat([weights, torch.zeros(units, 1)], dim=1)
+        return torch.cat([4 * weights, -2 * weights.sum(dim=1, keepdim=True)], dim=1)
 
     def expand(self, x: Tensor) -> Tensor:
         """A fixed transformation of the inputs, applied before any weight."""
@@ -68,6 +92,9 @@ class Network(Recurrent):
         """The output and the hidden layer, for one row or many."""
         drive, direct = self._from_inputs(x)
         units = self._activate(drive + context @ self.hidden_weight[:, : self.context].T if self.context else drive)
+        for name in self.upper_weights:
+            weights = getattr(self, name)
+            units = self._activate(nn.functional.linear(units, weights[:, :-1], weights[:, -1]))
         return units @ self.output_weight[: self.hidden] + direct, units
 
     def _from_inputs(self, x: Tensor) -> tuple[Tensor, Tensor | float]:

@@ -1,16 +1,20 @@
-"""The networks with one hidden layer. All take `activation`, `beta`, `skip` and `output_bias` as `Network` does."""
+"""The papers' networks. All take `activation`, `beta`, `skip` and `output_bias` as `Network` does."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from gridnn.errors import InputError, require_choice, require_count, require_number
-from gridnn.models.network import Network
+from gridnn.models.network import Network, layers_of
 
 
 class MLP(Network):
-    """A feedforward net. With 3 inputs and the default 10 units it has the 50 weights of Welch et al. (2009)."""
+    """A feedforward net. With 3 inputs and the default 10 units it has the 50 weights of Welch et al. (2009).
 
-    def __init__(self, inputs: int, hidden: int = 10, **options: Any) -> None:
-        require_count("hidden", hidden)
+    `hidden=[8, 8]` gives it two hidden layers, and it then runs by autograd.
+    """
+
+    def __init__(self, inputs: int, hidden: int | Sequence[int] = 10, **options: Any) -> None:
+        layers_of(hidden)
         super().__init__(inputs, hidden, "none", **options)
 
 
@@ -51,9 +55,14 @@ class RMLP(Network):
     """
 
     def __init__(
-        self, inputs: int, hidden: int = 5, delays: int = 1, mode: str = "series_parallel", **options: Any
+        self,
+        inputs: int,
+        hidden: int | Sequence[int] = 5,
+        delays: int = 1,
+        mode: str = "series_parallel",
+        **options: Any,
     ) -> None:
-        require_count("hidden", hidden)
+        layers_of(hidden)
         require_choice("mode", mode, ("series_parallel", "parallel"))
         if mode == "series_parallel":
             super().__init__(inputs, hidden, "none", **options)

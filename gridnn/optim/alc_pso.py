@@ -61,6 +61,7 @@ class ALCPSO(PSO):
         state["age"] += 1
         if state["age"] >= state["lifespan"]:
             challenger = challengers(state["leaders"][0], state["centre"], self.settings["radius"], *noise[2:, :1])
+            challenger = self._within_bounds(challenger)
             state["leaders"][1], state["leader_fitness"][1] = challenger[0], self._evaluate(fitness, challenger)[0]
             state.update(trial=1, before_trial=torch.stack([state["position"], state["velocity"]]))
 

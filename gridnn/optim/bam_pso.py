@@ -50,6 +50,7 @@ class BAMPSO(PSO):
         if not len(old):
             return
         rivals = challengers(state["best"], state["centre"], self.settings["radius"], *noise[2:, old])
+        rivals = self._within_bounds(rivals)
         rival_fitness = self._evaluate(fitness, rivals)
         wins = rival_fitness < state["fitness"][old]
         replaced = old[wins]

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 MAX_RESIDUALS = 2**23  # over all the particles of one batch
 
 
-class _Substitution(TorchFunctionMode):
+class Substitution(TorchFunctionMode):
     """Hands torch a stand-in wherever the code under it uses a parameter: `functional_call` without the module."""
 
     def __init__(self, parameters: list[Tensor], stand_ins: list[Tensor]) -> None:
@@ -68,7 +68,7 @@ def losses(closure: Closure, parameters: list[Tensor], positions: Tensor, batch:
     """The loss at each row of `positions`, `batch` rows at a time, or by a plain loop if `batch` is 0."""
 
     def substituted(position: Tensor) -> Tensor:
-        with _Substitution(parameters, unflatten(position, parameters)):
+        with Substitution(parameters, unflatten(position, parameters)):
             return loss_of(closure())
 
     def assigned(position: Tensor) -> Tensor:

@@ -1,24 +1,28 @@
 """The extended Kalman filter, with the weights as its state."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 from torch.optim.optimizer import ParamsT
 
 from gridnn.errors import InputError, require_choice, require_flag, require_number
-from gridnn.optim.flat import Closure, FlatOptimizer
-from gridnn.optim.jacobian import NormalEquations, jacobian, normal_equations, residuals_of
+from gridnn.optim.flat import Closure, FlatOptimizer, overrides
+from gridnn.optim.jacobian import NormalEquations
+from gridnn.optim.losses import Loss, require_loss
+from gridnn.optim.problem import Reweighted, problem_of
 
 MAX_COVARIANCE_ENTRIES = 5000**2  # 200 MB in float64
 
 
 def kalman_step(
-    blocks: list[Tensor], residuals: Tensor, jacobian: Tensor, q: float, r: float, clip: float | None
+    blocks: list[Tensor], residuals: Tensor, jacobian: Tensor, q: Tensor, r: float, clip: float | None
 ) -> Tensor:
     """Update the covariance in place and return the change of the weights (Alanis et al. 2013, eq. 7-9).
 
     With G = P H' and C C' = R + H G by Cholesky, U = G C'^-1 gives K = U C^-1 and K H P = U U'. Subtracting that
     square keeps P symmetric, at O(L^2) a residual. `blocks` holds the diagonal blocks of P, in stacks of equal size:
-    they share one innovation, and the global filter is the case of a single block.
+    they share one innovation, and the global filter is the case of a single block. `q` has each weight's drift.
     """
     outputs = len(residuals)
     slices = jacobian.T.split([block.shape[0] * block.shape[1] for block in blocks])
@@ -31,11 +35,12 @@ def kalman_step(
     if failed or not (root.isfinite().all() & surprise.isfinite().all()):
         raise FloatingPointError("the Kalman filter met a residual or a derivative that is not finite")
     factor = torch.linalg.solve_triangular(root, gain.T, upper=False).T
-    for block, u in zip(blocks, factor.split([len(h) for h in slices]), strict=True):
+    sizes = [len(h) for h in slices]
+    for block, u, drift in zip(blocks, factor.split(sizes), q.split(sizes), strict=True):
         u = u.reshape(*block.shape[:2], outputs)
         square = u @ u.mT
         block -= square if outputs == 1 else (square + square.mT) / 2
-        block.diagonal(dim1=1, dim2=2).add_(q)
+        block.diagonal(dim1=1, dim2=2).add_(drift.view(block.shape[:2]))
     return -(factor @ (surprise if clip is None else surprise.clamp(-clip, clip)))[:, 0]
 
 
@@ -56,7 +61,7 @@ class EKF(FlatOptimizer):
     """Trains a module one sample, a few, or a block of them at a time.
 
     Args:
-        params: The weights.
+        params: The weights, or groups of them that each have their own `p0` and `q`.
         p0: Their initial variance.
         q: The variance by which each may drift in a step. Above zero, the filter never stops learning.
         r: The variance of a residual's noise.
@@ -65,7 +70,10 @@ class EKF(FlatOptimizer):
         clip: If given, a residual counts for at most this many of its predicted standard deviations.
         blocks: Whether a step takes its rows as one block, in information form, which is far faster for many rows.
             The drift is then q for each row. With `decoupled` or `clip`, which need P itself, it has no effect.
+        loss: A loss in place of the square, such as `Huber(1.0)`. It divides each row's `r` by that row's weight.
     """
+
+    per_group = ("p0", "q")
 
     def __init__(
         self,
@@ -76,17 +84,23 @@ class EKF(FlatOptimizer):
         decoupled: str | None = None,
         clip: float | None = None,
         blocks: bool = False,
+        loss: Loss | None = None,
     ) -> None:
-        super().__init__(params, {"p0": p0, "q": q, "r": r, "decoupled": decoupled, "clip": clip, "blocks": blocks})
+        options = {"p0": p0, "q": q, "r": r, "decoupled": decoupled, "clip": clip, "blocks": blocks, "loss": loss}
+        super().__init__(params, options)
         settings = self.settings
-        require_number("p0", settings["p0"], 0, strict=True)
-        require_number("q", settings["q"], 0)
+        require_loss(settings["loss"])
         require_number("r", settings["r"], 0, strict=True)
         require_choice("decoupled", settings["decoupled"], (None, "tensor", "neuron"))
         require_flag("blocks", settings["blocks"])
         if settings["clip"] is not None:
             require_number("clip", settings["clip"], 0, strict=True)
         self.covariance_blocks = self._prior()
+
+    def add_param_group(self, param_group: dict[str, Any]) -> None:
+        require_number("p0", param_group.get("p0", self.defaults["p0"]), 0, strict=True)
+        require_number("q", param_group.get("q", self.defaults["q"]), 0)
+        super().add_param_group(param_group)
 
     @property
     def in_blocks(self) -> bool:
@@ -127,21 +141,44 @@ class EKF(FlatOptimizer):
         variances = torch.cat([stack.diagonal(dim1=1, dim2=2).reshape(-1) for stack in stacks])
         return {"covariance_trace": float(variances.sum()), "smallest_variance": float(variances.min())}
 
+    def variance(self, closure: Closure) -> Tensor:
+        """The predictive variance H P H' + R of each value that the closure returns, in the shape of those values."""
+        self._follow_the_parameters()
+        problem, covariance = problem_of(closure), self.solver_state.get("blocks") or [self.covariance[None]]
+        variances = [_quadratic_form(covariance, rows.double()) for _, rows in problem.chunks(self.trainable)]
+        with torch.no_grad():
+            values = problem()
+        return (torch.cat(variances) + self.settings["r"]).reshape(values.shape).to(values)
+
     def correct(self, residuals: Tensor, jacobian: Tensor) -> None:
-        """One correction from given residuals (output minus target) and their Jacobian, of shape (rows, L)."""
-        q, r, clip = (self.settings[name] for name in ("q", "r", "clip"))
+        """One correction from given residuals (output minus target) and their Jacobian, of shape (rows, L).
+
+        If a subclass overrides this, every step goes through it.
+        """
         residuals = residuals.detach().double().reshape(-1)
-        self.weights += kalman_step(self.covariance_blocks, residuals, jacobian.double(), q, r, clip)
+        if self.in_blocks and len(residuals) > 1:
+            self.correct_block(NormalEquations.of(residuals, jacobian))
+            return
+        noise = self._per_weight("q"), self.settings["r"], self.settings["clip"]
+        self.weights += kalman_step(self.covariance_blocks, residuals, jacobian.double(), *noise)
 
     def correct_block(self, system: NormalEquations) -> None:
         """One correction of the global filter from the normal equations of a block of rows."""
         self.weights += information_step(self._information(), system, self.settings["r"])
-        if drift := self.settings["q"] * system.rows:
-            self.covariance_blocks[0][0].diagonal().add_(drift)
+        if any(group["q"] for group in self.param_groups):
+            self.covariance_blocks[0][0].diagonal().add_(self._per_weight("q") * system.rows)
 
     def forget(self, remembered: float) -> None:
         """Keep that share of what the global filter has learnt about its weights, and fall back toward the prior."""
-        self._information().mul_(remembered).diagonal().add_((1 - remembered) / self.settings["p0"])
+        self._information().mul_(remembered).diagonal().add_((1 - remembered) / self._per_weight("p0"))
+
+    def _per_weight(self, option: str) -> Tensor:
+        """Each trainable weight's value of an option that its group sets."""
+        pieces = []
+        for group in self.param_groups:
+            count = sum(p.numel() for p in group["params"] if p.requires_grad)
+            pieces.append(torch.full([count], group[option], dtype=torch.float64))
+        return torch.cat(pieces).to(self.settings["params"][0].device)
 
     def _information(self) -> Tensor:
         """The live inverse of P."""
@@ -152,12 +189,17 @@ class EKF(FlatOptimizer):
         return state["information"]
 
     def _step(self, closure: Closure) -> Tensor:
-        residuals = residuals_of(closure)
-        if self.in_blocks:
-            self.correct_block(normal_equations(residuals, self.trainable))
-        else:
-            self.correct(residuals, jacobian(residuals, self.trainable))
-        return residuals.detach().square().mean()
+        problem = problem_of(closure)
+        if loss := self.settings["loss"]:
+            problem = Reweighted(problem, loss, floor=self.settings["r"] ** 0.5)
+        if self.in_blocks and not overrides(self, EKF, "correct"):
+            system = problem.normal_equations(self.trainable)
+            self.correct_block(system)
+            return self.trainable[0].new_tensor(system.squared_error / system.rows)
+        residuals, jacobian = problem.linearised(self.trainable)
+        mean_loss = problem.squared_error() / len(residuals) if loss else float(residuals.square().mean())
+        self.correct(residuals, jacobian)
+        return self.trainable[0].new_tensor(mean_loss)
 
     def _prior(self) -> list[Tensor]:
         decoupled = self.settings["decoupled"]
@@ -169,12 +211,12 @@ class EKF(FlatOptimizer):
                 f"The covariance of {len(self.weights):,} weights would take {entries * 8 / 1e9:.1f} GB and be "
                 f"rewritten at every step. Use {remedy}."
             )
-        variance = self.weights.new_tensor(self.settings["p0"])
-        return [variance.expand(count, size).diag_embed() for count, size in shapes]
+        variances = self._per_weight("p0").split([count * size for count, size in shapes])
+        return [variance.view(shape).diag_embed() for variance, shape in zip(variances, shapes, strict=True)]
 
     def _resize(self, before: tuple[bool, ...]) -> None:
         """Parameters that stay keep their covariance, and those that were thawed start from p0."""
-        group = list(zip(self.settings["params"], before, strict=True))
+        group = list(zip(self._parameters, before, strict=True))
         if self.settings["decoupled"]:
             old = iter(self.covariance_blocks)
             kept = {id(p): next(old) for p, trained in group if trained and p.numel()}
@@ -187,6 +229,13 @@ class EKF(FlatOptimizer):
         covariance = self._prior()[0][0]
         covariance[new_places, new_places.T] = self.covariance[old_places, old_places.T]
         self.covariance = covariance
+
+
+def _quadratic_form(blocks: list[Tensor], jacobian: Tensor) -> Tensor:
+    """h P h' for each row h of the Jacobian."""
+    slices = jacobian.T.split([block.shape[0] * block.shape[1] for block in blocks])
+    pieces = (h.reshape(*block.shape[:2], -1) for block, h in zip(blocks, slices, strict=True))
+    return torch.stack([(block @ h * h).sum(dim=(0, 1)) for block, h in zip(blocks, pieces, strict=True)]).sum(dim=0)
 
 
 def _inverse(matrix: Tensor) -> Tensor:

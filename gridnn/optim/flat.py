@@ -1,11 +1,13 @@
-"""What the optimizers share: one parameter group seen as one vector, and state that survives saving exactly."""
+"""What the optimizers share: their parameters seen as one vector, and state that survives saving exactly."""
 
+import inspect
 from collections.abc import Callable, Iterable
 from copy import deepcopy
 from typing import Any
 
 import torch
 from torch import Tensor
+from torch.optim.optimizer import ParamsT
 
 Closure = Callable[[], Tensor]
 
@@ -29,29 +31,58 @@ def assign(vector: Tensor, parameters: list[Tensor]) -> None:
         parameter.copy_(piece)
 
 
+def overrides(optimizer: object, base: type, method: str) -> bool:
+    """Whether the optimizer's class has its own version of a method of `base`. torch wraps `step` in each class."""
+    return inspect.unwrap(getattr(type(optimizer), method)) is not inspect.unwrap(getattr(base, method))
+
+
+class _Group(dict):
+    """A parameter group that answers a scheduler's question for its learning rate in plain words."""
+
+    def __missing__(self, key: str) -> Any:
+        if key == "lr":
+            raise ValueError(
+                "This optimizer sets its own step length and has no learning rate, so a scheduler does not apply. "
+                "Leave the scheduler out."
+            )
+        raise KeyError(key)
+
+
 class FlatOptimizer(torch.optim.Optimizer):
     """A whole-vector method. As in `torch.optim.LBFGS`, its state is filed under the first parameter."""
 
+    per_group: tuple[str, ...] = ()  # the options in which parameter groups may differ
+
+    def __init__(self, params: ParamsT, defaults: dict[str, Any]) -> None:
+        super().__init__(params, defaults)
+        if not self.trainable:
+            raise ValueError(f"{type(self).__name__} got no parameter that requires a gradient.")
+        self.solver_state["trained"] = self._thawed()
+
     def add_param_group(self, param_group: dict[str, Any]) -> None:
         name = type(self).__name__
-        if self.param_groups:
+        if self.param_groups and not self.per_group:
             raise ValueError(f"{name} treats all weights as one vector, so it takes one parameter group.")
         if unknown := set(param_group) - set(self.defaults) - _LABELS:
             raise ValueError(f"{name} has no option {min(unknown)!r} for a parameter group.")
-        super().add_param_group(param_group)
-        if not self.trainable:
-            raise ValueError(f"{name} got no parameter that requires a gradient.")
-        self.solver_state["trained"] = self._thawed()
+        for option in self.defaults.keys() - self.per_group if self.param_groups else ():
+            if param_group.get(option, self.defaults[option]) != self.settings[option]:
+                raise ValueError(f"{name}'s groups may differ in {' and '.join(self.per_group)}, but not in {option}.")
+        super().add_param_group(_Group(param_group))
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The options in force: the one parameter group."""
+        """The options in force, which are those of the first parameter group."""
         return self.param_groups[0]
 
     @property
     def trainable(self) -> list[Tensor]:
         """The parameters that are not frozen."""
-        return [p for p in self.settings["params"] if p.requires_grad]
+        return [p for p in self._parameters if p.requires_grad]
+
+    @property
+    def _parameters(self) -> list[Tensor]:
+        return [p for group in self.param_groups for p in group["params"]]
 
     @property
     def weights(self) -> Tensor:
@@ -83,11 +114,17 @@ class FlatOptimizer(torch.optim.Optimizer):
             raise TypeError(f"{type(self).__name__}.step needs a closure that returns the residuals.")
         if not self.trainable:
             raise ValueError("Every parameter is frozen, so there is nothing to train.")
-        before, now = self.solver_state.get("trained", self._thawed()), self._thawed()
+        self._follow_the_parameters()
+        return self._step(closure)
+
+    def _follow_the_parameters(self) -> None:
+        """Parameters may have been frozen, thawed or added since the last step."""
+        now = self._thawed()
+        before = tuple(self.solver_state.get("trained", now))
+        before += (False,) * (len(now) - len(before))
         if before != now:
             self._resize(before)
         self.solver_state["trained"] = now
-        return self._step(closure)
 
     def _step(self, closure: Closure) -> Tensor:
         raise NotImplementedError
@@ -96,15 +133,20 @@ class FlatOptimizer(torch.optim.Optimizer):
         """Fit the state to the trainable parameters, given which of the group's were so `before`."""
 
     def _thawed(self) -> tuple[bool, ...]:
-        return tuple(p.requires_grad for p in self.settings["params"])
+        return tuple(p.requires_grad for p in self._parameters)
 
     def state_dict(self) -> dict[str, Any]:
-        return deepcopy(super().state_dict())
+        """A loss is left out, since torch loads only plain data. It stays as the optimizer was given it."""
+        saved = deepcopy(super().state_dict())
+        for group in saved["param_groups"]:
+            group.pop("loss", None)
+        return saved
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         # torch would cast every tensor to the parameters' dtype, and so round covariances, ages and RNG bytes.
         # So the state is carried past it, from after the user's last pre-hook to before their first post-hook.
         saved: dict[str, Any] = {}
+        groups = list(self.param_groups)
 
         def set_aside(_: object, given: dict[str, Any]) -> dict[str, Any]:
             saved.update(deepcopy(given["state"].get(0, {})))
@@ -113,7 +155,8 @@ class FlatOptimizer(torch.optim.Optimizer):
         def put_back(_: object) -> None:
             device = self.settings["params"][0].device
             self.solver_state.update({name: _moved(value, device) for name, value in saved.items()})
-            self.param_groups[0] = self.defaults | self.settings  # an earlier release had fewer options
+            # A saved group has no loss, and one from an earlier release has fewer options.
+            self.param_groups = [_Group(own | loaded) for own, loaded in zip(groups, self.param_groups, strict=True)]
 
         with (
             self.register_load_state_dict_pre_hook(set_aside),

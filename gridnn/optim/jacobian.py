@@ -11,6 +11,7 @@ from torch import Tensor
 from gridnn.optim.flat import Closure
 
 MAX_ENTRIES = 2**23  # of a Jacobian held at once
+SYMMETRY_PAYS = 192  # weights
 _ADVICE = "Return the residuals, as in `lambda: model(x) - y`, and do not call backward."
 
 
@@ -23,10 +24,12 @@ class NormalEquations(NamedTuple):
     rows: int
 
     @classmethod
-    def of(cls, residuals: Tensor, jacobian: Tensor) -> "NormalEquations":
-        """From the residuals, and their Jacobian with a row for each."""
-        residuals, jacobian = residuals.detach().double().reshape(-1), jacobian.double()
-        return cls(jacobian.T @ jacobian, jacobian.T @ residuals, float(residuals @ residuals), len(residuals))
+    def of(cls, residuals: Tensor, jacobian: Tensor, single: bool = False) -> "NormalEquations":
+        """From the residuals, and their Jacobian with a row for each. With `single`, J'J is taken in float32."""
+        residuals = residuals.detach().double().reshape(-1)
+        jacobian = jacobian.float() if single else jacobian.double()
+        gradient = residuals.to(jacobian) @ jacobian
+        return cls(_square(jacobian).double(), gradient.double(), float(residuals @ residuals), len(residuals))
 
     @classmethod
     def from_gram(cls, gram: Tensor, rows: int) -> "NormalEquations":
@@ -40,6 +43,18 @@ class NormalEquations(NamedTuple):
             self.squared_error + other.squared_error,
             self.rows + other.rows,
         )
+
+
+def _square(jacobian: Tensor) -> Tensor:
+    """J'J. torch has no product that uses the symmetry, so for a wide J the upper right quarter is copied."""
+    size = jacobian.shape[1]
+    if size < SYMMETRY_PAYS:
+        return jacobian.T @ jacobian
+    half = size // 2
+    left, right = jacobian[:, :half], jacobian[:, half:]
+    lower = right.T @ jacobian
+    upper = torch.cat([_square(left), lower[:, :half].T], dim=1)
+    return torch.cat([upper, lower])
 
 
 def residuals_of(closure: Closure) -> Tensor:

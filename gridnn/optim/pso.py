@@ -1,14 +1,14 @@
 """Particle swarm optimization, and the flight rule that its ageing variants share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.optim.optimizer import ParamsT
 
-from gridnn.errors import require_count, require_number
+from gridnn.errors import InputError, require_count, require_number
 from gridnn.optim.batching import batch_size, losses
 from gridnn.optim.buffers import buffers_kept
 from gridnn.optim.flat import Closure, FlatOptimizer
@@ -23,6 +23,15 @@ def fly(state: dict[str, Any], guide: Tensor, noise: Tensor, inertia: float, c1:
     pull = c1 * noise[0] * (state["own_best"] - position) + c2 * noise[1] * (guide - position)
     state["velocity"] = (inertia * state["velocity"] + pull).clamp(-vmax, vmax)
     state["position"] = position + state["velocity"]
+
+
+def _check_bounds(bounds: Any) -> None:
+    match bounds:
+        case None:
+            return
+        case [int() | float() as low, int() | float() as high] if low < high:
+            return
+    raise InputError(f"bounds must be (low, high), with low below high; got {bounds!r}.")
 
 
 class PSO(FlatOptimizer):
@@ -40,6 +49,7 @@ class PSO(FlatOptimizer):
         vmax: The greatest move of a coordinate in one step.
         evaluations: A budget of fitness evaluations, which ends the run and the inertia's fall if it is spent first.
         seed: For the swarm's own random numbers. By default they follow `torch.manual_seed`.
+        bounds: (low, high) for every weight. A particle that would leave this box stops at its wall.
     """
 
     draws = 2  # uniform numbers per particle, coordinate and iteration
@@ -57,11 +67,13 @@ class PSO(FlatOptimizer):
         vmax: float = 0.5,
         evaluations: int | None = None,
         seed: int | None = None,
+        bounds: Sequence[float] | None = None,
     ) -> None:
         rule = {"inertia": inertia, "final_inertia": final_inertia, "c1": c1, "c2": c2}
         reach = {"radius": radius, "vmax": vmax}
         budget = {"particles": particles, "iterations": iterations, "evaluations": evaluations}
-        super().__init__(params, rule | reach | budget)
+        super().__init__(params, rule | reach | budget | {"bounds": bounds})
+        _check_bounds(self.settings["bounds"])
         for name in rule | reach:
             require_number(name, self.settings[name], 0, strict=name in reach)
         for name in budget:
@@ -121,6 +133,7 @@ class PSO(FlatOptimizer):
         noise = self.draw(self.draws, *state["position"].shape)
         before = {name: state[name] for name in ("fitness", "own_best_fitness", "best_fitness")}
         fly(state, self.guide, noise, self._inertia, settings["c1"], settings["c2"], settings["vmax"])
+        self._stop_at_the_walls()
         state["fitness"] = self._evaluate(fitness, state["position"])
         self._remember()
         self._age(fitness, before, noise)
@@ -130,14 +143,23 @@ class PSO(FlatOptimizer):
     def launch(self, fitness: Fitness) -> None:
         """Scatter the particles around the present weights, and score them."""
         state, settings = self.solver_state, self.settings
-        centre = self.weights
+        centre = self._within_bounds(self.weights)
         offset, velocity = 2 * self.draw(2, settings["particles"], len(centre)) - 1
         offset[0] = 0
-        position = centre + settings["radius"] * offset
+        position = self._within_bounds(centre + settings["radius"] * offset)
         state.update(centre=centre, position=position, velocity=settings["vmax"] * velocity)
         state.update(best=centre.clone(), best_fitness=centre.new_tensor(math.inf))
         state["fitness"] = self._evaluate(fitness, position)
         state.update(own_best=position.clone(), own_best_fitness=state["fitness"].clone())
+
+    def _within_bounds(self, positions: Tensor) -> Tensor:
+        return positions if self.settings["bounds"] is None else positions.clamp(*self.settings["bounds"])
+
+    def _stop_at_the_walls(self) -> None:
+        state = self.solver_state
+        if self.settings["bounds"] is not None:
+            inside = self._within_bounds(state["position"])
+            state.update(velocity=state["velocity"] * (inside == state["position"]), position=inside)
 
     def _rescore(self, fitness: Fitness) -> None:
         """Losses on an earlier batch say nothing on this one, so every remembered position is scored again."""

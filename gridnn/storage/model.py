@@ -69,4 +69,6 @@ def _as_json(options: dict[str, Any]) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
+    if type(value).__module__ == "gridnn.optim.losses":  # as {"huber": delta}; torch is not imported here
+        return {type(value).__name__.lower(): next(iter(vars(value).values()))}
     raise TypeError(f"{value!r} is not a number, a text or a list")

@@ -28,7 +28,7 @@ class Checkpoint:
             return cls(None)
         model = {name: value for name, value in vars(training.model).items() if isinstance(value, int | float | str)}
         digest = hashlib.sha256(repr((training.model, model, training.backend, recipe, others)).encode())
-        digest.update(str(recipe.quantile or "").encode())
+        digest.update(recipe.later_options.encode())
         weights = flatten(training.parameters).cpu().numpy()
         for array in (weights, *training.samples, *(validation.samples if validation else ())):
             digest.update(np.ascontiguousarray(array).data)

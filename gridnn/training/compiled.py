@@ -1,7 +1,7 @@
 """The objective of a built-in model, by the kernels."""
 
 import math
-from functools import cached_property
+from collections.abc import Iterator
 
 import numpy as np
 import torch
@@ -16,6 +16,8 @@ from gridnn.models import HONN
 from gridnn.models.network import Network
 from gridnn.optim import ALCPSO, BAMPSO, EKF, PSO
 from gridnn.optim.jacobian import NormalEquations
+from gridnn.optim.problem import Linearisation
+from gridnn.optim.pso import Fitness
 from gridnn.training.objective import Objective, Samples
 
 VARIANTS = {PSO: flight.PLAIN, ALCPSO: flight.AGEING_LEADER, BAMPSO: flight.AGEING_PARTICLES}
@@ -35,8 +37,12 @@ class CompiledObjective(Objective):
     backend = "numba"
 
     def __init__(self, model: Network, samples: Samples) -> None:
-        super().__init__(model, samples)
         self.network = compile_network(model)
+        super().__init__(model, samples)
+
+    def _bind(self, samples: Samples) -> None:
+        super()._bind(samples)
+        self._for_swarms: SwarmSamples | None = None
         self.x = self.network.expand(samples.x)
         self.y = np.require(samples.y, np.float64, ["C", "W"])
         self._latest = b"", math.nan  # the weights last scored, and their squared error
@@ -61,14 +67,14 @@ class CompiledObjective(Objective):
         last_row = self.network.gram(self.weights, self.x, self.y, first=self.network.size)[-1]
         return last_row[:-1] * 2 / self.count
 
-    def normal_equations(self, single: bool = False) -> NormalEquations:
-        if single:
-            return self.block_equations(np.arange(len(self.x)))._replace(squared_error=self.squared_error())
-        return NormalEquations.from_gram(torch.from_numpy(self.network.gram(self.weights, self.x, self.y)), self.count)
+    def chunks(self, parameters: list[torch.Tensor], single: bool = False) -> Iterator[Linearisation]:
+        for rows in self.network.linearised(self.weights, self.x, self.y, np.float32 if single else np.float64):
+            yield torch.tensor(rows[:, -1]), torch.tensor(rows[:, :-1])
 
-    def block_equations(self, rows: np.ndarray) -> NormalEquations:
-        gram = self.network.single_gram(self.weights, self.x, self.y, rows)
-        return NormalEquations.from_gram(torch.from_numpy(gram), int(self.scored[rows].sum()))
+    def normal_equations(self, parameters: list[torch.Tensor], single: bool = False) -> NormalEquations:
+        gram_of = self.network.single_gram if single or self.is_block else self.network.gram
+        system = NormalEquations.from_gram(torch.from_numpy(gram_of(self.weights, self.x, self.y)), self.count)
+        return system._replace(squared_error=self.squared_error()) if single else system
 
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
         weights, covariance = self.weights, [packed(stack.numpy()) for stack in ekf.covariance_blocks]
@@ -78,22 +84,24 @@ class CompiledObjective(Objective):
         ekf.covariance_blocks = [torch.from_numpy(unpacked(stack)) for stack in covariance]
         return trajectory
 
+    def fitness(self, swarm: PSO) -> Fitness:
+        return self.losses
+
     def losses(self, positions: torch.Tensor) -> torch.Tensor:
         out = np.empty(len(positions))
         swarm_loss(self.network.cell, self._packed, positions.contiguous().numpy(), out)
         return torch.from_numpy(out)
 
     def fly(self, swarm: PSO, iterations: int) -> None:
+        if type(swarm) not in VARIANTS or swarm.settings["bounds"] is not None:  # the kernel has neither rule
+            super().fly(swarm, iterations)
+            return
         if not swarm.launched:
             swarm.launch(self.losses)
         shape = (swarm.draws, *swarm.solver_state["position"].shape)
         while iterations and not swarm.stop_reason:
-            if type(swarm) in VARIANTS:
-                stride = min(iterations, max(MAX_NOISE // math.prod(shape), 1))
-                self._fly_compiled(swarm, swarm.draw(stride, *shape).numpy())
-            else:  # a user's subclass keeps its own rule
-                stride = 1
-                swarm.iterate(self.losses)
+            stride = min(iterations, max(MAX_NOISE // math.prod(shape), 1))
+            self._fly_compiled(swarm, swarm.draw(stride, *shape).numpy())
             iterations -= stride
         swarm.weights = swarm.solver_state["best"]
 
@@ -106,6 +114,7 @@ class CompiledObjective(Objective):
         flight.fly(self.network.cell, self._packed, rule, flight.swarm_of(views, counters), noise)
         state.update((name, int(count)) for name, count in zip(flight.COUNTERS, counters, strict=True) if name in state)
 
-    @cached_property
+    @property
     def _packed(self) -> SwarmSamples:
-        return pack_samples(self.network.cell, self.network.size, self.x, self.y)
+        self._for_swarms = self._for_swarms or pack_samples(self.network.cell, self.network.size, self.x, self.y)
+        return self._for_swarms

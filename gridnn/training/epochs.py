@@ -1,16 +1,23 @@
 """What an epoch means for each kind of optimizer. A new kind is one subclass here, and one file in conf/optimizer."""
 
+import inspect
 import math
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import torch
 
+from gridnn.errors import InputError
 from gridnn.optim import EKF, LM, PSO
-from gridnn.optim.flat import unflatten
-from gridnn.training.least_squares import LeastSquares
+from gridnn.optim.flat import FlatOptimizer, overrides, unflatten
+from gridnn.training.backends import has_kernel
+from gridnn.training.modes import Tolerates, TrainingMode
 from gridnn.training.objective import Objective, state_size
+
+if TYPE_CHECKING:
+    from gridnn.training.recipe import Recipe
 
 SWARM_EPOCHS = 100  # a swarm's iterations are run, scored and logged in at most this many strides
 FILTER_PARTS = 24  # the fewest in which a filter's run is taken, so that its curve has a shape
@@ -21,10 +28,14 @@ REMEMBERED = 0.2  # of the information from earlier passes, which was gathered a
 
 
 class Epochs:
-    """For torch's own optimizers, and any other that follows the gradient: one step on all the rows."""
+    """For torch's own optimizers, and any other that follows the gradient: one step on all the rows, or on each batch.
+
+    Over a run in batches the learning rate falls to zero along a cosine, since the steps would otherwise stay noisy.
+    """
 
     remedy = "a smaller step, such as lr"  # for divergence
     seeded = False  # whether the optimizer takes the run's seed
+    batched = True  # whether it can step on batches
     _kinds: ClassVar[dict[type, type["Epochs"]]] = {}
 
     def __init_subclass__(cls, of: type) -> None:
@@ -35,16 +46,37 @@ class Epochs:
         """The meaning for that class of optimizer, or for its nearest ancestor that has one."""
         return next((cls._kinds[kind] for kind in getattr(optimizer, "__mro__", ()) if kind in cls._kinds), Epochs)
 
-    def __init__(self, optimizer: Any, objective: Objective, most: int, shuffle: bool) -> None:
-        self.optimizer, self.objective, self.most, self.shuffle = optimizer, objective, most, shuffle
+    def __init__(self, optimizer: Any, objective: Objective, recipe: "Recipe") -> None:
+        if recipe.batch and not self.batched:
+            raise InputError(f"{type(optimizer).__name__} takes no batches. Leave optimizer.batch out.")
+        self.optimizer = optimizer
+        self.objective = objective
+        self.recipe = recipe
+        self.most = recipe.epochs
+        self.recurrent = state_size(objective.model) > 0
+        self.mode = TrainingMode(objective, optimizer, self.tolerates)
+        self.rates = [group.get("lr") for group in optimizer.param_groups]
+
+    @property
+    def tolerates(self) -> Tolerates:
+        return Tolerates.ANYTHING
 
     def run(self, epoch: int, random: np.random.Generator) -> Iterator[float]:
         """Run one epoch. One that is taken in parts yields the share done after each part but the last."""
-        self.take_step()
+        with self.mode.during(random):
+            if self.recipe.batch:
+                self._step_on_batches(epoch, self._batches(self.recipe.batch, random))
+            else:
+                self.take_step(self.objective)
         yield from ()
 
-    def take_step(self) -> None:
-        self.optimizer.step(self._set_gradient)
+    def take_step(self, objective: Objective) -> None:
+        try:
+            self.optimizer.step(partial(self._set_gradient, objective))
+        except (RuntimeError, TypeError) as error:
+            if _raised_within(error, Epochs._set_gradient):
+                raise  # by the model
+            raise InputError(f"{type(self.optimizer).__name__} cannot train this model: {error}") from error
 
     def position(self, epoch: int) -> int:
         """Where the end of that epoch stands on the curve."""
@@ -57,45 +89,103 @@ class Epochs:
     def restore(self, snapshot: Any) -> None:
         pass
 
-    def _set_gradient(self) -> float:
-        parameters = self.objective.parameters
-        pieces = unflatten(torch.from_numpy(self.objective.gradient()), parameters)
-        for parameter, piece in zip(parameters, pieces, strict=True):
+    def _batches(self, size: int, random: np.random.Generator) -> list[np.ndarray]:
+        """Random rows; or for a model with a memory, stretches of successive rows in a random order."""
+        scored, count = self.objective.scored, math.ceil(self.objective.count / size)
+        if not self.recurrent:
+            return np.array_split(random.permutation(np.flatnonzero(scored)), count)
+        stretches = np.array_split(np.flatnonzero(scored), count)
+        return [np.arange(stretches[index][0], stretches[index][-1] + 1) for index in random.permutation(count)]
+
+    def _step_on_batches(self, epoch: int, batches: list[np.ndarray]) -> None:
+        for done, rows in enumerate(batches):
+            progress = (epoch - 1 + done / len(batches)) / self.most
+            for group, rate in zip(self.optimizer.param_groups, self.rates, strict=True):
+                if rate is not None:
+                    group["lr"] = rate * (1 + math.cos(math.pi * progress)) / 2
+            self.take_step(self.objective.part(rows))
+
+    def _set_gradient(self, objective: Objective) -> float:
+        pieces = unflatten(torch.from_numpy(objective.gradient()), objective.parameters)
+        for parameter, piece in zip(objective.parameters, pieces, strict=True):
             parameter.grad = piece
-        return self.objective.mse() if isinstance(self.optimizer, torch.optim.LBFGS) else math.nan  # no other reads it
+        # Of torch's own optimizers only L-BFGS reads the loss, which would cost the others a further pass.
+        ignored = type(self.optimizer).__module__.startswith("torch.") and type(self.optimizer) is not torch.optim.LBFGS
+        return math.nan if ignored else objective.mse()
 
 
-class FilterEpochs(Epochs, of=EKF):
-    """One pass over the rows: in growing blocks if the filter takes those and the model has no memory."""
+def _raised_within(error: Exception, function: Any) -> bool:
+    assert error.__traceback__
+    return any(frame.frame.f_code is function.__code__ for frame in inspect.getinnerframes(error.__traceback__, 0))
+
+
+class ResidualEpochs(Epochs, of=FlatOptimizer):
+    """One step on the residuals of all the rows."""
+
+    batched = False
+
+    @property
+    def tolerates(self) -> Tolerates:
+        return Tolerates.NOTHING
+
+    def take_step(self, objective: Objective) -> None:
+        self.optimizer.step(objective)
+
+
+class DampedEpochs(ResidualEpochs, of=LM):
+    """One step on the normal equations of all the rows, or one on each batch."""
+
+    batched = True
+
+    @property
+    def tolerates(self) -> Tolerates:
+        return Tolerates.NOISE if self.recipe.batch else Tolerates.NOTHING
+
+
+class FilterEpochs(ResidualEpochs, of=EKF):
+    """One pass over the rows, in growing blocks if the filter takes those."""
 
     remedy = "a larger r, or a smaller p0 and q"
 
-    def run(self, epoch: int, random: np.random.Generator) -> Iterator[float]:
-        objective, recurrent = self.objective, state_size(self.objective.model) > 0
-        order = np.arange(len(objective.scored))
-        if self.shuffle and not recurrent:
-            order = random.permutation(len(order))
-        if self.optimizer.in_blocks and not recurrent:
-            if epoch > 1:
-                self.optimizer.forget(REMEMBERED)
-            yield from self._in_blocks(order[objective.scored[order]], repeated=epoch > 1)
-            return
-        memory, parts = objective.fresh_memory(), min(math.ceil(FILTER_PARTS / self.most), len(order))
-        for done, rows in enumerate(np.array_split(order, parts)):
-            if done:
-                yield done / parts
-            objective.filter(self.optimizer, rows, memory)
+    @property
+    def tolerates(self) -> Tolerates:
+        return Tolerates.NOISE
 
-    def _in_blocks(self, order: np.ndarray, repeated: bool) -> Iterator[float]:
-        seen, shortest = 0, min(FIRST_BLOCK, math.ceil(len(order) / (2 * FILTER_PARTS)))
+    def run(self, epoch: int, random: np.random.Generator) -> Iterator[float]:
+        objective, memory = self.objective, self.objective.fresh_memory()
+        order = np.arange(len(objective.scored))
+        if self.recipe.shuffle and not self.recurrent:
+            order = random.permutation(len(order))
+        # A recurrent model that has a kernel goes row by row under either backend, so that both give one result.
+        in_blocks = self.optimizer.in_blocks and not (self.recurrent and has_kernel(objective.model))
+        if in_blocks and epoch > 1:
+            self.optimizer.forget(REMEMBERED)
+        parts = self._blocks(order, repeated=epoch > 1) if in_blocks else self._parts(order)
+        done, whole = 0, sum(map(len, parts))
+        for rows in parts:
+            if done:
+                yield done / whole
+            with self.mode.during(random):
+                if in_blocks:
+                    self.take_step(objective.block(rows, memory))
+                else:
+                    objective.filter(self.optimizer, rows, memory)
+            done += len(rows)
+
+    def _parts(self, order: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(order, min(math.ceil(FILTER_PARTS / self.most), len(order)))
+
+    def _blocks(self, order: np.ndarray, repeated: bool) -> list[np.ndarray]:
+        """For a model with a memory, a block also holds the unscored rows that lead up to its own."""
+        scored = order[self.objective.scored[order]]
+        shortest = min(FIRST_BLOCK, math.ceil(len(scored) / (2 * FILTER_PARTS)))
         if repeated:
-            shortest = math.ceil(len(order) / LATER_BLOCKS)
-        while seen < len(order):
-            if seen:
-                yield seen / len(order)
-            rows = order[seen : seen + max(shortest, int(BLOCK_GROWTH * seen))]
-            self.optimizer.correct_block(self.objective.block_equations(rows))
-            seen += len(rows)
+            shortest = math.ceil(len(scored) / LATER_BLOCKS)
+        edges, seen = [], shortest
+        while seen < len(scored):
+            edges.append(seen)
+            seen += max(shortest, int(BLOCK_GROWTH * seen))
+        return np.split(order, scored[edges]) if self.recurrent else np.split(scored, edges)
 
     def snapshot(self) -> list[torch.Tensor]:
         return [stack.clone() for stack in self.optimizer.covariance_blocks]
@@ -104,34 +194,24 @@ class FilterEpochs(Epochs, of=EKF):
         self.optimizer.covariance_blocks = snapshot
 
 
-class DampedEpochs(Epochs, of=LM):
-    """One step on the normal equations of all the rows."""
-
-    def take_step(self) -> None:
-        single = self.optimizer.settings["precision"] == "single"
-        self.optimizer.descend(self.objective.normal_equations(single), self.objective.squared_error)
-
-
-class DirectEpochs(Epochs, of=LeastSquares):
-    """The one solution."""
-
-    def take_step(self) -> None:
-        self.optimizer.solve(self.objective.normal_equations(), self.objective.squared_error)
-
-
-class SwarmEpochs(Epochs, of=PSO):
+class SwarmEpochs(ResidualEpochs, of=PSO):
     """A stride of the swarm's own `iterations`, which set the length of the run."""
 
     seeded = True
 
-    def __init__(self, optimizer: PSO, objective: Objective, most: int, shuffle: bool) -> None:
+    def __init__(self, optimizer: PSO, objective: Objective, recipe: "Recipe") -> None:
+        super().__init__(optimizer, objective, recipe)
         self.iterations = optimizer.settings["iterations"]
         self.stride = math.ceil(self.iterations / SWARM_EPOCHS)
-        super().__init__(optimizer, objective, math.ceil(self.iterations / self.stride), shuffle)
+        self.most = math.ceil(self.iterations / self.stride)
 
-    def take_step(self) -> None:
-        left = self.iterations - self.optimizer.solver_state["iteration"]
-        self.objective.fly(self.optimizer, min(self.stride, left))
+    def take_step(self, objective: Objective) -> None:
+        iterations = min(self.stride, self.iterations - self.optimizer.solver_state["iteration"])
+        if not overrides(self.optimizer, PSO, "step"):
+            objective.fly(self.optimizer, iterations)
+            return
+        for _ in range(iterations):
+            self.optimizer.step(objective.for_a_swarm)
 
     def position(self, epoch: int) -> int:
-        return self.optimizer.solver_state["iteration"]
+        return self.optimizer.solver_state["iteration"] or epoch * self.stride

@@ -10,7 +10,8 @@ from torch.optim.optimizer import ParamsT
 
 from gridnn.errors import InputError, require_choice
 from gridnn.optim.flat import Closure, FlatOptimizer, assign, flatten
-from gridnn.optim.jacobian import NormalEquations, normal_equations, residuals_of
+from gridnn.optim.jacobian import NormalEquations
+from gridnn.optim.problem import problem_of
 
 CUTOFFS = (1e-12, 1e-6, 1e-4, 1e-2)  # of singular values, as shares of the largest
 TOEPLITZ_TOLERANCE = 0.05
@@ -34,8 +35,9 @@ class LeastSquares(FlatOptimizer):
         return "the equations are solved" if self.solver_state.get("solved") else None
 
     def _step(self, closure: Closure) -> Tensor:
-        self.solve(normal_equations(residuals_of(closure), self.trainable), lambda: float(closure().square().sum()))
-        return closure().detach().square().mean()
+        problem = problem_of(closure)
+        self.solve(problem.normal_equations(self.trainable), problem.squared_error)
+        return self.trainable[0].new_tensor(problem.squared_error() / problem.count)
 
     @torch.no_grad()
     def solve(self, system: NormalEquations, squared_error: Callable[[], float]) -> None:

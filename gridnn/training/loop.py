@@ -33,6 +33,7 @@ class Outcome:
     score: float = math.inf  # the validation MSE, or without validation rows the training MSE
     weights: torch.Tensor = field(default_factory=torch.Tensor)
     covariance: list[torch.Tensor] | None = None  # an EKF's blocks, which it gets back at the end
+    buffers: list[torch.Tensor] = field(default_factory=list)  # the model's, such as running statistics
 
 
 def train(
@@ -59,6 +60,7 @@ def train(
         outcome = Outcome(**checkpoint["outcome"])
         optimizer.load_state_dict(checkpoint["optimizer"])
         assign(checkpoint["weights"], training.parameters)
+        _set_buffers(training, checkpoint.get("buffers", []))
     session.progress(len(outcome.curve), planned)
     for point in sorted(outcome.curve + outcome.between, key=itemgetter("step")):
         (watch or _ignore)(point)
@@ -86,6 +88,7 @@ def train(
         if (score := point["validation" if validation else "training"]) < outcome.score:
             outcome.best_epoch, outcome.score = epoch, score
             outcome.weights, outcome.covariance = flatten(training.parameters), schedule.snapshot()
+            outcome.buffers = _buffers_of(training)
         outcome.curve.append(point | getattr(optimizer, "diagnostics", {}))
         (watch or _ignore)(outcome.curve[-1])
         outcome.reason = _reason_to_stop(
@@ -97,13 +100,24 @@ def train(
         since = session.started if outcome.reason else saved_at
         if session.interrupted or time.monotonic() - since >= session.interval:
             weights, saved_at = flatten(training.parameters), time.monotonic()
-            stored.write({"outcome": vars(outcome), "optimizer": optimizer.state_dict(), "weights": weights})
+            state = {"weights": weights, "buffers": _buffers_of(training), "optimizer": optimizer.state_dict()}
+            stored.write(state | {"outcome": vars(outcome)})
         if session.interrupted:
             outcome.reason = outcome.reason or INTERRUPTED
     assign(outcome.weights, training.parameters)
+    _set_buffers(training, outcome.buffers)
     schedule.restore(outcome.covariance)
     outcome.covariance = None
     return outcome, optimizer
+
+
+def _buffers_of(objective: Objective) -> list[torch.Tensor]:
+    return [buffer.clone() for buffer in objective.model.buffers()]
+
+
+def _set_buffers(objective: Objective, values: list[torch.Tensor]) -> None:
+    for buffer, value in zip(objective.model.buffers(), values, strict=False):
+        buffer.copy_(value)
 
 
 def _ignore(point: Point) -> None:

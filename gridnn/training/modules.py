@@ -1,9 +1,9 @@
 """Any torch module on NumPy arrays, with the same interface as `gridnn.kernels.network.CompiledNetwork`."""
 
 import math
-import threading
 from collections.abc import Callable
-from typing import Any, Self
+from functools import partial
+from typing import Any, Self, cast
 
 import numpy as np
 import torch
@@ -12,12 +12,23 @@ from torch import nn
 from gridnn.errors import InputError, build
 from gridnn.kernels.kalman import Noise
 from gridnn.kernels.triangles import packed, unpacked
-from gridnn.models import RMLP
+from gridnn.models import RMLP, Recurrent
 from gridnn.optim import EKF
+from gridnn.optim.rowwise import by_loop, method_for
 from gridnn.training.autograd import AutogradObjective
-from gridnn.training.objective import Samples
+from gridnn.training.modes import seeding
+from gridnn.training.objective import Samples, state_size
+from gridnn.training.online import filter_rows
+from gridnn.training.recurrent import RecurrentObjective
 
-_seeding = threading.Lock()
+FEWEST_ROWS = 16  # fewer are learnt faster one by one
+NewFilter = Callable[[list[torch.Tensor]], EKF]  # makes an EKF for these parameters
+
+
+def by_autograd(model: nn.Module, samples: Samples) -> AutogradObjective:
+    return (
+        RecurrentObjective(cast(Recurrent, model), samples) if state_size(model) else AutogradObjective(model, samples)
+    )
 
 
 def new_model(
@@ -26,7 +37,7 @@ def new_model(
     """In float64 and in evaluation mode. `delays` is how many of the inputs are the model's own delayed output."""
     if isinstance(maker, type) and issubclass(maker, RMLP):
         options = {"delays": delays} | options
-    with _seeding, torch.random.fork_rng(devices=[]):
+    with seeding, torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
         model = build("model", maker, inputs, **options)
     if not isinstance(model, nn.Module):
@@ -43,6 +54,7 @@ class ModuleNetwork:
 
     def __init__(self, module: nn.Module, inputs: int, delays: int) -> None:
         self.module, self.inputs, self.delays = module, inputs, delays
+        self.own_filter: NewFilter | None = None  # a user's subclass of the EKF, if that is to learn online
 
     def __deepcopy__(self, memo: dict) -> Self:
         return self
@@ -64,7 +76,7 @@ class ModuleNetwork:
         return x
 
     def outputs(self, x: np.ndarray, weights: np.ndarray, which: np.ndarray, memory: np.ndarray | None) -> np.ndarray:
-        return AutogradObjective(self.module, Samples(x, np.zeros(len(x)))).outputs(memory, (weights, which))
+        return by_autograd(self.module, Samples(x, np.zeros(len(x)))).outputs(memory, (weights, which))
 
     def filter(
         self,
@@ -76,10 +88,13 @@ class ModuleNetwork:
         memory: np.ndarray | None,
         record: bool,
     ) -> np.ndarray:
-        objective = AutogradObjective(self.module, Samples(*samples))
-        clip = None if math.isinf(noise.clip) else noise.clip
+        objective = by_autograd(self.module, Samples(*samples))
+        if self._learns_side_by_side(objective):
+            return filter_rows(objective, weights, covariance, noise, order)[: len(order) * record]
         # The partition given here only keeps the prior small; the stored blocks then take its place.
-        ekf = EKF(objective.parameters, q=noise.q, r=noise.r, clip=clip, decoupled="neuron")
+        ekf = (self.own_filter or partial(EKF, decoupled="neuron"))(objective.parameters)
+        for group in ekf.param_groups:
+            group.update(q=noise.q, r=noise.r, clip=None if math.isinf(noise.clip) else noise.clip, blocks=False)
         device = ekf.weights.device
         ekf.weights = torch.from_numpy(weights).to(device)
         ekf.covariance_blocks = [torch.from_numpy(unpacked(stack)).to(device) for stack in covariance]
@@ -88,3 +103,8 @@ class ModuleNetwork:
         for stack, learnt in zip(covariance, ekf.covariance_blocks, strict=True):
             stack[:] = packed(learnt.cpu().numpy())
         return trajectory
+
+    def _learns_side_by_side(self, objective: AutogradObjective) -> bool:
+        if self.own_filter or state_size(self.module) or objective.count < FEWEST_ROWS:
+            return False
+        return method_for(self.module, objective.parameters, objective.x[objective.scored]) is not by_loop

@@ -1,13 +1,17 @@
 """The seam between models and optimizers: everything that training asks of a model on its samples."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Iterator
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
-from torch import nn
+import torch
+from torch import Tensor, nn
 
 from gridnn.optim import EKF, PSO
-from gridnn.optim.jacobian import NormalEquations
+from gridnn.optim.problem import Linearisation, Problem
+from gridnn.optim.pso import Fitness
 
 
 class Samples(NamedTuple):
@@ -27,23 +31,58 @@ def fresh_memory(model: nn.Module) -> np.ndarray:
     return np.full((state_size(model), sum(p.numel() for p in model.parameters() if p.requires_grad) + 1), np.nan)
 
 
-class Objective(ABC):
-    """A model bound to samples. Methods that take a `memory` go on from it, and leave it ready for the next rows."""
+class Objective(Problem, ABC):
+    """A model bound to samples. It is the closure that an optimizer's `step` is given.
+
+    A method that takes a `memory` goes on from it, and leaves it ready for the next rows.
+    """
 
     backend: str
+    is_block = False  # whether it is one of a filter's blocks, whose products may be taken in float32
 
     def __init__(self, model: nn.Module, samples: Samples) -> None:
-        self.model, self.samples = model, samples
+        self.model = model
         self.parameters: list = [p for p in model.parameters() if p.requires_grad]
+        self._bind(samples)
+
+    def _bind(self, samples: Samples) -> None:
+        self.samples = samples
         self.scored = ~(np.isnan(samples.y) | np.isnan(samples.x[:, 0]))
         self.count = int(self.scored.sum())
 
-    def on(self, x: np.ndarray, y: np.ndarray) -> "Objective":
+    def on(self, x: np.ndarray, y: np.ndarray) -> Self:
         """The same model on other samples."""
-        return type(self)(self.model, Samples(x, y))
+        other = copy(self)
+        other._bind(Samples(x, y))  # noqa: SLF001 (a copy of this object)
+        return other
+
+    def part(self, rows: np.ndarray) -> Self:
+        """The same model on these rows. A model with a memory starts afresh at the first."""
+        return self.on(self.samples.x[rows], self.samples.y[rows])
+
+    def block(self, rows: np.ndarray, memory: np.ndarray) -> Self:
+        """These rows as one of a filter's blocks. A model with a memory goes on from `memory`."""
+        block = self.part(rows)
+        block.is_block = True
+        return block
+
+    def take(self, rows: Tensor) -> Self:
+        return self.part(np.flatnonzero(self.scored)[rows.numpy()])
 
     def fresh_memory(self) -> np.ndarray:
         return fresh_memory(self.model)
+
+    def __call__(self) -> Tensor:
+        x, y = (torch.tensor(array).to(self.parameters[0]) for array in self.samples)
+        outputs = self.model(x)[self.scored] if state_size(self.model) else self.model(x[self.scored]).reshape(-1)
+        return outputs - y[self.scored]
+
+    def for_a_swarm(self) -> Tensor:
+        """The closure for a swarm's `step`, which takes residuals or a single loss."""
+        return self()
+
+    def values(self) -> Tensor:
+        return torch.from_numpy((self.outputs() - self.samples.y)[self.scored])
 
     def squared_error(self) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -51,6 +90,13 @@ class Objective(ABC):
 
     def mse(self) -> float:
         return self.squared_error() / self.count
+
+    def fly(self, swarm: PSO, iterations: int) -> None:
+        """Run the swarm for that long, or until it stops, and leave its best weights in the model."""
+        for _ in range(iterations):
+            if not swarm.stop_reason:
+                swarm.iterate(self.fitness(swarm))
+        swarm.weights = swarm.solver_state["best"]
 
     @abstractmethod
     def outputs(
@@ -60,20 +106,16 @@ class Objective(ABC):
 
     @abstractmethod
     def gradient(self) -> np.ndarray:
-        """Of the mean squared error."""
+        """The gradient of the mean squared error."""
 
     @abstractmethod
-    def normal_equations(self, single: bool = False) -> NormalEquations:
-        """Of all the scored rows. With `single`, their products may be taken in float32."""
-
-    @abstractmethod
-    def block_equations(self, rows: np.ndarray) -> NormalEquations:
-        """Of these scored rows, for a model without a memory. Their products may be taken in float32."""
+    def chunks(self, parameters: list[Tensor], single: bool = False) -> Iterator[Linearisation]:
+        """The residuals of the scored rows and their Jacobian, some rows at a time."""
 
     @abstractmethod
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
         """One step of the filter for each row in `order`. Returns the weights after each, if asked to `record`."""
 
     @abstractmethod
-    def fly(self, swarm: PSO, iterations: int) -> None:
-        """Run the swarm for that long, or until it stops, and leave its best weights in the model."""
+    def fitness(self, swarm: PSO) -> Fitness:
+        """The mean squared error at many weight vectors."""

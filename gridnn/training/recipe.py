@@ -6,10 +6,11 @@ from typing import Any
 
 import torch
 
-from gridnn.errors import build, require_count, require_flag, require_number
+from gridnn.errors import InputError, build, require_count, require_flag, require_number
+from gridnn.optim import LM, Loss, Pinball
 from gridnn.training.epochs import Epochs
+from gridnn.training.losses import LossObjective, loss_named
 from gridnn.training.objective import Objective
-from gridnn.training.pinball import PinballObjective
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,14 @@ class Recipe:
     tune: dict[str, Any] | None = None
     # A level, at which the pinball loss takes the place of the squared error.
     quantile: float | None = field(default=None, repr=False)  # a checkpoint's name depends on the repr
+    loss: Any = field(default=None, repr=False)  # or another loss, in any form that `loss_named` takes
+    batch: int | None = field(default=None, repr=False)  # the rows in each step; None takes all
 
     def __post_init__(self) -> None:
+        if loss_named(self.loss) and self.quantile is not None:
+            raise InputError("quantile chooses the pinball loss, so give either quantile or loss.")
+        if self.batch is not None:
+            require_count("batch", self.batch)
         require_count("epochs", self.epochs)
         require_number("goal", self.goal, 0)
         require_flag("shuffle", self.shuffle)
@@ -39,17 +46,32 @@ class Recipe:
         """From one flat mapping, as a YAML file gives it."""
         own = {
             name: settings[name]
-            for name in ("epochs", "patience", "goal", "shuffle", "tune", "quantile")
+            for name in ("epochs", "patience", "goal", "shuffle", "tune", "quantile", "loss", "batch")
             if name in settings
         }
         options = {name: value for name, value in settings.items() if name not in own}
         return cls(optimizer, options, **{name: value for name, value in own.items() if value is not None})
 
+    @property
+    def objective_loss(self) -> Loss | None:
+        """The loss that is minimised, or None for the square."""
+        return loss_named(self.loss) if self.quantile is None else Pinball(self.quantile)
+
     def objective(self, squared: Objective) -> Objective:
-        return squared if self.quantile is None else PinballObjective(squared, self.quantile)
+        return squared if self.objective_loss is None else LossObjective(squared, self.objective_loss)
+
+    def new_optimizer(self, parameters: list[torch.Tensor], seed: int = 0) -> Any:
+        options: dict[str, Any] = {"seed": seed} if Epochs.of(self.optimizer).seeded else {}
+        if self.batch and isinstance(self.optimizer, type) and issubclass(self.optimizer, LM):
+            options["batch"] = self.batch
+        return build("optimizer", self.optimizer, parameters, **options | self.options)
 
     def start(self, objective: Objective, seed: int) -> Epochs:
         """A new optimizer on the objective's parameters, as the loop drives it."""
-        seeding = {"seed": seed} if Epochs.of(self.optimizer).seeded else {}
-        optimizer = build("optimizer", self.optimizer, objective.parameters, **seeding | self.options)
-        return Epochs.of(type(optimizer))(optimizer, objective, self.epochs, self.shuffle)
+        optimizer = self.new_optimizer(objective.parameters, seed)
+        return Epochs.of(type(optimizer))(optimizer, objective, self)
+
+    @property
+    def later_options(self) -> str:
+        """The options that the repr leaves out, so that a checkpoint of an earlier release keeps its name."""
+        return "".join(str(option or "") for option in (self.quantile, self.loss, self.batch))

@@ -51,7 +51,9 @@ def test_outputs_and_derivatives_agree(paths):
     compiled, autograd = paths
     assert_same(compiled.outputs(), autograd.outputs())
     assert_same(compiled.gradient(), autograd.gradient())
-    for ours, theirs in zip(compiled.normal_equations(), autograd.normal_equations(), strict=True):
+    for ours, theirs in zip(
+        compiled.normal_equations(compiled.parameters), autograd.normal_equations(autograd.parameters), strict=True
+    ):
         assert_same(ours, theirs)
 
 
@@ -65,7 +67,7 @@ def test_jacobian_matches_finite_differences(paths):
     start = flatten(compiled.parameters)
     nudges = 1e-6 * torch.eye(len(start), dtype=torch.float64)
     jacobian = np.column_stack([(residuals(start + nudge) - residuals(start - nudge)) / 2e-6 for nudge in nudges])
-    gradient, system = jacobian.T @ residuals(start), compiled.normal_equations()
+    gradient, system = jacobian.T @ residuals(start), compiled.normal_equations(compiled.parameters)
     assert_same(system.curvature, jacobian.T @ jacobian, 1e-6)
     assert_same(system.gradient, gradient, 1e-6)
 

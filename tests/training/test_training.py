@@ -95,7 +95,9 @@ BRIEF |= {"pso_ekf": {"epochs": 1, "tune": TUNING | {"ranges": {"r": [0.01, 1.0]
 
 
 @pytest.mark.parametrize("optimizer", sorted(path.stem for path in (CONF / "optimizer").glob("*.yaml")))
-@pytest.mark.parametrize("model", sorted(path.stem for path in (CONF / "model").glob("*.yaml")))
+@pytest.mark.parametrize(
+    "model", sorted(path.stem for path in (CONF / "model").glob("*.yaml") if path.stem != "custom")
+)
 def test_every_model_learns_with_every_optimizer(model, optimizer, load):
     forecaster = gridnn.Forecaster(
         "load", model=model, optimizer=optimizer, optimizer_options=BRIEF.get(optimizer, {}), features="lags",

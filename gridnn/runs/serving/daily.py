@@ -54,8 +54,8 @@ class Day:
         return None if self.settings.get(option) is None else datasets.absolute(self.settings[option])
 
     def open(self, folder: Path) -> Forecaster:
-        path = self.settings["model_class"]
-        return Forecaster.load(folder, model_class=path and imported(path, "model_class"))
+        named = {option: self.settings.get(option) for option in ("model_class", "optimizer_class")}
+        return Forecaster.load(folder, **{option: imported(path, option) for option, path in named.items() if path})
 
     def reading_options(self, forecaster: Forecaster) -> dict[str, Any]:
         """As in training, unless an option says otherwise."""

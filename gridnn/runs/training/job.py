@@ -80,6 +80,8 @@ def _new_record(settings: dict[str, Any], swept: Swept) -> Record:
     choices = {
         group: hydra.runtime.choices.get(group) for group in ("dataset", "model", "optimizer", "features", "experiment")
     }
+    if choices["model"] == "custom":
+        choices["model"] = str(settings["model"]["_target_"]).rpartition(".")[2]
     own = [source.path for source in hydra.runtime.config_sources if source.provider == "command-line"]
     fleet = next((name for name in ("series", "target") if f"dataset.{name}" in swept.keys), None)
     pins = [f"forecast.{name}={str(settings['forecast'][name]).lower()}" for name in swept.pinned]
@@ -163,6 +165,8 @@ def _forecaster(settings: dict[str, Any], inputs: Inputs, validation: float | No
     options |= {name: settings[name] for name in ("backend", "device", "seed", "threads")}
     for group in GROUPS:
         own = dict(settings[group])
+        if own.get("_target_") is None:
+            raise InputError(f"Name your class, as in {group}._target_=my_module.MyClass.")
         options |= {group: imported(own.pop("_target_", None), group), f"{group}_options": own}
     options |= {"validation": validation}
     return build("forecast", Forecaster, **options)

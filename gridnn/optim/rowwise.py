@@ -1,0 +1,164 @@
+"""The Jacobian of a module whose rows are independent, at a cost that is linear in the rows.
+
+There are three ways to find it. The fastest one that agrees with plain autograd on a few rows serves the module.
+"""
+
+import logging
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from weakref import WeakKeyDictionary
+
+import torch
+from torch import Tensor, nn
+from torch.nn.attention import SDPBackend, sdpa_kernel
+
+from gridnn.optim.batching import Substitution
+from gridnn.optim.jacobian import jacobian
+from gridnn.optim.linear_layers import LayerFactors
+from gridnn.optim.problem import Linearisation
+
+log = logging.getLogger(__name__)
+
+Method = Callable[[nn.Module, list[Tensor], Tensor], Linearisation]  # gives the outputs and their Jacobian
+
+PROBED_ROWS = 3
+_chosen: WeakKeyDictionary[nn.Module, dict[tuple, Method]] = WeakKeyDictionary()
+_switches = threading.RLock()  # torch's choice of kernels is one for all threads
+
+
+def by_layers(module: nn.Module, parameters: list[Tensor], x: Tensor) -> Linearisation:
+    factors = LayerFactors.of(module, parameters, x)
+    return factors.outputs, factors.jacobian()
+
+
+def by_vmap(module: nn.Module, parameters: list[Tensor], x: Tensor, own: list[Tensor] | None = None) -> Linearisation:
+    """With `own`, each row has its own values of the parameters, along their first dimension.
+
+    The module runs in the precision of `x`.
+    """
+    chosen = set(map(id, parameters))
+    constants = [t for t in (*module.parameters(), *module.buffers()) if id(t) not in chosen and t.is_floating_point()]
+    dtype = x.dtype if x.is_floating_point() else parameters[0].dtype
+    fixed = [tensor.detach().to(dtype) for tensor in constants]
+    shared = [parameter.detach().to(dtype) for parameter in parameters]
+    recurrent = _has(module, nn.RNNBase)
+    if own is None and recurrent:  # these layers run under vmap only if their weights are batched too
+        own = [values.expand(len(x), *values.shape) for values in shared]
+
+    def output_of(values: list[Tensor], row: Tensor, column: int) -> tuple[Tensor, Tensor]:
+        with Substitution([*parameters, *constants], [*values, *fixed]):
+            outputs = module(row[None]).reshape(-1)
+        return outputs[column], outputs
+
+    gradients_of = torch.vmap(
+        torch.func.grad(output_of, has_aux=True), (0 if own else None, 0, None), randomness="different"
+    )
+
+    def linearised(column: int) -> tuple[Tensor, Tensor]:
+        pieces, outputs = gradients_of(own or shared, x, column)
+        return outputs, torch.cat([piece.reshape(len(x), -1) for piece in pieces], dim=1)
+
+    with _batchable_kernels(recurrent), torch.no_grad():
+        outputs, rows = linearised(0)
+        if outputs.shape[1] == 1:
+            return outputs[:, 0], rows
+        columns = [(outputs, rows), *map(linearised, range(1, outputs.shape[1]))]
+    # Under dropout each pass has its own outputs, and a derivative belongs with those of its pass.
+    outputs = torch.stack([found[:, column] for column, (found, _) in enumerate(columns)], dim=1)
+    return outputs.reshape(-1), torch.stack([rows for _, rows in columns], dim=1).flatten(0, 1)
+
+
+def by_vmap_in_float32(module: nn.Module, parameters: list[Tensor], x: Tensor) -> Linearisation:
+    return by_vmap(module, parameters, x.float())
+
+
+@torch.enable_grad()
+def by_loop(module: nn.Module, parameters: list[Tensor], x: Tensor) -> Linearisation:
+    outputs, rows = [], []
+    for row in x:
+        with torch.backends.cudnn.flags(enabled=False):
+            output = module(row[None]).reshape(-1)
+        outputs.append(output.detach())
+        rows.append(jacobian(output, parameters))
+    return torch.cat(outputs), torch.cat(rows)
+
+
+def method_for(module: nn.Module, parameters: list[Tensor], x: Tensor, single: bool = False) -> Method:
+    """The fastest way that is right for this module. It is chosen once, on the first rows of `x`."""
+    known = _chosen.setdefault(module, {})
+    key = tuple(map(id, parameters)), x.shape[1:], single, tuple(layer.training for layer in module.modules())
+    if key not in known:
+        known[key] = _choose(module, parameters, x[torch.arange(PROBED_ROWS) % len(x)], single)
+    return known[key]
+
+
+def _choose(module: nn.Module, parameters: list[Tensor], x: Tensor, single: bool) -> Method:
+    name = type(module).__name__
+    if _normalises_batches(module):
+        raise ValueError(f"{name} has batch normalisation in training mode, which mixes its rows. Call eval() on it.")
+    with _evaluating(module):
+        expected = by_loop(module, parameters, x)
+        if not _agree(module(x).detach().reshape(-1), expected[0]):
+            raise ValueError(f"{name}'s output for one row depends on the others. Use `lambda: module(x) - y`.")
+        for method in (by_layers, by_vmap_in_float32, by_vmap) if single else (by_layers, by_vmap):
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    found = method(module, parameters, x)
+                if all(map(_agree, found, expected)):
+                    return method
+            except Exception as error:  # the module is the user's code, and has just run without this
+                log.debug("%s does not serve %s: %r", method.__name__, name, error)
+    _announce_loop(type(module).__name__)
+    return by_loop
+
+
+@cache
+def _announce_loop(kind: str) -> None:
+    log.warning(
+        "%s cannot run under torch.vmap, as when it branches on its data. "
+        "So its Jacobian is found one row at a time, which is slow.",
+        kind,
+    )
+
+
+def _agree(found: Tensor, expected: Tensor) -> bool:
+    tolerance = torch.finfo(found.dtype).eps ** 0.5 * float(expected.nan_to_num().abs().max() + 1)
+    return found.shape == expected.shape and found.double().allclose(expected.double(), 0, tolerance, equal_nan=True)
+
+
+def _has(module: nn.Module, kind: type) -> bool:
+    return any(isinstance(layer, kind) for layer in module.modules())
+
+
+def is_batch_norm(layer: nn.Module) -> bool:
+    return isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d | nn.BatchNorm3d | nn.SyncBatchNorm)
+
+
+def _normalises_batches(module: nn.Module) -> bool:
+    return any(layer.training and is_batch_norm(layer) for layer in module.modules())
+
+
+@contextmanager
+def _evaluating(module: nn.Module) -> Iterator[None]:
+    """Dropout is off meanwhile, so that two calls can be compared."""
+    modes = [(layer, layer.training) for layer in module.modules()]
+    module.eval()
+    try:
+        yield
+    finally:
+        for layer, training in modes:
+            layer.training = training
+
+
+@contextmanager
+def _batchable_kernels(recurrent: bool) -> Iterator[None]:
+    """vmap would run the fused kernels of attention and of recurrent layers one row at a time."""
+    with _switches, sdpa_kernel(SDPBackend.MATH), ExitStack() as stack:
+        if recurrent:
+            stack.callback(setattr, torch.backends.mkldnn, "enabled", torch.backends.mkldnn.enabled)
+            torch.backends.mkldnn.enabled = False  # type: ignore[assignment]
+            stack.enter_context(torch.backends.cudnn.flags(enabled=False))
+        yield

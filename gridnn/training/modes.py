@@ -1,0 +1,79 @@
+"""Training mode. A model is in it during an optimizer's steps alone, and is in evaluation mode at all other times."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from enum import Enum
+from functools import cache
+
+import numpy as np
+import torch
+from torch import nn
+
+from gridnn.optim.rowwise import is_batch_norm
+from gridnn.training.objective import Objective
+
+log = logging.getLogger(__name__)
+
+seeding = threading.RLock()  # torch has one generator for all threads
+
+
+class Tolerates(Enum):
+    """What an optimizer can put up with in a model that is in training mode."""
+
+    ANYTHING = 1
+    NOISE = 2  # such as dropout's; but a row's output must not depend on the other rows
+    NOTHING = 3  # since it compares the losses of several calls
+
+
+class TrainingMode:
+    """Puts those layers into training mode that the optimizer tolerates, and names the others once."""
+
+    def __init__(self, objective: Objective, optimizer: object, tolerates: Tolerates) -> None:
+        self.layers: list[nn.Module] = []
+        if objective.backend == "numba" or not _has_two_modes(objective):
+            return
+        layers = list(objective.model.modules())
+        barred = {Tolerates.ANYTHING: [], Tolerates.NOISE: list(filter(is_batch_norm, layers))}.get(tolerates, layers)
+        self.layers = [layer for layer in layers if layer not in barred]
+        if barred:
+            kinds = {type(layer).__name__ for layer in barred if is_batch_norm(layer) or "Drop" in type(layer).__name__}
+            _announce(type(optimizer).__name__, " and ".join(sorted(kinds)) or type(objective.model).__name__)
+
+    @contextmanager
+    def during(self, random: np.random.Generator) -> Iterator[None]:
+        """The layers' own random numbers follow `random`."""
+        if not self.layers:
+            yield
+            return
+        with seeding, torch.random.fork_rng(devices=[]):
+            torch.manual_seed(int(random.integers(2**62)))
+            self._switch(True)
+            try:
+                yield
+            finally:
+                self._switch(False)
+
+    def _switch(self, training: bool) -> None:
+        for layer in self.layers:
+            layer.training = training
+
+
+@torch.no_grad()
+def _has_two_modes(objective: Objective) -> bool:
+    model = objective.model
+    if any(isinstance(layer, nn.Dropout) and layer.p for layer in model.modules()):
+        return True
+    with seeding, torch.random.fork_rng(devices=[]):
+        torch.manual_seed(0)
+        x = torch.randn(32, objective.samples.x.shape[1]).to(objective.parameters[0])
+        return not torch.allclose(deepcopy(model).train()(x), model(x), atol=1e-9, equal_nan=True)
+
+
+@cache
+def _announce(optimizer: str, layers: str) -> None:
+    log.warning(
+        "Under %s, %s stays in evaluation mode while it trains. Adam would use training mode.", optimizer, layers
+    )
