@@ -157,7 +157,8 @@ def recurrent_swarms(threads: int, repeats: int = 20, iterations: int = 300) -> 
         lambda: Session(threads).map(fly, range(repeats)), 1, lambda: float(np.mean([net.mse() for net in nets]))
     )
     batched = ours(Elman, 3, 5, bias=False, backend="torch")
-    optimizer = PSO(batched.parameters, **SWARM | {"particles": 30 * repeats})
+    options: dict[str, Any] = SWARM | {"particles": 30 * repeats}
+    optimizer = PSO(batched.parameters, **options)
     batched.fly(optimizer, 1)
     return own, timed(lambda: batched.fly(optimizer, 1), 1 / iterations, batched.mse)
 
@@ -195,7 +196,7 @@ def time_to_loss(inputs: int, hidden: int, iterations: int = 30) -> tuple[Timing
         objective = ours(MLP, inputs, hidden)
         schedule, started = Recipe(LM, LM_PRESET).start(objective, 0), time.perf_counter()
         while objective.mse() > goal and not schedule.optimizer.stop_reason:
-            schedule.take_step()
+            schedule.take_step(objective)
         return Timing(time.perf_counter() - started if objective.mse() <= goal else np.inf, objective.mse())
 
     return fastest(own, 5), Timing(seconds * iterations, goal)
