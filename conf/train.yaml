@@ -37,6 +37,10 @@ split:
   months: null
   rows: null
 
+budget:  # what one network's training may spend, tuning included; it replaces the epochs and the patience
+  seconds: null  # of CPU time
+  passes: null  # of the model over the training rows
+
 seed: 0
 repeats: 1
 importance: false  # whether to measure how much each input column matters in the test

@@ -36,7 +36,8 @@ class NetworkRegressor(RegressorMixin, BaseEstimator):
         model: A name in conf/model, or a class that takes the number of inputs.
         optimizer: A name in conf/optimizer, or a class.
         model_options: The model's arguments, over the defaults that a name brings.
-        optimizer_options: The optimizer's arguments, and `epochs`, `goal`, `shuffle`, `tune`, `loss` and `batch`.
+        optimizer_options: The optimizer's arguments, and `epochs`, `goal`, `shuffle`, `tune`, `loss`, `batch`
+            and `budget`.
         random_state: Sets the initial weights, and whatever the optimizer draws.
 
     Attributes:

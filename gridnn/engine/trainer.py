@@ -18,6 +18,7 @@ from gridnn.models import network
 from gridnn.optim import EKF
 from gridnn.optim.flat import flatten
 from gridnn.training.backends import backend_of, bind, check_contract, choose_backend, has_own_filter
+from gridnn.training.budget import Cost
 from gridnn.training.loop import Outcome, train
 from gridnn.training.modules import ModuleNetwork, new_model
 from gridnn.training.objective import Objective, Samples, state_size
@@ -34,6 +35,7 @@ class Trained(NamedTuple):
     recipe: Recipe
     outcome: Outcome
     network: Network
+    cost: Cost  # with its tuning and its refit
 
 
 @dataclass
@@ -88,7 +90,7 @@ class Trainer:
         outcome, optimizer = train(
             training, held_out, recipe, task.seed, self.session, None, task.watch, shown if shown.count else None
         )
-        return Trained(task, recipe, outcome, _network(training, optimizer, recipe, task))
+        return Trained(task, recipe, outcome, _network(training, optimizer, recipe, task), outcome.cost)
 
     def _refit(self, first: Trained) -> Trained:
         if self.session.interrupted:
@@ -96,12 +98,11 @@ class Trainer:
         task = first.task
         model = self._model_for(task)
         objective = self._bind(model, task, np.ones_like(task.held_out))
-        optimizer = train(objective, None, first.recipe, task.seed, self.session, first.outcome.best_epoch)[1]
-        return (
-            first
-            if self.session.interrupted
-            else first._replace(network=_network(objective, optimizer, first.recipe, task))
-        )
+        recipe = replace(first.recipe, tuning_cost=first.cost, budget=self.plan.recipe.budget)
+        outcome, optimizer = train(objective, None, recipe, task.seed, self.session, first.outcome.best_epoch)
+        if self.session.interrupted:
+            return first
+        return first._replace(network=_network(objective, optimizer, recipe, task), cost=outcome.cost)
 
     def _bind(self, model: nn.Module, task: Task, rows: np.ndarray) -> Objective:
         """The model with the examples marked. One with a memory also runs through the rows in between, unscored."""
@@ -117,6 +118,8 @@ class Trainer:
 
     def _recipe(self, task: Task) -> Recipe:
         recipe = replace(self.plan.recipe, epochs=task.epochs) if self.plan.open_epochs else self.plan.recipe
+        if self.plan.refit:  # the refit gets the other half
+            recipe = replace(recipe, budget=recipe.budget.times(0.5))
         return replace(recipe, quantile=task.quantile, loss=None) if task.quantile else recipe
 
 
@@ -152,7 +155,7 @@ def _laplace(objective: Objective, size: int, mse: float) -> EKF:
         sample = objective.take(torch.linspace(0, objective.count - 1, LAPLACE_ROWS).long())
     curvature = sample.normal_equations(objective.parameters).curvature * (objective.count / sample.count)
     values, vectors = torch.linalg.eigh(curvature)
-    covariance = (vectors / (values.clamp(min=0) / mse + 1)) @ vectors.T
+    covariance = (vectors * mse / (values.clamp(min=0) + 1)) @ vectors.T
     ekf = EKF(objective.parameters, r=mse)
     ekf.covariance = (covariance + covariance.T) / 2
     return ekf

@@ -29,6 +29,7 @@ def diebold_mariano(differences: np.ndarray, horizon: int = 1) -> float | None:
 
     The variance of the mean is Newey and West's. Their weights shrink each autocovariance, so twice the `horizon` is
     covered, and more in a long test. The correction for small samples is that of Harvey, Leybourne and Newbold (1997).
+    The variance rests on about 1.5 count / width independent pieces, which are the degrees of freedom.
     """
     from scipy.stats import t  # here, since it is slow to import
 
@@ -42,15 +43,17 @@ def diebold_mariano(differences: np.ndarray, horizon: int = 1) -> float | None:
     if variance <= 0:
         return float(mean == 0)
     correction = (count + 1 - 2 * width + width * (width - 1) / count) / count
-    return float(2 * t.sf(abs(mean) * (correction / variance) ** 0.5, count - 1))
+    return float(2 * t.sf(abs(mean) * (correction / variance) ** 0.5, 1.5 * count / width))
 
 
-def holm(p_values: list[float]) -> list[float]:
+def holm(p_values: list[float], tests: int | None = None) -> list[float]:
     """Adjusted so that the chance of any false finding among them is at most the level (Holm 1979).
+
+    `tests` is the number of comparisons from which these were picked, if that is greater than their own.
 
     >>> holm([0.04, 0.01, 0.5])
     [0.08, 0.03, 0.5]
     """
     order = np.argsort(p_values)
-    adjusted = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    adjusted = np.maximum.accumulate(np.array(p_values)[order] * ((tests or len(order)) - np.arange(len(order))))
     return np.minimum(adjusted, 1)[np.argsort(order)].tolist()

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from statistics import fmean
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ class Backtest:
         weights: For each test time, the mean weight of each forecast that was combined into its forecasts.
         curve: The training curve of one network of the first fold's fit.
         losses: With several repeats, each origin's losses as a mean over them, for a test of significance.
+        curves: A training curve for each repeat.
     """
 
     predictions: pd.DataFrame
@@ -46,6 +48,7 @@ class Backtest:
     weights: pd.DataFrame = field(default_factory=pd.DataFrame)
     curve: list[Point] = field(default_factory=list)
     losses: pd.DataFrame | None = None
+    curves: list[list[Point]] = field(default_factory=list)
 
 
 def backtest(
@@ -108,10 +111,12 @@ def evaluate(template: Forecaster, frame: Any, weather: Any, protocol: Protocol,
             losses_by_origin(pd.concat(run.tables, ignore_index=True), list(template.quantiles or ())) for run in runs
         ]
         result.losses = pd.concat(losses).groupby("origin").mean().assign(time=losses[0]["time"])
-    result.metrics["fit_seconds"] = sum(fit.seconds for run in runs for fit in run.fits) / len(runs)
-    result.metrics["repeats"] = {"kept": kept, "runs": scores} | {
-        part: metrics.scatter([score[part] for score in scores]) for part in scores[0]
-    }
+    spending = [run.spending for run in runs]
+    result.curves = [run.curve for run in runs]
+    result.metrics |= pd.DataFrame(spending).mean().to_dict()
+    result.metrics["repeats"] = {"kept": kept, "runs": scores, "spending": spending}
+    for part in scores[0]:
+        result.metrics["repeats"][part] = metrics.scatter([score[part] for score in scores])
     return result
 
 
@@ -180,6 +185,17 @@ class _Run:
         tables = {part: forecasts.frame(self.source.clock, levels) for part, forecasts in fit.forecasts().items()}
         scores = {"validation": None} | {part: metrics.measure(table, fit.unit) for part, table in tables.items()}
         return scores | {"test": self._measure(pd.concat(self.tables))}
+
+    @property
+    def spending(self) -> dict[str, float]:
+        """The time of all the fits, and the means over their networks."""
+        networks = [network for fit in self.fits for network in fit.trained]
+        return {
+            "fit_seconds": sum(fit.seconds for fit in self.fits),
+            "cpu_seconds": fmean(network.cost.seconds for network in networks),
+            "passes": fmean(network.cost.passes for network in networks),
+            "still_improving": fmean(network.outcome.still_improving for network in networks),
+        }
 
     def result(self) -> Backtest:
         tables, names, pinballs = self.tables, [], []

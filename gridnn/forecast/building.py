@@ -41,7 +41,7 @@ def fit(
         model=model.maker,
         model_options=model.options,
         recipe=recipe,
-        open_epochs=optimizer.options.get("epochs", 1) is None,
+        open_epochs=optimizer.options.get("epochs", 1) is None and not recipe.budget,
         default_method=recipe.optimizer is EKF and not recipe.tune and features.shares_leads,
         **{name: getattr(settings, name) for name in Plan.AS_GIVEN},
     )

@@ -56,7 +56,8 @@ class Forecaster(Settings):
         model: A name in conf/model, or a class that takes the number of inputs.
         model_options: Its arguments, over the defaults that a name brings.
         optimizer: A name in conf/optimizer, or a class.
-        optimizer_options: Its arguments, and `epochs`, `patience`, `goal`, `shuffle`, `tune`, `loss` and `batch`.
+        optimizer_options: Its arguments, and `epochs`, `patience`, `goal`, `shuffle`, `tune`, `loss`, `batch`
+            and `budget`.
         features: A name in conf/features, or one of the classes in `gridnn.features`.
         features_options: Its arguments.
         members: Networks whose forecasts are averaged. None is 4 or 8 for the default method, and otherwise 1.

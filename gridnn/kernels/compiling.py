@@ -116,6 +116,30 @@ def working_seconds() -> float:
         return (_stopwatch.since if _stopwatch.depth else time.perf_counter()) - _stopwatch.total
 
 
+class _ThreadStopwatch(event.Listener, threading.local):
+    """Adds up the CPU time that each thread spends on the same."""
+
+    depth = 0
+    total = 0.0
+
+    def on_start(self, event: event.Event) -> None:
+        if not self.depth:
+            self.since = time.thread_time()
+        self.depth += 1
+
+    def on_end(self, event: event.Event) -> None:
+        self.depth -= 1
+        if not self.depth:
+            self.total += time.thread_time() - self.since
+
+
+def cpu_seconds() -> float:
+    """The CPU time of this thread, without that of compiling."""
+    return time.thread_time() - _thread_stopwatch.total
+
+
 _stopwatch = _Stopwatch()
+_thread_stopwatch = _ThreadStopwatch()
+event.register("numba:compiler_lock", _thread_stopwatch)
 event.register("numba:compiler_lock", _stopwatch)
 event.register("numba:compile", _Announcer())

@@ -210,6 +210,7 @@ class LM(FlatOptimizer):
                 if trial.equal(weights):
                     break
                 error = squared_error()
+                state["trials"] = state.get("trials", 0) + 1
                 if (fall := loss - error - decay * float(trial @ trial)) > 0:
                     factor = settings["decrease"]
                     if nielsen:

@@ -21,13 +21,15 @@ _USUAL = ("model.hidden", "optimizer.p0", "optimizer.q", "optimizer.r", "optimiz
 
 
 class Board:
-    """The curve of the run's own seed goes in its folder, and that of each further repeat in a folder below.
+    """Each repeat is a run of TensorBoard's. The first is in the run's folder, and the others are in folders below.
 
     A resumed run replays its curve from the checkpoint, so earlier events are removed.
     """
 
     def __init__(self, folder: Path, seed: int) -> None:
-        self.folder, self.seed, self.started = folder, seed, time.time()
+        self.folder = folder
+        self.seed = seed
+        self.started = time.time()
         self.writers: dict[int, SummaryWriter] = {}
         self.steps: dict[int, int] = {}
         self.lock = threading.Lock()
@@ -42,44 +44,52 @@ class Board:
             writer.close()
 
     def watch(self, seed: int, point: Point) -> None:
-        """A `Session.watch`. A step is an epoch or an iteration, or a part of a filter's pass."""
-        writer, when = self._writer(seed), self.started + point["seconds"]
-        step = self.steps[seed] = max(self.steps.get(seed, 0) + 1, int(point["step"]))
-        for name in sorted(point.keys() - {"step", "seconds"}):
-            writer.add_scalar(f"{'mse' if name in _ERRORS else 'optimizer'}/{name}", point[name], step, when)
-            if name in _ERRORS:
-                writer.add_scalar(f"by_milliseconds/{name}", point[name], round(1000 * point["seconds"]), when)
+        """A `Session.watch`. A point within an epoch appears only on the axes of passes and of time."""
+        writer = self._writer(seed)
+        when = self.started + point["seconds"]
+        errors = {name: point[name] for name in _ERRORS if name in point}
+        for name, error in errors.items():
+            writer.add_scalar(f"by_milliseconds/{name}", error, round(1000 * point["seconds"]), when)
+            writer.add_scalar(f"by_hundredths_of_a_pass/{name}", error, round(100 * point.get("passes", 0)), when)
+        if point["step"] % 1:
+            return
+        step = self.steps[seed] = int(point["step"])
+        for name in sorted(point.keys() - {"step", "seconds", "passes"}):
+            writer.add_scalar(f"{'mse' if name in errors else 'optimizer'}/{name}", point[name], step, when)
 
     def finish(self, summary: Summary, settings: dict[str, Any], swept: dict[str, str | float]) -> None:
-        """The forecast's picture, and the run's row in the HParams tab, which shows what was `swept` first."""
-        writer, metrics = self._writer(self.seed), summary.metrics
+        """The picture of the forecast that was kept, and each repeat's results."""
+        metrics = summary.metrics
+        repeats = metrics["repeats"]
         if metrics["test"]:
             with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
-                writer.add_figure("forecast", zoomed_forecast(summary), 0, close=False)
-        self._log_final_errors(metrics["repeats"]["runs"])
-        scores = {
-            f"result/{part}_{name}": (metrics[part] or {}).get(name)
-            for part in ("validation", "test")
-            for name in ("rmse", "skill")
-        }
-        scores["result/test_skill_vs_best_baseline"] = (metrics["best_baseline"] or {}).get("skill")
-        scores = {name: float("nan") if score is None else score for name, score in scores.items()}
-        scores["result/fit_seconds"] = metrics["fit_seconds"]
+                self._writer(self.seed + repeats["kept"]).add_figure(
+                    "forecast", zoomed_forecast(summary), 0, close=False
+                )
         hparams = swept | {key: value for key, value in _hparams(summary, settings).items() if key not in swept}
-        columns, start, end = summaries_of(hparams, scores)
-        _put_first(columns, set(swept or ("dataset", "model", "optimizer")))
-        events: Any = writer.file_writer
-        for each in (columns, start, end):
-            events.add_summary(each)
-        for name, score in scores.items():
-            writer.add_scalar(name, score)
+        first_columns = set(swept or ("dataset", "model", "optimizer"))
+        for index, scores in enumerate(repeats["runs"]):
+            seed = self.seed + index
+            results = _results(scores, repeats["spending"][index], metrics["best_baseline"])
+            self._log_final_errors(seed, scores)
+            self._log_results(seed, hparams | {"seed": float(seed)}, results, first_columns)
 
-    def _log_final_errors(self, repeats: list[dict[str, Any]]) -> None:
+    def _log_final_errors(self, seed: int, scores: dict[str, Any]) -> None:
         """The curves follow one network. These are the errors of the whole forecaster, in the same units."""
-        for seed, scores in enumerate(repeats, self.seed):
-            for name, part in zip(_ERRORS, (scores["train"], scores["validation"]), strict=True):
-                if part:
-                    self._writer(seed).add_scalar(f"forecaster/{name}", part["scaled_mse"], self.steps.get(seed, 0))
+        for name, part in zip(_ERRORS, (scores["train"], scores["validation"]), strict=True):
+            if part:
+                self._writer(seed).add_scalar(f"forecaster/{name}", part["scaled_mse"], self.steps.get(seed, 0))
+
+    def _log_results(self, seed: int, hparams: dict, results: dict[str, float], first_columns: set[str]) -> None:
+        """Add a row to the HParams tab."""
+        writer = self._writer(seed)
+        columns, start, end = summaries_of(hparams, results)
+        _put_first(columns, first_columns)
+        events: Any = writer.file_writer
+        for summary in (columns, start, end):
+            events.add_summary(summary)
+        for name, result in results.items():
+            writer.add_scalar(name, result)
 
     def _writer(self, seed: int) -> SummaryWriter:
         with self.lock:
@@ -87,6 +97,18 @@ class Board:
                 folder = self.folder if seed == self.seed else self.folder / f"repeat_{seed - self.seed + 1}"
                 self.writers[seed] = SummaryWriter(str(folder), purge_step=0, flush_secs=FLUSH_SECONDS)
             return self.writers[seed]
+
+
+def _results(scores: dict[str, Any], spending: dict[str, float], baseline: dict[str, Any] | None) -> dict[str, float]:
+    results = {
+        f"{part}_{name}": (scores[part] or {}).get(name)
+        for part in ("validation", "test")
+        for name in ("rmse", "skill")
+    }
+    comparable = scores["test"] and baseline and baseline["rmse"]
+    results["test_skill_vs_best_baseline"] = 1 - scores["test"]["rmse"] / comparable if comparable else None
+    results |= {name: spending[name] for name in ("fit_seconds", "cpu_seconds", "passes")}
+    return {f"result/{name}": float("nan") if value is None else value for name, value in results.items()}
 
 
 def _put_first(columns: Any, keys: set[str]) -> None:

@@ -37,13 +37,13 @@ _STYLE: Any = {
 }
 
 
-def _styled(draw: Callable[..., Figure]) -> Callable[..., Figure]:
+def styled(draw: Callable[..., Figure]) -> Callable[..., Figure]:
     @wraps(draw)
-    def styled(*args: Any) -> Figure:
+    def in_style(*args: Any) -> Figure:
         with mpl.rc_context(_STYLE):
             return draw(*args)
 
-    return styled
+    return in_style
 
 
 def rendered(figure: Figure, kind: str) -> bytes:
@@ -58,17 +58,17 @@ def as_image(figure: Figure) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(rendered(figure, 'svg')).decode()}"
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _axes(size: tuple[float, float], x: str, y: str, **options: Any) -> tuple[Figure, Axes]:
+def new_axes(size: tuple[float, float], x: str, y: str, **options: Any) -> tuple[Figure, Axes]:
     figure = Figure(size, layout="constrained")
-    return figure, figure.add_subplot(xlabel=_literal(x), ylabel=_literal(y), **options)
+    return figure, figure.add_subplot(xlabel=literal(x), ylabel=literal(y), **options)
 
 
 def _over_time(times: pd.DatetimeIndex, label: str, height: float = WIDE[1]) -> tuple[Figure, Axes, np.ndarray]:
-    figure, axes = _axes((WIDE[0], height), f"time ({times.tz})" if times.tz else "time", label, xmargin=0)
+    figure, axes = new_axes((WIDE[0], height), f"time ({times.tz})" if times.tz else "time", label, xmargin=0)
     return figure, axes, times.tz_localize(None).to_numpy()
 
 
@@ -76,7 +76,7 @@ def _legend(axes: Axes, columns: int = 4) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
 
 
-@_styled
+@styled
 def forecast(table: pd.DataFrame, label: str, levels: list[float]) -> Figure:
     """With a fan of the quantiles at `levels`, or else the interval."""
     figure, axes, times = _over_time(table.index, label)
@@ -89,7 +89,7 @@ def forecast(table: pd.DataFrame, label: str, levels: list[float]) -> Figure:
     return figure
 
 
-@_styled
+@styled
 def fan_chart(table: pd.DataFrame, readings: pd.Series, label: str, levels: list[float], title: str) -> Figure:
     """The latest readings, and the forecasts that follow them. Both are indexed by their times."""
     figure, axes, times = _over_time(table.index, label, 3.8)
@@ -101,7 +101,7 @@ def fan_chart(table: pd.DataFrame, readings: pd.Series, label: str, levels: list
         axes.axvline(table["origin"].iloc[0].tz_localize(None), color=MUTED, linestyle="--", linewidth=1)
     axes.set_xlabel(f"local time ({table.index.tz})" if table.index.tz else "local time")
     axes.set_xmargin(0.01)
-    figure.suptitle(_literal(title), x=0.01, ha="left", fontweight="bold")
+    figure.suptitle(literal(title), x=0.01, ha="left", fontweight="bold")
     _legend(axes, 7)
     return figure
 
@@ -118,10 +118,10 @@ def _fan(axes: Axes, table: pd.DataFrame, levels: list[float], dense: bool) -> N
             axes.fill_between(times, table[low], table[high], color=colour, linewidth=0, label=name, rasterized=dense)
 
 
-@_styled
+@styled
 def shares(levels: list[float], observed: list[list[float]]) -> Figure:
     """`observed` has the least and the most share of the readings below each level's quantile."""
-    figure, axes = _axes(HALF, "nominal share", "observed share", xlim=(0, 1), ylim=(0, 1))
+    figure, axes = new_axes(HALF, "nominal share", "observed share", xlim=(0, 1), ylim=(0, 1))
     least, most = np.array(observed).T
     axes.plot([0, 1], [0, 1], "--", color=MUTED, label="perfect")
     if (most - least).max() > 0.005:
@@ -131,7 +131,7 @@ def shares(levels: list[float], observed: list[list[float]]) -> Figure:
     return figure
 
 
-@_styled
+@styled
 def weights(table: pd.DataFrame, half: bool) -> Figure:
     if table.index[-1] - table.index[0] > pd.Timedelta(weeks=2):  # each hour may have its own leads, and so weights
         table = table.groupby(table.index.date).transform("mean")
@@ -142,36 +142,36 @@ def weights(table: pd.DataFrame, half: bool) -> Figure:
     areas = axes.stackplot(times, table.to_numpy().T, alpha=0.75, linewidth=0, rasterized=True)
     axes.set_ylim(0, 1)
     place: Any = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3 if half else 6, "borderaxespad": 0.2}
-    axes.legend(areas, list(map(_literal, table)), **place)
+    axes.legend(areas, list(map(literal, table)), **place)
     return figure
 
 
-@_styled
+@styled
 def bars(values: pd.Series, label: str) -> Figure:
-    figure, axes = _axes(HALF, label, "")
+    figure, axes = new_axes(HALF, label, "")
     axes.barh(range(len(values)), values, color=ACCENT)
-    axes.set_yticks(range(len(values)), [_literal(name[:30]) for name in values.index])
+    axes.set_yticks(range(len(values)), [literal(name[:30]) for name in values.index])
     axes.invert_yaxis()
     return figure
 
 
-@_styled
+@styled
 def relation(column: np.ndarray, target: np.ndarray, name: str, label: str) -> Figure:
-    figure, axes = _axes(HALF, name, label)
+    figure, axes = new_axes(HALF, name, label)
     axes.plot(column, target, ".", color=ACCENT, markersize=3, alpha=0.3, markeredgewidth=0, rasterized=True)
     return figure
 
 
-@_styled
+@styled
 def trace(values: pd.Series, label: str, height: float = WIDE[1]) -> Figure:
     figure, axes, times = _over_time(values.index, label, height)
     axes.plot(times, values, color=ACCENT, linewidth=0.6, rasterized=True)
     return figure
 
 
-@_styled
+@styled
 def scatter(table: pd.DataFrame, label: str) -> Figure:
-    figure, axes = _axes(HALF, f"measured {label}", f"forecast {label}")
+    figure, axes = new_axes(HALF, f"measured {label}", f"forecast {label}")
     actual, predicted = table[["actual", "predicted"]].dropna().to_numpy().T
     axes.plot(actual, predicted, ".", color=ACCENT, markersize=3, alpha=0.3, markeredgewidth=0, rasterized=True)
     if len(actual) and np.ptp(actual):
@@ -182,25 +182,21 @@ def scatter(table: pd.DataFrame, label: str) -> Figure:
     return figure
 
 
-@_styled
-def curves(named: dict[str, pd.Series], size: tuple[float, float] = HALF, along: str = "epoch or iteration") -> Figure:
-    figure, axes = _axes(size, along, "MSE (scaled units)", yscale="log")
-    lines = [axes.plot(curve, marker="o" if len(curve) < 20 else None, markersize=4)[0] for curve in named.values()]
+@styled
+def curves(named: dict[str, pd.Series]) -> Figure:
+    figure, axes = new_axes(HALF, "epoch or iteration", "MSE (scaled units)", yscale="log")
+    for name, curve in named.items():
+        axes.plot(curve, marker="o" if len(curve) < 20 else None, markersize=4, label=name)
     low, high = axes.get_ylim()
     if high < 10 * low:
         axes.set_yscale("linear")
-    place: Any = (
-        {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2}
-        if size == HALF
-        else {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 8}
-    )
-    axes.legend(lines[:24], [_literal(name[:60]) for name in named][:24], **place)
+    _legend(axes)
     return figure
 
 
-@_styled
+@styled
 def by_lead(errors: pd.DataFrame, label: str, size: tuple[float, float]) -> Figure:
-    figure, axes = _axes(size, "lead (steps)", f"RMSE of {label}")
+    figure, axes = new_axes(size, "lead (steps)", f"RMSE of {label}")
     for name, column in errors.items():
         axes.plot(column, label=name, marker="o" if len(errors) < 30 else None, markersize=4)
     axes.set_ylim(bottom=0)
@@ -208,29 +204,29 @@ def by_lead(errors: pd.DataFrame, label: str, size: tuple[float, float]) -> Figu
     return figure
 
 
-@_styled
+@styled
 def image(pixels: np.ndarray, label: str) -> Figure:
-    figure, axes = _axes(HALF, "hour of the day", "day")
+    figure, axes = new_axes(HALF, "hour of the day", "day")
     figure.colorbar(
         axes.imshow(pixels, aspect="auto", extent=(0, 24, len(pixels), 0), interpolation="nearest"),
-        label=_literal(label),
+        label=literal(label),
     )
     axes.grid(False)
     return figure
 
 
-@_styled
+@styled
 def surface(pixels: np.ndarray, label: str) -> Figure:
-    figure, axes = _axes(HALF, "hour of the day", "day", projection="3d", zlabel=_literal(label))
+    figure, axes = new_axes(HALF, "hour of the day", "day", projection="3d", zlabel=literal(label))
     hours, days = np.meshgrid(np.arange(pixels.shape[1]) * 24 / pixels.shape[1], np.arange(len(pixels)))
     axes.plot_surface(hours, days, pixels, cmap="viridis", rcount=60, ccount=48, rasterized=True)  # type: ignore[attr-defined]
     axes.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
     return figure
 
 
-@_styled
+@styled
 def template(correlations: np.ndarray) -> Figure:
-    figure, axes = _axes(
+    figure, axes = new_axes(
         HALF, "steps earlier", "days earlier", xticks=range(len(correlations)), yticks=range(len(correlations))
     )
     figure.colorbar(axes.imshow(correlations, cmap="BrBG", vmin=-1, vmax=1, aspect="auto"), label="correlation")
@@ -240,9 +236,9 @@ def template(correlations: np.ndarray) -> Figure:
     return figure
 
 
-@_styled
+@styled
 def cao_curves(e1: Any, e2: Any, dimension: int | None) -> Figure:
-    figure, axes = _axes(HALF, "dimension", "ratio")
+    figure, axes = new_axes(HALF, "dimension", "ratio")
     for name, curve in (("E1", e1), ("E2", e2)):
         axes.plot(range(1, len(curve) + 1), curve, "o-", markersize=4, label=name)
     if dimension:

@@ -89,6 +89,7 @@ class Summary:
         path = "compiled code" if metrics["backend"] == "numba" else "torch's autograd"
         return (
             f"{self.method}{tuned}: {size}, trained with {path} in {metrics['fit_seconds']:.1f} s. "
+            f"A network took {metrics['cpu_seconds']:.2g} CPU s and {metrics['passes']:,.0f} passes. "
             f"Stopped: {metrics['stop_reason']}."
         )
 

@@ -13,6 +13,7 @@ from gridnn.errors import InputError
 from gridnn.optim import EKF, LM, PSO
 from gridnn.optim.flat import FlatOptimizer, overrides, unflatten
 from gridnn.training.backends import has_kernel
+from gridnn.training.budget import Meter
 from gridnn.training.modes import Tolerates, TrainingMode
 from gridnn.training.objective import Objective, state_size
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from gridnn.training.recipe import Recipe
 
 SWARM_EPOCHS = 100  # a swarm's iterations are run, scored and logged in at most this many strides
+ENDLESS = 2**40  # iterations
 FILTER_PARTS = 24  # the fewest in which a filter's run is taken, so that its curve has a shape
 FIRST_BLOCK = 64  # rows
 BLOCK_GROWTH = 0.15  # of the rows seen
@@ -53,6 +55,7 @@ class Epochs:
         self.objective = objective
         self.recipe = recipe
         self.most = recipe.epochs
+        self.meter = Meter(recipe.budget, recipe.tuning_cost)
         self.recurrent = state_size(objective.model) > 0
         self.mode = TrainingMode(objective, optimizer, self.tolerates)
         self.rates = [group.get("lr") for group in optimizer.param_groups]
@@ -71,12 +74,18 @@ class Epochs:
         yield from ()
 
     def take_step(self, objective: Objective) -> None:
+        self.evaluations = 0
         try:
             self.optimizer.step(partial(self._set_gradient, objective))
         except (RuntimeError, TypeError) as error:
             if _raised_within(error, Epochs._set_gradient):
                 raise  # by the model
             raise InputError(f"{type(self.optimizer).__name__} cannot train this model: {error}") from error
+        self.count_passes(objective, max(self.evaluations, 1))
+
+    def count_passes(self, objective: Objective, runs: int) -> None:
+        """The model has run that many times over the objective's rows, with or without derivatives."""
+        self.meter.passes += runs * objective.count / self.objective.count
 
     def position(self, epoch: int) -> int:
         """Where the end of that epoch stands on the curve."""
@@ -99,13 +108,16 @@ class Epochs:
 
     def _step_on_batches(self, epoch: int, batches: list[np.ndarray]) -> None:
         for done, rows in enumerate(batches):
-            progress = (epoch - 1 + done / len(batches)) / self.most
+            if done and self.meter.exhausted:
+                return
+            progress = self.meter.progress if self.recipe.budget else (epoch - 1 + done / len(batches)) / self.most
             for group, rate in zip(self.optimizer.param_groups, self.rates, strict=True):
                 if rate is not None:
                     group["lr"] = rate * (1 + math.cos(math.pi * progress)) / 2
             self.take_step(self.objective.part(rows))
 
     def _set_gradient(self, objective: Objective) -> float:
+        self.evaluations += 1
         pieces = unflatten(torch.from_numpy(objective.gradient()), objective.parameters)
         for parameter, piece in zip(objective.parameters, pieces, strict=True):
             parameter.grad = piece
@@ -129,7 +141,9 @@ class ResidualEpochs(Epochs, of=FlatOptimizer):
         return Tolerates.NOTHING
 
     def take_step(self, objective: Objective) -> None:
+        trials = self.optimizer.solver_state.get("trials", 0)
         self.optimizer.step(objective)
+        self.count_passes(objective, 1 + self.optimizer.solver_state.get("trials", 0) - trials)
 
 
 class DampedEpochs(ResidualEpochs, of=LM):
@@ -163,6 +177,8 @@ class FilterEpochs(ResidualEpochs, of=EKF):
         parts = self._blocks(order, repeated=epoch > 1) if in_blocks else self._parts(order)
         done, whole = 0, sum(map(len, parts))
         for rows in parts:
+            if done and self.meter.exhausted:
+                return
             if done:
                 yield done / whole
             with self.mode.during(random):
@@ -170,10 +186,12 @@ class FilterEpochs(ResidualEpochs, of=EKF):
                     self.take_step(objective.block(rows, memory))
                 else:
                     objective.filter(self.optimizer, rows, memory)
+                    self.meter.passes += int(objective.scored[rows].sum()) / objective.count
             done += len(rows)
 
     def _parts(self, order: np.ndarray) -> list[np.ndarray]:
-        return np.array_split(order, min(math.ceil(FILTER_PARTS / self.most), len(order)))
+        count = FILTER_PARTS if self.recipe.budget else math.ceil(FILTER_PARTS / self.most)
+        return np.array_split(order, min(count, len(order)))
 
     def _blocks(self, order: np.ndarray, repeated: bool) -> list[np.ndarray]:
         """For a model with a memory, a block also holds the unscored rows that lead up to its own."""
@@ -195,7 +213,7 @@ class FilterEpochs(ResidualEpochs, of=EKF):
 
 
 class SwarmEpochs(ResidualEpochs, of=PSO):
-    """A stride of the swarm's own `iterations`, which set the length of the run."""
+    """A stride of the swarm's own `iterations`, which set the length of the run unless there is a budget."""
 
     seeded = True
 
@@ -204,14 +222,30 @@ class SwarmEpochs(ResidualEpochs, of=PSO):
         self.iterations = optimizer.settings["iterations"]
         self.stride = math.ceil(self.iterations / SWARM_EPOCHS)
         self.most = math.ceil(self.iterations / self.stride)
+        self.inertias = optimizer.settings["inertia"], optimizer.settings["final_inertia"]
 
     def take_step(self, objective: Objective) -> None:
-        iterations = min(self.stride, self.iterations - self.optimizer.solver_state["iteration"])
-        if not overrides(self.optimizer, PSO, "step"):
+        state = self.optimizer.solver_state
+        evaluations = state["evaluations"]
+        if self.recipe.budget:
+            iterations = self._follow_the_budget()
+        else:
+            iterations = min(self.stride, self.iterations - state["iteration"])
+        if overrides(self.optimizer, PSO, "step"):
+            for _ in range(iterations):
+                self.optimizer.step(objective.for_a_swarm)
+        else:
             objective.fly(self.optimizer, iterations)
-            return
-        for _ in range(iterations):
-            self.optimizer.step(objective.for_a_swarm)
+        self.count_passes(objective, max(state["evaluations"] - evaluations, 1))
+
+    def _follow_the_budget(self) -> int:
+        """Let the inertia fall with the budget, and return the iterations that take about a hundredth of it."""
+        progress = self.meter.progress
+        first, last = self.inertias
+        inertia = first + (last - first) * progress
+        self.optimizer.settings.update(iterations=ENDLESS, inertia=inertia, final_inertia=inertia)
+        done = self.optimizer.solver_state["iteration"]
+        return math.ceil(done / max(progress * SWARM_EPOCHS, 1)) or 1
 
     def position(self, epoch: int) -> int:
         return self.optimizer.solver_state["iteration"] or epoch * self.stride

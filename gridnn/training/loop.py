@@ -3,23 +3,31 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from operator import itemgetter
 
 import numpy as np
 import torch
 
 from gridnn.errors import InputError
-from gridnn.kernels.compiling import working_seconds
 from gridnn.optim.flat import assign, flatten
+from gridnn.training.budget import Cost
 from gridnn.training.checkpoints import Checkpoint
-from gridnn.training.epochs import FILTER_PARTS
+from gridnn.training.epochs import FILTER_PARTS, Epochs
 from gridnn.training.objective import Objective
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Point, Session
 
 DIVERGED = 1e8  # times the initial error
+STILL_IMPROVING = 0.01  # the share by which the error fell in the last quarter of a run
 INTERRUPTED = "interrupted"
+BUDGET = "budget"
+LAST_EPOCH = "the last epoch is done"
+LIMITS = (BUDGET, LAST_EPOCH, "the last iteration is done", "the budget of evaluations is spent")
+
+
+class Diverged(InputError):
+    pass
 
 
 @dataclass
@@ -34,6 +42,18 @@ class Outcome:
     weights: torch.Tensor = field(default_factory=torch.Tensor)
     covariance: list[torch.Tensor] | None = None  # an EKF's blocks, which it gets back at the end
     buffers: list[torch.Tensor] = field(default_factory=list)  # the model's, such as running statistics
+
+    @property
+    def cost(self) -> Cost:
+        """What the run has spent, with its tuning."""
+        return Cost(self.curve[-1].get("seconds", 0.0), self.curve[-1].get("passes", 0.0))
+
+    @property
+    def still_improving(self) -> bool:
+        """Whether a limit ended the run while its error was falling."""
+        errors = [point.get("validation", point["training"]) for point in self.curve]
+        earlier = min(errors[: 3 * len(errors) // 4], default=math.inf)
+        return self.reason in LIMITS and min(errors) < (1 - STILL_IMPROVING) * earlier
 
 
 def train(
@@ -52,94 +72,135 @@ def train(
     it comes, and with it the curve also gets points within an epoch. Without `validation`, the curve has the error
     on the rows `shown`, which choose nothing.
     """
-    session, schedule = session or Session(), recipe.start(training, seed)
-    optimizer, planned, initial = schedule.optimizer, epochs or schedule.most, training.mse()
-    stored = Checkpoint.of(session.checkpoints, training, validation, recipe, seed, planned)
-    outcome, saved_at = Outcome(), time.monotonic()
-    if checkpoint := stored.read():
-        outcome = Outcome(**checkpoint["outcome"])
-        optimizer.load_state_dict(checkpoint["optimizer"])
-        assign(checkpoint["weights"], training.parameters)
-        _set_buffers(training, checkpoint.get("buffers", []))
-    session.progress(len(outcome.curve), planned)
-    for point in sorted(outcome.curve + outcome.between, key=itemgetter("step")):
-        (watch or _ignore)(point)
-    started = working_seconds() - (outcome.curve[-1].get("seconds", 0) if outcome.curve else 0)
+    schedule = recipe.start(training, seed)
+    run = _TrainingRun(schedule, validation, seed, session or Session(), epochs, watch, shown)
+    run.resume()
+    while not run.outcome.reason:
+        run.take_epoch()
+    run.go_back_to_the_best()
+    return run.outcome, schedule.optimizer
 
-    scored = validation or (shown if watch else None)
 
-    def measure(step: float) -> Point:
-        errors = {"training": training.mse()} | ({"validation": scored.mse()} if scored else {})
-        return {"step": step, "seconds": working_seconds() - started} | errors
+@dataclass
+class _TrainingRun:
+    schedule: Epochs
+    validation: Objective | None
+    seed: int
+    session: Session
+    epochs: int | None
+    watch: Callable[[Point], None] | None
+    shown: Objective | None
 
-    while not outcome.reason:
+    def __post_init__(self) -> None:
+        self.training = self.schedule.objective
+        self.recipe = self.schedule.recipe
+        self.meter = self.schedule.meter
+        self.planned = self.epochs or self.schedule.most
+        self.initial_error = self.training.mse()
+        self.outcome = Outcome()
+        folder = self.session.checkpoints
+        self.checkpoint = Checkpoint.of(folder, self.training, self.validation, self.recipe, self.seed, self.planned)
+        self.saved_at = time.monotonic()
+
+    def resume(self) -> None:
+        if state := self.checkpoint.read():
+            self.outcome = Outcome(**state["outcome"])
+            self.schedule.optimizer.load_state_dict(state["optimizer"])
+            self._set_model(state["weights"], state.get("buffers", []))
+            self.meter.resume(self.outcome.cost)
+        self.session.progress(len(self.outcome.curve), 0 if self.recipe.budget else self.planned)
+        for point in sorted(self.outcome.curve + self.outcome.between, key=itemgetter("step")):
+            self._show(point)
+
+    def take_epoch(self) -> None:
+        outcome = self.outcome
         epoch = len(outcome.curve) + 1
-        try:
-            for share in schedule.run(epoch, np.random.default_rng([seed, epoch])):
-                if watch and (epoch == 1 or schedule.most < FILTER_PARTS):
-                    outcome.between.append(measure(epoch - 1 + share))
-                    watch(outcome.between[-1])
-            point = measure(schedule.position(epoch))
-            _require_sane(point, initial)
-        except FloatingPointError as error:
-            raise Diverged(
-                f"Training diverged in epoch {epoch}: {error}. Give the optimizer {schedule.remedy}."
-            ) from error
-        if (score := point["validation" if validation else "training"]) < outcome.score:
-            outcome.best_epoch, outcome.score = epoch, score
-            outcome.weights, outcome.covariance = flatten(training.parameters), schedule.snapshot()
-            outcome.buffers = _buffers_of(training)
-        outcome.curve.append(point | getattr(optimizer, "diagnostics", {}))
-        (watch or _ignore)(outcome.curve[-1])
-        outcome.reason = _reason_to_stop(
-            outcome, recipe if validation else replace(recipe, patience=None), optimizer, planned
-        )
-        session.progress(planned - epoch + 1 if outcome.reason else 1, 0)
-
-        # A finished network is worth keeping once the whole session has run long.
-        since = session.started if outcome.reason else saved_at
-        if session.interrupted or time.monotonic() - since >= session.interval:
-            weights, saved_at = flatten(training.parameters), time.monotonic()
-            state = {"weights": weights, "buffers": _buffers_of(training), "optimizer": optimizer.state_dict()}
-            stored.write(state | {"outcome": vars(outcome)})
-        if session.interrupted:
+        point = self._run(epoch)
+        score = point["validation" if self.validation else "training"]
+        if score < outcome.score:
+            outcome.best_epoch = epoch
+            outcome.score = score
+            outcome.weights = flatten(self.training.parameters)
+            outcome.covariance = self.schedule.snapshot()
+            outcome.buffers = self._buffers()
+        outcome.curve.append(point | getattr(self.schedule.optimizer, "diagnostics", {}))
+        self._show(outcome.curve[-1])
+        outcome.reason = self._reason_to_stop(epoch, point)
+        if self.recipe.budget:
+            self.session.progress(1, 1)
+        else:
+            self.session.progress(self.planned - epoch + 1 if outcome.reason else 1, 0)
+        with self.meter.paused():
+            self._save_if_due()
+        if self.session.interrupted:
             outcome.reason = outcome.reason or INTERRUPTED
-    assign(outcome.weights, training.parameters)
-    _set_buffers(training, outcome.buffers)
-    schedule.restore(outcome.covariance)
-    outcome.covariance = None
-    return outcome, optimizer
 
+    def go_back_to_the_best(self) -> None:
+        self._set_model(self.outcome.weights, self.outcome.buffers)
+        self.schedule.restore(self.outcome.covariance)
+        self.outcome.covariance = None
 
-def _buffers_of(objective: Objective) -> list[torch.Tensor]:
-    return [buffer.clone() for buffer in objective.model.buffers()]
+    def _run(self, epoch: int) -> Point:
+        few_epochs = self.schedule.most < FILTER_PARTS and not self.recipe.budget
+        try:
+            for share in self.schedule.run(epoch, np.random.default_rng([self.seed, epoch])):
+                if self.watch and (epoch == 1 or few_epochs):
+                    self.outcome.between.append(self._measure(epoch - 1 + share, paused=True))
+                    self._show(self.outcome.between[-1])
+            point = self._measure(self.schedule.position(epoch))
+            _require_sane(point, self.initial_error)
+        except FloatingPointError as error:
+            remedy = self.schedule.remedy
+            raise Diverged(f"Training diverged in epoch {epoch}: {error}. Give the optimizer {remedy}.") from error
+        return point
 
+    def _measure(self, step: float, paused: bool = False) -> Point:
+        before = self.meter.cost
+        errors = {"training": self.training.mse()}
+        if scored := self.validation or (self.shown if self.watch else None):
+            errors["validation"] = scored.mse()
+        if paused:
+            self.meter.resume(before)
+        return {"step": step} | self.meter.cost._asdict() | errors
 
-def _set_buffers(objective: Objective, values: list[torch.Tensor]) -> None:
-    for buffer, value in zip(objective.model.buffers(), values, strict=False):
-        buffer.copy_(value)
+    def _show(self, point: Point) -> None:
+        if self.watch:
+            with self.meter.paused():
+                self.watch(point)
 
+    def _reason_to_stop(self, epoch: int, latest: Point) -> str:
+        recipe = self.recipe
+        if latest["training"] <= recipe.goal:
+            return f"the training error reached the goal of {recipe.goal:g}"
+        if reason := getattr(self.schedule.optimizer, "stop_reason", None):
+            return reason
+        if recipe.budget and self.meter.exhausted:
+            return BUDGET
+        if recipe.budget:
+            return LAST_EPOCH if epoch == self.epochs else ""
+        if self.validation and recipe.patience and epoch - self.outcome.best_epoch >= recipe.patience:
+            return "the validation error stopped improving"
+        return LAST_EPOCH if epoch >= self.planned else ""
 
-def _ignore(point: Point) -> None:
-    pass
+    def _save_if_due(self) -> None:
+        # A finished network is worth keeping once the whole session has run long.
+        since = self.session.started if self.outcome.reason else self.saved_at
+        if self.session.interrupted or time.monotonic() - since >= self.session.interval:
+            self.saved_at = time.monotonic()
+            model = {"weights": flatten(self.training.parameters), "buffers": self._buffers()}
+            optimizer = self.schedule.optimizer.state_dict()
+            self.checkpoint.write(model | {"optimizer": optimizer, "outcome": vars(self.outcome)})
+
+    def _buffers(self) -> list[torch.Tensor]:
+        return [buffer.clone() for buffer in self.training.model.buffers()]
+
+    def _set_model(self, weights: torch.Tensor, buffers: list[torch.Tensor]) -> None:
+        assign(weights, self.training.parameters)
+        for buffer, value in zip(self.training.model.buffers(), buffers, strict=False):
+            buffer.copy_(value)
 
 
 def _require_sane(point: Point, initial: float) -> None:
     errors = point["training"] + point.get("validation", 0)
     if not (point["training"] < DIVERGED * max(initial, 1) and math.isfinite(errors)):
         raise FloatingPointError(f"the error grew from {initial:.3g} to {errors:.3g}")
-
-
-class Diverged(InputError):
-    pass
-
-
-def _reason_to_stop(outcome: Outcome, recipe: Recipe, optimizer: torch.optim.Optimizer, planned: int) -> str:
-    epoch, latest = len(outcome.curve), outcome.curve[-1]
-    if latest["training"] <= recipe.goal:
-        return f"the training error reached the goal of {recipe.goal:g}"
-    if reason := getattr(optimizer, "stop_reason", None):
-        return reason
-    if recipe.patience and epoch - outcome.best_epoch >= recipe.patience:
-        return "the validation error stopped improving"
-    return "the last epoch is done" if epoch >= planned else ""

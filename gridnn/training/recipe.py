@@ -8,6 +8,7 @@ import torch
 
 from gridnn.errors import InputError, build, require_count, require_flag, require_number
 from gridnn.optim import LM, Loss, Pinball
+from gridnn.training.budget import Budget, Cost
 from gridnn.training.epochs import Epochs
 from gridnn.training.losses import LossObjective, loss_named
 from gridnn.training.objective import Objective
@@ -27,6 +28,8 @@ class Recipe:
     quantile: float | None = field(default=None, repr=False)  # a checkpoint's name depends on the repr
     loss: Any = field(default=None, repr=False)  # or another loss, in any form that `loss_named` takes
     batch: int | None = field(default=None, repr=False)  # the rows in each step; None takes all
+    budget: Budget = field(default=Budget(), repr=False)  # if it has a limit, that replaces `epochs` and `patience`
+    tuning_cost: Cost = field(default=Cost(), repr=False)  # what the search for the options has spent of it
 
     def __post_init__(self) -> None:
         if loss_named(self.loss) and self.quantile is not None:
@@ -44,11 +47,12 @@ class Recipe:
     @classmethod
     def of(cls, optimizer: Callable[..., torch.optim.Optimizer], settings: dict[str, Any]) -> "Recipe":
         """From one flat mapping, as a YAML file gives it."""
-        own = {
+        own: dict[str, Any] = {
             name: settings[name]
             for name in ("epochs", "patience", "goal", "shuffle", "tune", "quantile", "loss", "batch")
             if name in settings
         }
+        own["budget"] = build("budget", Budget, **settings.get("budget") or {})
         options = {name: value for name, value in settings.items() if name not in own}
         return cls(optimizer, options, **{name: value for name, value in own.items() if value is not None})
 
@@ -74,4 +78,4 @@ class Recipe:
     @property
     def later_options(self) -> str:
         """The options that the repr leaves out, so that a checkpoint of an earlier release keeps its name."""
-        return "".join(str(option or "") for option in (self.quantile, self.loss, self.batch))
+        return "".join(str(option or "") for option in (self.quantile, self.loss, self.batch, self.budget))

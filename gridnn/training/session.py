@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 R = TypeVar("R")
-Point = dict[str, float]  # step, seconds, the training and validation MSE, the optimizer's diagnostics
+Point = dict[str, float]  # step, CPU seconds, passes, the training and validation MSE, the optimizer's diagnostics
 
 _worker = threading.local()
 _libraries = cache(ThreadpoolController)

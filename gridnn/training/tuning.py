@@ -9,12 +9,14 @@ import torch
 from gridnn.errors import InputError, build
 from gridnn.optim import PSO
 from gridnn.optim.flat import assign, flatten
+from gridnn.training.budget import Cost
 from gridnn.training.loop import Diverged, train
 from gridnn.training.objective import Objective
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
 
-WHOLE_NUMBERS = ("particles", "iterations", "lifespan", "trials")
+WHOLE_NUMBERS = ("particles", "iterations", "lifespan", "trials", "history_size")
+SHARE_OF_THE_BUDGET = 0.5  # that the trials divide among them
 
 
 @dataclass(frozen=True)
@@ -58,19 +60,26 @@ def tune(training: Objective, validation: Objective | None, recipe: Recipe, seed
     """The recipe with its searched options filled in. Every trial starts from the model's present weights."""
     if not recipe.tune:
         return recipe
+    search = build("optimizer.tune", Search, **recipe.tune)
+    budget_of_a_trial = recipe.budget.times(SHARE_OF_THE_BUDGET / (search.particles * search.generations))
     start = flatten(training.parameters)
+    spent = Cost()
 
     def fixed(settings: dict[str, float]) -> Recipe:
         return replace(recipe, options=recipe.options | settings, tune=None)
 
-    def cost(settings: dict[str, float]) -> float:
+    def error_with(settings: dict[str, float]) -> float:
+        nonlocal spent
+        if session.interrupted:
+            return math.inf
         try:
-            if session.interrupted:
-                return math.inf
-            return train(training, validation, fixed(settings), seed, session)[0].score
+            outcome, _ = train(training, validation, replace(fixed(settings), budget=budget_of_a_trial), seed, session)
         except Diverged:
             return math.inf
         finally:
             assign(start, training.parameters)
+        spent = spent.plus(outcome.cost)
+        return outcome.score
 
-    return fixed(build("optimizer.tune", Search, **recipe.tune).minimise(cost, seed))
+    best = search.minimise(error_with, seed)
+    return replace(fixed(best), tuning_cost=spent)

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
+from scipy.stats import friedmanchisquare
 
+from gridnn.evaluation.ranks import MeanRanks
 from gridnn.evaluation.significance import diebold_mariano, losses_by_origin, overlap
-from gridnn.runs.training.verdicts import Arm, Ranking
+from gridnn.runs.training.verdicts import Arm, Ranking, rankings
 
 
 def rejections(origins, horizon, worse=1.0, trials=1500):
@@ -22,7 +24,7 @@ def rejections(origins, horizon, worse=1.0, trials=1500):
 
 @pytest.mark.parametrize(("origins", "horizon"), [(100, 1), (500, 6), (1000, 24)])
 def test_about_one_in_twenty_equal_arms_is_rejected(origins, horizon):
-    assert 0.03 < rejections(origins, horizon) < 0.07
+    assert 0.02 < rejections(origins, horizon) < 0.06
 
 
 def test_a_worse_arm_is_found():
@@ -50,3 +52,25 @@ def test_a_gap_that_one_bad_seed_explains_is_inconclusive(rmses, words):
         for each in ([1.0, 1.1, 0.9], rmses)
     )
     assert words in Ranking(best, {other: 0.001}, []).verdict
+
+
+@pytest.mark.parametrize(("count", "sweeps"), [(2, 600), (4, 300), (20, 80)])
+def test_at_most_one_sweep_in_twenty_finds_a_worse_one_among_equal_arms(count, sweeps):
+    random, findings = np.random.default_rng(0), 0
+    origins = pd.date_range("2024", periods=150, freq="h")
+    frame = pd.DataFrame({"actual": 1.0, "time": origins + pd.Timedelta("1h")}, origins)
+    for _ in range(sweeps):
+        shared = random.normal(size=150)
+        arms = [Arm(Path(), str(number), {}, {}) for number in range(count)]
+        for arm in arms:
+            arm.losses = frame.assign(squared=(shared + random.normal(size=150)) ** 2)
+        findings += min(rankings(arms, "squared")[0].p_values.values()) < 0.05
+    assert findings / sweeps <= 0.05
+
+
+def test_the_ranks_agree_with_scipy_and_with_demsars_table():
+    scores = pd.DataFrame(np.random.default_rng(0).integers(5, size=(14, 4)), columns=list("abcd"))
+    ranks = MeanRanks(scores)
+    assert ranks.p_value == pytest.approx(friedmanchisquare(*scores.T.to_numpy()).pvalue)
+    assert ranks.critical_difference == pytest.approx(1.25, abs=0.005)
+    assert "too few datasets" in MeanRanks(scores[:2]).verdict

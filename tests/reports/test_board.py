@@ -34,8 +34,10 @@ def test_each_repeat_has_a_curve_with_a_shape_and_its_reported_error_under_anoth
     in_process("train", "split.rows=1500", "repeats=2", "forecast.quantiles=[0.1,0.5,0.9]", "hydra.run.dir=run")
     runs = json.loads(Path("run/metrics.json").read_text())["repeats"]["runs"]
     for folder, run in zip(("run", "run/repeat_2"), runs, strict=True):
-        assert len(curve(folder)) >= 20
-        assert curve(folder)[-1].value == pytest.approx(curve(folder)[-2].value, rel=0.05)
+        assert [point.step for point in curve(folder)] == [1, 2, 3, 4]
+        by_passes = curve(folder, "by_hundredths_of_a_pass/training")
+        assert len(by_passes) >= 20 and by_passes[-1].step == 400
+        assert curve(folder, "result/test_rmse")[0].value == pytest.approx(run["test"]["rmse"])
         assert curve(folder, "forecaster/training")[0].value == pytest.approx(run["train"]["scaled_mse"])
     assert all(
         f"<h2>{title}<" in Path("run/report.html").read_text() for title in ("Weights", "Shares below the quantiles")

@@ -94,7 +94,9 @@ class Training:
 
     @property
     def refits(self) -> bool:
-        return self.split < self.stop and self.plan.refit is not False
+        """Under a budget there is a refit only if the user asks for one."""
+        wanted = not self.plan.recipe.budget if self.plan.refit is None else self.plan.refit
+        return wanted and self.split < self.stop
 
 
 class Fitted(NamedTuple, Generic[C]):

@@ -47,7 +47,8 @@ class Direct(Candidate):
         trained = [member for group in members for member in group]
         final = in_sample = assembled(members, None, training.split)
         if training.refits:
-            again = iter(training.trainer.refit(trained))
+            trained = training.trainer.refit(trained)
+            again = iter(trained)
             final = assembled([[next(again) for _ in group] for group in members], None, training.stop)
         out_of_fold = assembled(members, folds, training.split) if folds else in_sample
         return Fitted(out_of_fold, in_sample, final, trained, curve_unit(groups, training))

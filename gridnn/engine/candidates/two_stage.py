@@ -65,7 +65,7 @@ class TwoStage(OnDirect):
         again = training.trainer.refit(members) if training.refits else members
         final = replace(model, ensemble=Ensemble([member.network for member in again]))
         stages = cls(second.out_of_fold, model), cls(second.in_sample, averaged), cls(second.final, final)
-        return Fitted(*stages, [*second.trained, *members, *scale_members], second.unit)
+        return Fitted(*stages, [*second.trained, *again, *scale_members], second.unit)
 
     def predict(self, inputs: Inputs) -> dict[str, Forecast]:
         window, model = inputs.window, self.weather_model

@@ -1,18 +1,20 @@
 """The runs in a folder as one table."""
 
 import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from gridnn.errors import InputError
-from gridnn.reports import plots
+from gridnn.files import write_atomically
+from gridnn.reports.latex import as_latex
 from gridnn.reports.pages import Panel, write_page
 from gridnn.reports.tables import as_text, figure, write_with_text
 from gridnn.runs.record import NAME, Record
-from gridnn.runs.training.verdicts import Arm, identical, rankings
+from gridnn.runs.training.curves import curve_panels, curves_of
+from gridnn.runs.training.ranking import write_rankings
+from gridnn.runs.training.verdicts import Arm, fairness, identical, rankings
 
 COLUMNS = {
     "validation RMSE": "validation.rmse",
@@ -25,49 +27,88 @@ COLUMNS = {
     "coverage": "test.coverage",
 }
 SIZES = {"networks": "networks", "weights": "weights", "fit seconds": "fit_seconds"}
+SPENDING = {name: name for name in ("cpu_seconds", "passes", "stop_reason")}  # of one network
 SCATTER = {"mean RMSE": "repeats.test.rmse.mean", "deviation": "repeats.test.rmse.deviation"}
 P_VALUES = {"p_value": "squared", "pinball p_value": "pinball"}
 NOTE = "Errors are on the test rows unless their column says otherwise."
 REPEATED = " The p-values and the means are over all the repeats, and RMSE is that of the one that was kept."
 TEST = (
     "p_value is the Diebold-Mariano test of the squared errors against those of the best run on the same test rows, "
-    "adjusted by Holm's method. Below 0.05, the difference is more than chance."
+    "adjusted by Holm's method for all pairs of runs. Below 0.05, the difference is more than chance."
 )
 _SHOWN = {"skill": "skill vs persistence"}  # the CSV file keeps its heading
 _WITHOUT_EFFECT = ("report", "threads", "checkpoint_seconds", "hydra")  # on any forecast
+# The options that say what is forecast. Runs that differ in these are on different datasets, and are not rivals.
+_OF_THE_DATASET = (
+    *("dataset", "dataset.path", "dataset.target", "dataset.series", "dataset.start", "dataset.end", "dataset.lead"),
+    *("dataset.resample", "forecast.horizon", "forecast.leads"),
+)
 
 
 def compare(folder: Path) -> str:
-    """Write comparison.csv and comparison.html in `folder`, and return the table as text."""
+    """Write the comparison's tables, figures and page in `folder`, and return the main table as text."""
     runs = _runs_in(folder)
     varied = _varied(runs, folder)
     names = {place: _name(options) for place, options in varied.items()}
     metrics = {place: _metrics(place) for place, record in runs.items() if record.score is not None}
     columns = _columns(list(runs.values()), list(metrics.values()))
-    arms = [Arm(place, names[place], varied[place], each) for place, each in metrics.items() if each["test"]]
+    arms = [Arm(place, names[place], varied[place], scores) for place, scores in metrics.items() if scores["test"]]
     p_values, verdicts = _tests(arms)
     rows = [
         varied[place]
-        | {title: each.get(place) for title, each in p_values.items()}
         | {title: _lookup(metrics.get(place), path) for title, path in columns.items()}
+        | {title: column.get(place) for title, column in p_values.items()}
+        | {title: _lookup(metrics.get(place), path) for title, path in (SIZES | SPENDING).items()}
         for place in runs
     ]
     causes = {place: record.error or "did not finish" for place, record in runs.items() if place not in metrics}
     table = pd.DataFrame(rows, dtype=object).assign(failure=[causes.get(place, "") for place in runs])
     write_with_text(folder / "comparison.csv", table)
+    for_a_paper = [varied[place] | _for_a_paper(metrics.get(place)) for place in runs]
+    write_atomically(folder / "comparison.tex", as_latex(for_a_paper, names=len(next(iter(varied.values())))))
+    ranks, curves = _across_datasets(folder, runs, varied, metrics)
 
     shown = [{_SHOWN.get(title, title): figure(value) for title, value in row.items()} for row in rows]
-    notes = [*verdicts, *identical(arms)]
+    notes = [*verdicts, *fairness(arms), *identical(arms), *(f"{panel.title}: {panel.note}" for panel in ranks)]
     failures = [{"job": names[place], "cause": cause} for place, cause in causes.items()]
     panels = [Panel("Results", shown, NOTE + (REPEATED if "deviation" in columns else ""))]
-    panels += [Panel("Failures", failures)] * bool(failures)
-    panels += _curves({names[place]: pd.DataFrame(run.curve) for place, run in runs.items() if run.curve})
+    if failures:
+        panels.append(Panel("Failures", failures))
     experiments = {record.choices["experiment"] for record in runs.values()}
     title = (len(experiments) == 1 and experiments.pop()) or folder.resolve().name
     lines = [f"{len(runs)} runs, of which {len(failures)} failed.", *notes]
-    write_page(folder / "comparison.html", title, lines, panels)
+    write_page(folder / "comparison.html", title, lines, [*panels, *ranks, *curves])
     notes += [f"Failed: {failure['job']}: {failure['cause']}" for failure in failures]
     return "\n".join([as_text(shown), "", *notes, f"See {folder / 'comparison.html'}"])
+
+
+def _for_a_paper(metrics: dict[str, Any] | None) -> dict[str, str]:
+    mean, deviation = (_lookup(metrics, path) for path in SCATTER.values())
+    return {
+        "test RMSE": figure(mean) if deviation is None else f"{figure(mean)} ± {deviation:.2g}",
+        "CPU seconds": figure(_lookup(metrics, "cpu_seconds")),
+        "passes": figure(_lookup(metrics, "passes")),
+        "stopped by": figure(_lookup(metrics, "stop_reason")),
+    }
+
+
+def _across_datasets(
+    folder: Path, runs: dict[Path, Record], varied: dict[Path, dict[str, str]], metrics: dict[Path, Any]
+) -> tuple[list[Panel], list[Panel]]:
+    """Write the rankings and the curves, and return the panels of each."""
+    results, options, curves = [], [], []
+    for place, record in runs.items():
+        of_the_dataset = {key: value for key, value in varied[place].items() if key in _OF_THE_DATASET}
+        of_the_arm = {key: value for key, value in varied[place].items() if key not in _OF_THE_DATASET}
+        dataset = _name(of_the_dataset) if of_the_dataset else str(record.choices["dataset"])
+        arm = _name(of_the_arm)
+        results.append({"arm": arm, "dataset": dataset, "rmse": _lookup(metrics.get(place), SCATTER["mean RMSE"])})
+        options.append(of_the_arm)
+        curves.append(curves_of(place, record, arm, dataset))
+    points = pd.concat(curves)
+    write_with_text(folder / "curves.csv", points)
+    ranks = write_rankings(folder, pd.DataFrame(results).astype({"rmse": float}), pd.DataFrame(options))
+    return ranks, list(curve_panels(points))
 
 
 def _runs_in(folder: Path) -> dict[Path, Record]:
@@ -89,7 +130,7 @@ def _columns(records: list[Record], metrics: list[dict[str, Any]]) -> dict[str, 
     if any(_lookup(each, "test.pinball") is not None for each in metrics):
         columns["pinball"] = "test.pinball"
     repeated = any(_lookup(each, SCATTER["deviation"]) is not None for each in metrics)
-    return columns | (SCATTER if repeated else {}) | SIZES
+    return (SCATTER if repeated else {}) | columns
 
 
 def _tests(arms: list[Arm]) -> tuple[dict[str, dict[Path, float]], list[str]]:
@@ -103,20 +144,6 @@ def _tests(arms: list[Arm]) -> tuple[dict[str, dict[Path, float]], list[str]]:
     verdicts = [ranking.verdict for ranking in held["p_value"]]
     verdicts += [f"By the pinball loss: {ranking.verdict}" for ranking in held["pinball p_value"]]
     return columns, [TEST, *verdicts] if verdicts else []
-
-
-def _curves(curves: dict[str, pd.DataFrame]) -> Iterator[Panel]:
-    # In a run of gridnn 0.2, the last step has a second point, with the error of the whole forecaster.
-    curves = {name: curve.drop_duplicates("step") for name, curve in curves.items()}
-    for title, part, along, axis in (
-        ("Training curves", "training", "step", "epoch or iteration"),
-        ("Validation curves", "validation", "step", "epoch or iteration"),
-        ("Training curves by time", "training", "seconds", "seconds"),
-    ):
-        if drawn := {
-            name: curve.set_index(along)[part] for name, curve in curves.items() if {part, along} <= set(curve)
-        }:
-            yield Panel(title, plots.curves(drawn, (plots.WIDE[0], 4.5), axis), "Of one network of each run")
 
 
 def _varied(runs: dict[Path, Record], folder: Path) -> dict[Path, dict[str, str]]:

@@ -10,6 +10,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -25,15 +26,16 @@ from gridnn.forecast.settings import GROUPS
 from gridnn.reports.board import Board
 from gridnn.reports.report import write_report
 from gridnn.reports.summary import About, Summary
-from gridnn.reports.tables import write_forecasts
+from gridnn.reports.tables import write_forecasts, write_with_text
 from gridnn.runs import datasets
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.record import Record
+from gridnn.runs.training.curves import CURVES
 from gridnn.runs.training.fleet import place_of
 from gridnn.runs.training.inputs import Inputs
 from gridnn.runs.training.swept import Swept
 from gridnn.runs.training.verdicts import LOSSES
-from gridnn.training.session import Session
+from gridnn.training.session import Point, Session
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +72,8 @@ def train(config: DictConfig) -> float:
 
 def _new_record(settings: dict[str, Any], swept: Swept) -> Record:
     """For the job that Hydra is running."""
-    hydra, digest = HydraConfig.get(), hashlib.sha256(json.dumps(settings | {"threads": None}).encode())
+    hydra = HydraConfig.get()
+    digest = hashlib.sha256(json.dumps(settings | {"threads": None}).encode())
     try:
         for path in filter(None, (settings["dataset"][name] for name in ("path", "weather", "sites"))):
             for file in find_files(datasets.absolute(path)):
@@ -168,6 +171,8 @@ def _forecaster(settings: dict[str, Any], inputs: Inputs, validation: float | No
         if own.get("_target_") is None:
             raise InputError(f"Name your class, as in {group}._target_=my_module.MyClass.")
         options |= {group: imported(own.pop("_target_", None), group), f"{group}_options": own}
+    if any(limit is not None for limit in settings["budget"].values()):
+        options["optimizer_options"]["budget"] = settings["budget"]
     options |= {"validation": validation}
     return build("forecast", Forecaster, **options)
 
@@ -180,6 +185,12 @@ def _store(result: Backtest, record: Record, folder: Path) -> None:
     if result.losses is not None:
         write_forecasts(folder / LOSSES, result.losses.reset_index())
     write_json(folder / "metrics.json", result.metrics)
-    points = [*result.curve[: -1 : len(result.curve) // MOST_POINTS + 1], result.curve[-1]]
-    kept = ("step", "seconds", "training", "validation")
-    record.curve = [{name: point[name] for name in kept if name in point} for point in points]
+    curves = [pd.DataFrame(_thinned(curve)).assign(repeat=number) for number, curve in enumerate(result.curves, 1)]
+    write_with_text(folder / CURVES, pd.concat(curves))
+    record.curve = _thinned(result.curve)
+
+
+def _thinned(curve: list[Point]) -> list[Point]:
+    points = [*curve[: -1 : len(curve) // MOST_POINTS + 1], curve[-1]]
+    kept = ("step", "seconds", "passes", "training", "validation")
+    return [{name: point[name] for name in kept if name in point} for point in points]

@@ -1,5 +1,6 @@
 """What can be said of a comparison's runs: which differ by more than chance, and which do not differ at all."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from gridnn.errors import InputError
+from gridnn.evaluation.ranks import LEVEL
 from gridnn.evaluation.significance import diebold_mariano, holm, losses_by_origin, overlap
 
 LOSSES = "losses.csv"  # of a run with several repeats: each origin's mean over them
-LEVEL = 0.05
+UNEQUAL = 2.0  # the ratio of two arms' spending from which a comparison says so
+MOST_NAMED = 8
 
 
 @dataclass(eq=False)
@@ -56,7 +59,7 @@ class Ranking:
     """The arms that were tested on the same rows, each beside the one with the least loss."""
 
     best: Arm
-    p_values: dict[Arm, float]  # of the others, adjusted for their number
+    p_values: dict[Arm, float]  # of the others, adjusted for the number of pairs
     untested: list[Arm]  # the others for which the test is too short
 
     @property
@@ -85,9 +88,29 @@ def rankings(arms: list[Arm], loss: str) -> list[Ranking]:
             if (p_value := diebold_mariano((own[loss] - least[loss]).to_numpy(), overlap(own))) is not None:
                 tested[arm] = p_value
         if others:
-            p_values = dict(zip(tested, holm(list(tested.values())), strict=True))
+            pairs = math.comb(len(others) + 1, 2)  # the best was chosen on these losses, so any pair could be here
+            p_values = dict(zip(tested, holm(list(tested.values()), pairs), strict=True))
             found.append(Ranking(best, p_values, [arm for arm in others if arm not in tested]))
     return found
+
+
+def fairness(arms: list[Arm]) -> list[str]:
+    """A sentence if the arms spent very different amounts, and one if a limit stopped some of them too early."""
+    measured = [arm for arm in arms if arm.metrics.get("cpu_seconds")]
+    if len(measured) < 2:
+        return []
+    sentences = []
+    seconds, passes = ([arm.metrics[name] for arm in measured] for name in ("cpu_seconds", "passes"))
+    equal_passes = max(passes) <= UNEQUAL * min(passes) and all(arm.metrics["stop_reason"] == "budget" for arm in arms)
+    if max(seconds) > UNEQUAL * min(seconds) and not equal_passes:
+        sentences.append(
+            f"The arms spent very different amounts, from {min(seconds):.2g} to {max(seconds):.2g} CPU seconds on a "
+            "network. budget.seconds gives each the same."
+        )
+    if improving := [arm.name for arm in measured if arm.metrics["still_improving"] >= 0.5]:
+        more = f"; and {len(improving) - MOST_NAMED} more" if len(improving) > MOST_NAMED else ""
+        sentences.append(f"Still improving when their limit stopped them: {'; '.join(improving[:MOST_NAMED])}{more}.")
+    return sentences
 
 
 def identical(arms: list[Arm]) -> list[str]:

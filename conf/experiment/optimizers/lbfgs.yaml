@@ -1,0 +1,3 @@
+tune:
+  ranges:
+    history_size: [5, 80]

@@ -1,0 +1,3 @@
+tune:
+  ranges:
+    vmax: [0.01, 0.3]

@@ -1,0 +1,1 @@
+mode: parallel  # in series-parallel mode it would be the MLP again

@@ -1,0 +1,79 @@
+"""What the training of one network may spend, and what it has spent."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gridnn.errors import require_number
+from gridnn.kernels.compiling import cpu_seconds
+
+
+class Cost(NamedTuple):
+    seconds: float = 0.0  # of CPU time
+    passes: float = 0.0  # of the model over the training rows
+
+    def plus(self, other: "Cost") -> "Cost":
+        return Cost(self.seconds + other.seconds, self.passes + other.passes)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Training ends when either limit is reached. A budget without any limit is false.
+
+    >>> Budget(passes=200).share_used(Cost(seconds=3.0, passes=50))
+    0.25
+    """
+
+    seconds: float | None = None
+    passes: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, limit in vars(self).items():
+            if limit is not None:
+                require_number(name, limit, 0, strict=True)
+
+    def __bool__(self) -> bool:
+        return bool(self.seconds or self.passes)
+
+    def times(self, share: float) -> "Budget":
+        return Budget(self.seconds and share * self.seconds, self.passes and share * self.passes)
+
+    def share_used(self, cost: Cost) -> float:
+        of_seconds = cost.seconds / self.seconds if self.seconds else 0.0
+        of_passes = cost.passes / self.passes if self.passes else 0.0
+        return max(of_seconds, of_passes)
+
+
+class Meter:
+    """Counts what a run spends, on top of what its `tuning` has spent. The optimizer's epochs add the passes."""
+
+    def __init__(self, budget: Budget, tuning: Cost) -> None:
+        self.budget = budget
+        self.used_by_tuning = min(budget.share_used(tuning), 0.99)
+        self.resume(tuning)
+
+    def resume(self, cost: Cost) -> None:
+        self.started = cpu_seconds() - cost.seconds
+        self.passes = cost.passes
+
+    @property
+    def cost(self) -> Cost:
+        return Cost(cpu_seconds() - self.started, self.passes)
+
+    @property
+    def progress(self) -> float:
+        """The share that is spent of what the tuning left of the budget."""
+        used = self.budget.share_used(self.cost) - self.used_by_tuning
+        return min(used / (1 - self.used_by_tuning), 1.0)
+
+    @property
+    def exhausted(self) -> bool:
+        return self.progress >= 1 - 1e-9
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For work that only serves a curve or a checkpoint."""
+        since = cpu_seconds()
+        yield
+        self.started += cpu_seconds() - since

@@ -1,0 +1,66 @@
+"""Training under a budget, and the comparison of arms that had one."""
+
+import pandas as pd
+import pytest
+from conftest import make_load
+
+import gridnn
+from gridnn.reports.latex import as_latex
+
+
+def run_on(optimizer, budget, refit=None, **options):
+    options |= {"budget": budget}
+    forecaster = gridnn.Forecaster("load", features="lags", optimizer=optimizer, optimizer_options=options, refit=refit)
+    return gridnn.backtest(forecaster, make_load(20))
+
+
+@pytest.mark.parametrize(
+    ("optimizer", "options", "passes", "largest_step"),
+    [
+        ("ekf", {}, 7.5, 0.1),
+        ("ekf", {"blocks": False}, 7.5, 0.2),
+        ("pso_ekf", {}, 64, 1),
+        ("lm", {}, 20, 6),
+        ("adam", {"batch": 32}, 7.5, 0.1),
+        ("lbfgs", {}, 60, 15),
+        ("pso", {}, 12_000, 150),
+        ("bam_pso", {}, 3000, 70),
+    ],
+)
+def test_a_budget_of_passes_is_spent_and_gives_one_result(optimizer, options, passes, largest_step):
+    first, second = (run_on(optimizer, {"passes": passes}, **options) for _ in range(2))
+    assert first.metrics["stop_reason"] == "budget"
+    assert passes - 1e-6 <= first.metrics["passes"] <= passes + largest_step
+    pd.testing.assert_frame_equal(first.predictions, second.predictions, check_exact=True)
+
+
+def test_a_budget_of_seconds_replaces_the_epochs():
+    metrics = run_on("adam", {"seconds": 0.3}, epochs=1).metrics
+    assert metrics["stop_reason"] == "budget" and metrics["cpu_seconds"] >= 0.3 and metrics["passes"] > 1
+
+
+def test_a_refit_is_paid_from_the_budget():
+    assert 20 < run_on("adam", {"passes": 40}, refit=True).metrics["passes"] <= 40
+
+
+def test_a_budget_of_nothing_is_refused():
+    with pytest.raises(gridnn.InputError, match="budget: passes must be"):
+        run_on("lm", {"passes": 0})
+
+
+def test_a_sweep_over_datasets_is_ranked_and_says_what_was_unfair(in_process, tmp_path):
+    swept = "dataset=load,wind_hourly", "optimizer=adam", "optimizer.epochs=2,300", "repeats=2"
+    printed = in_process(
+        "train", "-m", *swept, "features=lags", "split.rows=400", "report=false", "hydra.sweep.dir=out"
+    )
+    assert "very different amounts" in printed and "too few datasets" in printed
+    assert "Still improving when their limit stopped them: load, optimizer.epochs=2" in printed
+    assert list(pd.read_csv("out/comparison.csv"))[2:4] == ["mean RMSE", "deviation"]
+    ranking = pd.read_csv("out/ranking.csv").set_index("arm")["mean_rank"]
+    assert ranking.to_dict() == {"optimizer.epochs=300": 1, "optimizer.epochs=2": 2}
+    assert pd.read_csv("out/curves.csv").groupby(["arm", "dataset", "repeat"]).ngroups == 8
+    assert r"wind\_hourly & 2 & " in (tmp_path / "out/comparison.tex").read_text()
+
+
+def test_a_users_text_stays_text_in_latex():
+    assert r"{[}5\% \& \textbackslash{}input\{x\}]" in as_latex([{"name": r"[5% & \input{x}]"}], names=1)
