@@ -8,7 +8,7 @@ from gridnn import Forecaster
 KEYS = Path(__file__).with_name("format_keys.txt")
 OPTIONS = [
     {"quantiles": [0.5]},
-    {"known_ahead": ["temperature"]},
+    {"known_ahead": ["temperature"], "quantiles": [0.5]},
     {"strategy": "recursive", "features": "cao"},
     {"features": "template", "backend": "torch", "optimizer": "lm", "optimizer_options": {"epochs": 1}},
 ]

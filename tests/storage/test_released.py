@@ -9,10 +9,11 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from gridnn import Forecaster
+from gridnn import Forecaster, read_weather
 from gridnn.optim.flat import flatten
 
 RELEASED = Path(__file__).parents[1] / "released"
+FORMAT_3 = ["plain", "weather"]
 FORMAT_2 = ["weather", "recursive", "recurrent", "register", "autograd"]
 
 
@@ -56,3 +57,18 @@ def test_a_model_of_format_2_hands_back_its_networks(name):
     model = Forecaster.load(RELEASED / "format2" / name)
     for module, network in zip(model.networks().values(), model.pipeline.networks, strict=True):
         assert flatten(module.parameters()).tolist() == network.weights.tolist()
+
+
+@pytest.mark.parametrize("name", FORMAT_3)
+def test_a_model_of_format_3_still_forecasts_scores_and_learns_the_same(name):
+    folder = RELEASED / "format3" / name
+    model = Forecaster.load(folder)
+    weather = read_weather(folder / "runs.csv") if name == "weather" else None
+    before = model.predict()
+    scored = model.update(readings_in(folder), weather=weather)
+
+    expected = pd.read_csv(folder / "expected.csv")
+    found = pd.concat([before, model.predict()], ignore_index=True)
+    assert_frame_equal(found[expected.columns], expected, rtol=1e-7)
+    pending = scored[scored["origin"] <= before["origin"][0]].reset_index(drop=True)
+    assert_frame_equal(pending[expected.columns], pd.read_csv(folder / "pending.csv"), rtol=1e-7)
