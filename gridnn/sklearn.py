@@ -14,7 +14,7 @@ try:
 except ImportError as error:
     raise ImportError("gridnn.sklearn needs scikit-learn 1.6 or later: pip install '.[sklearn]'.") from error
 
-from gridnn.engine.trainer import trained_network
+from gridnn.engine.networks.trainer import trained_network
 from gridnn.forecast.parts import resolve
 from gridnn.optim import Pinball
 from gridnn.training.backends import bind, check_contract

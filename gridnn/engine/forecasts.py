@@ -1,12 +1,14 @@
 """Forecasts as arrays, and the one way from those to a frame."""
 
+from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from gridnn.engine.source import Clock
+from gridnn.engine.state import Component, stored
+from gridnn.engine.store.source import Clock
 
 INTERVAL = ("lower", "upper")
 # The levels at which quantiles are combined.
@@ -22,15 +24,16 @@ def column_of(level: float) -> str:
     return f"q{level:g}"
 
 
-class Levels(NamedTuple):
+@dataclass(frozen=True)
+class Levels(Component):
     """The quantiles that were asked for, and the share of the readings that the interval should hold."""
 
-    quantiles: list[float]
-    coverage: float
+    quantiles: list[float] = stored("quantiles")
+    coverage: float = stored("coverage")
 
     @property
     def rising(self) -> list[float]:
-        """All that are computed."""
+        """All the levels that are computed."""
         return sorted({*self._ends, *self.quantiles})
 
     @property
@@ -78,9 +81,9 @@ class Forecasts(NamedTuple):
         return self.origins + self.leads
 
     @property
-    def as_issued(self) -> list[np.ndarray]:
-        """The columns that a later revision could change."""
-        return [self.predicted, self.persistence, self.quantiles]
+    def as_issued(self) -> dict[str, np.ndarray]:
+        """The columns that a later revision could change, under their names in the log."""
+        return {"predicted": self.predicted, "persistence": self.persistence, "quantiles": self.quantiles}
 
     def interval(self, levels: Levels) -> tuple[np.ndarray, np.ndarray]:
         """Two of the quantiles, widened where need be to hold the mean, however skewed the errors."""

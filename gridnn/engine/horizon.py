@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridnn.engine.state import Component, stored
 from gridnn.features.history import History
 
 
-@dataclass
-class Horizon:
-    leads: list[int]  # all that may be forecast, in steps and in order
-    tomorrow: bool = False  # whether an origin forecasts only the next local day
-    issue_hour: float | None = None  # if given, tests and updates list only forecasts from this local time
+@dataclass(frozen=True)
+class Horizon(Component):
+    leads: list[int] = stored("leads")  # all that may be forecast, in steps and in order
+    tomorrow: bool = stored("tomorrow", False)  # whether an origin forecasts only the next local day
+    # If given, tests and updates list only forecasts from this local time.
+    issue_hour: float | None = stored("issue_hour", None)
 
     def ends(self, history: History, origins: np.ndarray) -> np.ndarray:
         """The last row that each origin forecasts."""

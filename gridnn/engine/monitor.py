@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from gridnn.engine import State
 from gridnn.engine.forecasts import Forecasts, Levels
-from gridnn.engine.observations import Observations
-from gridnn.engine.quality.screening import FLAGGED, MISSING
+from gridnn.engine.state import Component, stored
+from gridnn.engine.store.observations import Observations
+from gridnn.engine.store.quality.screening import FLAGGED, MISSING
 from gridnn.features.history import History, Window
 
 DAYS = 7
@@ -20,9 +20,11 @@ BASELINES = ("persistence", "the day before")
 
 
 @dataclass
-class Monitor:
-    recent: np.ndarray  # for each recent row: the mean squared error, those of the baselines, and the coverage
-    unanswered: int = 0  # the rows past the last reading that the latest update should have had readings for
+class Monitor(Component):
+    # For each recent row: the mean squared error, those of the baselines, and the coverage.
+    recent: np.ndarray = stored("recent")
+    # The rows past the last reading that the latest update should have had readings for.
+    unanswered: int = stored("unanswered", 0)
 
     @classmethod
     def starting(cls, day: int) -> Self:
@@ -78,10 +80,3 @@ class Monitor:
         if now["verdict"] == FLAGGED and now["flags"] > quiet:
             problems["doubted"] = f"The last {now['flags']:.0f} readings are flagged as outliers. Check their unit."
         return problems
-
-    def state_dict(self) -> State:
-        return {"recent": self.recent, "unanswered": self.unanswered}
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        return cls(state["recent"], state["unanswered"])

@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from gridnn.engine import State
+from gridnn.engine.state import Component, stored
 
 VERSIONS = 24  # at least so many are kept over the longest lead
 
 
 @dataclass
-class Timeline:
+class Timeline(Component):
     """Version v is the state after v x `stride` rows of the series. Rows count from the series' first.
 
     >>> timeline = Timeline.starting(np.array([0.0]), row=10, depth=2)
@@ -20,10 +20,11 @@ class Timeline:
     [0.0, 1.0, 2.0]
     """
 
-    states: np.ndarray  # a row for each version that is kept
-    first: int  # the oldest of those versions
-    stride: int  # the rows between versions; a long lead hardly misses the last few rows, and so needs few versions
-    depth: int  # the longest lead, and so how many rows back an origin may lie
+    states: np.ndarray = stored("states")  # a row for each version that is kept
+    first: int = stored("first")  # the oldest of those versions
+    # The rows between versions; a long lead hardly misses the last few rows, and so needs few versions.
+    stride: int = stored("stride")
+    depth: int = stored("depth")  # the longest lead, and so how many rows back an origin may lie
 
     @classmethod
     def starting(cls, state: np.ndarray, row: int, depth: int) -> Self:
@@ -54,10 +55,3 @@ class Timeline:
     def restart(self, row: int) -> None:
         """Go on from `row` with the latest state, which then serves every earlier origin too."""
         self.states, self.first = self.states[-1:].copy(), row // self.stride
-
-    def state_dict(self) -> State:
-        return {"states": self.states, "first": self.first, "stride": self.stride, "depth": self.depth}
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        return cls(state["states"], state["first"], state["stride"], state["depth"])

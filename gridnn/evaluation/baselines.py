@@ -10,26 +10,26 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridnn.engine.candidates.two_stage import TwoStage
 from gridnn.engine.forecasts import Forecasts
-from gridnn.engine.observations import Observations
+from gridnn.engine.networks.ridge import solve_ridge
 from gridnn.engine.pipeline import Pipeline
-from gridnn.engine.quality.control import QualityControl
-from gridnn.engine.weather_archive import Feed
+from gridnn.engine.store.observations import Observations
+from gridnn.engine.store.quality.control import QualityControl
+from gridnn.engine.store.series import Series
+from gridnn.engine.store.weather_archive import Feed
 from gridnn.evaluation.metrics import pinball
 from gridnn.features.auto import Auto
 from gridnn.features.feature_set import Scaling
 from gridnn.features.history import History, Window, carried_forward
 from gridnn.features.patterns import has_nights
 from gridnn.features.site import CLEAR_SKY
-from gridnn.features.weather import WeatherView
 
 RIDGE_ROWS = 10_000
 
 
 def persistence(history: History, rows: int, window: Window) -> np.ndarray:
     """The last reading."""
-    return window.history.latest[window.origins]
+    return window.persistence()
 
 
 def seasonal_persistence(history: History, rows: int, window: Window) -> np.ndarray | None:
@@ -67,7 +67,7 @@ def linear(history: History, rows: int, window: Window) -> np.ndarray | None:
     x = np.nan_to_num(scaling.inputs(list(columns.values())))
     middle = x.mean(axis=0)
     x -= middle
-    weights = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ target)
+    weights = solve_ridge(x, target, penalty=1.0).weights
     base, unit = features.baseline(window)
     change = (np.nan_to_num(scaling.inputs(list(features.columns(window).values()))) - middle) @ weights + target.mean()
     return _or_persistence(base + unit * change, window)
@@ -80,7 +80,7 @@ def _clearness(history: History) -> np.ndarray:
 
 def _or_persistence(forecast: np.ndarray, window: Window) -> np.ndarray:
     """Where a baseline lacks a reading, so that all are scored on the same rows."""
-    return np.where(np.isnan(forecast), window.history.latest[window.origins], forecast)
+    return np.where(np.isnan(forecast), window.persistence(), forecast)
 
 
 BASELINES: dict[str, Callable[[History, int, Window], np.ndarray | None]] = {
@@ -95,10 +95,12 @@ class BaselineForecasts(NamedTuple):
 
 def beside(pipeline: Pipeline, known: Feed, feed: Feed, forecasts: Forecasts) -> BaselineForecasts:
     """The baselines other than persistence, fitted to the `known` rows, for the same origins and leads."""
-    fitted, history = (_history(pipeline, each) for each in (known, feed))
+    fitted = _series(pipeline, known).history
+    series = _series(pipeline, feed)
+    history = series.history
     count = (known.rows.last_with(pipeline.source.target) or 0) + 1
     columns = {name: np.full(len(forecasts.leads), np.nan) for name in BASELINES}
-    levels = pipeline.levels.quantiles
+    levels = pipeline.spec.levels.quantiles
     losses = np.empty(len(forecasts.leads) if levels else 0)
     for lead, places in pd.Series(forecasts.leads).groupby(forecasts.leads).indices.items():
         window = Window(history, forecasts.origins[places], int(lead))
@@ -107,12 +109,10 @@ def beside(pipeline: Pipeline, known: Feed, feed: Feed, forecasts: Forecasts) ->
                 columns[name][places] = forecast
         if levels:
             losses[places] = pinball(forecasts.actual[places], quantiles(fitted, count, window, levels), levels)
-    if isinstance(pipeline.model, TwoStage):
-        window, weather = Window(history, forecasts.origins, forecasts.leads), pipeline.model.weather_model.features
-        for name in weather.forecasts:
-            view = WeatherView(weather, history)
-            given = view.forecast(name, view.lookups(window, pipeline.horizon.ends(history, window.origins)))
-            columns[f"given {name}"] = _or_persistence(given, window)
+    if len(forecasts.leads):
+        view = series.at(forecasts.origins, forecasts.leads)
+        for name, given in pipeline.candidates.model.given_forecasts(view).items():
+            columns[f"given {name}"] = _or_persistence(given, view.window)
     return BaselineForecasts({name: column for name, column in columns.items() if not np.isnan(column).all()}, losses)
 
 
@@ -130,8 +130,8 @@ def quantiles(history: History, rows: int, window: Window, levels: list[float]) 
     return np.asarray(best(history, rows, window))[:, None] + spread
 
 
-def _history(pipeline: Pipeline, feed: Feed) -> History:
+def _series(pipeline: Pipeline, feed: Feed) -> Series:
     """Screened as the pipeline would; but a register stays one, since that is what the baselines must forecast."""
-    now = pipeline.observations
+    now = pipeline.store.observations
     quality = QualityControl() if now.quality.register else now.quality
-    return Observations.of(now.source, quality, feed.rows, now.fill).series(pipeline.horizon, feed.weather).history
+    return Observations.of(now.source, quality, feed.rows, now.fill).series(pipeline.spec.horizon, feed.weather)

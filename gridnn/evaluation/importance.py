@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridnn.engine.source import Rows, Source
-from gridnn.engine.weather_archive import Feed
+from gridnn.engine.store.source import Rows, Source
+from gridnn.engine.store.weather_archive import Feed
 
 log = logging.getLogger(__name__)
 

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from gridnn.features.distinct import distinct
 from gridnn.features.history import mean_of_known
 
 
@@ -43,8 +44,8 @@ class Days:
         origins, targets = np.maximum(origins + self.earlier, 0), targets + self.earlier
         day, slot = self.day[targets], self.slot[targets]
         nearest = np.maximum(day - self.day[origins] + (slot > self.slot[origins]), 1)
-        _, distinct, which = np.unique(targets * (nearest.max() + 1) + nearest, return_index=True, return_inverse=True)
-        return np.column_stack([day, slot, nearest])[distinct], which
+        first, which = distinct(targets, nearest)
+        return np.column_stack([day, slot, nearest])[first], which
 
     def distances(self, days: np.ndarray, lags: np.ndarray) -> np.ndarray:
         """The mean absolute difference between these days and those `lags` before them. NaN if that is not known."""

@@ -82,6 +82,13 @@ class Scaling:
         x /= self.spread[:-1, None]
         return np.ascontiguousarray(x.T)
 
+    def state_dict(self) -> dict[str, np.ndarray]:
+        return {"centre": self.centre, "spread": self.spread}
+
+    @classmethod
+    def from_state(cls, state: dict[str, np.ndarray]) -> Self:
+        return cls(state["centre"], state["spread"])
+
 
 def _centre_and_spread(column: np.ndarray, kind: str) -> tuple[float, float]:
     values = column[~np.isnan(column)].astype(np.float64)

@@ -177,6 +177,10 @@ class Window:
         column = np.broadcast_to(self.taken - 1 - back, measured.shape)
         return np.where(column >= 0, self.simulated[np.arange(len(self.origins)), np.maximum(column, 0)], measured)
 
+    def persistence(self) -> np.ndarray:
+        """The last reading up to each origin, however old it is."""
+        return self.history.latest[self.origins]
+
     def mean(self, length: int) -> np.ndarray:
         """Of the target's latest `length` readings, leaving out those that are missing."""
         recent = min(length, self.taken)

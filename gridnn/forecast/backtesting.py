@@ -11,9 +11,10 @@ import pandas as pd
 
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.pipeline import Pipeline
-from gridnn.engine.source import Source
-from gridnn.engine.walk_forward import advance, rewound
-from gridnn.engine.weather_archive import Feed
+from gridnn.engine.store.source import Source
+from gridnn.engine.store.weather_archive import Feed
+from gridnn.engine.updating import advance
+from gridnn.engine.walk_forward import rewound
 from gridnn.errors import InputError
 from gridnn.evaluation import baselines, metrics
 from gridnn.evaluation import importance as permutation
@@ -26,7 +27,7 @@ from gridnn.kernels.network import CompiledNetwork
 from gridnn.training.session import Point, Session
 
 if TYPE_CHECKING:
-    from gridnn.engine.fitting import Fit
+    from gridnn.engine.fit import FitResult
 
 
 @dataclass
@@ -137,7 +138,7 @@ class _Run:
     source: Source
     feed: Feed
     session: Session
-    fits: list["Fit"] = field(default_factory=list)
+    fits: list["FitResult"] = field(default_factory=list)
     curve: list[Point] = field(default_factory=list)  # of the first fit
     tests: list[_Test] = field(default_factory=list)
 
@@ -165,23 +166,24 @@ class _Run:
         self, fitted: Pipeline, trial: Trial, stretch: range, feed: Feed, online: bool
     ) -> tuple[Pipeline, Forecasts]:
         start = fitted if stretch.start >= trial.known.rows.stop else rewound(fitted, feed, stretch.start)
-        rows = feed.rows.between(start.observations.rows.first, stretch.stop)
-        given = Feed(rows, feed.weather.between(0, stretch.stop + fitted.horizon.leads[-1]))
+        rows = feed.rows.between(start.store.observations.rows.first, stretch.stop)
+        given = Feed(rows, feed.weather.between(0, stretch.stop + fitted.spec.horizon.leads[-1]))
         after, forecasts = advance(start, given, self.session, self._refit if online else None)
         return after, forecasts.where(forecasts.targets >= stretch.start)
 
     @cached_property
     def tables(self) -> list[pd.DataFrame]:
         pipeline = self.forecaster.pipeline
-        none = Forecasts.none(len(pipeline.levels.rising))
+        none = Forecasts.none(len(pipeline.spec.levels.rising))
         return [
-            each.frame(self.source.clock, pipeline.levels) for each in [test.forecasts for test in self.tests] or [none]
+            each.frame(self.source.clock, pipeline.spec.levels)
+            for each in [test.forecasts for test in self.tests] or [none]
         ]
 
     @cached_property
     def scores(self) -> dict[str, Any]:
         """Those of the first fit, which precedes every test row, and those of the test."""
-        fit, levels = self.fits[0], self.forecaster.pipeline.levels._replace(quantiles=[])
+        fit, levels = self.fits[0], replace(self.forecaster.pipeline.spec.levels, quantiles=[])
         tables = {part: forecasts.frame(self.source.clock, levels) for part, forecasts in fit.forecasts().items()}
         scores = {"validation": None} | {part: metrics.measure(table, fit.unit) for part, table in tables.items()}
         return scores | {"test": self._measure(pd.concat(self.tables))}
@@ -189,7 +191,7 @@ class _Run:
     @property
     def spending(self) -> dict[str, float]:
         """The time of all the fits, and the means over their networks."""
-        networks = [network for fit in self.fits for network in fit.trained]
+        networks = [network for fit in self.fits for network in fit.members]
         return {
             "fit_seconds": sum(fit.seconds for fit in self.fits),
             "cpu_seconds": fmean(network.cost.seconds for network in networks),
@@ -215,7 +217,7 @@ class _Run:
         return Backtest(predictions, scores, self.forecaster, weights, self.curve)
 
     def _measure(self, table: pd.DataFrame) -> dict[str, Any] | None:
-        return metrics.measure_with_quantiles(table, self.fits[0].unit, self.forecaster.pipeline.levels.quantiles)
+        return metrics.measure_with_quantiles(table, self.fits[0].unit, self.forecaster.pipeline.spec.levels.quantiles)
 
     def _refit(self, source: Source, feed: Feed) -> Pipeline:
         from gridnn.forecast import building
@@ -237,19 +239,19 @@ class _Run:
         }
 
     def _described(self) -> dict[str, Any]:
-        pipeline, trained = self.forecaster.pipeline, self.fits[0].trained
+        pipeline, trained = self.forecaster.pipeline, self.fits[0].members
         recipe, searched = trained[0].recipe, self.forecaster.part("optimizer").options.get("tune") or {}
         return {
             "target": self.source.target,
-            "leads": pipeline.horizon.leads,
+            "leads": pipeline.spec.horizon.leads,
             "strategy": self.forecaster.strategy,
-            "mode": "parallel" if pipeline.networks[0].backend.parallel else "series-parallel",
-            "backend": "numba" if isinstance(pipeline.networks[0].backend, CompiledNetwork) else "torch",
-            "weights": sum(len(network.weights) for network in pipeline.networks),
-            "networks": len(pipeline.networks),
-            "lags": len(getattr(pipeline.model.features, "taps", ())) or None,
+            "mode": "parallel" if pipeline.candidates.networks[0].backend.parallel else "series-parallel",
+            "backend": "numba" if isinstance(pipeline.candidates.networks[0].backend, CompiledNetwork) else "torch",
+            "weights": sum(len(network.weights) for network in pipeline.candidates.networks),
+            "networks": len(pipeline.candidates.networks),
+            "lags": len(getattr(pipeline.candidates.model.features, "taps", ())) or None,
             "weather_on_trust": bool(np.isinf(self.feed.weather.issued).any()),
-            "weighed": pipeline.names,
+            "weighed": pipeline.buckets.names,
             "stop_reason": Counter(each.outcome.reason for each in trained).most_common(1)[0][0],
             "tuned": {name: recipe.options[name] for name in searched.get("ranges", ())},
         }

@@ -7,13 +7,14 @@ import numpy as np
 import torch
 from torch import nn
 
-from gridnn.engine import fitting
-from gridnn.engine.candidates.base import Labelled
+from gridnn.engine.fit import FitResult
+from gridnn.engine.fit import fit as fit_pipeline
 from gridnn.engine.forecasts import Levels
-from gridnn.engine.networks import Backend
+from gridnn.engine.networks.ensemble import NamedNetwork
+from gridnn.engine.networks.online import Backend
 from gridnn.engine.plan import Plan
-from gridnn.engine.source import Source
-from gridnn.engine.weather_archive import Feed
+from gridnn.engine.store.source import Source
+from gridnn.engine.store.weather_archive import Feed
 from gridnn.errors import build
 from gridnn.forecast.horizons import horizon_on
 from gridnn.forecast.parts import Named
@@ -30,7 +31,7 @@ from gridnn.training.session import Point, Session
 
 def fit(
     settings: Settings, source: Source, feed: Feed, session: Session, watch: Callable[[Point], None] | None = None
-) -> fitting.Fit:
+) -> FitResult:
     model, optimizer, chosen = (settings.part(group) for group in ("model", "optimizer", "features"))
     features, recipe = build("features", chosen.maker, **chosen.options), Recipe.of(optimizer.maker, optimizer.options)
     plan = Plan(
@@ -46,7 +47,7 @@ def fit(
         **{name: getattr(settings, name) for name in Plan.AS_GIVEN},
     )
     with session.running():
-        return fitting.fit(plan, source, feed, session, watch)
+        return fit_pipeline(plan, source, feed, session, watch)
 
 
 def stored_module(settings: Settings, inputs: int, delays: int, arrays: dict[str, np.ndarray]) -> Backend:
@@ -62,7 +63,7 @@ def stored_module(settings: Settings, inputs: int, delays: int, arrays: dict[str
     return network
 
 
-def module_of(settings: Settings, trained: Labelled) -> nn.Module:
+def module_of(settings: Settings, trained: NamedNetwork) -> nn.Module:
     """A module of the user's model with the network's present weights, which shares nothing with the network."""
     backend = trained.network.backend
     module = deepcopy(backend.module) if isinstance(backend, ModuleNetwork) else _built_in(settings, trained, backend)
@@ -71,7 +72,7 @@ def module_of(settings: Settings, trained: Labelled) -> nn.Module:
     return module
 
 
-def _built_in(settings: Settings, trained: Labelled, backend: CompiledNetwork) -> nn.Module:
+def _built_in(settings: Settings, trained: NamedNetwork, backend: CompiledNetwork) -> nn.Module:
     """The weather networks of a model from gridnn 0.2 are MLPs, whichever model the user chose."""
     model, cell, inputs = settings.part("model"), backend.cell, len(trained.input_names)
     module = new_model(model.maker, model.options, inputs, trained.delays, 0, "cpu")

@@ -16,8 +16,8 @@ from gridnn.data.parsing.units import unit_in
 from gridnn.data.reading import found_in
 from gridnn.engine import issuing, updating
 from gridnn.engine.pipeline import Pipeline
-from gridnn.engine.source import Source
-from gridnn.engine.weather_archive import Feed
+from gridnn.engine.store.source import Source
+from gridnn.engine.store.weather_archive import Feed
 from gridnn.errors import InputError, require_count
 from gridnn.forecast import frames
 from gridnn.forecast.parts import Named, stored_choice
@@ -94,7 +94,7 @@ class Forecaster(Settings):
 
     @property
     def last_learnt(self) -> pd.Timestamp:
-        return self.pipeline.source.clock.time(self.pipeline.observations.last)
+        return self.pipeline.source.clock.time(self.pipeline.store.last)
 
     @property
     def status(self) -> dict[str, Any]:
@@ -127,11 +127,10 @@ class Forecaster(Settings):
         session = Session(self.threads)
         pipeline, feed = (self.pipeline, None) if frame is weather is None else self._receive(frame, weather, False)
         with session.running():
-            issued = issuing.issue(pipeline, feed, session)
-            table = issued.forecasts.frame(pipeline.source.clock, pipeline.levels)
-            if scenarios:
-                paths = pd.DataFrame(issued.scenarios(scenarios, self.seed), columns=range(1, scenarios + 1))
-                table = pd.concat([table, paths.add_prefix("s")], axis=1)
+            forecasts, paths = issuing.outlook_of(pipeline, feed, session).forecast(scenarios or 0, self.seed)
+        table = forecasts.frame(pipeline.source.clock, pipeline.spec.levels)
+        if scenarios:
+            table = pd.concat([table, pd.DataFrame(paths, columns=range(1, scenarios + 1)).add_prefix("s")], axis=1)
         return self._labelled(table.drop(columns=["actual", "persistence"]))
 
     def update(self, frame: Any = None, *, weather: Any = None) -> pd.DataFrame:
@@ -148,7 +147,7 @@ class Forecaster(Settings):
             )
         if session.interrupted:
             raise KeyboardInterrupt
-        table, self.pipeline = forecasts.frame(pipeline.source.clock, pipeline.levels), pipeline
+        table, self.pipeline = forecasts.frame(pipeline.source.clock, pipeline.spec.levels), pipeline
         for problem in self.status["problems"].values():
             log.warning("The model of %r is degraded. %s", pipeline.source.target, problem)
         return self._labelled(table)
@@ -158,8 +157,8 @@ class Forecaster(Settings):
 
         A module works in scaled units, for its inputs and for its output.
         """
-        series, candidates = self.pipeline.series(), self.pipeline.candidates.values()
-        named = (pair for candidate in candidates for pair in candidate.labelled_networks(series).items())
+        series = self.pipeline.series()
+        named = [pair for candidate in self.pipeline.candidates for pair in candidate.named_networks(series).items()]
         return {name: _building().module_of(self, network) for name, network in named}
 
     def save(self, folder: str | Path) -> None:
@@ -208,7 +207,7 @@ class Forecaster(Settings):
 
     def _warn_of_a_missing_optimizer(self) -> None:
         choice = self.part("optimizer").choice
-        by_torch = not isinstance(self.pipeline.networks[0].backend, CompiledNetwork)
+        by_torch = not isinstance(self.pipeline.candidates.networks[0].backend, CompiledNetwork)
         if by_torch and isinstance(choice, Named) and not choice.built_in:
             log.warning(
                 "The model was trained by %s, which is not loaded, so the plain EKF learns in its place. "
@@ -226,9 +225,10 @@ class Forecaster(Settings):
 
     def _receive(self, frame: Any, weather: Any, learning: bool) -> tuple[Pipeline, Feed]:
         pipeline = self.pipeline
-        source, feed = frames.later_feed(pipeline.source, pipeline.observations.last, frame, weather, learning)
+        source, feed = frames.later_feed(pipeline.source, pipeline.store.last, frame, weather, learning)
         if source is not pipeline.source:
-            pipeline = replace(pipeline, observations=replace(pipeline.observations, source=source))
+            observations = replace(pipeline.store.observations, source=source)
+            pipeline = replace(pipeline, store=replace(pipeline.store, observations=observations))
         return pipeline, feed
 
 

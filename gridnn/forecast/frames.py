@@ -9,8 +9,8 @@ import pandas as pd
 
 from gridnn.data.clock import MAX_ROWS, describe, on_the_wall, regular, step_of
 from gridnn.data.columns import plain
-from gridnn.engine.source import Clock, Rows, Source
-from gridnn.engine.weather_archive import Feed, WeatherArchive
+from gridnn.engine.store.source import Clock, Rows, Source
+from gridnn.engine.store.weather_archive import Feed, WeatherArchive
 from gridnn.errors import InputError, nearest
 from gridnn.features.site import Site
 from gridnn.forecast.holders import as_frame, numbers_of

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridnn.data.clock import describe, duration
 from gridnn.engine.horizon import Horizon
-from gridnn.engine.source import Clock
+from gridnn.engine.store.source import Clock
 from gridnn.errors import InputError, require_count
 
 MAX_LEAD = 100_000

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnn.engine.source import Clock
-from gridnn.engine.weather_archive import Feed
+from gridnn.engine.store.source import Clock
+from gridnn.engine.store.weather_archive import Feed
 from gridnn.errors import InputError, require_count, require_flag, require_number
 from gridnn.forecast.frames import FEWEST_READINGS
 

@@ -12,8 +12,8 @@ from gridnn.data.clock import on_the_wall
 from gridnn.data.columns import plain
 from gridnn.data.parsing.units import converted, split_unit
 from gridnn.data.weather import ISSUED
-from gridnn.engine.source import Clock, Source
-from gridnn.engine.weather_archive import ON_ARRIVAL, WeatherArchive
+from gridnn.engine.store.source import Clock, Source
+from gridnn.engine.store.weather_archive import ON_ARRIVAL, WeatherArchive
 from gridnn.errors import InputError
 from gridnn.forecast.holders import numbers_of, with_times, without_the_repeated_hour
 

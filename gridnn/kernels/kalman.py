@@ -22,6 +22,13 @@ class Noise(NamedTuple):
     r: float
     clip: float
 
+    def state_dict(self) -> dict[str, float]:
+        return {"q": self.q, "r": self.r, "clip": self.clip}
+
+    @classmethod
+    def from_state(cls, state: dict[str, float]) -> "Noise":
+        return cls(state["q"], state["r"], state["clip"])
+
 
 class _Filter(NamedTuple):
     triangles: np.ndarray  # of all blocks, end to end

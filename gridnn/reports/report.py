@@ -37,7 +37,7 @@ def write_report(path: Path, summary: Summary) -> None:
         }
         headlines |= {} if by_day is None else {"coverage by day": percent(by_day)}
         headlines |= {"pinball loss": figure(test["pinball"])} if "pinball" in test else {}
-    if isinstance(features := summary.result.forecaster.pipeline.model.features, Cao):
+    if isinstance(features := summary.result.forecaster.pipeline.candidates.model.features, Cao):
         note = f"On the training rows. E1 levels off at {features.delays}, so the model sees that many readings."
         panels.append(Panel("Cao's curves", plots.cao_curves(features.e1, features.e2, features.delays), note))
     panels.append(Panel("All measures", summary.by_part()))

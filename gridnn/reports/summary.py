@@ -50,7 +50,7 @@ class Summary:
 
     @property
     def levels(self) -> list[float]:
-        return self.result.forecaster.pipeline.levels.quantiles
+        return self.result.forecaster.pipeline.spec.levels.quantiles
 
     @property
     def step(self) -> pd.Timedelta:

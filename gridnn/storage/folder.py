@@ -20,7 +20,7 @@ from gridnn.errors import InputError
 from gridnn.files import write_atomically
 from gridnn.storage.tensors import pieces_of
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 DESCRIPTION = "model.json"
 LOCK_SECONDS = 600
 _TENSORS = re.compile(r"tensors-[0-9a-f]{16}\.safetensors")

@@ -11,7 +11,7 @@ import pandas as pd
 from gridnn.errors import InputError
 from gridnn.files import write_json
 from gridnn.storage import folder as folders
-from gridnn.storage import format1, format2
+from gridnn.storage import format1, format2, format3
 from gridnn.storage.tree import NewModule, Tensors, packed, unpacked
 
 STATUS = "status.json"
@@ -36,6 +36,8 @@ class StoredModel:
             description = format1.to_format_2(description, tensors)
         if version < 3:
             description = format2.to_format_3(description, tensors)
+        if version < 4:
+            description = format3.to_format_4(description, tensors)
         options = description["settings"], description["reading"]
         return cls(*options, description["checksum"], description["pipeline"], tensors, readings)
 

@@ -120,7 +120,7 @@ def updates() -> Iterator[tuple[str, bool]]:
         for day in range(365, 2 * 365):
             forecaster.update(frame.iloc[day * 96 : (day + 1) * 96])
         seconds, after = time.perf_counter() - started, _stored_size(forecaster)
-        stacks = [stack for network in forecaster.pipeline.networks for stack in network.covariance]
+        stacks = [stack for network in forecaster.pipeline.candidates.networks for stack in network.covariance]
         spectrum = np.concatenate([np.linalg.eigvalsh(unpacked(stack)).ravel() for stack in stacks])
         text = (
             f"365 daily updates, horizon {horizon}: {seconds:.1f} s (under 30); "

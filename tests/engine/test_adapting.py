@@ -13,8 +13,8 @@ from scipy import stats
 
 from gridnn import Forecaster, backtest
 from gridnn.engine.base_forecasts import BaseForecasts
+from gridnn.engine.combining.quantile_combiner import QuantileCombiner
 from gridnn.engine.forecasts import GRID
-from gridnn.engine.quantile_combiner import QuantileCombiner
 from gridnn.features.days import weighted_quantiles
 
 
@@ -38,7 +38,7 @@ def test_each_level_finds_the_candidate_that_is_right_there():
     quantiles, ones = {name: np.tile(each, (count, 1)) for name, each in tables.items()}, np.ones(count)
     actual = np.random.default_rng(0).normal(size=count)
     base = BaseForecasts(
-        {"networks": ones}, quantiles, np.arange(count) - 1, ones, ones, ones < 0, -9 * ones, 9 * ones, actual
+        {"networks": ones}, quantiles, np.arange(count) - 1, ones, ones, ones, ones < 0, -9 * ones, 9 * ones, actual
     )
     combiner = QuantileCombiner.starting(list(tables), 1e-3, 0.01, 0, 1)
     combiner.learn(base, np.tile(0.3 * true, (count, 1)), 0)
@@ -95,7 +95,7 @@ def test_a_model_grows_at_the_same_row_however_its_files_are_cut(young, tmp_path
         in_parts.update(load[:stop])
         in_parts.save(tmp_path)
         in_parts = Forecaster.load(tmp_path)
-    assert at_once.pipeline.trained == 238
+    assert at_once.pipeline.spec.trained == 238
     assert_frame_equal(in_parts.predict(load[["temperature"]]), at_once.predict(load[["temperature"]]))
 
 
@@ -104,4 +104,4 @@ def test_a_model_grows_at_the_same_row_however_its_files_are_cut(young, tmp_path
 )
 def test_an_online_test_grows_unless_that_is_turned_off(options, online, grown):
     result = backtest(Forecaster("load", members=2, **options), make_load(20), test=0.75, online=online)
-    assert (result.forecaster.pipeline.trained > 120) == grown
+    assert (result.forecaster.pipeline.spec.trained > 120) == grown

@@ -9,38 +9,58 @@ from conftest import SMALL, make_load
 from pandas.testing import assert_frame_equal
 
 from gridnn import Forecaster, backtest
-from gridnn.engine.candidates import kinds
-from gridnn.engine.candidates.base import Candidate, Fitted, Forecast
+from gridnn.engine.candidates import base, pool
+from gridnn.engine.candidates.base import Candidate, Prediction, untrained
 from gridnn.engine.forecasts import GRID
+from gridnn.engine.state import stored
 from gridnn.engine.timeline import Timeline
 from gridnn.forecast.frames import later_feed
+from gridnn.storage.tree import packed
 from gridnn.training.session import Session
 
 WEATHER = {"known_ahead": ["temperature"]}
 OPTIONS = {"recursive": {"strategy": "recursive"}, "two_stage": WEATHER, "recent_regression": WEATHER}
+KINDS = [kind for kind, cls in base._KINDS.items() if cls.__module__.startswith("gridnn.")]
 
 
-@pytest.mark.parametrize("kind", [each.kind for each in kinds.KINDS])
-def test_a_candidate_forecasts_from_the_past_alone_and_survives_storing(kind):
+def stored_bytes(component):
+    tensors = {}
+    return packed(component.state_dict(), tensors), [array.tobytes() for array in tensors.values()]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_candidate_beats_a_constant_from_the_past_alone_and_survives_storing(kind):
     load = make_load(400 if kind == "earlier_years" else 40, "3h")
     fitted = len(load) - 110
     pipeline = Forecaster("load", 3, quantiles=[0.5], **SMALL | OPTIONS.get(kind, {})).fit(load[:fitted]).pipeline
 
     def forecasts(candidate, frame):
-        series = pipeline.receive(later_feed(pipeline.source, fitted - 1, frame[fitted:], None, True)[1]).series()
+        _, feed = later_feed(pipeline.source, fitted - 1, frame[fitted:], None, True)
+        series = pipeline.store.receive(feed, 0).series(pipeline.spec.horizon)
         start = fitted - series.history.first
         candidate.learn(series, range(start, start + 100), Session())
-        inputs = series.at(np.arange(start, start + 100), np.full(100, 2))
-        medians = [each[:, len(GRID) // 2] for each in candidate.quantiles(inputs).values()]
-        return np.array([*(forecast.mean for forecast in candidate.predict(inputs).values()), *medians])
+        learnt = stored_bytes(candidate)
+        predictions = candidate.predict(series.at(np.arange(start, start + 100), np.full(100, 1))).values()
+        assert stored_bytes(candidate) == learnt
+        means = [prediction.mean for prediction in predictions if prediction.mean is not None]
+        quantiles = [prediction.quantiles for prediction in predictions if prediction.quantiles is not None]
+        return np.array([*means, *(table[:, len(GRID) // 2] for table in quantiles)])
 
-    candidate, rewritten = pipeline.candidates[kind], load.copy()
+    candidate = next(candidate for candidate in pipeline.candidates if candidate.kind == kind)
+    before = stored_bytes(candidate)
+    plain = forecasts(candidate.copy(), load)
+    assert stored_bytes(candidate) == before
+
+    actual = load["load"].to_numpy()[fitted + 1 :][:100]
+    best_constant = np.abs(actual - np.median(actual)).mean()
+    assert np.abs(plain - actual).mean(axis=1).max() < 0.85 * best_constant
+
+    rewritten = load.copy()
     rewritten.iloc[fitted + 50 :, 0] += 5
-    plain, altered = forecasts(deepcopy(candidate), load), forecasts(deepcopy(candidate), rewritten)
-    assert np.abs(plain - load["load"].to_numpy()[fitted + 2 :][:100]).mean() < 1.3 * load["load"].std()
+    altered = forecasts(candidate.copy(), rewritten)
     np.testing.assert_array_equal(plain[:, :50], altered[:, :50])
     assert (plain[:, 50:] != altered[:, 50:]).any() == (kind != "earlier_years")
-    np.testing.assert_array_equal(forecasts(kinds.candidate_from_state(deepcopy(candidate.state_dict())), load), plain)
+    np.testing.assert_array_equal(forecasts(Candidate.from_state(deepcopy(candidate.state_dict())), load), plain)
 
 
 @dataclass
@@ -48,41 +68,24 @@ class Sine(Candidate):
     """It knows the daily cycle of `make_load`, and counts the rows that it has learnt."""
 
     kind = "sine"
-    counts: Timeline
+    counts: Timeline = stored("counts")
 
-    @classmethod
-    def fit(cls, training):
-        return Fitted(*(cls(Timeline.starting(np.zeros(1), 0, 1)) for _ in range(3)))
-
-    def predict(self, inputs):
-        return {"sine": Forecast(100 + 20 * np.sin(inputs.window.calendar("hour") * np.pi / 12))}
+    def predict(self, view):
+        return {"sine": Prediction(100 + 20 * np.sin(view.window.calendar("hour") * np.pi / 12))}
 
     def learn(self, series, rows, session):
-        self.counts.record(
-            series.history.first + rows.start, self.counts.states[-1] + 1 + np.arange(len(rows))[:, None]
-        )
-
-    @property
-    def timelines(self):
-        return [self.counts]
-
-    def state_dict(self):
-        return {"kind": self.kind, "counts": self.counts.state_dict()}
-
-    @classmethod
-    def from_state(cls, state):
-        return cls(Timeline.from_state(state["counts"]))
+        counts = self.counts.states[-1] + 1 + np.arange(len(rows))[:, None]
+        self.counts.record(series.history.first + rows.start, counts)
 
 
-def test_a_candidate_from_outside_is_fitted_combined_stored_and_updated(load, tmp_path):
-    kinds.KINDS.append(Sine)
-    try:
-        result = backtest(Forecaster("load", leads=[24], members=2), load[:1300])
-        result.forecaster.save(tmp_path)
-        opened = Forecaster.load(tmp_path)
-    finally:
-        kinds.KINDS.remove(Sine)
+def test_a_new_candidate_is_fitted_combined_stored_and_updated(load, tmp_path, monkeypatch):
+    usual = pool.choose_candidates
+    sine = Sine(Timeline.starting(np.zeros(1), 0, 1))
+    monkeypatch.setattr(pool, "choose_candidates", lambda training: [*usual(training), untrained(sine)])
+    result = backtest(Forecaster("load", leads=[24], members=2), load[:1300])
+    result.forecaster.save(tmp_path)
+    opened = Forecaster.load(tmp_path)
     assert result.weights["sine"].mean() > 0.5
     learnt = len(load[opened.last_learnt :]) - 1
     assert_frame_equal(opened.update(load), result.forecaster.update(load), check_exact=True)
-    assert opened.pipeline.candidates["sine"].counts.states[-1] == learnt
+    assert opened.pipeline.candidates.others[-1].counts.states[-1] == learnt

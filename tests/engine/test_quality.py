@@ -131,7 +131,7 @@ def test_a_correction_counts_and_a_repeat_changes_nothing(model, series, first_s
     assert model.update(right).empty
     errors = [(each["predicted"] - informed.predict()["predicted"]).abs().max() for each in (before, model.predict())]
     assert errors[1] < min(errors[0], 2)
-    np.testing.assert_array_equal(model.pipeline.observations.checks, informed.pipeline.observations.checks)
+    np.testing.assert_array_equal(model.pipeline.store.observations.checks, informed.pipeline.store.observations.checks)
     state = model.pipeline
     model.update(right)
     assert model.pipeline is state

@@ -10,9 +10,9 @@ from scipy import stats
 
 import gridnn
 from gridnn import Forecaster, InputError, backtest
-from gridnn.engine.calibration.conformal import Conformal
-from gridnn.engine.calibration.residuals import ResidualQuantiles
-from gridnn.engine.combiner import Combiner
+from gridnn.engine.combining.combiner import Combiner
+from gridnn.engine.combining.conformal import Conformal
+from gridnn.engine.combining.residuals import ResidualQuantiles
 from gridnn.engine.forecasts import normal_scores
 from gridnn.engine.timeline import Timeline
 

@@ -93,7 +93,7 @@ def test_a_surprise_of_a_few_usual_errors_teaches_no_more_than_one_of_two(load):
     for errors in (0.5, 3.5, 5):
         learner = deepcopy(model)
         learner.update(load[900:901].assign(load=model.predict()["predicted"][0] + errors * usual))
-        weights.append(learner.pipeline.networks[0].weights)
+        weights.append(learner.pipeline.candidates.networks[0].weights)
     assert (weights[0] != weights[1]).any()
     np.testing.assert_array_equal(weights[1], weights[2])
 

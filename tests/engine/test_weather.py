@@ -63,7 +63,7 @@ def drifting(days):
 
 def test_a_drifting_level_is_kept_apart_from_the_weathers_effect():
     result = backtest(Forecaster("load", leads=[6], known_ahead=["temperature"]), drifting(150), online=True)
-    assert result.forecaster.pipeline.model.weather_model.drift_rows == 168
+    assert result.forecaster.pipeline.candidates.model.weather_model.drift_rows == 168
     alone = backtest(Forecaster("load", leads=[6]), drifting(150), online=True)
     assert result.metrics["test"]["rmse"] < 0.65 * alone.metrics["test"]["rmse"]
 

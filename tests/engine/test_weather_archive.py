@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from gridnn import Forecaster, InputError, backtest
-from gridnn.engine.weather_archive import WeatherArchive
+from gridnn.engine.store.weather_archive import WeatherArchive
 
 TRUTH = make_load(24)
 RUNS, READINGS, FITTED = make_runs(TRUTH), TRUTH[["load"]], 20 * 24
@@ -110,7 +110,7 @@ def test_the_archive_and_the_log_keep_only_what_is_still_needed(fitted):
     model, sizes = deepcopy(fitted["two stages"]), []
     for stop in (FITTED + 24, FITTED + 72):
         model.update(READINGS[:stop], weather=out_by(RUNS, stop - 1))
-        sizes.append((len(model.pipeline.weather), len(model.pipeline.log.keys)))
+        sizes.append((len(model.pipeline.store.weather), len(model.pipeline.log)))
     assert sizes[1][0] <= sizes[0][0] < len(RUNS) / 5
     assert sizes[1][1] == 0
 

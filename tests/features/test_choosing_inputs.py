@@ -70,7 +70,7 @@ def fitted_filter(series, features, options, **optimizer):
         model="fir", optimizer="least_squares", optimizer_options=optimizer, features=features,
         features_options=options | {"scaling": "none"}, validation=0, bounds=None,
     ).fit(hourly(series))  # fmt: skip
-    return forecaster.pipeline.model.features, forecaster.pipeline.networks[0].weights
+    return forecaster.pipeline.candidates.model.features, forecaster.pipeline.candidates.networks[0].weights
 
 
 def test_the_template_picks_the_pixels_of_a_known_image_process():

@@ -144,6 +144,6 @@ def test_a_network_that_is_handed_back_gives_the_forecast_and_is_a_copy(load, ba
 def test_every_network_is_handed_back_with_a_name_for_each_input(load):
     forecaster = Forecaster("load", 6, known_ahead=["temperature"], quantiles=[0.5], members=2).fit(load)
     networks = forecaster.networks()
-    assert len(networks) == len(forecaster.pipeline.networks)
+    assert len(networks) == len(forecaster.pipeline.candidates.networks)
     assert {name.split()[0].strip(",") for name in networks} == {"lead", "leads", "weather", "quantile"}
     assert "temperature at +0 h" in networks["weather, member 1"].input_names

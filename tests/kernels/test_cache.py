@@ -22,7 +22,10 @@ def test_the_kernels_cache_falls_back_when_the_package_is_read_only(tmp_path, mo
 
 
 def test_a_damaged_cache_is_compiled_again(tmp_path):
-    script = "from gridnn.engine.combiner import *; Combiner.starting(['a'], 1.0, 0, 1).learn({'a': 1}, np.ones(1), 0)"
+    script = """
+from gridnn.engine.combining.combiner import Combiner, np
+Combiner.starting(['a'], 1.0, 0, 1).learn({'a': 1}, np.ones(1), 0)
+"""
     for suffix in ("nbc", "nbi", None):
         subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
         assert min(code.stat().st_size for code in tmp_path.rglob("*.nbc")) > 1000

@@ -34,11 +34,11 @@ def test_the_model_of_format_1_still_forecasts_and_learns_the_same():
     np.testing.assert_allclose(*widths, rtol=0.3)
 
 
-def test_a_model_of_format_1_is_saved_as_format_3_and_goes_on_alike(tmp_path):
+def test_a_model_of_format_1_is_saved_in_the_present_format_and_goes_on_alike(tmp_path):
     folder = shutil.copytree(RELEASED / "format1", tmp_path / "model")
     old, readings = Forecaster.load(folder), pd.read_csv(folder / "readings.csv", index_col="time", parse_dates=True)
     old.save(folder)
-    assert json.loads((folder / "model.json").read_text())["format_version"] == 3
+    assert json.loads((folder / "model.json").read_text())["format_version"] == 4
     assert_frame_equal(Forecaster.load(folder).update(readings), old.update(readings), check_exact=True)
 
 
@@ -55,7 +55,7 @@ def test_a_model_of_format_2_still_forecasts_and_learns_the_same(name):
 @pytest.mark.parametrize("name", FORMAT_2)
 def test_a_model_of_format_2_hands_back_its_networks(name):
     model = Forecaster.load(RELEASED / "format2" / name)
-    for module, network in zip(model.networks().values(), model.pipeline.networks, strict=True):
+    for module, network in zip(model.networks().values(), model.pipeline.candidates.networks, strict=True):
         assert flatten(module.parameters()).tolist() == network.weights.tolist()
 
 

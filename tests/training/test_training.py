@@ -131,5 +131,5 @@ def test_results_do_not_depend_on_the_thread_count(load):
     weights = []
     for threads in (1, 3):
         pipeline = gridnn.Forecaster("load", 2, members=3, threads=threads).fit(load[:500]).pipeline
-        weights.append([network.weights for network in pipeline.networks])
+        weights.append([network.weights for network in pipeline.candidates.networks])
     np.testing.assert_array_equal(*weights)

@@ -1,1 +1,1 @@
-"""The ways to forecast. Each is a `Candidate`, and is listed in `kinds`."""
+"""The ways to forecast. Each is a `Candidate`, and `choose` says which of them a forecaster gets."""

@@ -2,28 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridnn.engine.candidates.base import NETWORKS, Task, Training
 from gridnn.engine.candidates.lead_group import LeadGroup, anomalies
-from gridnn.engine.networks import Ensemble, Folds, fit_ridge
+from gridnn.engine.candidates.training_set import TrainedEnsemble, TrainingSet
+from gridnn.engine.networks.assignments import Effort, EnsembleOrder
+from gridnn.engine.networks.ensemble import Ensemble, RidgeEnsemble
+from gridnn.engine.networks.ridge import ridge_network
 from gridnn.errors import InputError
 from gridnn.features.feature_set import Scaling
 from gridnn.training.session import Point
 
-if TYPE_CHECKING:
-    from gridnn.engine.trainer import Trained
-
 GROUP_RATIO = 4  # of a group's longest lead to its shortest, at most
 SCALING_ROWS = 20_000
 CHEAP_WORK = 3e7  # rows x inputs squared, since a filter's step costs the square of the network's size
-MEMBERS, EPOCHS = {True: 8, False: 4}, {True: 4, False: 2}  # unless given, by whether the fit is cheap
+SHORT_SERIES = Effort(members=8, epochs=4)
+LONG_SERIES = Effort(members=4, epochs=2)
 
 
 def grouped(leads: list[int]) -> list[list[int]]:
-    """
+    """Share out the leads among groups, from the longest lead down.
+
     >>> grouped([1, 2, 3, 6, 12, 24])
     [[1], [2, 3, 6], [12, 24]]
     """
@@ -35,70 +35,85 @@ def grouped(leads: list[int]) -> list[list[int]]:
     return [group[::-1] for group in reversed(groups)]
 
 
-def untrained_groups(training: Training, longest: float) -> list[LeadGroup]:
+def untrained_groups(training: TrainingSet, longest: float) -> list[LeadGroup]:
     """Apart from the first group, those that begin beyond the lead `longest` are left out."""
-    leads, features = training.leads, training.features
+    leads = training.leads
+    features = training.features
     recurrent = training.trainer.has_memory(_untrained(leads[:1], training).inputs, features.delays)
     if training.plan.recursive and recurrent:
         raise InputError("strategy=recursive needs a model without a memory. Use strategy=direct.")
     first, *others = grouped(leads) if features.shares_leads and not recurrent else [[lead] for lead in leads]
-    return [_untrained(group, training) for group in (first, *(group for group in others if group[0] <= longest))]
+    near = [group for group in others if group[0] <= longest]
+    return [_untrained(group, training) for group in (first, *near)]
 
 
-def _untrained(leads: list[int], training: Training) -> LeadGroup:
-    rows, features = training.split, training.features
-    inputs = training.series.at_one_lead_each(np.arange(0, rows, rows // SCALING_ROWS | 1), leads)
-    target = anomalies(inputs, features)
-    usable = ~np.isnan(target) & (inputs.window.origins >= 0)
+def _untrained(leads: list[int], training: TrainingSet) -> LeadGroup:
+    features = training.features
+    view = training.series.at_one_lead_each(_spread_rows(training.split, SCALING_ROWS), leads)
+    target = anomalies(view, features)
+    usable = ~np.isnan(target) & (view.window.origins >= 0)
     if not usable.any():
         raise InputError(
-            f"Too few rows: none of the {rows} to train on has a reading {leads[-1]} steps before it. "
+            f"Too few rows: none of the {training.split} to train on has a reading {leads[-1]} steps before it. "
             "Give more rows, or a shorter lead."
         )
-    columns = {name: column[usable] for name, column in features.columns(inputs.window).items()}
-    return LeadGroup(leads, Scaling.fit(columns, target[usable], features), {})
+    columns = {name: column[usable] for name, column in features.columns(view.window).items()}
+    return LeadGroup(leads, Scaling.fit(columns, target[usable], features), Ensemble([]))
 
 
-def train_members(groups: list[LeadGroup], training: Training) -> tuple[list[list["Trained"]], Folds | None]:
-    """The members of each group, and the folds that they left out if they were cross-validated."""
-    plan, series, features = training.plan, training.series, training.features
+def _spread_rows(stop: int, count: int) -> np.ndarray:
+    """Pick about `count` rows, or all. An odd distance between them reaches more times of the day."""
+    return np.arange(0, stop, stop // count | 1)
+
+
+def train_groups(groups: list[LeadGroup], training: TrainingSet) -> list[TrainedEnsemble]:
     cheap = len(groups) == 1 and training.split * groups[0].inputs ** 2 <= CHEAP_WORK
-    count = plan.members or (MEMBERS[cheap] if plan.several_members else 1)
-    folds = Folds.over(training.stop, series.history.day, count) if plan.cross_validated else None
-    tasks = []
-    for index, group in enumerate(groups):
-        examples, lead = group.examples(series, range(training.stop), features), group.leads[-1]
-        depth = plan.horizon.leads[-1] if plan.recursive or series.quality.register else lead
-        for member, seed in enumerate(np.random.SeedSequence([plan.seed, index]).generate_state(count).tolist()):
-            rows = training.held_out(folds, member)
-            tasks.append(Task(examples, *rows, features.delays, EPOCHS[cheap], lead, depth, seed, spare=member > 0))
+    orders = [
+        EnsembleOrder(
+            examples=group.examples(training.series, range(training.stop), training.features),
+            effort=SHORT_SERIES if cheap else LONG_SERIES,
+            stream=(index,),
+            lead=group.leads[-1],
+            depth=max(group.leads[-1], training.depth),
+            delays=training.features.delays,
+        )
+        for index, group in enumerate(groups)
+    ]
     if training.watch:
-        tasks[-count] = tasks[-count]._replace(watch=_in_curve_units(training.watch, groups, training))
-    results = training.trainer.train(tasks)
-    return [list(filter(None, results[start : start + count])) for start in range(0, len(tasks), count)], folds
+        orders[-1] = orders[-1]._replace(watch=_in_curve_units(training.watch, groups, training))
+    return training.train(*orders)
 
 
-def with_members(group: LeadGroup, members: list["Trained"], folds: Folds | None, rows: int, ridge: bool) -> LeadGroup:
-    """A ridge is fitted without each of the `folds`, or else one is fitted to the first `rows` rows."""
-    ensembles, task = {NETWORKS: Ensemble([member.network for member in members], folds)}, members[0].task
-    if ridge:
-        seen = [~member.task.held_out for member in members] if folds else [np.arange(len(task.held_out)) < rows]
-        ensembles["ridge"] = Ensemble([fit_ridge(task.examples, each, task.depth) for each in seen], folds)
-    return replace(group, ensembles=ensembles)
+def ridges_beside(trained: TrainedEnsemble, rows: int) -> RidgeEnsemble:
+    """Fit a ridge without each fold of the networks. If they have none, fit one to the first `rows` rows."""
+    order = trained.members[0].task.order
+    if trained.folds:
+        seen = [~member.task.held_out for member in trained.members]
+    else:
+        seen = [np.arange(len(order.examples[1])) < rows]
+    return RidgeEnsemble([ridge_network(order.examples, marked, order.depth) for marked in seen], trained.folds)
 
 
-def curve_unit(groups: list[LeadGroup], training: Training) -> float:
+def with_networks(group: LeadGroup, trained: TrainedEnsemble, rows: int, combined: bool) -> LeadGroup:
+    return replace(group, networks=trained.out_of_fold, ridge=ridges_beside(trained, rows) if combined else None)
+
+
+def curve_unit(groups: list[LeadGroup], training: TrainingSet) -> float:
     """The target's unit in the training curve and in `scaled_mse`."""
-    standard, measured = training.features.scaling == "standard", training.series.history.measured
-    return float(np.nanstd(measured[: training.split]) if standard else groups[0].scaling.spread[-1])
+    if training.features.scaling == "standard":
+        return float(np.nanstd(training.series.history.measured[: training.split]))
+    return float(groups[0].scaling.spread[-1])
 
 
 def _in_curve_units(
-    watch: Callable[[Point], None], groups: list[LeadGroup], training: Training
+    watch: Callable[[Point], None], groups: list[LeadGroup], training: TrainingSet
 ) -> Callable[[Point], None]:
-    rows = np.arange(0, training.split, training.split // 1000 | 1)
-    units = training.features.baseline(training.series.at_one_lead_each(rows, groups[-1].leads).window)[1]
+    view = training.series.at_one_lead_each(_spread_rows(training.split, 1000), groups[-1].leads)
+    units = training.features.baseline(view.window)[1]
     factor = float(np.mean(np.square(units)) * (groups[-1].scaling.spread[-1] / curve_unit(groups, training)) ** 2)
-    return lambda point: watch(
-        point | {part: factor * point[part] for part in point.keys() & {"training", "validation"}}
-    )
+
+    def watch_in_units(point: Point) -> None:
+        errors = point.keys() & {"training", "validation"}
+        watch(point | {part: factor * point[part] for part in errors})
+
+    return watch_in_units

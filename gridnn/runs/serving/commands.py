@@ -85,8 +85,8 @@ def _next_forecast(
 ) -> tuple[pd.DataFrame, str]:
     """The table with the scenarios that were asked for, and its total and peak in words."""
     pipeline, asked = forecaster.pipeline, day.settings["scenarios"]
-    summable = not pipeline.observations.quality.register and len(pipeline.horizon.leads) <= LONGEST_SUMMED
-    count = asked or (SCENARIOS if summable and len(pipeline.copula.paths) else None)
+    summable = not pipeline.store.observations.quality.register and len(pipeline.spec.horizon.leads) <= LONGEST_SUMMED
+    count = asked or (SCENARIOS if summable and len(pipeline.buckets.copula.paths) else None)
     table = forecast(forecaster, frame, weather, count)
     totals = total_and_peak(table, pipeline.source.clock.step) if count and summable else ""
     return table if asked else table.drop(columns=table.filter(regex=SCENARIO).columns), totals
@@ -94,7 +94,7 @@ def _next_forecast(
 
 def _history(forecaster: Forecaster, frame: pd.DataFrame | None) -> pd.Series:
     """The readings that the model holds, and any later ones in the frame."""
-    source, rows = forecaster.pipeline.source, forecaster.pipeline.observations.rows
+    source, rows = forecaster.pipeline.source, forecaster.pipeline.store.observations.rows
     held = pd.Series(rows.columns[source.target], source.clock.times(rows.first, rows.stop), name=source.target)
     if frame is None or source.target not in frame:
         return held
@@ -132,7 +132,7 @@ def _tell_what_was_learnt(forecaster: Forecaster, before: pd.Timestamp, table: p
         )
         return
     log.info("Learnt from the rows after %s, up to %s.", before, forecaster.last_learnt)
-    if scores := measure_with_quantiles(table, 1.0, forecaster.pipeline.levels.quantiles):
+    if scores := measure_with_quantiles(table, 1.0, forecaster.pipeline.spec.levels.quantiles):
         row = {"forecasts": str(scores["rows"]), "RMSE": figure(scores["rmse"])}
         row |= {"persistence": figure(scores["persistence_rmse"])}
         row |= {"pinball loss": figure(scores["pinball"])} if "pinball" in scores else {}

@@ -65,9 +65,7 @@ class SeriesJob:
             if settings["output"] and (len(table) or not (task.folder / PENDING).exists()):
                 write_atomically(task.folder / PENDING, as_csv(table, task.series))
             self.day.keep(forecaster, task.folder, changed=forecaster.pipeline is not before)
-            outcome.nothing_new = (
-                self.has_readings and forecaster.pipeline.observations.last == before.observations.last
-            )
+            outcome.nothing_new = self.has_readings and forecaster.pipeline.store.last == before.store.last
             self._note(self.day.staleness(forecaster.last_learnt), outcome)
         if readings is not None and readings.get(before.source.target, readings).isna().all(axis=None):
             raise InputError("It has no readings in the file.")

@@ -1,0 +1,81 @@
+"""The last step of a fit: the buckets and the copula learn from the candidates' out-of-fold errors."""
+
+import numpy as np
+
+from gridnn.engine.candidates.pool import Pool, PoolStages
+from gridnn.engine.candidates.training_set import TrainingSet
+from gridnn.engine.combining.buckets import Buckets, LeadBucket, bucketed, representative
+from gridnn.engine.combining.copula import Copula
+from gridnn.engine.forecasts import GRID, normal_scores
+from gridnn.engine.pipeline import Pipeline
+from gridnn.errors import InputError
+
+ENOUGH_ERRORS = 30  # out of sample at each lead, or else the quantiles come from the training rows
+MOST_CALIBRATED = 200_000  # forecasts behind the first calibration
+MOST_PATHS = 365  # behind the copula
+MOST_PATH_STEPS = 20_000
+
+
+def held_out_rows(training: TrainingSet) -> range:
+    return range(0 if training.plan.cross_validated else training.split, training.stop)
+
+
+def calibrated_buckets(pools: PoolStages, training: TrainingSet) -> Buckets:
+    """Fit the lead buckets, to errors out of sample if there are enough."""
+    held_out = held_out_rows(training)
+    buckets = _buckets(pools.out_of_fold, training, held_out, ENOUGH_ERRORS) if held_out else []
+    if not buckets:
+        in_sample = pools.in_sample if training.plan.cross_validated else pools.out_of_fold
+        buckets = _buckets(in_sample, training, range(training.split), 1)
+    if not buckets:
+        raise InputError(
+            f"Too few rows: no training row can be forecast at each lead up to {training.plan.horizon.leads[-1]}. "
+            "Give more rows, or a shorter lead."
+        )
+    return Buckets(buckets)
+
+
+def _buckets(candidates: Pool, training: TrainingSet, rows: range, least: int) -> list[LeadBucket]:
+    """Fit to the forecasts of the last `rows`. There are no buckets if one would have fewer than `least` errors."""
+    series = training.series
+    leads = training.plan.horizon.leads
+    recurrent = any(network.recurrent for network in candidates.networks)
+    groups = [[lead] for lead in leads] if recurrent else bucketed(leads)
+    rows = rows[-max(MOST_CALIBRATED // len(groups), 1000) :]
+    teaching = np.array([representative(group) for group in groups])
+    origins = np.array(rows) - teaching[:, None]
+    base = candidates.forecast(series, origins.ravel(), teaching.repeat(len(rows)))
+
+    parts = [base.take(slice(start, start + len(rows))) for start in range(0, origins.size, len(rows))]
+    enough = np.array([np.count_nonzero(part.made & ~np.isnan(part.actual)) >= least for part in parts])
+    if not (enough[0] if series.history.weather else enough.all()):
+        return []
+    # Leads that the weather's runs seldom reach start from the errors of the longest lead that they do reach.
+    sources = np.maximum.accumulate(enough * np.arange(len(parts)))
+    return [
+        LeadBucket.fit(group, parts[source], rows.start, series.history.day)
+        for group, source in zip(groups, sources, strict=True)
+    ]
+
+
+def past_paths(calibrated: Pipeline, training: TrainingSet) -> Copula:
+    """Fit the copula to whole forecasts a day apart, from the issue time or else from that of the last reading."""
+    leads = training.plan.horizon.leads
+    origins = _path_origins(training, len(calibrated.buckets.buckets))
+    if len(leads) == 1 or not len(origins):
+        return Copula()
+    levels = GRID.tolist()
+    forecasts = calibrated.forecast(training.series, origins.repeat(len(leads)), np.tile(leads, len(origins)), levels)
+    shape = len(origins), len(leads)
+    return Copula.fit(forecasts.actual.reshape(shape), forecasts.quantiles.reshape(*shape, -1), normal_scores(levels))
+
+
+def _path_origins(training: TrainingSet, buckets: int) -> np.ndarray:
+    horizon = training.plan.horizon
+    history = training.series.history
+    rows = np.array(held_out_rows(training) or range(training.stop))[-MOST_CALIBRATED // buckets :]
+    latest_first = rows[horizon.issues(history, rows)][::-1]
+    if horizon.issue_hour is None:
+        latest_first = latest_first[:: min(history.day or 1, len(rows) // 30 + 1)]
+    verified = latest_first[latest_first + horizon.leads[-1] < training.stop]
+    return verified[: min(MOST_PATHS, MOST_PATH_STEPS // len(horizon.leads) + 1)][::-1]

@@ -1,1 +1,0 @@
-"""The quantiles around a combined forecast, and the conformal calibration of their coverage."""

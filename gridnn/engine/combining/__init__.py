@@ -1,0 +1,1 @@
+"""The candidates' forecasts become one forecast, with calibrated quantiles and scenarios."""

@@ -1,0 +1,100 @@
+"""Adaptive conformal calibration, which keeps each quantile's coverage right (after Gibbs and Candes 2021)."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gridnn.engine.forecasts import normal_scores
+from gridnn.engine.state import Component, stored
+from gridnn.engine.timeline import Timeline
+from gridnn.kernels.compiling import compiled, inlined
+
+ANCHORS = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])  # the levels that are watched; others lie between
+STEP = 0.04  # of a normal score after a miss, at lead 1
+PACES = np.array([3.0, 3, 1, 1, 1, 3, 3])  # of the anchors; a tail is seldom missed, and must then move further
+# At night a solar forecast is exactly zero and always lies inside its interval. Night hours therefore get less weight.
+NIGHT_WEIGHT = 0.4
+# A miss on one side is a sign of larger errors on both, so each tail takes this share of its step from the other.
+COUPLING = 0.4
+FARTHEST = 2.5  # that a score is moved
+
+_SCORES = normal_scores(ANCHORS.tolist())
+
+
+@dataclass
+class Conformal(Component):
+    """A reading below an anchor's quantile lowers that, and one above raises it, in the proportion of its level."""
+
+    shifts: np.ndarray = stored("shifts")  # how far each anchor's normal score is moved now
+    step: float = stored("step")  # how fast they move
+    timeline: Timeline = stored("timeline")  # the shifts at recent origins
+    coupling: float = stored("coupling", 0.0)
+
+    @classmethod
+    def starting(cls, lead: int, row: int, depth: int) -> Self:
+        """Errors at a long lead come in runs, so each says less."""
+        shifts = np.zeros(len(ANCHORS))
+        return cls(shifts, STEP / math.sqrt(lead), Timeline.starting(shifts, row, depth), COUPLING)
+
+    def corrected(self, scores: np.ndarray) -> np.ndarray:
+        """A row of the scores for each version in the timeline."""
+        places = np.interp(scores, _SCORES, np.arange(len(ANCHORS)))
+        left = np.minimum(places.astype(int), len(ANCHORS) - 2)
+        shifts = np.maximum.accumulate(_SCORES + self.timeline.states, axis=1) - _SCORES  # so that no levels cross
+        below, above = shifts[:, left], shifts[:, left + 1]
+        return np.ascontiguousarray(scores + below + (places - left) * (above - below))
+
+    def learn(self, scores: np.ndarray, night: np.ndarray, origins: np.ndarray, row: int) -> None:
+        """From the readings at `row` and after, each scored against the quantiles that its origin gave.
+
+        `scores` has the least and the most of each: one on a bound has a range of them. NaN is no reading.
+        """
+        issued, sources = self.timeline.at(origins), self.timeline.rows_of(origins) - row
+        trajectory = np.empty(issued.shape)
+        self.shifts = self.shifts.copy()
+        _track(
+            scores, night, issued, sources, self.step, self.coupling, self.shifts, np.empty(len(ANCHORS)), trajectory
+        )
+        self.timeline.record(row, trajectory)
+
+
+@inlined
+def _chance_below(score: float, least: float, most: float) -> float:
+    """That a reading lies below the quantile at `score`. A tie counts by its chance."""
+    if not least < score < most:
+        return 1.0 if score >= most else 0.0
+    return (_level(score) - _level(least)) / max(_level(most) - _level(least), 1e-12)
+
+
+@inlined
+def _level(score: float) -> float:
+    return 0.5 * math.erfc(-score / math.sqrt(2))
+
+
+@compiled
+def _track(
+    scores: np.ndarray,
+    night: np.ndarray,
+    issued: np.ndarray,
+    sources: np.ndarray,
+    step: float,
+    coupling: float,
+    shifts: np.ndarray,
+    moves: np.ndarray,
+    trajectory: np.ndarray,
+) -> None:
+    """An origin among these rows has its shifts at `sources` in the trajectory, and an earlier one in `issued`."""
+    for t in range(len(scores)):
+        for a in range(len(shifts)):
+            moves[a] = 0.0
+            if not (np.isnan(scores[t, 0]) or np.isnan(scores[t, 1])):
+                shift = trajectory[sources[t], a] if sources[t] >= 0 else issued[t, a]
+                moves[a] = ANCHORS[a] - _chance_below(_SCORES[a] + shift, scores[t, 0], scores[t, 1])
+            elif night[t] and abs(_SCORES[a]) > 1:
+                moves[a] = NIGHT_WEIGHT * (ANCHORS[a] - (_SCORES[a] > 0))
+        for a in range(len(shifts)):
+            borrowed = coupling if abs(_SCORES[a]) > 1 else 0.0
+            shifts[a] += PACES[a] * step * ((1 - borrowed) * moves[a] - borrowed * moves[len(moves) - 1 - a])
+            shifts[a] = trajectory[t, a] = min(max(shifts[a], -FARTHEST), FARTHEST)

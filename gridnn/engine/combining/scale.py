@@ -1,0 +1,65 @@
+"""The scale of the errors: the usual one at that hour, raised or lowered by how the latest errors compare."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gridnn.engine.state import Component, stored
+from gridnn.engine.timeline import Timeline
+from gridnn.kernels.compiling import compiled
+
+PROFILE_DAYS = 10  # over which the usual error at each hour is taken
+USUAL_ROWS = 1000  # over which it is taken if the hour plays no part
+
+
+@dataclass
+class Scale(Component):
+    # The recent absolute error; the usual one on those rows; the usual one at each hour, or at all.
+    state: np.ndarray = stored("state")
+    rate: float = stored("rate")  # the share of a usual error that one row replaces
+    lead: int = stored("lead")  # the longer it is, the less the latest few errors say
+    timeline: Timeline = stored("timeline")  # the state at recent origins
+    response: float = stored("response", 0.6)  # the power of recent over usual errors
+
+    @classmethod
+    def of(cls, state: np.ndarray, day: int, lead: int, row: int, depth: int) -> Self:
+        hourly = len(state) > 3
+        rate = 1 / (PROFILE_DAYS * max(day / 24, 1)) if hourly else 1 / max(USUAL_ROWS, 10 * lead)
+        return cls(state, rate, lead, Timeline.starting(state, row, depth))
+
+    @staticmethod
+    def initial_state(sizes: np.ndarray, hours: np.ndarray | None) -> np.ndarray:
+        """From absolute errors, and their hours if those are to count."""
+        known = ~np.isnan(sizes)
+        overall = sizes[known].mean() if known.any() else 0.0
+        if hours is None:
+            return np.full(3, overall)
+        totals, counts = np.bincount(hours[known], sizes[known], 24), np.bincount(hours[known], minlength=24)
+        return np.concatenate([[overall, overall], (totals + overall) / (counts + 1)])
+
+    def predict(self, origins: np.ndarray, hours: np.ndarray) -> np.ndarray:
+        states, versions = self.timeline.states, self.timeline.which(origins)
+        recent, expected = states[:, 0], states[:, 1]
+        ratio = np.divide(recent, expected, out=np.ones(len(states)), where=expected > 0).clip(0.1, 10)
+        return (ratio**self.response)[versions] * states[versions, 2 + hours % (len(self.state) - 2)]
+
+    def learn(self, sizes: np.ndarray, hours: np.ndarray, row: int) -> None:
+        """From the absolute errors at `row` and those that follow it. A NaN teaches nothing."""
+        trajectory = np.empty((len(sizes), len(self.state)))
+        self.state = self.state.copy()
+        _track(sizes, 2 + hours % (len(self.state) - 2), self.rate, 1 / (12 + self.lead), self.state, trajectory)
+        self.timeline.record(row, trajectory)
+
+
+@compiled
+def _track(
+    sizes: np.ndarray, places: np.ndarray, slow: float, fast: float, state: np.ndarray, trajectory: np.ndarray
+) -> None:
+    for t in range(len(sizes)):
+        if not np.isnan(sizes[t]):
+            state[0] += fast * (sizes[t] - state[0])
+            state[1] += fast * (state[places[t]] - state[1])
+            state[places[t]] += slow * (sizes[t] - state[places[t]])
+        for i in range(len(state)):
+            trajectory[t, i] = state[i]

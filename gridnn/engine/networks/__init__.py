@@ -1,0 +1,1 @@
+"""Networks that go on learning, their ensembles, and their training."""

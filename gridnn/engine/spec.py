@@ -1,0 +1,16 @@
+"""What a fit has fixed for the rest of a model's life."""
+
+from dataclasses import dataclass
+
+from gridnn.engine.forecasts import Levels
+from gridnn.engine.horizon import Horizon
+from gridnn.engine.state import Component, stored
+
+
+@dataclass(frozen=True)
+class Spec(Component):
+    horizon: Horizon = stored("horizon")
+    levels: Levels = stored("levels")
+    # The number of rows in the fit. No forecast is claimed from an origin before the last of them.
+    trained: int = stored("trained")
+    grows_at: int | None = stored("grows_at", None)  # the number of rows at which the model is fitted again

@@ -1,0 +1,81 @@
+"""The settings of a series' quality control, and their use on its readings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridnn.engine.state import Component, stored
+from gridnn.engine.store.quality import screening
+from gridnn.engine.store.quality.screening import (
+    ALWAYS_LOGGED,
+    CHECK,
+    FAR_FLAGS,
+    MISSING,
+    TRUSTED,
+    Statistics,
+    first_check,
+)
+
+
+@dataclass
+class QualityControl(Component):
+    statistics: Statistics | None = stored("statistics", None)  # of the target; None trusts every reading
+    bounds: list[float | None] = stored("bounds", factory=lambda: [None, None])  # the user's, which hold always
+    inferred: list[float | None] = stored("inferred_bounds", factory=lambda: [None, None])  # these give way to evidence
+    # Whether the target is a meter's register; all the rest is then about its rises.
+    register: bool = stored("register", False)
+    # If nights are not logged, the slots of the day that they take.
+    unlogged: list[bool] = stored("unlogged", factory=list)
+    # Other columns count as missing outside these.
+    plausible: dict[str, list[float]] = stored("plausible", factory=dict)
+    # Weather columns that are zero each night, and never all day.
+    daylight: list[str] = stored("daylight", factory=list)
+    # Of the day, which are never night, however long they are idle.
+    busy_hours: list[int] = stored("busy_hours", factory=list)
+
+    @property
+    def nights(self) -> bool:
+        return self.statistics is not None and not np.isnan(self.statistics.night)
+
+    def screen(self, readings: np.ndarray, first: int, settled: np.ndarray | None = None) -> np.ndarray:
+        """The check of each reading, going on from those that are `settled`. `first` is the first reading's row."""
+        readings = rises_of(readings) if self.register else readings
+        checks = np.zeros(len(readings), CHECK)
+        if self.statistics is None:
+            checks["value"], checks["verdict"] = readings, np.where(np.isnan(readings), MISSING, TRUSTED)
+            checks["floor"], checks["cap"] = -np.inf, np.inf
+            return checks
+        settled = checks[:0] if settled is None else settled
+        start = len(settled)
+        checks[:start] = settled
+        checks[start : start + 1] = settled[-1:] if start else first_check(self.statistics, *open_ended(self.inferred))
+        slots = np.array(self.unlogged if self.unlogged else ALWAYS_LOGGED, np.int8, ndmin=1)
+        unlogged = slots[(first + np.arange(len(readings))) % len(slots)]
+        screening.screen(readings.copy(), unlogged, self.statistics, start, checks)
+        return checks
+
+    def outliers(self, name: str, values: np.ndarray) -> np.ndarray:
+        """Which values of another column are out of range; unless it has stayed there and keeps moving."""
+        low, high = self.plausible.get(name, (-np.inf, np.inf))
+        outside = (values < low) | (values > high)
+        if outside.any():
+            known = ~np.isnan(values)
+            recent = pd.Series(np.where(outside, values, np.nan)[known]).rolling(FAR_FLAGS)
+            outside[known] &= ~(recent.max() > recent.min()).to_numpy()
+        return outside
+
+    def without_outliers(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        found = {name: self.outliers(name, columns[name]) for name in columns.keys() & self.plausible.keys()}
+        return columns | {name: np.where(each, np.nan, columns[name]) for name, each in found.items() if each.any()}
+
+
+def open_ended(bounds: list[float | None]) -> tuple[float, float]:
+    low, high = bounds
+    return -np.inf if low is None else low, np.inf if high is None else high
+
+
+def rises_of(register: np.ndarray) -> np.ndarray:
+    """The rise since the row before. Over a gap, a reset or a roll-over, it is not known."""
+    rises = np.diff(register, prepend=np.nan)
+    return np.where(rises >= 0, rises, np.nan)

@@ -1,0 +1,149 @@
+"""Where a forecaster's rows come from: its columns, its clock and its site."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from gridnn.data.clock import follows_the_wall, on_the_wall
+from gridnn.data.parsing.zones import name_of_zone, zone_named
+from gridnn.engine.state import State
+from gridnn.features.history import steps_in_a_day
+from gridnn.features.site import Site
+
+NO_DELAY = pd.Timedelta(0)
+
+
+def aligned(values: np.ndarray, first: int, start: int, stop: int) -> np.ndarray:
+    """Copy the rows from `start` to `stop` out of values that begin at the row `first`. Rows they lack are NaN."""
+    rows = np.full((max(stop - start, 0), *values.shape[1:]), np.nan)
+    if kept := range(max(start, first), min(stop, first + len(values))):
+        rows[kept.start - start : kept.stop - start] = values[kept.start - first : kept.stop - first]
+    return rows
+
+
+class Rows(NamedTuple):
+    """Columns of equal length on a forecaster's clock, from the row `first` on."""
+
+    first: int
+    columns: dict[str, np.ndarray]
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(next(iter(self.columns.values())))
+
+    def state_dict(self) -> State:
+        return {"first": self.first, "columns": list(self.columns.items())}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Rows":
+        return cls(state["first"], dict(state["columns"]))
+
+    def between(self, start: int, stop: int) -> "Rows":
+        """A copy of those rows, with NaN where there are none."""
+        return Rows(start, {name: aligned(values, self.first, start, stop) for name, values in self.columns.items()})
+
+    def last_with(self, name: str) -> int | None:
+        """The last row that has a value in that column."""
+        filled = np.flatnonzero(~np.isnan(self.columns[name]))
+        return self.first + int(filled[-1]) if len(filled) else None
+
+
+@dataclass(frozen=True)
+class Clock:
+    start: pd.Timestamp  # the time of row 0
+    step: pd.Timedelta
+    wall: bool = False  # whether steps are counted on the local wall clock, as for days, which differ in length
+
+    @classmethod
+    def through(cls, times: pd.DatetimeIndex, step: pd.Timedelta, first: int = 0) -> Self:
+        """The clock whose rows from `first` on have these times."""
+        wall = follows_the_wall(times, step)
+        return cls(cls(times[0], step, wall).time(-first), step, wall)
+
+    @property
+    def day(self) -> int:
+        return steps_in_a_day(self.step)
+
+    def times(self, start: int, stop: int) -> pd.DatetimeIndex:
+        return self._times_of(np.arange(start, stop))
+
+    def _times_of(self, rows: np.ndarray) -> pd.DatetimeIndex:
+        ticks = self._first_tick + rows * self._size
+        times = pd.DatetimeIndex(ticks.view("M8[us]"), name="time")
+        if self.start.tz is None:
+            return times
+        return on_the_wall(times, self.start.tz) if self.wall else times.tz_localize("UTC").tz_convert(self.start.tz)
+
+    def time(self, row: int) -> pd.Timestamp:
+        if self.wall:
+            return self.times(row, row + 1)[0]
+        return (self.start + row * self.step).as_unit("us")
+
+    def rows(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """With a fraction where a time lies between two rows."""
+        rows = (self._ticks(times) - self._first_tick) / self._size
+        if self.wall:  # a time that a clock change skips is an hour late
+            earlier = np.floor(rows).astype(np.int64)
+            return np.where(self._times_of(earlier) == times, earlier, rows)
+        return rows
+
+    @property
+    def _size(self) -> int:
+        return self.step // pd.Timedelta(microseconds=1)
+
+    @property
+    def _first_tick(self) -> int:
+        start = self.start.tz_localize(None) if self.wall else self.start
+        return int(start.as_unit("us").asm8.view(np.int64))
+
+    def _ticks(self, times: pd.DatetimeIndex) -> np.ndarray:
+        return (times.tz_localize(None) if self.wall else times).as_unit("us").asi8
+
+
+@dataclass
+class Source:
+    target: str
+    inputs: list[str]
+    known_ahead: list[str]
+    clock: Clock
+    site: Site
+    intervals: dict[str, int] = field(default_factory=dict)  # the steps between the values of each coarser column
+    weather_delay: pd.Timedelta = NO_DELAY  # from a run's time of issue until it can be had
+    units: dict[str, str] = field(default_factory=dict)  # that the weather stated in training
+    period_ends: bool = False  # whether the weather keeps stamps that end their period, because the readings' do
+
+    @property
+    def margin(self) -> int:
+        """How many rows of weather around a time can bear on its inputs: half a day, and a hole that is filled."""
+        hour = max(pd.Timedelta(hours=1) // self.clock.step, 1)
+        return 20 * hour + max(self.intervals.values(), default=1)
+
+    @property
+    def measured(self) -> list[str]:
+        return [self.target, *self.inputs]
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.target, *self.inputs, *self.known_ahead]
+
+    def state_dict(self) -> State:
+        start, site = self.clock.start, self.site
+        return (
+            {"target": self.target, "inputs": self.inputs, "known_ahead": self.known_ahead}
+            | {"start": start.isoformat(), "zone": start.tz and name_of_zone(start.tz), "wall": self.clock.wall}
+            | {"step": self.clock.step.isoformat(), "intervals": list(self.intervals.items())}
+            | {"latitude": site.latitude, "longitude": site.longitude, "country": site.country}
+            | {"sun_offset": site.sun_offset, "weather_delay": self.weather_delay.isoformat()}
+            | {"units": list(self.units.items()), "period_ends": self.period_ends}
+        )
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        start = pd.Timestamp(state["start"])
+        start = start.tz_convert(zone_named(state["zone"])) if state["zone"] else start
+        clock = Clock(start, pd.Timedelta(state["step"]), state["wall"])
+        site = Site(state["latitude"], state["longitude"], state["country"], state["sun_offset"])
+        weather = dict(state["intervals"]), pd.Timedelta(state["weather_delay"]), dict(state["units"])
+        return cls(state["target"], state["inputs"], state["known_ahead"], clock, site, *weather, state["period_ends"])
