@@ -10,26 +10,23 @@ from typing import Any
 
 from gridnn.errors import InputError
 
-Pieces = list[bytes | memoryview]
-
 _PACKAGE = Path(__file__).parent
 # A wheel carries conf/ inside the package; a checkout has it at the top level.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 
-def write_atomically(path: Path, content: bytes | str | Pieces, durable: bool = True) -> None:
+def write_atomically(path: Path, content: bytes | str, durable: bool = True) -> None:
     """Replace `path` in one step: a kill or a full disk leaves the old file or the new one, whole.
 
     A symbolic link is written through, a file keeps its permissions, and a pipe or a device is simply written to.
     What is `durable` also survives a power cut.
     """
     encoded = content.encode(errors="surrogateescape") if isinstance(content, str) else content
-    pieces: Pieces = [encoded] if isinstance(encoded, bytes) else encoded
     try:
         if path.exists() and not (path.is_file() or path.is_dir()):
-            path.write_bytes(b"".join(pieces))
+            path.write_bytes(encoded)
         else:
-            _replace(Path(os.path.realpath(path)), pieces, durable)
+            _replace(Path(os.path.realpath(path)), encoded, durable)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. What was there is unchanged.") from error
 
@@ -38,13 +35,13 @@ def write_json(path: Path, content: Any, durable: bool = True) -> None:
     write_atomically(path, json.dumps(content, indent=1, allow_nan=False) + "\n", durable)
 
 
-def _replace(path: Path, content: Pieces, durable: bool) -> None:
+def _replace(path: Path, content: bytes, durable: bool) -> None:
     partial = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.partial")
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        with partial.open("wb", buffering=2**16) as file:
+        with partial.open("wb") as file:
             _inherit_permissions(path, partial)
-            file.writelines(content)
+            file.write(content)
             file.flush()
             if durable:
                 os.fsync(file.fileno())

@@ -41,7 +41,7 @@ class Pipeline(Component):
     candidates: Pool = stored("candidates")
     buckets: Buckets = stored("buckets")
     monitor: Monitor = stored("monitor")
-    learnt: int = stored("learnt")  # the number of rows that have been learnt
+    learnt: int = stored("learnt")  # the number of rows learnt; a model of an older format may hold a few more
     log: ForecastLog = stored("log", factory=ForecastLog)
 
     def forecast(

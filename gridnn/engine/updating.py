@@ -31,10 +31,9 @@ def advance(pipeline: Pipeline, new: Feed, session: Session, refit: Refit | None
     stop = store.last + 1
 
     def grows() -> bool:
-        return after.spec.grows_at is not None and after.spec.grows_at <= stop - after.candidates.needs.weather_ahead
+        return after.spec.grows_at is not None and after.spec.grows_at <= stop
 
-    revised = store.weather is not old.weather or store.observations.revises(old.observations)
-    if revised or (refit and grows()):
+    if store.revises(old) or (refit and grows()):
         live, series = caught_up(replace(pipeline, store=old.live()), old.last, session)
         log_pending(live, series)
         after.log = live.log
@@ -42,11 +41,7 @@ def advance(pipeline: Pipeline, new: Feed, session: Session, refit: Refit | None
     while refit and grows():
         parts.append(walk(after, after.series(), after.spec.grows_at or 0, learning))
         after = grown(after, refit, session)
-    # The latest readings are learnt on a copy, and again when the weather after them has come.
-    series = after.series()
-    parts.append(walk(after, series, stop - after.candidates.needs.weather_ahead, learning))
-    if after.learnt < stop and old.last < store.last:
-        parts.append(walk(after.copy(), series, stop, learning))
+    parts.append(walk(after, after.series(), stop, learning))
     forget(after)
     return after, Forecasts.joined([part.where(part.targets > old.last) for part in parts])
 

@@ -54,22 +54,3 @@ class Days:
         values = self.values[:, :: max(self.values.shape[1] // 24, 1)]
         table = mean_of_known(np.abs(values[later, None] - values[earlier]).transpose(2, 0, 1))
         return np.where(days >= 0, table[later.searchsorted(days), lags - nearest], np.nan)
-
-
-def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """For each row, a column for each level. A missing value must have no weight, and a row without any gives NaN.
-
-    >>> weighted_quantiles(np.array([[3.0, 1.0, np.nan, 2.0]]), np.array([[1.0, 1.0, 0.0, 1.0]]), np.array([0.5]))
-    array([[2.]])
-    """
-    order = np.argsort(np.where(weights > 0, values, np.inf), axis=1)
-    values, weights = np.take_along_axis(values, order, 1), np.take_along_axis(weights, order, 1)
-    totals, last = weights.cumsum(axis=1), np.maximum(np.count_nonzero(weights, axis=1) - 1, 0)[:, None]
-    middles, wanted = totals - weights / 2, totals[:, -1:] * levels
-    above = np.column_stack([np.count_nonzero(middles < column[:, None], axis=1) for column in wanted.T])
-    (low, start), (high, stop) = (
-        (np.take_along_axis(values, places, 1), np.take_along_axis(middles, places, 1))
-        for places in (np.clip(above - 1, 0, last), np.minimum(above, last))
-    )
-    quantiles = low + (high - low) * np.clip((wanted - start) / np.maximum(stop - start, 1e-300), 0, 1)
-    return np.where(totals[:, -1:] > 0, quantiles, np.nan)

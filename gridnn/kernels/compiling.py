@@ -20,6 +20,7 @@ from numba.core.caching import FunctionCache
 log = logging.getLogger(__name__)
 
 _HERE = Path(__file__).parent
+_ENGINE = _HERE.with_name("engine")  # whose files may define kernels too
 
 
 def compiled(function: Callable, *, inline: bool = False) -> Any:
@@ -67,7 +68,10 @@ class _MendingCache(FunctionCache):
 @cache
 def _cache_folder() -> Path | None:
     """The first writable place, named after all the kernels' text: Numba misses a change in an imported kernel."""
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.py")))).hexdigest()[:12]
+    texts = [path.read_bytes() for path in sorted(_HERE.glob("*.py"))]
+    of_the_engine = [path.read_bytes() for path in sorted(_ENGINE.rglob("*.py"))]
+    texts += [text for text in of_the_engine if b"@compiled" in text or b"@inlined" in text]
+    digest = hashlib.sha256(b"".join(texts)).hexdigest()[:12]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
     for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), f"{_HERE}/__pycache__", f"{home}/gridnn")):
         folder = Path(root, f"kernels-{digest}")

@@ -31,7 +31,7 @@ class Rule(NamedTuple):
 
 
 class Swarm(NamedTuple):
-    """Views of the optimizer's state under its own names, then three counters and package to work."""
+    """Views of the optimizer's state under its own names, then three counters and room to work."""
 
     centre: np.ndarray
     position: np.ndarray

@@ -4,7 +4,7 @@ The time goes into moving P through the cache. So only its lower triangle is kep
 one pass over it both finishes the previous sample's update and multiplies by this sample's derivative.
 """
 
-from itertools import accumulate
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ class _Filter(NamedTuple):
 def run_filter(
     cell: Cell,
     w: np.ndarray,
-    blocks: list[np.ndarray],
+    stacks: list[np.ndarray],
     noise: Noise,
     x: np.ndarray,
     y: np.ndarray,
@@ -52,28 +52,49 @@ def run_filter(
     work: Scratch,
     trajectory: np.ndarray,
 ) -> None:
-    """Learn the rows in `order`, changing `w` and the covariance's packed `blocks` in place.
+    """Learn the rows in `order`, changing `w` and the covariance's packed `stacks` of blocks in place.
 
     Unless `trajectory` is empty, it receives the weights after each row.
     """
-    sizes = np.array([side_of(block) for block in blocks])
-    lengths = [int((np.arange(size) // DOUBLES + 1).sum()) * DOUBLES for size in sizes]
-    slots = sum(map(padded, sizes))
-    triangles, h, gain, pending = aligned_together([(sum(lengths),), (slots,), (slots,), (slots,)])
-    state = _Filter(triangles, sizes, h, gain, pending, *noise)
-    places = list(zip(blocks, sizes, accumulate(lengths, initial=0), strict=False))
-    for block, size, start in places:
-        _repack(block, size, triangles[start:], True)
+    layout = _layout(tuple((len(stack), side_of(stack)) for stack in stacks))
+    lanes = (layout.slots,)
+    triangles, h, gain, pending = aligned_together([(layout.starts[-1],), lanes, lanes, lanes])
+    state = _Filter(triangles, layout.sizes, h, gain, pending, *noise)
+    for stack, start in zip(stacks, layout.starts, strict=False):
+        _repack_stack(stack, side_of(stack), triangles[start:], True)
     healthy = _epoch(cell, w, state, x, y, order, work, trajectory)
     if not healthy:
         raise FloatingPointError("the Kalman filter met a residual or a derivative that is not finite")
-    for block, size, start in places:
-        _repack(block, size, triangles[start:], False)
+    for stack, start in zip(stacks, layout.starts, strict=False):
+        _repack_stack(stack, side_of(stack), triangles[start:], False)
+
+
+class _Layout(NamedTuple):
+    sizes: np.ndarray  # of the blocks
+    starts: list[int]  # of each stack's padded triangles, and the end of the last
+    slots: int  # in a vector that gives each block whole lanes
+
+
+@cache
+def _layout(shapes: tuple[tuple[int, int], ...]) -> _Layout:
+    """`shapes` has the count and the size of each stack's blocks."""
+    sizes = np.array([size for count, size in shapes for _ in range(count)])
+    starts = [0]
+    for count, size in shapes:
+        starts.append(starts[-1] + count * sum(padded(row + 1) for row in range(size)))
+    return _Layout(sizes, starts, int(sum(map(padded, sizes))))
 
 
 @compiled
-def _repack(block: np.ndarray, size: int, triangle: np.ndarray, inward: bool) -> None:
-    """Between a block's tight rows and the triangle's padded ones, whose padding mirrors the rows below."""
+def _repack_stack(stack: np.ndarray, size: int, triangles: np.ndarray, inward: bool) -> None:
+    at = 0
+    for number in range(len(stack)):
+        at += _repack(stack[number], size, triangles[at:], inward)
+
+
+@inlined
+def _repack(block: np.ndarray, size: int, triangle: np.ndarray, inward: bool) -> int:
+    """Copy between a block's tight rows and padded ones, whose padding mirrors the rows below. Return their length."""
     at = 0
     for i in range(size):
         length = (i // DOUBLES + 1) * DOUBLES
@@ -87,6 +108,7 @@ def _repack(block: np.ndarray, size: int, triangle: np.ndarray, inward: bool) ->
             for j in range(i + 1):
                 tight[j] = padded_row[j]
         at += length
+    return at
 
 
 @inlined

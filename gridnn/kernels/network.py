@@ -10,11 +10,9 @@ import numpy as np
 
 from gridnn.kernels.cell import NONE, Cell, Scratch, scratch_for
 from gridnn.kernels.kalman import Noise, run_filter
-from gridnn.kernels.lanes import aligned, padded
-from gridnn.kernels.sequences import PANEL, forward, linearise_rows, sum_products
+from gridnn.kernels.sequences import forward, linearise_rows
 
-PANEL_ROWS = 100  # of the Jacobian held at once in float64, so that two panels fit the first cache
-SINGLE_ROWS = 512  # of the Jacobian multiplied at once in float32
+CHUNK = 512  # rows of the Jacobian that are held at once
 _CELL_KEYS = "feedback hidden context external replaced skip output_bias tanh beta tolerance passes".split()  # noqa: SIM905
 
 
@@ -58,6 +56,14 @@ class CompiledNetwork:
             forward(self.cell, weights, which, x, work, out)
         return out
 
+    def outputs_of_each(self, x: np.ndarray, members: list[np.ndarray], which: np.ndarray) -> np.ndarray:
+        """Give a row of `outputs` for the weights of each of several networks that have no memory."""
+        out = np.empty((len(members), len(x)))
+        work = scratch_for(self.cell, self.size)
+        for weights, row in zip(members, out, strict=True):
+            forward(self.cell, weights, which, x, work, row)
+        return out
+
     def filter(
         self,
         weights: np.ndarray,
@@ -69,36 +75,25 @@ class CompiledNetwork:
         record: bool,
     ) -> np.ndarray:
         """An EKF step in place for each row in `order`. Returns the weights after each, if asked to `record`."""
-        blocks = [block for stack in covariance for block in stack]
         trajectory = np.empty((len(order) * record, self.size))
         with self._scratch(memory) as work:
-            run_filter(self.cell, weights, blocks, noise, *samples, order, work, trajectory)
+            run_filter(self.cell, weights, covariance, noise, *samples, order, work, trajectory)
         return trajectory
 
-    def gram(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray, first: int = 0) -> np.ndarray:
-        """[J, r]'[J, r] over the scored rows. Only its rows from `first` on are filled."""
-        side = self.size + 1
-        width = padded(side, PANEL)
-        panels, sums = aligned(width // PANEL, PANEL_ROWS, PANEL), aligned(padded(side, 4), width)
-        with self._scratch(None) as work:
-            sum_products(self.cell, weights, x, y, work, panels, first, sums)
-        lower = sums[:side, :side]
-        return np.where(np.tri(side, dtype=bool), lower, lower.T)
-
-    def single_gram(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The same with products in float32 that are summed in float64."""
+    def gram(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray, dtype: type) -> np.ndarray:
+        """Give [J, r]'[J, r] over the scored rows. The products are in `dtype`, and are summed in float64."""
         gram = np.zeros((self.size + 1, self.size + 1))
-        for rows in self.linearised(weights, x, y, np.float32):
+        for rows in self.linearised(weights, x, y, dtype):
             gram += rows.T @ rows
         return gram
 
     def linearised(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray, dtype: type) -> Iterator[np.ndarray]:
         """[J, r] for some scored rows at a time. Each array is overwritten by the next."""
         rows = np.arange(len(x))
-        jacobian: np.ndarray = np.empty((min(SINGLE_ROWS, len(x)), self.size + 1), dtype)
+        jacobian: np.ndarray = np.empty((min(CHUNK, len(x)), self.size + 1), dtype)
         with self._scratch(None) as work:
-            for start in range(0, len(x), SINGLE_ROWS):
-                filled = linearise_rows(self.cell, weights, x, y, rows[start : start + SINGLE_ROWS], work, jacobian)
+            for start in range(0, len(x), CHUNK):
+                filled = linearise_rows(self.cell, weights, x, y, rows[start : start + CHUNK], work, jacobian)
                 yield jacobian[:filled]
 
     @contextmanager

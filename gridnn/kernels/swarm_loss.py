@@ -31,7 +31,7 @@ _ROUNDER = 1.5 * 2**23  # adding it leaves a float32 no bits for a fraction
 
 
 class SwarmSamples(NamedTuple):
-    """The samples as the swarm's loss reads them, and package to work."""
+    """The samples as the swarm's loss reads them, and room to work."""
 
     x: np.ndarray  # (rows, inputs, 1) if recurrent, else (rows / ROWS, inputs, ROWS)
     y: np.ndarray

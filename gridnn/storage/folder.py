@@ -6,7 +6,7 @@ The tensors' file is named after the checksum and written first. Replacing model
 import hashlib
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,6 @@ from filelock import FileLock, Timeout
 
 from gridnn.errors import InputError
 from gridnn.files import write_atomically
-from gridnn.storage.tensors import pieces_of
 
 FORMAT_VERSION = 4
 DESCRIPTION = "model.json"
@@ -60,7 +59,8 @@ def write(folder: Path, description: dict[str, Any], tensors: dict[str, np.ndarr
         raise InputError(
             f"The model in {folder} has changed since it was loaded. Load it again, and repeat the update."
         )
-    content, texts = pieces_of(tensors), _texts({"format_version": FORMAT_VERSION} | description)
+    content = safetensors.numpy.save(tensors)
+    texts = _texts({"format_version": FORMAT_VERSION} | description)
     checksum = _checksum(texts, content, FORMAT_VERSION)
     name = f"tensors-{checksum[:16]}.safetensors"
     texts |= _texts({"tensors": name, "checksum": checksum})
@@ -91,7 +91,7 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         raise damaged(folder, f"{name} cannot be read ({error.strerror})") from error
     unsummed = ("checksum",) if version == 1 else ("checksum", "tensors")
     summed = {key: value for key, value in description.items() if key not in unsummed}
-    if _checksum(_texts(summed), [content], version) != description.get("checksum"):
+    if _checksum(_texts(summed), content, version) != description.get("checksum"):
         raise damaged(folder, f"{name} and {DESCRIPTION} do not match their checksum")
     return description, safetensors.numpy.load(content)
 
@@ -112,10 +112,10 @@ def _texts(description: dict[str, Any]) -> dict[str, str]:
     return {key: json.dumps(value, sort_keys=True) for key, value in description.items()}
 
 
-def _checksum(texts: dict[str, str], content: Sequence[bytes | memoryview], version: int) -> str:
+def _checksum(texts: dict[str, str], content: bytes, version: int) -> str:
     """Of the description with its keys sorted, and then of the tensors. It guards against damage, not forgery."""
     members = ", ".join(f'"{key}": {texts[key]}' for key in sorted(texts))
     digest = hashlib.sha256() if version < 3 else xxhash.xxh3_128()
-    for piece in (f"{{{members}}}".encode(), *content):
-        digest.update(piece)
+    digest.update(f"{{{members}}}".encode())
+    digest.update(content)
     return digest.hexdigest()

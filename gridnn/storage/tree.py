@@ -9,15 +9,19 @@ import numpy as np
 Tensors = dict[str, np.ndarray]
 NewModule = Callable[[int, int, Tensors], Any]  # from the counts of inputs and delays, and the module's arrays
 
+_AS_THEY_ARE = {int, bool, str, type(None)}
+
 
 def packed(value: Any, tensors: Tensors) -> Any:
     """The tree for JSON. Its arrays are added to `tensors`."""
+    if type(value) in _AS_THEY_ARE:  # most leaves, and so first
+        return value
     match value:
         case np.generic():
             return packed(value.item(), tensors)
         case float() if not math.isfinite(value):
             return {"float": str(value)}
-        case None | int() | float() | str():
+        case int() | float() | str():
             return value
         case list() | tuple():
             return [packed(item, tensors) for item in value]
@@ -30,6 +34,8 @@ def packed(value: Any, tensors: Tensors) -> Any:
 
 
 def unpacked(node: Any, tensors: Tensors, new_module: NewModule) -> Any:
+    if type(node) in _AS_THEY_ARE:
+        return node
     match node:
         case list():
             return [unpacked(item, tensors, new_module) for item in node]

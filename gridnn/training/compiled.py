@@ -64,16 +64,16 @@ class CompiledObjective(Objective):
         return self._latest[1]
 
     def gradient(self) -> np.ndarray:
-        last_row = self.network.gram(self.weights, self.x, self.y, first=self.network.size)[-1]
-        return last_row[:-1] * 2 / self.count
+        chunks = self.network.linearised(self.weights, self.x, self.y, np.float64)
+        return np.sum([rows[:, -1] @ rows[:, :-1] for rows in chunks], axis=0) * 2 / self.count
 
     def chunks(self, parameters: list[torch.Tensor], single: bool = False) -> Iterator[Linearisation]:
         for rows in self.network.linearised(self.weights, self.x, self.y, np.float32 if single else np.float64):
             yield torch.tensor(rows[:, -1]), torch.tensor(rows[:, :-1])
 
     def normal_equations(self, parameters: list[torch.Tensor], single: bool = False) -> NormalEquations:
-        gram_of = self.network.single_gram if single or self.is_block else self.network.gram
-        system = NormalEquations.from_gram(torch.from_numpy(gram_of(self.weights, self.x, self.y)), self.count)
+        gram = self.network.gram(self.weights, self.x, self.y, np.float32 if single or self.is_block else np.float64)
+        system = NormalEquations.from_gram(torch.from_numpy(gram), self.count)
         return system._replace(squared_error=self.squared_error()) if single else system
 
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:

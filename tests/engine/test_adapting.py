@@ -13,9 +13,9 @@ from scipy import stats
 
 from gridnn import Forecaster, backtest
 from gridnn.engine.base_forecasts import BaseForecasts
+from gridnn.engine.candidates.weighted_quantiles import weighted_quantiles
 from gridnn.engine.combining.quantile_combiner import QuantileCombiner
 from gridnn.engine.forecasts import GRID
-from gridnn.features.days import weighted_quantiles
 
 
 def office(days, closed=0.0):

@@ -46,15 +46,20 @@ def test_rewriting_the_end_changes_no_earlier_forecast(forecaster, online, kept,
 
 def test_updating_in_parts_equals_updating_at_once(forecaster, load, tmp_path):
     load.iloc[[*range(1434, 1440), 1090, 1098, 1099, *range(1200, 1230)], 0] = np.nan
-    forecaster.fit(load[:1000]).save(tmp_path)
+
+    def file(start, stop):
+        """The readings of those rows, and the temperature of the next eight too if it is known ahead."""
+        ahead = load[stop : stop + 8 * bool(forecaster.known_ahead)].assign(load=np.nan)
+        return pd.concat([load[start:stop], ahead])
+
+    forecaster.fit(file(0, 1000)).save(tmp_path)
     at_once, parts = forecaster.update(load), []
-    for part in (load[1000:1001], load[1001:1100], load[1050:1210], load[1210:], load):
+    for start, stop in ((1000, 1001), (1001, 1100), (1050, 1210), (1210, 1440), (0, 1440)):
         in_parts = Forecaster.load(tmp_path)
-        parts.append(in_parts.update(part))
+        parts.append(in_parts.update(file(start, stop)))
         in_parts.save(tmp_path)
     assert parts[-1].empty
-    if not forecaster.known_ahead:  # or else a file's last rows were forecast with less weather
-        assert_frame_equal(pd.concat(parts[:-1], ignore_index=True), at_once, check_exact=True)
+    assert_frame_equal(pd.concat(parts[:-1], ignore_index=True), at_once, check_exact=True)
     assert_frame_equal(in_parts.predict(), forecaster.predict(load), check_exact=True)
 
 
@@ -108,3 +113,10 @@ def test_short_holes_are_filled_but_no_target_is_invented(load):
 def test_no_window_crosses_a_gap_unnoticed(load):
     table = backtest(Forecaster("load", features="lags"), load.drop(load.index[1300])).predictions
     assert load.index[-288:].difference(table["time"]).equals(load.index[1301:1306])
+
+
+def test_a_large_network_keeps_a_block_of_its_covariance_for_each_neuron(load):
+    network = Forecaster("load", members=1).fit(load).pipeline.candidates.networks[0]
+    size = len(network.weights)
+    assert len(network.covariance[0]) == 10
+    assert sum(stack.size for stack in network.covariance) < 0.12 * size * (size + 1) / 2

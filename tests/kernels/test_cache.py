@@ -37,3 +37,16 @@ def test_the_working_clock_stands_still_while_a_kernel_is_compiled():
     with global_compiler_lock:
         readings = [working_seconds(), working_seconds()]
     assert readings[0] == readings[1] < working_seconds()
+
+
+def test_an_edit_to_a_kernel_of_the_engine_gives_a_new_cache(tmp_path, monkeypatch):
+    from gridnn.kernels import compiling
+
+    monkeypatch.setattr(compiling, "_ENGINE", tmp_path / "engine")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    (tmp_path / "engine" / "combining").mkdir(parents=True)
+    folders = set()
+    for result in (1, 2):
+        (tmp_path / "engine" / "combining" / "combiner.py").write_text(f"@inlined\ndef descend(): return {result}")
+        folders.add(compiling._cache_folder.__wrapped__())
+    assert len(folders) == 2

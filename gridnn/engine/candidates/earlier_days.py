@@ -8,10 +8,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from gridnn.engine.candidates.base import Candidate, Needs, Prediction
+from gridnn.engine.candidates.weighted_quantiles import weighted_quantiles
 from gridnn.engine.forecasts import GRID
 from gridnn.engine.state import stored
 from gridnn.engine.store.series import View
-from gridnn.features.days import Days, weighted_quantiles
+from gridnn.features.days import Days
 from gridnn.features.distinct import distinct
 
 CHUNK = 2**11  # forecasts whose samples are held at once

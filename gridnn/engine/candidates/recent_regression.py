@@ -7,13 +7,13 @@ import numpy as np
 from gridnn.engine.candidates.base import Candidate, Needs, Prediction, Stages, untrained
 from gridnn.engine.candidates.earlier_days import RecentDays
 from gridnn.engine.candidates.training_set import TrainingSet
+from gridnn.engine.candidates.weighted_quantiles import weighted_quantiles
 from gridnn.engine.forecasts import GRID
 from gridnn.engine.networks.ridge import solve_ridge
 from gridnn.engine.notes import RowNotes
 from gridnn.engine.state import stored
 from gridnn.engine.store.series import Series, View
 from gridnn.features.auto import Auto
-from gridnn.features.days import weighted_quantiles
 from gridnn.features.history import Window
 from gridnn.features.weather import WeatherFeatures, WeatherView
 

@@ -57,7 +57,7 @@ class Ensemble(Component):
 
     def predict(self, x: np.ndarray, origins: np.ndarray, targets: np.ndarray, states: States) -> np.ndarray:
         """The forecast is NaN where the inputs are."""
-        outputs = [member.predict(x, origins, states) for member in self.members]
+        outputs = self._outputs(x, origins, states)
         mean = sum(outputs[1:], outputs[0]) / len(outputs)
         if not np.isfinite(mean[~np.isnan(x[:, 0])]).all():
             raise FloatingPointError("the model's output is not finite")
@@ -76,6 +76,14 @@ class Ensemble(Component):
             f"{name}, member {number}": NamedNetwork(member, input_names, delays)
             for number, member in enumerate(self.members, 1)
         }
+
+    def _outputs(self, x: np.ndarray, origins: np.ndarray, states: States) -> list[np.ndarray]:
+        """Members learn in step, so compiled ones without a memory can share the work around their kernel."""
+        first = self.members[0]
+        if first.memories.shape[1] or not isinstance(first.backend, CompiledNetwork):
+            return [member.predict(x, origins, states) for member in self.members]
+        weights = [member.timeline.states for member in self.members]
+        return list(first.backend.outputs_of_each(first.backend.expand(x), weights, first.timeline.which(origins)))
 
 
 class RidgeEnsemble(Ensemble):

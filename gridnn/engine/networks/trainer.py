@@ -9,11 +9,12 @@ import torch
 from torch import nn
 
 from gridnn.engine.networks.assignments import Assignment
+from gridnn.engine.networks.covariance import LARGEST_KEPT_WHOLE, decoupled
 from gridnn.engine.networks.online import OnlineNetwork, online_noise, spaced
 from gridnn.engine.plan import MIN_SAMPLES, Plan
 from gridnn.engine.timeline import Timeline
 from gridnn.errors import InputError
-from gridnn.kernels.triangles import packed
+from gridnn.kernels.triangles import packed, side_of, unpacked
 from gridnn.models import network
 from gridnn.optim import EKF
 from gridnn.optim.flat import flatten
@@ -130,7 +131,14 @@ class Trainer:
 
 
 def _network(objective: Objective, optimizer: torch.optim.Optimizer, recipe: Recipe, task: Assignment) -> OnlineNetwork:
-    return trained_network(objective, optimizer, recipe, task.order.delays, task.order.depth, task.order.sequential)
+    """A large network keeps only a block of its covariance for each neuron. A filter of the user's own keeps all."""
+    order = task.order
+    whole = trained_network(objective, optimizer, recipe, order.delays, order.depth, order.sequential)
+    size = len(whole.weights)
+    if size <= LARGEST_KEPT_WHOLE or side_of(whole.covariance[0]) < size or has_own_filter(recipe.optimizer):
+        return whole
+    neurons = [stack.shape[:2] for stack in EKF(objective.parameters, decoupled="neuron").covariance_blocks]
+    return replace(whole, covariance=decoupled(unpacked(whole.covariance[0])[0], neurons))
 
 
 def trained_network(

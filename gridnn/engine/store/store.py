@@ -65,6 +65,15 @@ class Store(Component):
         warn_of_outliers(weather.after(self.weather), quality, self.source)
         return replace(self, observations=observations, weather=weather)
 
+    def revises(self, earlier: "Store") -> bool:
+        """Whether a forecast that an earlier state of this store gave could come out otherwise from this one."""
+        if self.weather is not earlier.weather:
+            backdated = self.weather.after(earlier.weather).available <= earlier.last
+            used_early = earlier.weather.available > earlier.last
+            if backdated.any() or used_early.any():
+                return True
+        return self.observations.revises(earlier.observations)
+
     def trimmed(self, kept: Retention) -> "Store":
         """Move the rows that leave the look-back buffer into the long history, as far as they are needed there."""
         rows = self.observations.rows
