@@ -14,7 +14,8 @@ def write_examples(folder: Path) -> list[str]:
 
     from gridnn.data import load_dataset
 
-    farm, load = load_dataset("solar_weather")["2012-10-01":"2012-12-03"], load_dataset("load")["load"]
+    farm = load_dataset("solar_weather")["2012-10-01":"2012-12-03"]
+    load = load_dataset("load")["load"]
     weeks = {name: load.to_numpy()[168 * week :][: 24 * 22] for name, week in (("north", 4), ("south", 30))}
     feeders = pd.DataFrame(weeks, load.index[168 * 4 :][: 24 * 22])
     tables = {

@@ -53,16 +53,22 @@ class NetworkRegressor(RegressorMixin, BaseEstimator):
         optimizer_options: dict[str, Any] | None = None,
         random_state: Any = None,
     ) -> None:
-        self.model, self.optimizer, self.random_state = model, optimizer, random_state
-        self.model_options, self.optimizer_options = model_options, optimizer_options
+        self.model = model
+        self.optimizer = optimizer
+        self.random_state = random_state
+        self.model_options = model_options
+        self.optimizer_options = optimizer_options
 
     def fit(self, X: Any, y: Any) -> Self:
         x, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        self.input_scaler_, self.target_scaler_ = StandardScaler(), StandardScaler()
+        self.input_scaler_ = StandardScaler()
+        self.target_scaler_ = StandardScaler()
         for scaler, values in ((self.input_scaler_, x), (self.target_scaler_, y.astype(np.float64)[:, None])):
             scaler.set_output(transform="default").fit(values)
-        seed, session = int(check_random_state(self.random_state).randint(2**31)), Session()
-        model, recipe = resolve("model", self.model, self.model_options or {}), self._recipe()
+        seed = int(check_random_state(self.random_state).randint(2**31))
+        session = Session()
+        model = resolve("model", self.model, self.model_options or {})
+        recipe = self._recipe()
         with session.running():
             module = new_model(model.maker, model.options, x.shape[1], 1, seed, "cpu")
             check_contract(module, x.shape[1])
@@ -82,17 +88,20 @@ class NetworkRegressor(RegressorMixin, BaseEstimator):
         if isinstance(self._recipe().objective_loss, Pinball):
             raise ValueError("partial_fit learns the mean, so it cannot go on from a fit to a quantile. Call fit.")
         x, y = self._samples(*validate_data(self, X, y, reset=False, dtype=np.float64, y_numeric=True))
-        network, noise = self.network_, self.network_.noise._replace(clip=math.inf)
+        network = self.network_
+        noise = self.network_.noise._replace(clip=math.inf)
         network.weights = np.array(network.weights)  # joblib may have mapped the arrays read-only
         network.covariance = [np.array(stack) for stack in network.covariance]
-        samples, order = (network.backend.expand(x), y), np.arange(len(y))
+        samples = (network.backend.expand(x), y)
+        order = np.arange(len(y))
         network.backend.filter(network.weights, network.covariance, noise, samples, order, None, record=False)
         return self
 
     def predict(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
         x = self.input_scaler_.transform(validate_data(self, X, reset=False, dtype=np.float64))
-        backend, weights = self.network_.backend, np.array(self.network_.weights)[None]
+        backend = self.network_.backend
+        weights = np.array(self.network_.weights)[None]
         outputs = backend.outputs(backend.expand(x), weights, np.zeros(len(x), np.int64), None)
         return self.target_scaler_.inverse_transform(outputs[:, None])[:, 0]
 

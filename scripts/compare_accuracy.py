@@ -30,7 +30,8 @@ TASKS = {
 
 def features(series: pd.Series, lead: int) -> pd.DataFrame:
     """A row for each time forecast. Its first column is the reading at the origin."""
-    day, known = pd.Timedelta("1D") // (series.index[1] - series.index[0]), series.ffill().shift(lead)
+    day = pd.Timedelta("1D") // (series.index[1] - series.index[0])
+    known = series.ffill().shift(lead)
     columns = [known.shift(back) for back in range(8)] + [known.rolling(length).mean() for length in (16, 64)]
     for period in (day, 2 * day, 7 * day):
         if lead <= period < len(series) / 5:
@@ -42,7 +43,9 @@ def features(series: pd.Series, lead: int) -> pd.DataFrame:
 
 def boosted(x: pd.DataFrame, y: pd.Series, test: pd.DataFrame) -> np.ndarray:
     """Of the level or the change, whichever validates better; early-stopped, then refitted to all rows."""
-    split, settings, trials = int(0.85 * len(x)), {"learning_rate": 0.04, "verbose": -1, "deterministic": True}, []
+    split = int(0.85 * len(x))
+    settings = {"learning_rate": 0.04, "verbose": -1, "deterministic": True}
+    trials = []
     for share in (0, 1):
         target = y - share * x[0]
         parts = [lightgbm.Dataset(x[rows].to_numpy(), target[rows]) for rows in (slice(split), slice(split, None))]
@@ -59,8 +62,11 @@ def boosted(x: pd.DataFrame, y: pd.Series, test: pd.DataFrame) -> np.ndarray:
 
 def with_weather() -> None:
     """Tomorrow's quantiles for `solar_weather`, issued at 10:00. LightGBM has a model for each level."""
-    frame, levels = gridnn.load_dataset("solar_weather"), [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
-    power, weather, names = frame["power"], frame.drop(columns="power"), [column_of(level) for level in levels]
+    frame = gridnn.load_dataset("solar_weather")
+    levels = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
+    power = frame["power"]
+    weather = frame.drop(columns="power")
+    names = [column_of(level) for level in levels]
     ours = gridnn.Forecaster("power", "tomorrow", issue_time="10:00", known_ahead=list(weather), quantiles=levels)
     frozen, online = (gridnn.backtest(ours, frame, online=mode).predictions.set_index("time") for mode in (False, True))
 
@@ -77,27 +83,32 @@ def with_weather() -> None:
     actual = frozen["actual"]
     print("\n| model | pinball loss | MAE of the median | readings within 5% to 95% |\n|---|--:|--:|--:|")
     for name, table in tables.items():
-        loss, error = pinball(actual.to_numpy(), table.to_numpy(), levels).mean(), (table["q0.5"] - actual).abs().mean()
+        loss = pinball(actual.to_numpy(), table.to_numpy(), levels).mean()
+        error = (table["q0.5"] - actual).abs().mean()
         print(f"| {name} | {loss:.5f} | {error:.4f} | {actual.between(table['q0.05'], table['q0.95']).mean():.1%} |")
 
 
 def quantiles_a_day_ahead() -> None:
     """Nine deciles from the past alone, learning online. LightGBM has a model for each level."""
-    levels, rows, shares = (np.arange(1, 10) / 10).tolist(), [], {}
+    levels = (np.arange(1, 10) / 10).tolist()
+    rows = []
+    shares = {}
     for name in ("wind_hourly", "wind_power", "solar", "solar_power", "load", "building_load"):
         series = gridnn.load_dataset(name).iloc[:, 0]
         lead = pd.Timedelta("1D") // (series.index[1] - series.index[0])
         result = gridnn.backtest(gridnn.Forecaster(leads=[lead], quantiles=levels), series, online=True)
-        table, x = result.predictions.set_index("time").dropna(subset="actual"), features(series, lead)
+        table = result.predictions.set_index("time").dropna(subset="actual")
+        x = features(series, lead)
         past = x[: table["origin"].iloc[0]].dropna().index.intersection(series.dropna().index)
         columns = [quantile_boosted(x.loc[past], series[past], x.loc[table.index], level) for level in levels]
         peer = pinball(table["actual"].to_numpy(), np.sort(np.column_stack(columns)), levels).mean()
-        own, shares[name] = result.metrics["test"]["pinball"], result.metrics["quantile_weights"]
+        own = result.metrics["test"]["pinball"]
+        shares[name] = result.metrics["quantile_weights"]
         rows.append([f"`{name}`", f"{peer:.4g}", f"{own:.4g}", f"{own / peer:.3f}"])
     weights = pd.DataFrame(shares).T.map("{:.0%}".format)
     print(f"\n| series | LightGBM | gridnn | ratio | {' | '.join(weights)} |\n|---{'|--:' * (3 + weights.shape[1])}|")
-    for row, each in zip(rows, weights.to_numpy().tolist(), strict=True):
-        print("|", " | ".join(row + each), "|")
+    for row, row_weights in zip(rows, weights.to_numpy().tolist(), strict=True):
+        print("|", " | ".join(row + row_weights), "|")
 
 
 def quantile_boosted(x: pd.DataFrame, y: pd.Series, test: pd.DataFrame, level: float) -> np.ndarray:
@@ -125,13 +136,15 @@ def from_the_past_alone() -> None:
             frozen, online = (
                 gridnn.backtest(gridnn.Forecaster(leads=[lead]), series, online=mode) for mode in (False, True)
             )
-            table, x = frozen.predictions.set_index("time").dropna(subset="actual"), features(series, lead)
+            table = frozen.predictions.set_index("time").dropna(subset="actual")
+            x = features(series, lead)
             past = x[: table["origin"].iloc[0]].dropna().index.intersection(series.dropna().index)
-            fitted, test = (x.loc[past], series[past]), x.loc[table.index]
+            fitted = (x.loc[past], series[past])
+            test = x.loc[table.index]
             ridge = make_pipeline(StandardScaler(), RidgeCV(np.logspace(-2, 4, 13))).fit(*fitted).predict(test)
             errors = [
-                np.sqrt(np.mean((each - table["actual"]) ** 2))
-                for each in (table["persistence"], ridge, boosted(*fitted, test), table["predicted"])
+                np.sqrt(np.mean((forecast - table["actual"]) ** 2))
+                for forecast in (table["persistence"], ridge, boosted(*fitted, test), table["predicted"])
             ]
             ratios.append(np.array([errors[3], online.metrics["test"]["rmse"]]) / min(errors[:3]))
             cells = [

@@ -51,7 +51,8 @@ def _last(values: np.ndarray, bins: _Bins) -> np.ndarray:
 def _hold(values: np.ndarray, bins: _Bins) -> np.ndarray:
     """A missing value stands until the next row too. An interval that is mostly so is missing."""
     cuts = np.union1d(bins.times, bins.edges)
-    rows, places = bins.times.searchsorted(cuts[:-1], "right") - 1, bins.edges.searchsorted(cuts[:-1], "right") - 1
+    rows = bins.times.searchsorted(cuts[:-1], "right") - 1
+    places = bins.edges.searchsorted(cuts[:-1], "right") - 1
     standing = np.where(rows >= 0, values[rows], np.nan)
     lengths = np.diff(cuts) * ~np.isnan(standing)
     known = np.bincount(places, lengths)
@@ -69,8 +70,8 @@ AGGREGATES: dict[str, Callable[[np.ndarray, _Bins], np.ndarray]] = {
 
 
 def check_aggregate(aggregate: Any) -> None:
-    for each in aggregate.values() if isinstance(aggregate, dict) else [aggregate or "mean"]:
-        require_choice("aggregate", each, AGGREGATES)
+    for method in aggregate.values() if isinstance(aggregate, dict) else [aggregate or "mean"]:
+        require_choice("aggregate", method, AGGREGATES)
 
 
 def resampled(frame: pd.DataFrame, span: pd.Timedelta, aggregate: Any = None, summed: Any = ()) -> pd.DataFrame:
@@ -84,7 +85,8 @@ def resampled(frame: pd.DataFrame, span: pd.Timedelta, aggregate: Any = None, su
         ways |= {find_column(frame, name, "aggregate"): way for name, way in aggregate.items()}
     elif aggregate:
         ways = dict.fromkeys(frame, aggregate)
-    times, held = frame.index.as_unit("us"), "hold" in ways.values()
+    times = frame.index.as_unit("us")
+    held = "hold" in ways.values()
     step = pd.Timedelta(0) if held and len(times) < 2 else step_of(times)
     if span < step and not held:
         raise InputError(
@@ -92,7 +94,8 @@ def resampled(frame: pd.DataFrame, span: pd.Timedelta, aggregate: Any = None, su
         )
     refuse_mostly_empty(times, np.asarray((times - times[0]) // span), span, allowed=held)
 
-    edges, lasting = _edges(times, span), lasting_of(times)
+    edges = _edges(times, span)
+    lasting = lasting_of(times)
     weights = np.ones(len(times))
     if not held and lasting is not None and (change := change_of_step(times)):
         log.warning("%s Each row is weighted by its length; energy needs aggregate=sum.", change)
@@ -109,7 +112,8 @@ def resampled(frame: pd.DataFrame, span: pd.Timedelta, aggregate: Any = None, su
 
 def rises(frame: pd.DataFrame, counters: list[str]) -> pd.DataFrame:
     """Each register becomes its rise from a row's time to the next row's; missing across a reset or a gap."""
-    lasting, intervals = lasting_of(frame.index), np.diff(frame.index.as_unit("us").asi8, append=0)
+    lasting = lasting_of(frame.index)
+    intervals = np.diff(frame.index.as_unit("us").asi8, append=0)
     adjoining = True if lasting is None else intervals <= GAP * lasting
     changes = {name: np.diff(frame[name], append=np.nan) for name in counters}
     return frame.assign(
@@ -142,7 +146,8 @@ def _edges(times: pd.DatetimeIndex, span: pd.Timedelta) -> pd.DatetimeIndex:
 
 
 def _aggregated(column: pd.Series, way: str, bins: _Bins) -> np.ndarray:
-    values, aggregate = column.to_numpy(np.float64), AGGREGATES[way]
+    values = column.to_numpy(np.float64)
+    aggregate = AGGREGATES[way]
     if way == "last" or not is_direction(column.name, values):
         return aggregate(values, bins)
     log.info("Averaged %r on the circle, as a direction.", column.name)

@@ -95,12 +95,14 @@ def regular(frame: pd.DataFrame, step: pd.Timedelta | None = None) -> pd.DataFra
     """Sorted, distinct rows on an even grid. A `step` that is given also permits a mostly empty one."""
     if len(frame) == 1:
         return frame.rename_axis("time")
-    chosen, zone = step or step_of(frame.index), frame.index.tz
+    chosen = step or step_of(frame.index)
+    zone = frame.index.tz
     if follows_the_wall(frame.index, chosen):
         wall = regular(frame.tz_localize(None), step)
         return wall.set_axis(on_the_wall(wall.index, zone))
     times = frame.index.as_unit("us")
-    ticks, size = times.asi8, chosen // pd.Timedelta(microseconds=1)
+    ticks = times.asi8
+    size = chosen // pd.Timedelta(microseconds=1)
     if (np.diff(ticks) != size).any():
         phases = pd.Series(ticks % size).value_counts(normalize=True)
         phase = (
@@ -164,7 +166,8 @@ def _drop_misfits(
 
 
 def refuse_mostly_empty(times: pd.DatetimeIndex, slots: np.ndarray, step: pd.Timedelta, allowed: bool) -> None:
-    rows, gaps = int(slots[-1] - slots[0]) + 1, np.diff(slots, append=slots[-1])
+    rows = int(slots[-1] - slots[0]) + 1
+    gaps = np.diff(slots, append=slots[-1])
     at = int(gaps.argmax())
     stray = gaps[at] > max(rows / 2, 20) and min(at + 1, len(slots) - at - 1) <= max(len(slots) // 100, 2)
     if not allowed and (stray or rows > 20 * len(slots)):

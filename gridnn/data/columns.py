@@ -24,7 +24,8 @@ def as_spelled_in(name: str, known: Container[str]) -> str:
 
 def find_column(columns: Iterable[Any], wanted: object, option: str) -> Any:
     """The column called `wanted`: exactly, or plainly, or by its number from 1, or by a unique part of its name."""
-    names, key = list(columns), plain(wanted)
+    names = list(columns)
+    key = plain(wanted)
     numbered = [name for number, name in enumerate(names, 1) if str(number) == str(wanted)]
     for matches in (
         [name for name in names if str(name) == str(wanted)],

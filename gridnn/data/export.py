@@ -42,14 +42,16 @@ class Export:
         with naming(path):
             if table.empty:
                 raise InputError("The table has no rows.")
-            stated_apart, table.attrs = table.attrs, {}
+            stated_apart = table.attrs
+            table.attrs = {}
             stated = table.pop(STATED_OFFSET) if STATED_OFFSET in table else None
             stamps, used = find_times(table, options) or (_counted(table, options), [])
             if stated is not None and (stamps.offset is None or stamps.zone_in_header):
                 labelled = stated_apart.get("zone_in_header", stamps.zone_in_header)
                 stamps = stamps._replace(offset=pd.to_timedelta(stated, unit="s"), zone_in_header=labelled)
             continental = any(table[name].head(1).astype("str").str.match(r"\d\d?\.\d\d?\.").any() for name in used)
-            timed, ids = _timed(table, stamps.wall, used), stated_apart.get("ids", [])
+            timed = _timed(table, stamps.wall, used)
+            ids = stated_apart.get("ids", [])
             export = cls(table.drop(columns=used), stamps, continental, options, stated_apart["units"], ids)
             export = export if timed.all() else export.take(timed)
             if options.day_rows is not False:
@@ -59,7 +61,8 @@ class Export:
     @property
     def series_columns(self) -> list[Any]:
         """Those that the user named, or else the fewest that tell the series apart."""
-        table, named = self.table, as_list(self.options.series_column)
+        table = self.table
+        named = as_list(self.options.series_column)
         return named or splitting_columns(table, self.stamps.wall) or [name for name in self.ids if name in table][:1]
 
     def take(self, rows: np.ndarray, without: list[str] | None = None) -> Self:
@@ -68,16 +71,20 @@ class Export:
 
     def frame(self, faults: dict[str, str] | None = None) -> pd.DataFrame:
         """The series on a regular clock. With `faults`, a column that cannot be read is noted there and left out."""
-        options, issue = self.options, self.times_of_issue() if self.options.duplicates == "last" else None
+        options = self.options
+        issue = self.times_of_issue() if self.options.duplicates == "last" else None
         export = self.take(np.argsort(issue[1], kind="stable"), without=[issue[0]]) if issue else self
         frame, table = export.numbers(faults)
-        attrs, frame = frame.attrs, on_a_clock(merge_duplicates(frame, table, options.duplicates), options)
+        attrs = frame.attrs
+        frame = on_a_clock(merge_duplicates(frame, table, options.duplicates), options)
         frame.attrs = attrs
         return frame
 
     def numbers(self, faults: dict[str, str] | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The rows from the start to the end, in the file's order: as numbers under their times, and as cells."""
-        options, table, stamps = self.options, self.table, self.stamps
+        options = self.options
+        table = self.table
+        stamps = self.stamps
         if ids := [name for name in self.ids if name in table]:
             refuse_several_ids(table, ids)
             table = table.drop(columns=ids)
@@ -89,12 +96,13 @@ class Export:
         filled = frame.notna().any(axis=1).to_numpy()
         frame.index = to_instants(pd.DatetimeIndex(stamps.wall), offset, options.timezone or stamps.zone, filled)
         if not (kept := within(frame.index, options.start, options.end) & ~_totals(frame)).all():
-            frame, table = frame[kept], table[kept]
+            frame = frame[kept]
+            table = table[kept]
         units |= {name: unit for name, unit in self.stated_units.items() if name in frame}
         found: dict[str, Any] = {"units": units, "stated_units": self.stated_units}
         found |= {"period_end": stamps.period_end, "zone_in_header": stamps.zone_in_header}
         frame.attrs = {"dayfirst": stamps.dayfirst, "timezone": options.timezone} | {
-            key: each for key, each in found.items() if each
+            key: value for key, value in found.items() if value
         }
         return frame, table
 
@@ -108,7 +116,8 @@ class Export:
                 column or cells[name].dtype.kind not in "fi" or TIME_WORDS.search(name) or cells[name].min() > 1e9
             )
             if may_hold_times and (found := find_times(cells, Options(time=name, dayfirst=dayfirst))):
-                wall, offset = found[0].wall, self.stamps.offset if found[0].offset is None else found[0].offset
+                wall = found[0].wall
+                offset = self.stamps.offset if found[0].offset is None else found[0].offset
                 return name, pd.DatetimeIndex(wall) if offset is None else pd.DatetimeIndex(wall - offset, tz="UTC")
         return None
 
@@ -163,7 +172,8 @@ def _totals(frame: pd.DataFrame) -> np.ndarray:
     """Marks a last row that is the sum of the others, though no word says so."""
     marks = np.zeros(len(frame), bool)
     for _, column in frame.items() if len(frame) > 10 else ():
-        others, last = column.to_numpy()[:-1], column.iloc[-1]
+        others = column.to_numpy()[:-1]
+        last = column.iloc[-1]
         if last > 4 * np.fmax.reduce(others) > 0 and np.isclose(last, np.nansum(others), rtol=1e-4):
             log.warning("Left out the last row, since its %r is the total of the others.", column.name)
             marks[-1] = True

@@ -18,13 +18,14 @@ _PLACE_WORDS = re.compile(r"lat|lon|lng|height|level|alt|depth", re.IGNORECASE) 
 def rows_of(table: pd.DataFrame, wall: pd.Series, series: list[Any], columns: Any) -> tuple[np.ndarray, list[str]]:
     """Which rows have each of these ids, and the columns that hold them."""
     named = [find_column(table, name, "series_column") for name in as_list(columns)]
-    kept, used = np.ones(len(table), bool), []
+    kept = np.ones(len(table), bool)
+    used = []
     for label in map(str, series):
         holders = _holders(table, [name for name in named or _id_columns(table) if name not in used], label)
         holders = holders or _holders(table, [name for name in table if name not in used and not named], label)[:1]
         if not holders:
             shown = [name for name in named or splitting_columns(table, wall) or _id_columns(table) if name not in used]
-            known = {each for name in shown[:2] for each in _labels(table[name].dropna().drop_duplicates())}
+            known = {label for name in shown[:2] for label in _labels(table[name].dropna().drop_duplicates())}
             advice = (
                 f"The nearest are {nearest(label, known)}." if known else "Give series_column, or leave series out."
             )
@@ -48,13 +49,14 @@ def rows_of_each(table: pd.DataFrame, columns: list[Any]) -> tuple[dict[tuple, n
             "No column tells several series apart. Give series_column; or, for one in each column, target=*."
         )
     ids = pd.DataFrame({name: _labels(table[name]) for name in names})
-    found = sorted(ids.groupby(names).indices.items(), key=lambda each: each[1][0])
+    found = sorted(ids.groupby(names).indices.items(), key=lambda label: label[1][0])
     return {key if isinstance(key, tuple) else (key,): rows for key, rows in found}, names
 
 
 def splitting_columns(table: pd.DataFrame, wall: pd.Series) -> list[str]:
     """The fewest columns that tell apart the rows of one time, each with about as many values as there are such."""
-    repeats, most = int(wall.duplicated().sum()), wall.value_counts().max()
+    repeats = int(wall.duplicated().sum())
+    most = wall.value_counts().max()
     chosen: list[str] = []
     candidates = [name for name in table if 1 < table[name].nunique() <= 2 * most]
     fractional = [name for name in candidates if table[name].dtype.kind == "f" and (table[name] % 1).any()]

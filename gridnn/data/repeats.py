@@ -33,7 +33,8 @@ def merge_duplicates(frame: pd.DataFrame, table: pd.DataFrame, duplicates: str |
         return frame.sort_index()
     shared = frame[frame.index.duplicated(keep=False)].groupby(level=0)
     contested = (shared.max() > shared.min()).any(axis=1)
-    count, first = int(contested.sum()), contested.idxmax()
+    count = int(contested.sum())
+    first = contested.idxmax()
     surplus = int((shared.size()[contested] - 1).sum())
     if duplicates is None and surplus > max(TOLERATED * len(frame), 1) and not repeated_at_night(frame.index):
         refuse_several_series(table, pd.Series(frame.index, index=table.index))

@@ -68,14 +68,16 @@ class WeatherFile:
     @cached_property
     def sites(self) -> dict[str, tuple[np.ndarray, list[str]]]:
         """If rows share a time and a run: for each site its rows, and the columns that name it."""
-        table, named = self.export.table, self.export.options.series_column
+        table = self.export.table
+        named = self.export.options.series_column
         if not (columns := [name for name in as_list(named) if name in table] or splitting_columns(table, self._keys)):
             return {}
         places, columns = rows_of_each(table, columns)
         return {"/".join(ids): (rows, columns) for ids, rows in places.items()}
 
     def frame(self, site: Any = None) -> pd.DataFrame:
-        export, options = self.export, self.export.options
+        export = self.export
+        options = self.export.options
         with naming(self.path):
             rows, columns = self._rows_of(as_list(site))
             export = export.take(rows, without=columns)
@@ -88,11 +90,13 @@ class WeatherFile:
         if frame.attrs.pop("period_end", False) and len(steps := np.diff(frame.index.unique().sort_values())):
             period = pd.Series(steps).mode()[0]
             log.info("The weather's stamps end their periods, and are moved to the periods' starts.")
-            frame.index, frame.attrs["period"] = frame.index - period, period.isoformat()
+            frame.index = frame.index - period
+            frame.attrs["period"] = period.isoformat()
         return frame
 
     def _rows_of(self, site: list[Any]) -> tuple[np.ndarray, list[str]]:
-        table, options = self.export.table, self.export.options
+        table = self.export.table
+        options = self.export.options
         if (name := "/".join(map(str, site))) in self.sites:
             return self.sites[name]
         kept, columns = (
@@ -114,7 +118,9 @@ class WeatherFile:
 def _runs(export: Export, issued: pd.DatetimeIndex) -> pd.DataFrame:
     options = export.options
     frame, table = replace(export, table=export.table.reset_index(drop=True)).numbers()
-    attrs, zone, issued = frame.attrs, frame.index.tz, issued[table.index]
+    attrs = frame.attrs
+    zone = frame.index.tz
+    issued = issued[table.index]
     if zone:
         issued = issued.tz_convert(zone) if issued.tz else on_the_wall(issued, zone)
     elif issued.tz:

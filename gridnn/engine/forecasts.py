@@ -60,7 +60,8 @@ class Forecasts(NamedTuple):
 
     @classmethod
     def none(cls, levels: int) -> Self:
-        rows, values = np.empty(0, np.int64), np.empty(0)
+        rows = np.empty(0, np.int64)
+        values = np.empty(0)
         return cls(rows, rows, values, values, values, np.empty((0, levels)), np.empty(0, bool), {})
 
     @classmethod
@@ -73,7 +74,7 @@ class Forecasts(NamedTuple):
             key: np.concatenate([part.candidates.get(key, np.full(len(part.leads), np.nan)) for part in parts])
             for key in dict.fromkeys(key for part in parts for key in part.candidates)
         }
-        columns: list[Any] = [np.concatenate(each) for each in zip(*(part[:-1] for part in parts), strict=True)]
+        columns: list[Any] = [np.concatenate(pieces) for pieces in zip(*(part[:-1] for part in parts), strict=True)]
         return cls._make([*columns, candidates])
 
     @property
@@ -99,7 +100,8 @@ class Forecasts(NamedTuple):
 
     def frame(self, clock: Clock, levels: Levels) -> pd.DataFrame:
         first, stop = (int(self.origins.min()), int(self.targets.max()) + 1) if len(self.leads) else (0, 0)
-        times, rising = clock.times(first, stop), levels.rising
+        times = clock.times(first, stop)
+        rising = levels.rising
         columns = {"origin": times[self.origins - first], "time": times[self.targets - first], "lead": self.leads}
         columns |= {"actual": self.actual, "predicted": self.predicted}
         columns |= dict(zip(INTERVAL, self.interval(levels), strict=True))

@@ -12,7 +12,9 @@ from gridnn.engine.store.quality.screening import FLAGGED, MISSING
 from gridnn.features.history import History, Window
 
 DAYS = 7
-FEWEST_ROWS, MOST_ROWS = 28, 2016  # in the stretch that is scored
+# In the stretch that is scored.
+FEWEST_ROWS = 28
+MOST_ROWS = 2016
 LOSING = 1.25  # times a baseline's RMSE
 MISSES = 2.5  # times as many as the interval should have
 QUIET_DAYS = 0.25  # without a reading, or with always the same
@@ -34,12 +36,13 @@ class Monitor(Component):
         rows = rows[-len(self.recent) :]
         targets = forecasts.targets - history.first
         scored = np.flatnonzero((targets >= rows.start) & ~np.isnan(forecasts.actual + history.measured[targets]))
-        actual, persistence = forecasts.actual[scored], forecasts.persistence[scored]
+        actual = forecasts.actual[scored]
+        persistence = forecasts.persistence[scored]
         window = Window(history, forecasts.origins[scored] - history.first, forecasts.leads[scored])
         yesterday = window.seasonal(history.day)[0] if history.day and len(scored) else persistence
         forecasters = forecasts.predicted[scored], persistence, np.where(np.isnan(yesterday), persistence, yesterday)
         lower, upper = (end[scored] for end in forecasts.interval(levels))
-        measures = [*(np.square(each - actual) for each in forecasters), (lower <= actual) & (actual <= upper)]
+        measures = [*(np.square(forecast - actual) for forecast in forecasters), (lower <= actual) & (actual <= upper)]
 
         places = targets[scored] - rows.start
         counts = np.bincount(places, minlength=len(rows))
@@ -49,11 +52,14 @@ class Monitor(Component):
     def report(self, observations: Observations, coverage: float) -> dict[str, Any]:
         """The recent skill against the best baseline, the recent coverage, and each problem by its kind."""
         scored = self.recent[~np.isnan(self.recent).any(axis=1)]
-        problems, skill, covered = self._feed_problems(observations), None, None
+        problems = self._feed_problems(observations)
+        skill = None
+        covered = None
         if len(scored):
             own, *baselines, covered = scored.mean(axis=0).tolist()
             ratio = (own / min(baselines)) ** 0.5 if min(baselines) else None
-            skill, sustained = None if ratio is None else 1 - ratio, len(scored) >= 0.4 * len(self.recent)
+            skill = None if ratio is None else 1 - ratio
+            sustained = len(scored) >= 0.4 * len(self.recent)
             if sustained and ratio and ratio > LOSING:
                 best = BASELINES[baselines.index(min(baselines))]
                 problems["losing"] = (
@@ -68,7 +74,9 @@ class Monitor(Component):
     def _feed_problems(self, observations: Observations) -> dict[str, str]:
         statistics = observations.quality.statistics
         day = int(statistics.day) if statistics else len(self.recent) // DAYS
-        quiet, now, problems = max(QUIET_DAYS * day, 3), observations.checks[-1], {}
+        quiet = max(QUIET_DAYS * day, 3)
+        now = observations.checks[-1]
+        problems = {}
         if statistics and now["repeats"] > max(quiet, min(2 * statistics.repeats, statistics.repeats + day)):
             problems["stuck"] = f"The feed seems stuck: its last {now['repeats']:.0f} readings are all the same."
         verdicts = observations.checks["verdict"][-2 * day :]

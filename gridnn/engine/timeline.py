@@ -50,8 +50,10 @@ class Timeline(Component):
     def trim(self, row: int) -> None:
         """Drop the versions that no forecast of `row`, or of a later one, can use."""
         dropped = int(self.which(np.array(row - self.depth)))
-        self.states, self.first = self.states[dropped:].copy(), self.first + dropped
+        self.states = self.states[dropped:].copy()
+        self.first = self.first + dropped
 
     def restart(self, row: int) -> None:
         """Go on from `row` with the latest state, which then serves every earlier origin too."""
-        self.states, self.first = self.states[-1:].copy(), row // self.stride
+        self.states = self.states[-1:].copy()
+        self.first = row // self.stride

@@ -48,11 +48,14 @@ def advance(pipeline: Pipeline, new: Feed, session: Session, refit: Refit | None
 
 def update(pipeline: Pipeline, new: Feed, session: Session, refit: Refit) -> tuple[Pipeline, Forecasts]:
     """The pipeline after the new data, which is the one given if they changed nothing, and its forecasts of them."""
-    source, known, last = pipeline.source, pipeline.store.last, new.rows.last_with(pipeline.source.target)
+    source = pipeline.source
+    known = pipeline.store.last
+    last = new.rows.last_with(pipeline.source.target)
     if last is not None and last > known:
         _check_the_weather(pipeline, new, last)
         if new.rows.first > pipeline.store.observations.rows.stop and not pipeline.store.observations.quality.unlogged:
-            stands, begins = source.clock.time(known), source.clock.time(new.rows.first)
+            stands = source.clock.time(known)
+            begins = source.clock.time(new.rows.first)
             log.warning(
                 "The model stands at %s and the data begin at %s. The rows between count as a gap.", stands, begins
             )
@@ -69,7 +72,8 @@ def update(pipeline: Pipeline, new: Feed, session: Session, refit: Refit) -> tup
 
 def _check_the_weather(pipeline: Pipeline, new: Feed, last: int) -> None:
     """Readings without weather teach nothing. They are taken in all the same, so that the next day can be forecast."""
-    source, start = pipeline.source, pipeline.store.last + 1
+    source = pipeline.source
+    start = pipeline.store.last + 1
     readings = start + np.flatnonzero(~np.isnan(new.rows.between(start, last + 1).columns[source.target]))
     weather = pipeline.store.weather.joined(new.weather).between(start, last + 1)
     for name, values in zip(weather.names, weather.values.T, strict=True):

@@ -34,7 +34,8 @@ def persistence(history: History, rows: int, window: Window) -> np.ndarray:
 
 def seasonal_persistence(history: History, rows: int, window: Window) -> np.ndarray | None:
     """The reading a day or a week before the time forecast, whichever did better on the fitted rows."""
-    fitted, errors = Window(history, np.arange(rows - int(window.leads)), window.leads), {}
+    fitted = Window(history, np.arange(rows - int(window.leads)), window.leads)
+    errors = {}
     for period in (history.day, 7 * history.day):
         if period > 1 and 2 * period <= rows:
             error = np.square(fitted.seasonal(period)[0] - history.measured[fitted.targets])
@@ -47,14 +48,16 @@ def smart_persistence(history: History, rows: int, window: Window) -> np.ndarray
     """The clear sky at the time forecast, times the share of it that came through when the sun was last up."""
     if CLEAR_SKY not in history.known_ahead or not has_nights(history.columns[history.target][:rows], history.day):
         return None
-    usual, seen = _clearness(history)[:rows], _clearness(window.history)
+    usual = _clearness(history)[:rows]
+    seen = _clearness(window.history)
     clearness = carried_forward(seen.clip(0, pd.Series(usual).quantile(0.95)))
     return _or_persistence(clearness[window.origins] * window.ahead(CLEAR_SKY), window)
 
 
 def linear(history: History, rows: int, window: Window) -> np.ndarray | None:
     """Ridge regression on the default features."""
-    features, lead = Auto(), int(window.leads)
+    features = Auto()
+    lead = int(window.leads)
     features.fit(history, rows, [lead])
     origins = np.random.default_rng(0).permutation(max(rows - lead, 0))[:RIDGE_ROWS]
     origins = np.sort(origins[~np.isnan(history.measured[origins] + history.measured[origins + lead])])
@@ -62,7 +65,8 @@ def linear(history: History, rows: int, window: Window) -> np.ndarray | None:
         return None
     fitted = Window(history, origins, lead)
     base, unit = features.baseline(fitted)
-    columns, target = features.columns(fitted), (history.measured[fitted.targets] - base) / unit
+    columns = features.columns(fitted)
+    target = (history.measured[fitted.targets] - base) / unit
     scaling = Scaling.fit(columns, target, features)
     x = np.nan_to_num(scaling.inputs(list(columns.values())))
     middle = x.mean(axis=0)
@@ -118,12 +122,14 @@ def beside(pipeline: Pipeline, known: Feed, feed: Feed, forecasts: Forecasts) ->
 
 def quantiles(history: History, rows: int, window: Window, levels: list[float]) -> np.ndarray:
     """The better of plain and seasonal persistence, plus the quantiles of its earlier errors at that hour."""
-    fitted, options = Window(history, np.arange(rows - int(window.leads)), window.leads), {}
+    fitted = Window(history, np.arange(rows - int(window.leads)), window.leads)
+    options = {}
     for baseline in (persistence, seasonal_persistence):
         if (forecast := baseline(history, rows, fitted)) is not None:
             options[baseline] = pd.Series(history.measured[fitted.targets] - forecast)
     best = min(options, key=lambda baseline: options[baseline].abs().mean())
-    errors, hours = options[best], window.calendar("hour").astype(int)
+    errors = options[best]
+    hours = window.calendar("hour").astype(int)
     overall = errors.quantile(levels).fillna(0).to_numpy()
     by_hour = errors.groupby(fitted.calendar("hour").astype(int)).quantile(levels).unstack().reindex(hours).to_numpy()
     spread = np.where(np.isnan(by_hour) | (rows < 30 * history.day), overall, by_hour)

@@ -16,7 +16,8 @@ def importance(source: Source, feed: Feed, tested: list[range], rmse_on: Callabl
     """For each input column, the relative rise in the RMSE when whole days of the `tested` rows change places."""
     if not (names := [*source.inputs, *source.known_ahead]):
         log.warning("importance is empty, since the model has no input columns beside its target.")
-    rows, random = np.concatenate(tested), np.random.default_rng(0)
+    rows = np.concatenate(tested)
+    random = np.random.default_rng(0)
     donors = np.arange(feed.rows.stop)
     donors[rows] = rows[_shuffled_blocks(len(rows), source.clock.day, random)]
     logger = logging.getLogger("gridnn")
@@ -44,9 +45,11 @@ def _shuffled(feed: Feed, name: str, donors: np.ndarray) -> Feed:
     if name in feed.rows.columns:
         own = feed.rows.columns[name]
         return feed._replace(rows=Rows(0, feed.rows.columns | {name: _unless_missing(own[donors], own)}))
-    weather, column = feed.weather, feed.weather.names.index(name)
+    weather = feed.weather
+    column = feed.weather.names.index(name)
     moved = np.isin(weather.rows, np.flatnonzero(donors != np.arange(len(donors))))
-    values, given = weather.values.copy(), weather.newest(0, len(donors))[donors[weather.rows[moved]], column]
+    values = weather.values.copy()
+    given = weather.newest(0, len(donors))[donors[weather.rows[moved]], column]
     values[moved, column] = _unless_missing(given, values[moved, column])
     return feed._replace(weather=replace(weather, values=values))
 

@@ -27,8 +27,10 @@ def measure(table: pd.DataFrame, scale: float) -> dict[str, Any] | None:
     table = table.dropna(subset=["actual", "persistence"])
     if table.empty:
         return None
-    actual, predicted = table["actual"].to_numpy(), table["predicted"].to_numpy()
-    error, persistence = predicted - actual, rmse(table["persistence"] - actual)
+    actual = table["actual"].to_numpy()
+    predicted = table["predicted"].to_numpy()
+    error = predicted - actual
+    persistence = rmse(table["persistence"] - actual)
     relative = pd.Series(relative_errors(actual, predicted)).dropna()
     return {
         "rows": len(table),
@@ -49,7 +51,8 @@ def measure(table: pd.DataFrame, scale: float) -> dict[str, Any] | None:
 
 def pinball(actual: np.ndarray, quantiles: np.ndarray, levels: list[float]) -> np.ndarray:
     """For each reading, the mean loss over the levels, which are the columns of `quantiles`."""
-    shortfall, level = actual[:, None] - quantiles, np.array(levels)
+    shortfall = actual[:, None] - quantiles
+    level = np.array(levels)
     return np.maximum(level * shortfall, (level - 1) * shortfall).mean(axis=1)
 
 
@@ -58,12 +61,14 @@ def measure_with_quantiles(table: pd.DataFrame, scale: float, levels: list[float
     if (metrics := measure(table, scale)) is None:
         return None
     table = table.dropna(subset=["actual"])
-    covered, width = table["actual"].between(table["lower"], table["upper"]), table["upper"] - table["lower"]
+    covered = table["actual"].between(table["lower"], table["upper"])
+    width = table["upper"] - table["lower"]
     metrics |= {"coverage": float(covered.mean()), "interval_width": float(width.mean())}
     if not levels:
         return metrics
     names = [column_of(level) for level in levels]
-    actual, quantiles = table["actual"].to_numpy(), table[names].to_numpy()
+    actual = table["actual"].to_numpy()
+    quantiles = table[names].to_numpy()
     shares = np.column_stack([(actual[:, None] < quantiles).mean(axis=0), (actual[:, None] <= quantiles).mean(axis=0)])
     loss = float(pinball(actual, quantiles, levels).mean())
     return metrics | {"pinball": loss, "shares": dict(zip(names, shares.tolist(), strict=True))}
@@ -98,8 +103,8 @@ def of_candidates(
     """Each candidate's own RMSE and its mean weight; and the mean weights in the combination of the quantiles."""
     errors = {name: (means[name] - actual).dropna() for name in means}
     candidates = {
-        name: {"rmse": rmse(each) if len(each) else None, "weight": float(weights[name].fillna(0).mean())}
-        for name, each in errors.items()
+        name: {"rmse": rmse(error) if len(error) else None, "weight": float(weights[name].fillna(0).mean())}
+        for name, error in errors.items()
     }
     return {"candidates": candidates, "quantile_weights": quantile_weights.fillna(0).mean().to_dict()}
 
@@ -108,7 +113,8 @@ def scatter(scores: list[dict[str, Any] | None]) -> dict[str, Any] | None:
     """The worst, mean and best of each measure over some repeats, and its standard deviation."""
     if None in scores:
         return None
-    table, found = pd.DataFrame(scores).drop(columns=["rows", "shares"], errors="ignore"), {}
+    table = pd.DataFrame(scores).drop(columns=["rows", "shares"], errors="ignore")
+    found = {}
     for name, column in table.astype(float).dropna(axis=1).items():
         ranked = sorted(column, key=abs if name.endswith("bias") else None, reverse=name not in HIGHER_IS_BETTER)
         deviation = float(column.std()) if len(column) > 1 else None

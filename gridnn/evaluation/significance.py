@@ -33,7 +33,8 @@ def diebold_mariano(differences: np.ndarray, horizon: int = 1) -> float | None:
     """
     from scipy.stats import t  # here, since it is slow to import
 
-    count, mean = len(differences), float(np.mean(differences))
+    count = len(differences)
+    mean = float(np.mean(differences))
     width = 2 * (horizon - 1) + math.ceil(count**0.5)
     if count < 3 * width:
         return None

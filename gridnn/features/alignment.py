@@ -19,7 +19,8 @@ class Alignment(NamedTuple):
     @property
     def much_better(self) -> bool:
         """Whether the shift explains much, and a good share of what is left without it."""
-        best, plain = self.correlation**2, self.unshifted**2
+        best = self.correlation**2
+        plain = self.unshifted**2
         return best > 0.25 and best - plain > 0.3 * (1 - plain)
 
 
@@ -27,7 +28,7 @@ def alignment(values: np.ndarray, target: np.ndarray, step: pd.Timedelta, day: i
     """Both are compared as anomalies from their mean day, since any two daily cycles match at some shift."""
     hour = pd.Timedelta(hours=1) / step
     shifts = [hours for hours in range(-LONGEST_SHIFT, LONGEST_SHIFT + 1) if not hours * hour % 1]
-    column, target = (_anomalies(each[-MOST_ROWS:], day) for each in (interpolated(values, day // 4), target))
+    column, target = (_anomalies(series[-MOST_ROWS:], day) for series in (interpolated(values, day // 4), target))
     with np.errstate(invalid="ignore", divide="ignore"):
         found = {hours: _correlation(column.shift(int(hours * hour)), target) for hours in sorted(shifts, key=abs)}
     best = max(found, key=lambda hours: abs(found[hours]))

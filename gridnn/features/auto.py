@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridnn.features.feature_set import FeatureSet
-from gridnn.features.history import History, Window, mean_of_known
+from gridnn.features.history import History, Window, mean_of_known, whole_periods
 from gridnn.features.patterns import daily_correlation, has_nights, weekly_evidence
 from gridnn.features.site import CLEAR_SKY, HOLIDAY
 
@@ -14,11 +14,21 @@ LAGS = (1, 2, 3)
 MEANS = (8, 32, 128)
 DAYS = 7  # that make up the recent profile and envelope
 WEEKDAYS = (0, 4, 5, 6)  # Monday, and Friday to Sunday, which differ from the middle of the week
-_RHYTHM_WORDS = {
-    "week": ("a week before", *day_name),
-    "day": ("day before", "days before", "profile", "envelope"),
-    "hour": ("hour,",),
-}
+# The columns that hold readings of earlier days or weeks, as differences from the last reading.
+_DAILY_READINGS = (
+    "a day before",
+    "two days before",
+    "a day before, a step earlier",
+    "a day before, a step later",
+    "a day before the origin",
+    "profile",
+    "profile at the origin",
+    "profile's last step",
+    "envelope",
+    "envelope at the origin",
+    "envelope, as clear as now",
+)
+_WEEKLY_READINGS = ("a week before", "a week before the origin")
 
 
 class Auto(FeatureSet):
@@ -35,10 +45,13 @@ class Auto(FeatureSet):
     tolerant = True
 
     def fit(self, history: History, rows: int, leads: list[int]) -> None:
-        values, day = history.columns[history.target][:rows], history.day
+        values = history.columns[history.target][:rows]
+        day = history.day
         days = rows * (history.step / pd.Timedelta(days=1))
         self.fill = max(min(pd.Timedelta(hours=3) // history.step, 30), 2)
-        self.lags, self.days, self.weekdays = list(LAGS), DAYS, list(WEEKDAYS)
+        self.lags = list(LAGS)
+        self.days = DAYS
+        self.weekdays = list(WEEKDAYS)
         self.means = [length for length in MEANS if length <= rows / 8]
         self.solar = has_nights(values, day)
         # Each rhythm's inputs get a prior that grows from zero with the evidence.
@@ -47,26 +60,29 @@ class Auto(FeatureSet):
         affordable = (daily if day > 1 else day) * (not self.solar) * (days - 14) / 56
         weekly = np.clip(max(weekly_evidence(values, day) / 0.15, affordable), 0, 1)
         self.rhythms = {"hour": max(daily, min(days / 28, 1)), "day": daily * min(days / 21, 1), "week": weekly}
-        self.hours, self.day, self.week = day > 1 and days >= 2, day if daily else 0, 7 * day if weekly else 0
+        self.hours = day > 1 and days >= 2
+        self.day = day if daily else 0
+        self.week = 7 * day if weekly else 0
         self.faint = 0.03 * float(np.nanstd(values))  # keeps ratios finite at dawn
         self.peak = float(np.nanmax(values))
-        periods = [
-            -(-max(leads) // period) * period + extra
-            for period, extra in ((self.day, (DAYS - 1) * day + 1), (self.week, 0))
-            if period
-        ]
-        self.look_back = max(*LAGS, *self.means, max(leads), *periods)
+        longest = max(leads)
+        daily_reach = whole_periods(longest, self.day) + (DAYS - 1) * day + 1 if self.day else 0
+        weekly_reach = whole_periods(longest, self.week) if self.week else 0
+        self.look_back = max(*LAGS, *self.means, longest, daily_reach, weekly_reach)
 
-    def prior(self, column: str) -> float:
-        rhythm = next((name for name, words in _RHYTHM_WORDS.items() if any(word in column for word in words)), None)
-        return 1.0 if rhythm is None or column.startswith(("input ", "ahead ")) else float(self.rhythms[rhythm]) or 1.0
+    def rhythm_columns(self) -> dict[str, tuple[str, ...]]:
+        """List the columns that rest on each rhythm, and so share its prior."""
+        return {"hour": ("hour, sine", "hour, cosine"), "day": _DAILY_READINGS, "week": (*_WEEKLY_READINGS, *day_name)}
 
-    @staticmethod
-    def is_reading(column: str) -> bool:
-        """Whether a column holds readings, as differences from the last one."""
-        return column.startswith(
-            ("reading", "mean of", "a day before", "two days", "a week before", "profile", "envelope")
-        )
+    def priors(self) -> dict[str, float]:
+        columns = self.rhythm_columns()
+        return {column: float(self.rhythms[rhythm]) or 1.0 for rhythm in columns for column in columns[rhythm]}
+
+    def reading_columns(self) -> set[str]:
+        """List the columns that hold readings, as differences from the last one."""
+        lags = [f"reading {back} back" for back in self.lags]
+        means = [f"mean of {length}" for length in self.means]
+        return {*lags, *means, *_DAILY_READINGS, *_WEEKLY_READINGS}
 
     def baseline(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """Sun is measured against the recent days' peak, so that what summer taught still holds in winter."""
@@ -82,7 +98,7 @@ class Auto(FeatureSet):
         if self.day:
             readings |= self._daily(window, last)
         if self.week:
-            before = -(-window.leads // self.week) * self.week
+            before = whole_periods(window.leads, self.week)
             readings |= {
                 "a week before": window.seasonal(self.week)[0],
                 "a week before the origin": window.reading(before),
@@ -95,11 +111,13 @@ class Auto(FeatureSet):
 
     def _daily(self, window: Window, last: np.ndarray) -> dict[str, np.ndarray]:
         """How earlier days went, at the time forecast and at the origin's."""
-        first = -(-window.leads // self.day) * self.day
+        first = whole_periods(window.leads, self.day)
         at_target = window.seasonal(self.day, self.days)
         earlier = first + self.day * np.arange(self.days)[:, None]
-        at_origin, before_origin = window.reading(earlier), window.reading(earlier + 1)
-        top_target, top_origin = np.fmax.reduce(at_target), np.fmax.reduce(at_origin)
+        at_origin = window.reading(earlier)
+        before_origin = window.reading(earlier + 1)
+        top_target = np.fmax.reduce(at_target)
+        top_origin = np.fmax.reduce(at_origin)
         clearness = np.clip((last + 0.6 * self.faint) / (np.abs(top_origin) + self.faint), 0, 1.5)
         return {
             "a day before": at_target[0],
@@ -116,7 +134,8 @@ class Auto(FeatureSet):
         }
 
     def calendar_columns(self, window: Window) -> dict[str, np.ndarray]:
-        angle, weekday = window.calendar("hour") * (np.pi / 12), window.calendar("weekday")
+        angle = window.calendar("hour") * (np.pi / 12)
+        weekday = window.calendar("weekday")
         columns = {"hour, sine": np.sin(angle), "hour, cosine": np.cos(angle)} if self.hours else {}
         return columns | {day_name[number]: weekday == number for number in self.weekdays if self.week}
 

@@ -25,7 +25,8 @@ class Days:
         """Days are those of the wall clock, so that a clock change does not shift the times of day."""
         wall = times.tz_localize(None).to_numpy()
         dates = wall.astype("M8[D]")
-        day, slot = (dates - dates[0]).astype(np.int64), (wall - dates) * steps // np.timedelta64(1, "D")
+        day = (dates - dates[0]).astype(np.int64)
+        slot = (wall - dates) * steps // np.timedelta64(1, "D")
         table = np.full((day[-1] + 2, steps), np.nan)
         # Of an hour that comes twice the first counts, because it is known first.
         table[day[::-1], slot[::-1]] = values[::-1]
@@ -41,15 +42,18 @@ class Days:
 
     def queries(self, origins: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The distinct (day, slot, nearest earlier day that is known in that slot), and which one each forecast has."""
-        origins, targets = np.maximum(origins + self.earlier, 0), targets + self.earlier
-        day, slot = self.day[targets], self.slot[targets]
+        origins = np.maximum(origins + self.earlier, 0)
+        targets = targets + self.earlier
+        day = self.day[targets]
+        slot = self.slot[targets]
         nearest = np.maximum(day - self.day[origins] + (slot > self.slot[origins]), 1)
         first, which = distinct(targets, nearest)
         return np.column_stack([day, slot, nearest])[first], which
 
     def distances(self, days: np.ndarray, lags: np.ndarray) -> np.ndarray:
         """The mean absolute difference between these days and those `lags` before them. NaN if that is not known."""
-        later, nearest = np.unique(np.maximum(days, 0)), int(lags.min())
+        later = np.unique(np.maximum(days, 0))
+        nearest = int(lags.min())
         earlier = np.maximum(later[:, None] - np.arange(nearest, lags.max() + 1), -1)
         values = self.values[:, :: max(self.values.shape[1] // 24, 1)]
         table = mean_of_known(np.abs(values[later, None] - values[earlier]).transpose(2, 0, 1))

@@ -37,7 +37,8 @@ def cao(values: np.ndarray, dimensions: int = 16, delay: int = 1, exclusion: int
     active = points[times] > (floor if np.mean(points[times, 0] <= floor) > IDLE_SHARE else -np.inf)
     found = [_neighbours(points[times, : d + 1], times, active[:, d - 1], exclusion) for d in range(1, dimensions + 2)]
     ratios, differences = np.array(found).T
-    e1, e2 = ratios[1:] / ratios[:-1], differences[1:] / np.where(differences[:-1], differences[:-1], np.nan)
+    e1 = ratios[1:] / ratios[:-1]
+    e2 = differences[1:] / np.where(differences[:-1], differences[:-1], np.nan)
     random = bool((np.abs(e2 - 1) < NOISE_BAND).all())
     if random and abs(np.corrcoef(points[times, :2].T)[0, 1]) < 0.3:
         return Embedding(e1, e2, None, "E2 stays near 1, so the series cannot be told from noise.")
@@ -58,15 +59,19 @@ def _neighbours(points: np.ndarray, times: np.ndarray, asked: np.ndarray, exclus
         raise InputError("Cao's method needs a series that varies.")
     queries = np.sort(distinct[asked[distinct]])
     queries = queries[:: -(-len(queries) // MAX_QUERIES)]
-    tree, nearest, gaps = KDTree(points[distinct, :-1]), [], []
+    tree = KDTree(points[distinct, :-1])
+    nearest = []
+    gaps = []
     for count in (3, 2 * exclusion + 3):  # most points need only the first, cheaper search
         distance, found = tree.query(points[queries, :-1], k=min(count, len(distinct)), p=np.inf)
         usable = (distance > 1e-12) & (np.abs(times[distinct[found]] - times[queries, None]) > exclusion)
-        rows, first = np.flatnonzero(usable.any(axis=1)), usable.argmax(axis=1)
+        rows = np.flatnonzero(usable.any(axis=1))
+        first = usable.argmax(axis=1)
         nearest.append(distance[rows, first[rows]])
         gaps.append(np.abs(points[queries[rows], -1] - points[distinct[found[rows, first[rows]]], -1]))
         queries = np.delete(queries, rows)
-    distance, gap = np.concatenate(nearest), np.concatenate(gaps)
+    distance = np.concatenate(nearest)
+    gap = np.concatenate(gaps)
     if not len(gap):
         raise InputError("Cao's method found no neighbours: the series only repeats a few values.")
     return float(np.mean(np.maximum(distance, gap) / distance)), float(gap.mean())

@@ -36,9 +36,9 @@ class FeatureSet(ABC):
     @abstractmethod
     def columns(self, window: Window) -> dict[str, np.ndarray]: ...
 
-    def prior(self, column: str) -> float:
-        """The deviation to which a column is scaled. A smaller one shrinks its effect on the forecast."""
-        return 1.0
+    def priors(self) -> dict[str, float]:
+        """Give the deviation to which a column is scaled, where it is not 1. A smaller one shrinks its effect."""
+        return {}
 
     def baseline(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """(base, unit), from and in which the model measures the target. A base of NaN means no forecast."""
@@ -70,10 +70,12 @@ class Scaling:
 
     @classmethod
     def fit(cls, columns: dict[str, np.ndarray], target: np.ndarray, features: FeatureSet) -> "Scaling":
-        own, pairs = _centre_and_spread(target, features.scaling), []
+        own = _centre_and_spread(target, features.scaling)
+        pairs = []
+        priors = features.priors()
         for name, column in list(columns.items())[features.delays :]:
             centre, spread = _centre_and_spread(column, features.scaling)
-            pairs.append((centre, spread / features.prior(name)))
+            pairs.append((centre, spread / priors.get(name, 1.0)))
         return cls(*np.array([*[own] * features.delays, *pairs, own]).T.copy())
 
     def inputs(self, columns: list[np.ndarray]) -> np.ndarray:
@@ -94,7 +96,8 @@ def _centre_and_spread(column: np.ndarray, kind: str) -> tuple[float, float]:
     values = column[~np.isnan(column)].astype(np.float64)
     if kind == "none" or not len(values):
         return 0.0, 1.0
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     if kind == "max":
         return 0.0, max(-low, high) or 1.0
     if high - low <= 1e-12 * abs(high):  # constant, but for rounding

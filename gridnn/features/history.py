@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,18 @@ import pandas as pd
 from gridnn.features.vintages import Vintages
 
 Steps = int | np.ndarray
+T = TypeVar("T", bound=Any)
 DAY = pd.Timedelta(days=1)
 
 
 def steps_in_a_day(step: pd.Timedelta) -> int:
-    """Or 0 if they do not divide it."""
+    """Count the steps in a day. The count is 0 if the step does not divide a day."""
     return 0 if DAY % step else DAY // step
+
+
+def whole_periods(steps: T, period: int) -> T:
+    """Round the steps up to a multiple of the period."""
+    return -(-steps // period) * period
 
 
 def last_known(values: np.ndarray) -> np.ndarray:
@@ -30,7 +37,7 @@ def carried_forward(values: np.ndarray, limit: float = np.inf) -> np.ndarray:
 
 
 def mean_of_known(rows: np.ndarray) -> np.ndarray:
-    """Of each column, over what is not missing."""
+    """Take the mean of each column over the values that are not missing."""
     missing = np.isnan(rows)
     count = len(rows) - missing.sum(axis=0)
     return np.where(missing, 0, rows).sum(axis=0) / np.where(count, count, np.nan)
@@ -55,7 +62,8 @@ class Track:
         series begins, so a forecast does not depend on how much history came with it.
         """
         if length not in self._totals:
-            totals, covered = np.zeros((2, len(self._values))), 0
+            totals = np.zeros((2, len(self._values)))
+            covered = 0
             for size in (1 << bit for bit in range(length.bit_length()) if length >> bit & 1):
                 totals[:, covered:-1] += self._doubled(size)[:, : max(totals.shape[1] - 1 - covered, 0)]
                 covered += size
@@ -129,7 +137,7 @@ class History:
 
     @cached_property
     def calendar(self) -> dict[str, np.ndarray]:
-        """In the series' own local time. "day" counts from 1970."""
+        """The calendar is in the series' own local time, and its "day" counts from 1970."""
         wall = self.times.tz_localize(None).to_numpy()
         dates = wall.astype("M8[D]")
         return {
@@ -150,7 +158,10 @@ class Window:
     def __init__(
         self, history: History, origins: np.ndarray, leads: Steps, simulated: np.ndarray | None = None
     ) -> None:
-        self.history, self.origins, self.leads, self.simulated = history, origins, leads, simulated
+        self.history = history
+        self.origins = origins
+        self.leads = leads
+        self.simulated = simulated
         self.taken = 0 if simulated is None else simulated.shape[1]
         self.targets = origins + self.taken + leads
 
@@ -182,11 +193,12 @@ class Window:
         return self.history.latest[self.origins]
 
     def mean(self, length: int) -> np.ndarray:
-        """Of the target's latest `length` readings, leaving out those that are missing."""
+        """Take the mean of the target's latest `length` readings, leaving out those that are missing."""
         recent = min(length, self.taken)
         total, count = self._track.total(self.origins, length - recent)
         if self.simulated is not None and recent:
-            total, count = total + self.simulated[:, -recent:].sum(axis=1), count + recent
+            total = total + self.simulated[:, -recent:].sum(axis=1)
+            count = count + recent
         return total / np.where(count, count, np.nan)
 
     def peak(self, length: int) -> np.ndarray:
@@ -195,7 +207,7 @@ class Window:
 
     def seasonal(self, period: int, times: int = 1) -> np.ndarray:
         """The target whole periods before the time forecast: the latest `times` that are known, a row for each."""
-        first = -(-self.leads // period) * period - self.leads
+        first = whole_periods(self.leads, period) - self.leads
         return self.reading(first + period * np.arange(times)[:, None])
 
     def input(self, name: str, back: Steps = 0) -> np.ndarray:

@@ -46,7 +46,8 @@ def is_register(readings: np.ndarray) -> bool:
     """Whether the series only ever rises, unevenly, but for a rare fall by far more than it rises in a step."""
     changes = np.diff(readings)
     changes = changes[~np.isnan(changes)]
-    rises, falls = changes[changes > 0], -changes[changes < 0]
+    rises = changes[changes > 0]
+    falls = -changes[changes < 0]
     if len(rises) < max(0.05 * len(changes), 15) or len(falls) > max(len(rises) / 100, 2) or np.nanmin(readings) < 0:
         return False
     uneven = np.abs(np.diff(changes)).mean() > 0.01 * np.median(rises)
@@ -68,11 +69,15 @@ def unlogged_slots(readings: np.ndarray, day: int) -> list[bool]:
 
 def usual_range(readings: np.ndarray) -> tuple[float, float, float]:
     """The lowest and the highest reading, and the greatest change in one step, leaving out a few glitches."""
-    known, changes = np.sort(readings[~np.isnan(readings)]), np.abs(np.diff(readings))
-    changes, glitches = np.sort(changes[~np.isnan(changes)]), 1 + int(RARE * len(known))
-    low, high = known[glitches], known[-1 - glitches]
+    known = np.sort(readings[~np.isnan(readings)])
+    changes = np.abs(np.diff(readings))
+    changes = np.sort(changes[~np.isnan(changes)])
+    glitches = 1 + int(RARE * len(known))
+    low = known[glitches]
+    high = known[-1 - glitches]
     if low >= high:
-        low, high = known[0], known[-1]
+        low = known[0]
+        high = known[-1]
     jump = changes[-1 - 2 * glitches] if len(changes) > 10 * glitches else high - low
     return float(low), float(high), float(jump)
 

@@ -6,7 +6,9 @@ from gridnn.features.auto import DAYS, Auto
 from gridnn.features.history import History, Track, Window, mean_of_known
 from gridnn.features.site import HOLIDAY
 
-SHORTEST_WEEK, LONGEST_WEEK = 28, 2016  # steps
+# Steps.
+SHORTEST_WEEK = 28
+LONGEST_WEEK = 2016
 
 
 def week_of(history: History) -> int:
@@ -29,7 +31,8 @@ class ResidualWindow(Window):
 
     def __init__(self, window: Window, past: PastEstimates, estimate: np.ndarray) -> None:
         super().__init__(window.history, window.origins, window.leads)
-        self.past, self.estimate = past, estimate
+        self.past = past
+        self.estimate = estimate
         self.estimates = Window(past.estimates, self.origins, self.leads)
         self.residuals = Window(past.residuals, self.origins, self.leads)
         self.changes = Window(past.changes, self.origins, self.leads)
@@ -38,7 +41,7 @@ class ResidualWindow(Window):
         return ResidualWindow(super().take(rows, lead), self.past, self.estimate[rows])
 
 
-class Residuals(Auto):
+class ResidualFeatures(Auto):
     """The model forecasts what is left after the estimate and the last week's bias, in units of its daily change."""
 
     kind = "residuals"
@@ -51,6 +54,11 @@ class Residuals(Auto):
         self.window = min(week_of(history), max(rows // 3, 2))
         self.usual = float(np.nan_to_num(mean_of_known(past.changes.measured[:rows]))) or 1.0
         self.look_back = max(self.look_back, self.window)
+
+    def rhythm_columns(self) -> dict[str, tuple[str, ...]]:
+        columns = super().rhythm_columns()
+        own = "estimate from a day before", "estimate from the profile", "reading a day before"
+        return columns | {"day": (*columns["day"], *own)}
 
     def link(self, anomaly: np.ndarray) -> np.ndarray:
         return self.softness * np.arcsinh(anomaly / self.softness)
@@ -65,8 +73,11 @@ class Residuals(Auto):
 
     def columns(self, window: Window) -> dict[str, np.ndarray]:
         assert isinstance(window, ResidualWindow)
-        unit, bias, estimate = self.baseline(window)[1], self._bias(window), window.estimate
-        residuals, estimates = window.residuals, window.estimates
+        unit = self.baseline(window)[1]
+        bias = self._bias(window)
+        estimate = window.estimate
+        residuals = window.residuals
+        estimates = window.estimates
         past = {f"residual {back} back": residuals.reading(back) for back in (0, *self.lags[:2])}
         past |= {f"mean residual of {length}": residuals.mean(length) for length in self.means[:2]}
         changes = {"since the origin": estimates.reading(), "from the week's mean": estimates.mean(self.window)}
@@ -83,7 +94,9 @@ class Residuals(Auto):
         columns |= {f"estimate {name}": self.link((estimate - earlier) / unit) for name, earlier in changes.items()}
         if self.day:  # in case the weather model's changes are not to be trusted
             own = {"a day before": window.seasonal(self.day)[0], "at the origin": window.reading()}
-            columns |= {f"reading {name}": self.link((each - estimate - bias) / unit) for name, each in own.items()}
+            columns |= {
+                f"reading {name}": self.link((reading - estimate - bias) / unit) for name, reading in own.items()
+            }
         columns |= {"bias": bias / unit, "estimate": estimate}
         if np.ndim(window.leads):
             columns["lead"] = np.log(window.leads)

@@ -12,7 +12,8 @@ from gridnn.errors import InputError, require_number
 
 log = logging.getLogger(__name__)
 
-CLEAR_SKY, HOLIDAY = "(clear sky)", "(holiday)"
+CLEAR_SKY = "(clear sky)"
+HOLIDAY = "(holiday)"
 
 
 @dataclass
@@ -40,7 +41,8 @@ class Site:
             return
         target, naive = target.dropna(), target.index.tz is None
         target = target.iloc[:: len(target) // 5000 + 1 | 1]
-        origin, half = target.index[0], step.total_seconds() / 2
+        origin = target.index[0]
+        half = step.total_seconds() / 2
         grid = np.arange(-86400, (target.index[-1] - origin).total_seconds() + 86400, 1800)
         sky = self._clear_sky(origin + pd.to_timedelta(grid, unit="s"))
         seconds = (target.index - origin).total_seconds()

@@ -25,11 +25,14 @@ class _Taps(FeatureSet):
     def __init__(self, scaling: str = "standard", calendar: bool = False) -> None:
         require_choice("scaling", scaling, SCALINGS)
         require_flag("calendar", calendar)
-        self.scaling, self.calendar = scaling, calendar
+        self.scaling = scaling
+        self.calendar = calendar
 
     def _use(self, taps: list[int]) -> None:
         """`taps` are steps before the origin."""
-        self.taps, self.delays, self.look_back = taps, len(taps), max(taps)
+        self.taps = taps
+        self.delays = len(taps)
+        self.look_back = max(taps)
 
     def _taps(self, lead: int) -> list[int]:
         return self.taps
@@ -76,14 +79,16 @@ class Cao(_Taps):
         require_count("dimensions", dimensions, least=3)
         require_count("delay", delay)
         super().__init__(scaling, calendar)
-        self.dimensions, self.delay = dimensions, delay
+        self.dimensions = dimensions
+        self.delay = delay
 
     def fit(self, history: History, rows: int, leads: list[int]) -> None:
         embedding = cao(history.measured[:rows], self.dimensions, self.delay)
         if embedding.dimension is None:
             raise InputError(f"Cao's method gives no lags: {embedding.verdict} Use features=lags or features=auto.")
         log.info("Cao's method: %s", embedding.verdict)
-        self.e1, self.e2 = embedding.e1.tolist(), embedding.e2.tolist()
+        self.e1 = embedding.e1.tolist()
+        self.e2 = embedding.e2.tolist()
         self._use([self.delay * k for k in range(embedding.dimension)])
 
 
@@ -97,7 +102,8 @@ class Template(_Taps):
         require_count("taps", taps)
         require_count("size", size, least=2)
         super().__init__(scaling, calendar)
-        self.count, self.size = taps, size
+        self.count = taps
+        self.size = size
 
     def fit(self, history: History, rows: int, leads: list[int]) -> None:
         template = correlation_template(history.measured[:rows], history.day, self.size)

@@ -82,7 +82,7 @@ class WeatherFeatures:
 
     def state_dict(self) -> dict[str, Any]:
         return (
-            {"variables": [{"aspect": each.aspect, "columns": each.columns} for each in self.variables]}
+            {"variables": [{"aspect": variable.aspect, "columns": variable.columns} for variable in self.variables]}
             | {"leading": self.leading, "statistics": self.statistics, "forecasts": self.forecasts, "hour": self.hour}
             | {"look_ahead": self.look_ahead, "longest_hole": self.longest_hole, "cycles": self.cycles}
             | {"shifts": self.shifts, "half_widths": self.half_widths, "weekdays": self.weekdays}
@@ -91,7 +91,7 @@ class WeatherFeatures:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
-        variables = [Variable(each["aspect"], each["columns"]) for each in state["variables"]]
+        variables = [Variable(variable["aspect"], variable["columns"]) for variable in state["variables"]]
         keys = "leading statistics forecasts hour look_ahead longest_hole cycles shifts half_widths weekdays"
         return cls(variables, *(state[key] for key in keys.split()), *state["scales"])
 
@@ -112,15 +112,21 @@ class WeatherView:
 
     def __init__(self, features: WeatherFeatures, history: History) -> None:
         assert history.weather
-        self.features, self.history, self.weather, hole = features, history, history.weather, features.longest_hole
+        self.features = features
+        self.history = history
+        self.weather = history.weather
+        hole = features.longest_hole
         self.series = [
-            self.weather.derived((each.aspect, *each.columns, hole), partial(each.of, self.weather.columns, hole))
-            for each in features.variables
+            self.weather.derived(
+                (variable.aspect, *variable.columns, hole), partial(variable.of, self.weather.columns, hole)
+            )
+            for variable in features.variables
         ]
 
     def lookups(self, window: Window, ends: np.ndarray) -> Lookups:
         """For forecasts whose origins have weather up to the rows `ends` at most."""
-        rows, last_given = window.targets, self.weather.derived(("last given", len(self.series)), self._last_given)
+        rows = window.targets
+        last_given = self.weather.derived(("last given", len(self.series)), self._last_given)
         places = self.weather.places(window.origins, rows)
         limits = last_given[self.weather.places(window.origins, np.clip(ends, rows, rows + self.features.look_ahead))]
         return Lookups(rows, places, np.where(np.isnan(self.series[0][limits]), places, limits))
@@ -131,9 +137,12 @@ class WeatherView:
 
     def inputs(self, lookups: Lookups) -> dict[str, np.ndarray]:
         """Scaled for a network. The first is NaN where the first variable is missing; others then count as average."""
-        features, middle = self.features, self.features.half_widths[-1]
+        features = self.features
+        middle = self.features.half_widths[-1]
         columns: dict[str, np.ndarray] = {}
-        main_wind = next((each.columns for each in features.variables if each.aspect in ("speed", "sine")), None)
+        main_wind = next(
+            (variable.columns for variable in features.variables if variable.aspect in ("speed", "sine")), None
+        )
         for index, variable in enumerate(features.variables):
             if index < features.leading:
                 around = features.leading_scale * self._around(index, lookups, middle)
@@ -173,7 +182,8 @@ class WeatherView:
         return np.where(np.isnan(values), np.nan_to_num(values[hours]), values)
 
     def _calendar(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        calendar, features = self.history.calendar, self.features
+        calendar = self.history.calendar
+        features = self.features
         columns: dict[str, np.ndarray] = {}
         if "day" in features.cycles:
             angle = calendar["hour"][rows] * (np.pi / 12)
@@ -181,10 +191,12 @@ class WeatherView:
             columns |= {"half day, sine": 0.5 * np.sin(2 * angle), "half day, cosine": 0.5 * np.cos(2 * angle)}
         if "week" in features.cycles:
             columns |= {
-                day_name[each]: features.week_scale * (calendar["weekday"][rows] == each) for each in features.weekdays
+                day_name[weekday]: features.week_scale * (calendar["weekday"][rows] == weekday)
+                for weekday in features.weekdays
             }
         if "year" in features.cycles:
-            angle, scale = calendar["day of year"][rows] * (2 * np.pi / 365.25), features.season_scale
+            angle = calendar["day of year"][rows] * (2 * np.pi / 365.25)
+            scale = features.season_scale
             columns |= {"season, sine": scale * np.sin(angle), "season, cosine": scale * np.cos(angle)}
         return columns | ({"holiday": self.history.columns[HOLIDAY][rows]} if HOLIDAY in self.history.columns else {})
 

@@ -157,7 +157,7 @@ class _Run:
     def importance(self, online: bool) -> dict[str, float]:
         def rmse_on(feed: Feed) -> float:
             walks = [self._walk(test.fitted, test.trial, test.stretch, feed, online)[1] for test in self.tests]
-            errors = np.concatenate([each.predicted - each.actual for each in walks])
+            errors = np.concatenate([walk.predicted - walk.actual for walk in walks])
             return metrics.rmse(errors[~np.isnan(errors)])
 
         return permutation.importance(self.source, self.feed, [test.stretch for test in self.tests], rmse_on)
@@ -176,14 +176,15 @@ class _Run:
         pipeline = self.forecaster.pipeline
         none = Forecasts.none(len(pipeline.spec.levels.rising))
         return [
-            each.frame(self.source.clock, pipeline.spec.levels)
-            for each in [test.forecasts for test in self.tests] or [none]
+            part.frame(self.source.clock, pipeline.spec.levels)
+            for part in [test.forecasts for test in self.tests] or [none]
         ]
 
     @cached_property
     def scores(self) -> dict[str, Any]:
         """Those of the first fit, which precedes every test row, and those of the test."""
-        fit, levels = self.fits[0], replace(self.forecaster.pipeline.spec.levels, quantiles=[])
+        fit = self.fits[0]
+        levels = replace(self.forecaster.pipeline.spec.levels, quantiles=[])
         tables = {part: forecasts.frame(self.source.clock, levels) for part, forecasts in fit.forecasts().items()}
         scores = {"validation": None} | {part: metrics.measure(table, fit.unit) for part, table in tables.items()}
         return scores | {"test": self._measure(pd.concat(self.tables))}
@@ -200,11 +201,16 @@ class _Run:
         }
 
     def result(self) -> Backtest:
-        tables, names, pinballs = self.tables, [], []
+        tables = self.tables
+        names = []
+        pinballs = []
         if self.tests:
-            simple = [baselines.beside(fitted, trial.known, self.feed, each) for fitted, trial, _, each in self.tests]
-            tables = [table.assign(**each.forecasts) for table, each in zip(tables, simple, strict=True)]
-            names, pinballs = list(simple[0].forecasts), [each.pinball for each in simple]
+            simple = [
+                baselines.beside(fitted, trial.known, self.feed, baseline) for fitted, trial, _, baseline in self.tests
+            ]
+            tables = [table.assign(**baseline.forecasts) for table, baseline in zip(tables, simple, strict=True)]
+            names = list(simple[0].forecasts)
+            pinballs = [member.pinball for member in simple]
         predictions = pd.concat(tables, ignore_index=True)
         scores = self._described() | self.scores
         scores |= metrics.against_baselines(predictions, names, pinballs)
@@ -235,12 +241,14 @@ class _Run:
         columns = Forecasts.joined([test.forecasts for test in self.tests]).candidates if self.tests else {}
         kinds = ("mean", "weight", "quantile weight")
         return {
-            kind: pd.DataFrame({name: each for (key, name), each in columns.items() if key == kind}) for kind in kinds
+            kind: pd.DataFrame({name: part for (key, name), part in columns.items() if key == kind}) for kind in kinds
         }
 
     def _described(self) -> dict[str, Any]:
-        pipeline, trained = self.forecaster.pipeline, self.fits[0].members
-        recipe, searched = trained[0].recipe, self.forecaster.part("optimizer").options.get("tune") or {}
+        pipeline = self.forecaster.pipeline
+        trained = self.fits[0].members
+        recipe = trained[0].recipe
+        searched = self.forecaster.part("optimizer").options.get("tune") or {}
         return {
             "target": self.source.target,
             "leads": pipeline.spec.horizon.leads,
@@ -252,6 +260,6 @@ class _Run:
             "lags": len(getattr(pipeline.candidates.model.features, "taps", ())) or None,
             "weather_on_trust": bool(np.isinf(self.feed.weather.issued).any()),
             "weighed": pipeline.buckets.names,
-            "stop_reason": Counter(each.outcome.reason for each in trained).most_common(1)[0][0],
+            "stop_reason": Counter(column.outcome.reason for column in trained).most_common(1)[0][0],
             "tuned": {name: recipe.options[name] for name in searched.get("ranges", ())},
         }

@@ -33,7 +33,8 @@ def fit(
     settings: Settings, source: Source, feed: Feed, session: Session, watch: Callable[[Point], None] | None = None
 ) -> FitResult:
     model, optimizer, chosen = (settings.part(group) for group in ("model", "optimizer", "features"))
-    features, recipe = build("features", chosen.maker, **chosen.options), Recipe.of(optimizer.maker, optimizer.options)
+    features = build("features", chosen.maker, **chosen.options)
+    recipe = Recipe.of(optimizer.maker, optimizer.options)
     plan = Plan(
         horizon=horizon_on(source.clock, settings.horizon, settings.leads, settings.issue_time),
         levels=Levels(list(settings.quantiles or ()), settings.coverage),
@@ -67,14 +68,18 @@ def module_of(settings: Settings, trained: NamedNetwork) -> nn.Module:
     """A module of the user's model with the network's present weights, which shares nothing with the network."""
     backend = trained.network.backend
     module = deepcopy(backend.module) if isinstance(backend, ModuleNetwork) else _built_in(settings, trained, backend)
-    assign(torch.from_numpy(trained.network.weights), [each for each in module.parameters() if each.requires_grad])
+    assign(
+        torch.from_numpy(trained.network.weights), [tensor for tensor in module.parameters() if tensor.requires_grad]
+    )
     vars(module)["input_names"] = list(trained.input_names)
     return module
 
 
 def _built_in(settings: Settings, trained: NamedNetwork, backend: CompiledNetwork) -> nn.Module:
     """The weather networks of a model from gridnn 0.2 are MLPs, whichever model the user chose."""
-    model, cell, inputs = settings.part("model"), backend.cell, len(trained.input_names)
+    model = settings.part("model")
+    cell = backend.cell
+    inputs = len(trained.input_names)
     module = new_model(model.maker, model.options, inputs, trained.delays, 0, "cpu")
     if backend_of(module, inputs, trained.delays, "auto") == backend:
         return module

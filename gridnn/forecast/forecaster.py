@@ -147,7 +147,8 @@ class Forecaster(Settings):
             )
         if session.interrupted:
             raise KeyboardInterrupt
-        table, self.pipeline = forecasts.frame(pipeline.source.clock, pipeline.spec.levels), pipeline
+        table = forecasts.frame(pipeline.source.clock, pipeline.spec.levels)
+        self.pipeline = pipeline
         for problem in self.status["problems"].values():
             log.warning("The model of %r is degraded. %s", pipeline.source.target, problem)
         return self._labelled(table)
@@ -202,7 +203,8 @@ class Forecaster(Settings):
                 )
         except (KeyError, RuntimeError, TypeError) as error:
             raise InputError(f"The model in {folder} does not fit {self.part('model').path}: {error}") from error
-        self.reading, self._stored = stored.reading, {folder: stored.checksum}
+        self.reading = stored.reading
+        self._stored = {folder: stored.checksum}
         return self
 
     def _warn_of_a_missing_optimizer(self) -> None:

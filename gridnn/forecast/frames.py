@@ -22,12 +22,15 @@ log = logging.getLogger(__name__)
 
 FEWEST_READINGS = 20
 LONGEST_GAP = pd.Timedelta(days=366)
-STRAY_GAP, STRAY_READINGS = pd.Timedelta(days=30), 2  # so few readings after such a gap are a wrong clock's
+# So few readings after such a gap are a wrong clock's.
+STRAY_GAP = pd.Timedelta(days=30)
+STRAY_READINGS = 2
 
 
 def first_feed(settings: Settings, data: Any, weather: Any) -> tuple[Source, Feed]:
     """The columns in use, and their values on the clock that the target's readings keep."""
-    frame, runs = as_frame(data), None if weather is None else as_weather(weather)
+    frame = as_frame(data)
+    runs = None if weather is None else as_weather(weather)
     offered = [] if runs is None else variables_in(runs)
     target, inputs, known_ahead = settings.find_columns(frame, offered)
     ends = bool(frame.attrs.get("period_end"))
@@ -41,7 +44,8 @@ def first_feed(settings: Settings, data: Any, weather: Any) -> tuple[Source, Fee
     frame = regular(frame) if step == step_of(frame.index) else regular(frame, step)
     site = Site(settings.latitude, settings.longitude, settings.country)
     units = {} if runs is None else dict(runs.attrs.get("stated_units", {}))
-    clock, delay = Clock.through(frame.index, step), delay_of(settings.weather_delay)
+    clock = Clock.through(frame.index, step)
+    delay = delay_of(settings.weather_delay)
     source = Source(target, inputs, known_ahead, clock, site, {}, delay, units, ends)
     rows, weather = _feed(Rows(0, {name: frame[name].to_numpy() for name in own}), runs, source)
     weather = weather.trusted().between(0, np.inf)
@@ -57,7 +61,8 @@ def later_feed(source: Source, last: int, data: Any, weather: Any, learning: boo
     if weather is not None and not source.known_ahead:
         raise InputError("The model was trained without weather. Leave dataset.weather out, or train again with it.")
     runs = None if weather is None else under_known_names(as_weather(weather), source)
-    rows, offered = Rows(last + 1, {source.target: np.empty(0)}), [] if runs is None else variables_in(runs)
+    rows = Rows(last + 1, {source.target: np.empty(0)})
+    offered = [] if runs is None else variables_in(runs)
     if data is not None:
         source, rows = _later_rows(
             source, last, _under_its_names(as_frame(data, source.target), source, offered), learning
@@ -88,13 +93,15 @@ def _later_rows(source: Source, last: int, frame: pd.DataFrame, learning: bool) 
         _refuse_leaps(readings, source.clock.time(last), source.clock.step)
     horizon = max(source.clock.time(last), *readings[-1:], times[0]) + LONGEST_GAP
     if times[-1] > horizon:  # such rows hold no reading, and no weather that could be meant
-        columns, times = {name: values[times <= horizon] for name, values in columns.items()}, times[times <= horizon]
+        columns = {name: values[times <= horizon] for name, values in columns.items()}
+        times = times[times <= horizon]
     return source, _on_the_clock(columns, times, source, last)
 
 
 def _under_its_names(frame: pd.DataFrame, source: Source, weather: list[str]) -> pd.DataFrame:
     """The model's columns that the `weather` does not bring. Those known ahead may be lacking, or may come alone."""
-    wanted, spelled = [name for name in source.columns if name not in weather], {plain(name): name for name in frame}
+    wanted = [name for name in source.columns if name not in weather]
+    spelled = {plain(name): name for name in frame}
     if not set(wanted) <= set(frame):
         frame = frame.rename(columns={spelled.get(plain(name)): name for name in wanted if name not in frame})
     missing = [name for name in source.measured if name in wanted and name not in frame]
@@ -109,7 +116,8 @@ def _under_its_names(frame: pd.DataFrame, source: Source, weather: list[str]) ->
 
 
 def _with_zone(source: Source, last: int, frame: pd.DataFrame) -> Source:
-    clock, zone = source.clock, frame.index.tz
+    clock = source.clock
+    zone = frame.index.tz
     if clock.start.tz and not zone:
         raise InputError(f"The model's times are in {clock.start.tz}, but these have no zone. Give their timezone.")
     if clock.start.tz or not zone:
@@ -143,7 +151,8 @@ def _refuse_leaps(readings: pd.DatetimeIndex, last: pd.Timestamp, step: pd.Timed
 
 
 def _on_the_clock(columns: dict[str, np.ndarray], times: pd.DatetimeIndex, source: Source, last: int) -> Rows:
-    clock, rows = source.clock, source.clock.rows(times)
+    clock = source.clock
+    rows = source.clock.rows(times)
     if max(rows[-1] - last, rows[-1] - rows[0]) > MAX_ROWS / 10:
         raise InputError(
             f"The data run from {times[0]} to {times[-1]}, too far from the model's {clock.time(last)}. "
@@ -152,7 +161,8 @@ def _on_the_clock(columns: dict[str, np.ndarray], times: pd.DatetimeIndex, sourc
     _require_step(times[~np.isnan(columns[source.target])], times, clock)
     if (np.abs(rows - rows.round()) > 0.01).any():
         frame = regular(pd.DataFrame(columns, times), clock.step)
-        columns, rows = {name: frame[name].to_numpy() for name in columns}, clock.rows(frame.index)
+        columns = {name: frame[name].to_numpy() for name in columns}
+        rows = clock.rows(frame.index)
         if abs(rows[0] - round(rows[0])) > 0.01:
             raise InputError(
                 f"{frame.index[0]} is not on the model's clock, which runs in steps of {describe(clock.step)} from "

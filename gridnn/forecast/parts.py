@@ -77,7 +77,8 @@ def stored_choice(path: str) -> Callable[..., Any]:
 
     Of a user's own classes only an EKF is looked up, since it goes on learning online.
     """
-    named, (package, _, name) = Named(path), path.rpartition(".")
+    named = Named(path)
+    (package, _, name) = path.rpartition(".")
     if named.built_in:
         return named.resolved() if package in sys.modules else named
     found = vars(sys.modules[package]).get(name) if package in sys.modules else None

@@ -60,7 +60,9 @@ class Settings:
 
     def as_stored(self) -> dict[str, Any]:
         """With the defaults of the parts written out, which a later release may change."""
-        chosen = {each.name: getattr(self, each.name) for each in fields(Settings) if each.name not in _OF_THE_MACHINE}
+        chosen = {
+            option.name: getattr(self, option.name) for option in fields(Settings) if option.name not in _OF_THE_MACHINE
+        }
         for group in GROUPS:
             chosen |= {group: self.part(group).path, f"{group}_options": self.part(group).options}
         return chosen

@@ -33,7 +33,8 @@ def as_weather(data: Any) -> pd.DataFrame:
         )
     issued = pd.DatetimeIndex(frame[ISSUED])
     order = np.lexsort((frame.index.asi8, issued.asi8))
-    frame, issued = frame.iloc[order], issued[order]
+    frame = frame.iloc[order]
+    issued = issued[order]
     if (repeated := (np.diff(frame.index.asi8) == 0) & (np.diff(issued.asi8) == 0)).any():
         frame = frame[~frame.assign(**{"(time)": frame.index}).duplicated().to_numpy()]
         if len(frame) > len(order) - repeated.sum():
@@ -52,14 +53,16 @@ def variables_in(weather: pd.DataFrame) -> list[str]:
 
 def under_known_names(weather: pd.DataFrame, source: Source) -> pd.DataFrame:
     """Its columns as the model knows them, in the units of its training."""
-    stated, columns = weather.attrs.get("stated_units", {}), {}
+    stated = weather.attrs.get("stated_units", {})
+    columns = {}
     spelled = {plain(split_unit(name)[0]): name for name in weather} | {plain(name): name for name in weather}
     for name in source.columns[1:]:
         bare, unit = split_unit(name)
         given = name if name in weather else spelled.get(plain(name)) or spelled.get(plain(bare))
         if given is None or (given != name and given in source.columns):
             continue
-        then, now = source.units.get(name, unit), stated.get(given, split_unit(given)[1])
+        then = source.units.get(name, unit)
+        now = stated.get(given, split_unit(given)[1])
         columns[name] = weather[given]
         if then and now and plain(then) != plain(now):
             columns[name] = converted(weather[given], now, then)
@@ -73,7 +76,8 @@ def under_known_names(weather: pd.DataFrame, source: Source) -> pd.DataFrame:
 def archive_of(weather: pd.DataFrame, names: list[str], source: Source) -> WeatherArchive:
     if weather.empty:
         return WeatherArchive.on_trust(names, 0, {})
-    clock, times = source.clock, _in_zone(weather.index, source.clock, weather.attrs)
+    clock = source.clock
+    times = _in_zone(weather.index, source.clock, weather.attrs)
     if source.period_ends and (period := weather.attrs.get("period")):
         times += pd.Timedelta(period)
     table = pd.DataFrame(numbers_of(weather, [name for name in names if name in weather]), times).reindex(columns=names)
@@ -82,8 +86,11 @@ def archive_of(weather: pd.DataFrame, names: list[str], source: Source) -> Weath
         stamps = pd.DatetimeIndex(weather[ISSUED])
         stamps = on_the_wall(stamps, weather.index.tz) if weather.index.tz and not stamps.tz else stamps
         stamps = _in_zone(stamps, clock, weather.attrs)
-        issued, available = clock.rows(stamps), clock.rows(stamps + source.weather_delay)
-    rows, values, kept = clock.rows(times), table.to_numpy(), np.arange(len(table))
+        issued = clock.rows(stamps)
+        available = clock.rows(stamps + source.weather_delay)
+    rows = clock.rows(times)
+    values = table.to_numpy()
+    kept = np.arange(len(table))
     if (rows % 1).any():
         starts = np.flatnonzero(np.append(True, issued[1:] != issued[:-1]))
         runs = [_on_the_clock(table.iloc[run[0] : run[-1] + 1], clock) for run in np.split(kept, starts[1:])]

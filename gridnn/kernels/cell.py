@@ -42,7 +42,9 @@ class Scratch(NamedTuple):
 
 
 def scratch_for(cell: Cell, weights: int) -> Scratch:
-    context, units, width = max(cell.context, 1), padded(cell.hidden), padded(weights + DOUBLES, WIDE)
+    context = max(cell.context, 1)
+    units = padded(cell.hidden)
+    width = padded(weights + DOUBLES, WIDE)
     seen = cell.context + cell.external + 1
     shapes = [(context, width), (context, width), (seen + DOUBLES,), (seen + 1, units), (units,), (units,), (width,)]
     return Scratch(np.full(context, np.nan), *aligned_together(shapes))
@@ -55,9 +57,11 @@ def _logistic(z: Any) -> Any:
     s = x * x
     even = 1.0 + s * (5 / 44 + s * (1 / 792 + s * (1 / 665280)))
     odd = x * (0.5 + s * (1 / 66 + s * (1 / 15840)))
-    rising, falling = even + odd, even - odd
+    rising = even + odd
+    falling = even - odd
     for _ in range(6):
-        rising, falling = rising * rising, falling * falling
+        rising = rising * rising
+        falling = falling * falling
     return rising / (rising + falling)
 
 
@@ -66,7 +70,8 @@ def adopt(cell: Cell, w: np.ndarray, work: Scratch) -> None:
     """Lay new weights out with the units side by side. `respond` needs this after every change of `w`."""
     width = cell.context + cell.external + 1
     for h in range(cell.hidden):
-        row, column = w[h * width :], work.columns[:, h]
+        row = w[h * width :]
+        column = work.columns[:, h]
         for k in range(width):
             column[k] = row[k]
         column[width] = w[cell.hidden * width + h]
@@ -74,8 +79,11 @@ def adopt(cell: Cell, w: np.ndarray, work: Scratch) -> None:
 
 @inlined
 def _layer(cell: Cell, w: np.ndarray, work: Scratch) -> float:
-    width, stride = cell.context + cell.external + 1, len(work.units)
-    stretch, outputs = 2.0 if cell.tanh else 1.0, zeros(w, DOUBLES)  # tanh(z) = 2 logistic(2 z) - 1
+    width = cell.context + cell.external + 1
+    stride = len(work.units)
+    # Tanh(z) = 2 logistic(2 z) - 1.
+    stretch = 2.0 if cell.tanh else 1.0
+    outputs = zeros(w, DOUBLES)
     for h in range(0, cell.hidden, DOUBLES):
         drive = zeros(w, DOUBLES)
         for k in range(width):
@@ -88,7 +96,8 @@ def _layer(cell: Cell, w: np.ndarray, work: Scratch) -> float:
 
     output = w[len(w) - 1] if cell.output_bias else 0.0
     if cell.skip:
-        direct, x = w[cell.hidden * (width + 1) :], work.seen[cell.context :]
+        direct = w[cell.hidden * (width + 1) :]
+        x = work.seen[cell.context :]
         for k in range(cell.external):
             output += direct[k] * x[k]
     return output + total(outputs)
@@ -97,7 +106,8 @@ def _layer(cell: Cell, w: np.ndarray, work: Scratch) -> float:
 @inlined
 def _differentiate(cell: Cell, w: np.ndarray, work: Scratch) -> None:
     """dy/dw = (its part at a fixed context) + dy/dcontext . sensitivity; then carry the sensitivity one row on."""
-    width, gradient = cell.context + cell.external + 1, work.gradient
+    width = cell.context + cell.external + 1
+    gradient = work.gradient
     first = cell.hidden * width
     # Each run of lanes may overshoot; the next run overwrites the excess.
     for h in range(cell.hidden):
@@ -113,7 +123,8 @@ def _differentiate(cell: Cell, w: np.ndarray, work: Scratch) -> None:
     if cell.output_bias:
         gradient[len(w) - 1] = 1.0
 
-    zero, runs = zeros(w, WIDE), len(gradient) // WIDE
+    zero = zeros(w, WIDE)
+    runs = len(gradient) // WIDE
     for c in range(cell.context):
         pull = 0.0
         for h in range(cell.hidden):
@@ -146,7 +157,8 @@ def _differentiate(cell: Cell, w: np.ndarray, work: Scratch) -> None:
 @inlined
 def respond(cell: Cell, w: np.ndarray, x: np.ndarray, work: Scratch, derive: bool) -> float:
     """The output for row `x`. Moves the state on, and if `derive` leaves dy/dw in `work.gradient`."""
-    state, seen = work.state, work.seen
+    state = work.state
+    seen = work.seen
     if np.isnan(x[0]):
         state[0] = np.nan
         return np.nan
@@ -155,7 +167,8 @@ def respond(cell: Cell, w: np.ndarray, x: np.ndarray, work: Scratch, derive: boo
             state[c] = x[c] if cell.replaced else 0.0
         for k in range(0, work.sensitivity.size if derive else 0, DOUBLES):
             store(work.sensitivity, k, zeros(w, DOUBLES))
-    external, into = x[cell.replaced :], seen[cell.context :]
+    external = x[cell.replaced :]
+    into = seen[cell.context :]
     for k in range(cell.external):
         into[k] = external[k]
     into[cell.external] = 1.0
@@ -164,7 +177,8 @@ def respond(cell: Cell, w: np.ndarray, x: np.ndarray, work: Scratch, derive: boo
     for repeat in range(cell.passes):
         for c in range(cell.context):
             seen[c] = state[c]
-        earlier, output = output, _layer(cell, w, work)
+        earlier = output
+        output = _layer(cell, w, work)
         if derive:
             _differentiate(cell, w, work)
         for c in range(cell.context):

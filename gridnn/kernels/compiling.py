@@ -45,7 +45,8 @@ class _MendingCache(FunctionCache):
     """A kernel whose files are damaged is compiled again, and one that cannot be stored still runs."""
 
     def __init__(self, function: Callable, folder: Path) -> None:
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        users_folder = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
         try:
             super().__init__(function)
         finally:
@@ -101,7 +102,10 @@ class _Stopwatch(event.Listener):
     """Adds up the time during which any thread compiles a kernel, or loads one from the cache."""
 
     def __init__(self) -> None:
-        self.lock, self.depth, self.since, self.total = threading.Lock(), 0, 0.0, 0.0
+        self.lock = threading.Lock()
+        self.depth = 0
+        self.since = 0.0
+        self.total = 0.0
 
     def on_start(self, event: event.Event) -> None:
         with self.lock:

@@ -60,7 +60,8 @@ def swarm_of(views: dict[str, np.ndarray], counters: np.ndarray) -> Swarm:
         "leader_fitness": np.zeros(0),
         "before_trial": np.zeros((0, 0, 0)),
     }
-    rivals, new_fitness = np.empty_like(views["position"]), np.empty_like(views["fitness"])
+    rivals = np.empty_like(views["position"])
+    new_fitness = np.empty_like(views["fitness"])
     return Swarm(**lacking | views, counters=counters, rivals=rivals, new_fitness=new_fitness)
 
 
@@ -108,7 +109,8 @@ def _challenger(
 def _age_leader(
     cell: Cell, packed: SwarmSamples, rule: Rule, s: Swarm, noise: np.ndarray, fittest: int, record: float
 ) -> None:
-    trial, own_improved = s.counters[TRIAL], False
+    trial = s.counters[TRIAL]
+    own_improved = False
     for p in range(len(s.fitness)):
         own_improved |= s.new_fitness[p] < s.own_best_fitness[p]
         _settle(s, p, s.new_fitness[p])
@@ -123,20 +125,25 @@ def _age_leader(
         if s.age[0] >= s.lifespan[0]:
             _challenger(s.leaders[0], s.centre, rule.radius, noise[2, 0], noise[3, 0], s.leaders[1])
             _evaluate(cell, packed, s, s.leaders[1:])
-            s.leader_fitness[1], s.counters[TRIAL] = s.new_fitness[0], 1
+            s.leader_fitness[1] = s.new_fitness[0]
+            s.counters[TRIAL] = 1
             for p in range(len(s.fitness)):
                 _copy(s.position[p], s.before_trial[0, p])
                 _copy(s.velocity[p], s.before_trial[1, p])
     elif own_improved:
         _copy(s.leaders[1], s.leaders[0])
-        s.leader_fitness[0], s.age[0], s.lifespan[0], s.counters[TRIAL] = s.leader_fitness[1], 0, rule.lifespan, 0
+        s.leader_fitness[0] = s.leader_fitness[1]
+        s.age[0] = 0
+        s.lifespan[0] = rule.lifespan
+        s.counters[TRIAL] = 0
     elif trial < rule.trials:
         s.counters[TRIAL] += 1
     else:
         for p in range(len(s.fitness)):
             _copy(s.before_trial[0, p], s.position[p])
             _copy(s.before_trial[1, p], s.velocity[p])
-        s.age[0], s.counters[TRIAL] = s.lifespan[0] - 1, 0
+        s.age[0] = s.lifespan[0] - 1
+        s.counters[TRIAL] = 0
 
 
 @compiled
@@ -158,23 +165,30 @@ def _age_particles(cell: Cell, packed: SwarmSamples, rule: Rule, s: Swarm, noise
             old -= 1
             if s.new_fitness[old] < s.fitness[p]:
                 for k in range(len(s.best)):
-                    s.position[p, k], s.velocity[p, k] = s.rivals[old, k], 0.0
+                    s.position[p, k] = s.rivals[old, k]
+                    s.velocity[p, k] = 0.0
                 _settle(s, p, s.new_fitness[old])
-            s.age[p], s.lifespan[p] = 0, rule.lifespan
+            s.age[p] = 0
+            s.lifespan[p] = rule.lifespan
 
 
 @compiled
 def fly(cell: Cell, packed: SwarmSamples, rule: Rule, s: Swarm, noises: np.ndarray) -> None:
     """An iteration for each block of uniform numbers in `noises`, or until the budget of evaluations is spent."""
     for step in range(len(noises)):
-        noise, spent = noises[step], s.counters[EVALUATIONS] / rule.evaluations
+        noise = noises[step]
+        spent = s.counters[EVALUATIONS] / rule.evaluations
         if spent >= 1:
             return
         progress = min(max(s.counters[ITERATION] / max(rule.iterations - 1, 1), spent), 1.0)
         inertia = rule.inertia + (rule.final_inertia - rule.inertia) * progress
         guide = s.leaders[min(s.counters[TRIAL], 1)] if rule.variant == AGEING_LEADER else s.best
         for p in range(len(s.fitness)):
-            x, v, own, r1, r2 = s.position[p], s.velocity[p], s.own_best[p], noise[0, p], noise[1, p]
+            x = s.position[p]
+            v = s.velocity[p]
+            own = s.own_best[p]
+            r1 = noise[0, p]
+            r2 = noise[1, p]
             for k in range(len(x)):
                 pull = rule.c1 * r1[k] * (own[k] - x[k]) + rule.c2 * r2[k] * (guide[k] - x[k])
                 v[k] = min(max(inertia * v[k] + pull, -rule.vmax), rule.vmax)

@@ -98,7 +98,8 @@ def _repack(block: np.ndarray, size: int, triangle: np.ndarray, inward: bool) ->
     at = 0
     for i in range(size):
         length = (i // DOUBLES + 1) * DOUBLES
-        tight, padded_row = block[i * (i + 1) // 2 :], triangle[at:]
+        tight = block[i * (i + 1) // 2 :]
+        padded_row = triangle[at:]
         if inward:
             for j in range(i + 1):
                 padded_row[j] = tight[j]
@@ -114,14 +115,20 @@ def _repack(block: np.ndarray, size: int, triangle: np.ndarray, inward: bool) ->
 @inlined
 def _sweep(state: _Filter, q: float, drift: np.ndarray) -> None:
     """P += q I - u u', and gain = P h."""
-    p, h, gain, u = state.triangles, state.h, state.gain, state.pending
+    p = state.triangles
+    h = state.h
+    gain = state.gain
+    u = state.pending
     for k in range(0, len(gain), DOUBLES):
         store(gain, k, zeros(h, DOUBLES))
     at = first = 0
     for size in state.sizes:
         for row in range(size):
-            i, diagonal = first + row, first + (row & -DOUBLES)
-            ui, hi, along = u[i], h[i], zeros(h, DOUBLES)
+            i = first + row
+            diagonal = first + (row & -DOUBLES)
+            ui = u[i]
+            hi = h[i]
+            along = zeros(h, DOUBLES)
             for j in range(first, diagonal, DOUBLES):
                 entries = load(p, at) - load(u, j) * ui
                 store(p, at, entries)
@@ -149,7 +156,9 @@ def _epoch(
     work: Scratch,
     trajectory: np.ndarray,
 ) -> bool:
-    h, gain, q = state.h, state.gain, 0.0
+    h = state.h
+    gain = state.gain
+    q = 0.0
     for step in range(len(order)):
         t = order[step]
         adopt(cell, w, work)
@@ -170,13 +179,16 @@ def _epoch(
                 return False
             for k in range(0, len(h), DOUBLES):
                 store(state.pending, k, load(gain, k) * scale)
-            surprise, q = min(max(residual * scale, -state.clip), state.clip), state.q
+            surprise = min(max(residual * scale, -state.clip), state.clip)
+            q = state.q
             weight = slot = 0
             for size in state.sizes:
-                moved, u = w[weight:], state.pending[slot:]
+                moved = w[weight:]
+                u = state.pending[slot:]
                 for k in range(size):
                     moved[k] -= u[k] * surprise
-                weight, slot = weight + size, slot + size + (-size & DOUBLES - 1)
+                weight = weight + size
+                slot = slot + size + (-size & DOUBLES - 1)
         if len(trajectory):
             for k in range(len(w)):
                 trajectory[step, k] = w[k]

@@ -41,7 +41,8 @@ def aligned_together(shapes: list[tuple[int, ...]]) -> Iterator[np.ndarray]:
 
 class Lanes(types.Type):
     def __init__(self, dtype: Any, count: int = DOUBLES) -> None:
-        self.dtype, self.count = dtype, count
+        self.dtype = dtype
+        self.count = count
         super().__init__(f"Lanes({dtype}, {count})")
 
 
@@ -118,7 +119,8 @@ def total(typing: Any, lanes: Any) -> Any:
     """The sum over the lanes, whose number is a power of two."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, count = args[0], lanes.count
+        vector = args[0]
+        count = lanes.count
         while count := count // 2:
             halves = (builder.shuffle_vector(vector, vector, _integers(range(k, k + count))) for k in (0, count))
             vector = builder.fadd(*halves)
@@ -152,7 +154,9 @@ def _add_to_exponent(builder: Any, value: Any, whole: Any) -> Any:
     return builder.bitcast(builder.add(builder.bitcast(value, bits), exponent), value.type)
 
 
-at_most, at_least = _elementwise(_choose("<")), _elementwise(_choose(">"))  # a NaN in the first argument stays
+# A NaN in the first argument stays.
+at_most = _elementwise(_choose("<"))
+at_least = _elementwise(_choose(">"))
 exceeds = _elementwise(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type))  # 1 or 0
 fill = _elementwise(lambda builder, like, value: value)
 doubled = _elementwise(_add_to_exponent)  # float32 times 2**n, where n stands in the last bits of the second argument

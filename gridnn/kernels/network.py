@@ -102,9 +102,11 @@ class CompiledNetwork:
         if memory is None or not len(memory):
             yield work
             return
-        work.sensitivity[:, : self.size], work.state[:] = np.nan_to_num(memory[:, :-1]), memory[:, -1]
+        work.sensitivity[:, : self.size] = np.nan_to_num(memory[:, :-1])
+        work.state[:] = memory[:, -1]
         yield work
-        memory[:, :-1], memory[:, -1] = work.sensitivity[:, : self.size], work.state
+        memory[:, :-1] = work.sensitivity[:, : self.size]
+        memory[:, -1] = work.state
 
 
 def _products(x: np.ndarray, order: int, beta: float) -> np.ndarray:

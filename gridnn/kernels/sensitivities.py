@@ -16,7 +16,8 @@ def carry_sensitivities(direct: np.ndarray, carried: np.ndarray, sensitivity: np
         for i in range(values):
             whole = direct[t, i]
             for j in range(values - 1):
-                slope, earlier = carried[t, i, j], sensitivity[j]
+                slope = carried[t, i, j]
+                earlier = sensitivity[j]
                 for k in range(weights):
                     whole[k] += slope * earlier[k]
         for j in range(values - 1):

@@ -25,7 +25,8 @@ def linearise_rows(
     for t in rows:
         output = respond(cell, w, x[t], work, True)
         if not (np.isnan(y[t]) or np.isnan(x[t, 0])):
-            row, gradient = out[filled], work.gradient
+            row = out[filled]
+            gradient = work.gradient
             for k in range(len(w)):
                 row[k] = gradient[k]
             row[len(w)] = output - y[t]

@@ -25,7 +25,9 @@ from gridnn.kernels.lanes import (
     zeros,
 )
 
-ROWS, PARTICLES = 64, 32  # lanes
+# Lanes.
+ROWS = 64
+PARTICLES = 32
 _FLUSH = 64  # errors summed in float32 before they move to a float64 sum
 _ROUNDER = 1.5 * 2**23  # adding it leaves a float32 no bits for a fraction
 
@@ -46,14 +48,18 @@ def pack_samples(cell: Cell, weights: int, x: np.ndarray, y: np.ndarray) -> Swar
     scored = ~(np.isnan(y) | np.isnan(x[:, 0]))
     count = int(scored.sum())
     if cell.feedback in (HIDDEN, OUTPUT):
-        x, y = x[:, :, None], np.where(scored, y, 0)
+        x = x[:, :, None]
+        y = np.where(scored, y, 0)
     else:
         rows = np.resize(np.flatnonzero(scored), padded(count, ROWS))
         x = x.astype(np.float32)[rows].reshape(-1, ROWS, x.shape[1]).transpose(0, 2, 1)
-        y, scored = y[rows], np.arange(len(rows)) < count
+        y = y[rows]
+        scored = np.arange(len(rows)) < count
     shapes = [x.shape, y.shape, y.shape, [(weights + 1) * PARTICLES], [(2 * cell.context + 1) * ROWS], [PARTICLES]]
     arrays = [aligned(*shape, dtype=np.float32) for shape in shapes]
-    arrays[0][:], arrays[1][:], arrays[2][:] = x, y, scored
+    arrays[0][:] = x
+    arrays[1][:] = y
+    arrays[2][:] = scored
     return SwarmSamples(arrays[0], arrays[1], arrays[2], count, *arrays[3:])
 
 
@@ -73,8 +79,10 @@ def _recast(cell: Cell, position: np.ndarray, w: np.ndarray, lane: int, stride: 
 
     tanh(z) = 2 logistic(2 z) - 1, so the factors and offsets move into the weights, out of the inner loop.
     """
-    width, stretch = cell.context + cell.external + 1, 2.0 if cell.tanh else 1.0
-    first, offset = cell.hidden * width, position[len(position) - 1] if cell.output_bias else 0.0
+    width = cell.context + cell.external + 1
+    stretch = 2.0 if cell.tanh else 1.0
+    first = cell.hidden * width
+    offset = position[len(position) - 1] if cell.output_bias else 0.0
     for k in range(len(position)):
         w[k * stride + lane] = position[k] * (-cell.beta * stretch / np.log(2) if k < first else 1.0)
     for h in range(cell.hidden):
@@ -89,8 +97,10 @@ def _recast(cell: Cell, position: np.ndarray, w: np.ndarray, lane: int, stride: 
 @inlined
 def _output(cell: Cell, w: np.ndarray, x: np.ndarray, layers: np.ndarray, last: int, like_w: Any, like_x: Any) -> Any:
     """One of `like_w` and `like_x` is lanes and the other a number, which says how the two arrays are read."""
-    lanes, width = like_w + like_x, cell.context + cell.external + 1
-    first, output = cell.hidden * width, fill(lanes, run(w, last, like_w))
+    lanes = like_w + like_x
+    width = cell.context + cell.external + 1
+    first = cell.hidden * width
+    output = fill(lanes, run(w, last, like_w))
     for h in range(cell.hidden):
         drive = fill(lanes, run(w, (h + 1) * width - 1, like_w))
         for k in range(cell.external):
@@ -117,11 +127,13 @@ def _output(cell: Cell, w: np.ndarray, x: np.ndarray, layers: np.ndarray, last: 
 def _across_rows(cell: Cell, packed: SwarmSamples, position: np.ndarray) -> float:
     _recast(cell, position, packed.w, 0, 1)
     zero = zeros(packed.w, ROWS)
-    whole, part = 0.0, zero
+    whole = 0.0
+    part = zero
     for block in range(len(packed.x)):
         for c in range(cell.context):
             store(packed.layers, c * ROWS, fill(zero, 0.5 if cell.tanh else 0.0))
-        output, moving = _output(cell, packed.w, packed.x[block], packed.layers, len(position), 0.0, zero), zero + 1.0
+        output = _output(cell, packed.w, packed.x[block], packed.layers, len(position), 0.0, zero)
+        moving = zero + 1.0
         for _ in range(cell.passes - 1):
             change = (
                 _output(cell, packed.w, packed.x[block], packed.layers, len(position), 0.0, zero) - output
@@ -133,7 +145,8 @@ def _across_rows(cell: Cell, packed: SwarmSamples, position: np.ndarray) -> floa
         error = (output - run(packed.y, block, zero)) * run(packed.scored, block, zero)
         part += error * error
         if block % _FLUSH == 0:
-            whole, part = whole + total(part), zero
+            whole = whole + total(part)
+            part = zero
     return (whole + total(part)) / packed.counted
 
 
@@ -142,7 +155,9 @@ def _across_particles(cell: Cell, packed: SwarmSamples, positions: np.ndarray, o
     for lane in range(len(positions)):
         _recast(cell, positions[lane], packed.w, lane, PARTICLES)
         out[lane] = 0.0
-    zero, fresh, rest = zeros(packed.w, PARTICLES), True, 0.5 if cell.tanh and cell.feedback == HIDDEN else 0.0
+    zero = zeros(packed.w, PARTICLES)
+    fresh = True
+    rest = 0.5 if cell.tanh and cell.feedback == HIDDEN else 0.0
     for start in range(0, len(packed.x), _FLUSH):
         part = zero
         for t in range(start, min(start + _FLUSH, len(packed.x))):

@@ -32,5 +32,6 @@ def _lower(side: int) -> np.ndarray:
 def _mirrored(side: int) -> np.ndarray:
     """For each entry of the matrix, its place in the triangle."""
     indices = np.indices((side, side))
-    row, column = indices.max(axis=0), indices.min(axis=0)
+    row = indices.max(axis=0)
+    column = indices.min(axis=0)
     return row * (row + 1) // 2 + column

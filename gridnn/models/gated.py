@@ -16,8 +16,10 @@ class _Gated(Recurrent):
         require_count("hidden", hidden)
         require_flag("skip", skip)
         require_flag("output_bias", bias)
-        self.hidden, self.skip = hidden, skip
-        self.cell, self.output = cell(inputs, hidden), nn.Linear(hidden + skip * inputs, 1, bias)
+        self.hidden = hidden
+        self.skip = skip
+        self.cell = cell(inputs, hidden)
+        self.output = nn.Linear(hidden + skip * inputs, 1, bias)
         nn.init.zeros_(self.output.weight.detach()[:, hidden:])
 
     def _gates(self, x: Tensor, units: Tensor) -> tuple[Tensor, Tensor]:
@@ -37,7 +39,7 @@ class GRU(_Gated):
         self.state_size = hidden
 
     def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        given, remembered = (each.view(3, -1) for each in self._gates(x, state))
+        given, remembered = (gates.view(3, -1) for gates in self._gates(x, state))
         reset, update = (given[:2] + remembered[:2]).sigmoid()
         units = torch.lerp((given[2] + reset * remembered[2]).tanh(), state, update)
         return self._read_out(x, units), units

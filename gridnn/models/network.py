@@ -61,8 +61,13 @@ class Network(Recurrent):
         hidden = layers[-1]
         require_choice("activation", activation, ("logistic", "tanh"))
         require_number("beta", beta, 0, strict=True)
-        self.hidden, self.feedback, self.replaced = hidden, feedback, replaced
-        self.activation, self.beta, self.skip, self.output_bias = activation, beta, skip, output_bias
+        self.hidden = hidden
+        self.feedback = feedback
+        self.replaced = replaced
+        self.activation = activation
+        self.beta = beta
+        self.skip = skip
+        self.output_bias = output_bias
         self.external = inputs - replaced
         self.context = {"none": 0, "output": max(replaced, 1)}.get(feedback, hidden)
         self.state_size = 0 if feedback == "settling" else self.context
@@ -111,7 +116,9 @@ class Network(Recurrent):
         """`step` over all rows, with as little as possible inside the loop, where each call into torch counts."""
         gaps = x[:, 0].isnan()
         drives, direct = self._from_inputs(x.masked_fill(gaps[:, None], 0))
-        feedback, layers, fresh = self.hidden_weight[:, : self.context], [drives[0]], True
+        feedback = self.hidden_weight[:, : self.context]
+        layers = [drives[0]]
+        fresh = True
         for drive, gap in zip(drives.unbind(), gaps.tolist(), strict=True):
             layers.append(self._activate(drive if fresh else drive + (feedback * layers[-1]).sum(dim=-1)))
             fresh = gap

@@ -43,7 +43,8 @@ class SRN(Network):
         require_number("tolerance", tolerance, 0)
         require_count("passes", passes)
         super().__init__(inputs, hidden, "settling", **options)
-        self.tolerance, self.passes = tolerance, passes
+        self.tolerance = tolerance
+        self.passes = passes
 
 
 class RMLP(Network):

@@ -22,10 +22,12 @@ class Recurrent(nn.Module):
         raise NotImplementedError
 
     def forward(self, x: Tensor) -> Tensor:
-        outputs, state = [], None
+        outputs = []
+        state = None
         for row, gap in zip(x, x[:, 0].isnan().tolist(), strict=True):
             if gap:
-                output, state = row[0], None
+                output = row[0]
+                state = None
             else:
                 output, state = self.step(row, self.initial_state(row) if state is None else state)
             outputs.append(output)

@@ -47,7 +47,8 @@ class ALCPSO(PSO):
 
     def _age(self, fitness: Fitness, before: dict[str, Tensor], noise: Tensor) -> None:
         state = self.solver_state
-        leading, fittest = min(state["trial"], 1), int(state["fitness"].argmin())
+        leading = min(state["trial"], 1)
+        fittest = int(state["fitness"].argmin())
         leader_improved = state["fitness"][fittest] < state["leader_fitness"][leading]
         if leader_improved:
             state["leaders"][leading] = state["position"][fittest]
@@ -62,7 +63,8 @@ class ALCPSO(PSO):
         if state["age"] >= state["lifespan"]:
             challenger = challengers(state["leaders"][0], state["centre"], self.settings["radius"], *noise[2:, :1])
             challenger = self._within_bounds(challenger)
-            state["leaders"][1], state["leader_fitness"][1] = challenger[0], self._evaluate(fitness, challenger)[0]
+            state["leaders"][1] = challenger[0]
+            state["leader_fitness"][1] = self._evaluate(fitness, challenger)[0]
             state.update(trial=1, before_trial=torch.stack([state["position"], state["velocity"]]))
 
     def _rescore(self, fitness: Fitness) -> None:
@@ -73,7 +75,9 @@ class ALCPSO(PSO):
         state = self.solver_state
         if succeeded:
             state["leaders"][0], state["leader_fitness"][0] = state["leaders"][1], state["leader_fitness"][1]
-            state["age"][0], state["lifespan"][0], state["trial"] = 0, self.settings["lifespan"], 0
+            state["age"][0] = 0
+            state["lifespan"][0] = self.settings["lifespan"]
+            state["trial"] = 0
         elif state["trial"] < self.settings["trials"]:
             state["trial"] += 1
         else:

@@ -54,7 +54,9 @@ class BAMPSO(PSO):
         rival_fitness = self._evaluate(fitness, rivals)
         wins = rival_fitness < state["fitness"][old]
         replaced = old[wins]
-        state["position"][replaced], state["fitness"][replaced] = rivals[wins], rival_fitness[wins]
+        state["position"][replaced] = rivals[wins]
+        state["fitness"][replaced] = rival_fitness[wins]
         state["velocity"][replaced] = 0
-        state["age"][old], state["lifespan"][old] = 0, self.settings["lifespan"]
+        state["age"][old] = 0
+        state["lifespan"][old] = self.settings["lifespan"]
         self._remember()

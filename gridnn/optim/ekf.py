@@ -116,7 +116,8 @@ class EKF(FlatOptimizer):
 
     @covariance.setter
     def covariance(self, matrix: Tensor) -> None:
-        stacks, start = self._prior(), 0
+        stacks = self._prior()
+        start = 0
         for block in (block for stack in stacks for block in stack):
             span = slice(start, start + len(block))
             block.copy_(matrix[span, span])
@@ -144,7 +145,8 @@ class EKF(FlatOptimizer):
     def variance(self, closure: Closure) -> Tensor:
         """The predictive variance H P H' + R of each value that the closure returns, in the shape of those values."""
         self._follow_the_parameters()
-        problem, covariance = problem_of(closure), self.solver_state.get("blocks") or [self.covariance[None]]
+        problem = problem_of(closure)
+        covariance = self.solver_state.get("blocks") or [self.covariance[None]]
         variances = [_quadratic_form(covariance, rows.double()) for _, rows in problem.chunks(self.trainable)]
         with torch.no_grad():
             values = problem()
@@ -225,7 +227,8 @@ class EKF(FlatOptimizer):
             return
         were = torch.cat([torch.full([p.numel()], trained) for p, trained in group])
         are = torch.cat([torch.full([p.numel()], p.requires_grad) for p, _ in group])
-        old_places, new_places = are[were].nonzero(), were[are].nonzero()
+        old_places = are[were].nonzero()
+        new_places = were[are].nonzero()
         covariance = self._prior()[0][0]
         covariance[new_places, new_places.T] = self.covariance[old_places, old_places.T]
         self.covariance = covariance

@@ -51,7 +51,8 @@ def _square(jacobian: Tensor) -> Tensor:
     if size < SYMMETRY_PAYS:
         return jacobian.T @ jacobian
     half = size // 2
-    left, right = jacobian[:, :half], jacobian[:, half:]
+    left = jacobian[:, :half]
+    right = jacobian[:, half:]
     lower = right.T @ jacobian
     upper = torch.cat([_square(left), lower[:, :half].T], dim=1)
     return torch.cat([upper, lower])
@@ -81,7 +82,8 @@ def jacobian(residuals: Tensor, parameters: Sequence[Tensor]) -> Tensor:
 
 def normal_equations(residuals: Tensor, parameters: Sequence[Tensor]) -> NormalEquations:
     """J'J and J'r. Where J is too large to hold, J'J is built from a few of its columns, or rows, at a time."""
-    size, values = sum(p.numel() for p in parameters), residuals.detach().double()
+    size = sum(p.numel() for p in parameters)
+    values = residuals.detach().double()
     if len(values) * size <= MAX_ENTRIES:
         return NormalEquations.of(values, jacobian(residuals, parameters))
     if not (columns := _column_finder(residuals, parameters)):
@@ -89,7 +91,8 @@ def normal_equations(residuals: Tensor, parameters: Sequence[Tensor]) -> NormalE
         for chunk in _chunks(len(values), len(values)):
             whole = whole.plus(NormalEquations.of(values[chunk], _rows(residuals, parameters, chunk)))
         return whole
-    curvatures, gradients = [], []
+    curvatures = []
+    gradients = []
     for chunk in _chunks(size, len(values)):
         some = columns(_unit_vectors(chunk, size, residuals))
         curvatures.append(_pull_back(residuals, parameters, some).double())

@@ -149,7 +149,8 @@ class LM(FlatOptimizer):
         return "no step lowers the loss" if self.solver_state["stalled"] else None
 
     def _step(self, closure: Closure) -> Tensor:
-        problem, single = problem_of(closure), self.settings["precision"] == "single"
+        problem = problem_of(closure)
+        single = self.settings["precision"] == "single"
         if loss := self.settings["loss"]:
             floor = LOSS_FLOOR * float(problem.values().abs().median())
             problem = Reweighted(problem, loss, max(floor, 1e-12))
@@ -161,13 +162,16 @@ class LM(FlatOptimizer):
 
     def _pass_in_batches(self, problem: Problem, single: bool) -> float:
         """Returns the mean loss of the batches, each from before its own step."""
-        settings, parameters, rows = self.settings, self.trainable, problem.count
+        settings = self.settings
+        parameters = self.trainable
+        rows = problem.count
         self.solver_state["steps"] += 1
         batches = iter([problem])
         if rows > settings["batch"]:
             order = torch.randperm(rows, generator=torch.Generator().manual_seed(self.solver_state["steps"]))
             batches = map(problem.take, order.tensor_split(math.ceil(rows / settings["batch"])))
-        total, count = 0.0, 0
+        total = 0.0
+        count = 0
         for batch in batches:
             space = batch.row_space(parameters, single)
             total += batch.squared_error() if settings["loss"] else float(space.residuals.square().sum())
@@ -188,7 +192,9 @@ class LM(FlatOptimizer):
         """
         if not (math.isfinite(system.squared_error) and system.curvature.diagonal().isfinite().all()):
             raise FloatingPointError("Levenberg-Marquardt met a residual or a derivative that is not finite")
-        state, settings, parameters = self.solver_state, self.settings, self.trainable
+        state = self.solver_state
+        settings = self.settings
+        parameters = self.trainable
         weights = flatten(parameters)
         # The first step is plain, because the evidence means nothing at random weights.
         if settings["bayesian"] and state["steps"] and weights.any():
@@ -200,7 +206,9 @@ class LM(FlatOptimizer):
         if settings["damping"] == "diagonal":
             scale = torch.where(system.curvature.diagonal() > 0, system.curvature.diagonal(), scale)
 
-        mu, increase, nielsen = state["mu"], settings["increase"], settings["rule"] == "nielsen"
+        mu = state["mu"]
+        increase = settings["increase"]
+        nielsen = settings["rule"] == "nielsen"
         gradient = system.gradient + decay * weights
         while mu < MU_RANGE[1]:
             change = damped_step(system.curvature, gradient, mu * scale + decay)

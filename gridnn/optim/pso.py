@@ -96,7 +96,8 @@ class PSO(FlatOptimizer):
 
     def _step(self, closure: Closure) -> Tensor:
         """The closure may also return a 0-d loss, and may call backward. Returns the lowest loss so far."""
-        state, parameters = self.solver_state, self.trainable
+        state = self.solver_state
+        parameters = self.trainable
         if self.launched:
             self.weights = state["best"]
         with buffers_kept(closure) as present_loss:
@@ -112,7 +113,8 @@ class PSO(FlatOptimizer):
 
     def fitness_of(self, closure: Closure) -> Fitness:
         """The closure's loss at many positions, batched if it can be. Calling that may overwrite the parameters."""
-        state, parameters = self.solver_state, self.trainable
+        state = self.solver_state
+        parameters = self.trainable
 
         def fitness(positions: Tensor) -> Tensor:
             if "batch" not in state:
@@ -127,7 +129,8 @@ class PSO(FlatOptimizer):
 
     def iterate(self, fitness: Fitness) -> None:
         """One step from given losses: `fitness` maps positions (n, L) to theirs (n,). Leaves the best weights."""
-        state, settings = self.solver_state, self.settings
+        state = self.solver_state
+        settings = self.settings
         if not self.launched:
             self.launch(fitness)
         noise = self.draw(self.draws, *state["position"].shape)
@@ -142,7 +145,8 @@ class PSO(FlatOptimizer):
 
     def launch(self, fitness: Fitness) -> None:
         """Scatter the particles around the present weights, and score them."""
-        state, settings = self.solver_state, self.settings
+        state = self.solver_state
+        settings = self.settings
         centre = self._within_bounds(self.weights)
         offset, velocity = 2 * self.draw(2, settings["particles"], len(centre)) - 1
         offset[0] = 0
@@ -184,7 +188,8 @@ class PSO(FlatOptimizer):
 
     @property
     def _inertia(self) -> float:
-        state, settings = self.solver_state, self.settings
+        state = self.solver_state
+        settings = self.settings
         spent = state["evaluations"] / (settings["evaluations"] or math.inf)
         progress = min(max(state["iteration"] / max(settings["iterations"] - 1, 1), spent), 1.0)
         return settings["inertia"] + (settings["final_inertia"] - settings["inertia"]) * progress

@@ -77,7 +77,8 @@ def by_vmap_in_float32(module: nn.Module, parameters: list[Tensor], x: Tensor) -
 
 @torch.enable_grad()
 def by_loop(module: nn.Module, parameters: list[Tensor], x: Tensor) -> Linearisation:
-    outputs, rows = [], []
+    outputs = []
+    rows = []
     for row in x:
         with torch.backends.cudnn.flags(enabled=False):
             output = module(row[None]).reshape(-1)

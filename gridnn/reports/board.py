@@ -122,7 +122,8 @@ def _put_first(columns: Any, keys: set[str]) -> None:
 
 def _hparams(summary: Summary, settings: dict[str, Any]) -> dict[str, str | float]:
     """TensorBoard takes its columns from one run, so every run has the same keys, each of one type."""
-    metrics, about = summary.metrics, summary.about
+    metrics = summary.metrics
+    about = summary.about
     hparams: dict[str, str | float] = {group: choice or "" for group, choice in about.choices.items()}
     hparams |= {"target": metrics["target"], "series": str(settings["dataset"]["series"] or "")}
     hparams |= {"overrides": " ".join(about.overrides), "lead": float(metrics["leads"][-1])}

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NEEDED = ("origin", "time", "predicted", "lower", "upper")
-HORIZONS_SHOWN, FEWEST_STEPS = 3, 48  # of the readings before the origin
+# Of the readings before the origin.
+HORIZONS_SHOWN = 3
+FEWEST_STEPS = 48
 
 
 def plot(forecasts: pd.DataFrame, history: Any = None) -> "Figure":
@@ -32,7 +34,8 @@ def plot(forecasts: pd.DataFrame, history: Any = None) -> "Figure":
         raise InputError("There are no forecasts to draw.")
     table = forecasts.assign(origin=_times(forecasts["origin"]), time=_times(forecasts["time"]))
     table = table.sort_values(["time", "origin"]).drop_duplicates("time").set_index("time")
-    target, unit = forecasts.attrs.get("target"), forecasts.attrs.get("unit")
+    target = forecasts.attrs.get("target")
+    unit = forecasts.attrs.get("unit")
     readings = table.get("actual", table["predicted"][:0]) if history is None else _recent(history, target, table)
     name = target or ("value" if history is None else readings.name)
     label = f"{name} ({unit})" if unit and unit.lower() not in name.lower() else name
@@ -51,11 +54,13 @@ def _times(column: pd.Series) -> pd.Series:
 
 
 def _recent(history: Any, target: str | None, table: pd.DataFrame) -> pd.Series:
-    frame, zone = as_frame(history), table.index.tz
+    frame = as_frame(history)
+    zone = table.index.tz
     readings = frame[find_column(frame, target if target and frame.shape[1] > 1 else 1, "target")]
     if bool(zone) != bool(readings.index.tz):
         raise InputError("Of the forecasts and the history, only one has a time zone. Give both one, or neither.")
-    readings, origin = readings.tz_convert(zone) if zone else readings, table["origin"].min()
+    readings = readings.tz_convert(zone) if zone else readings
+    origin = table["origin"].min()
     earlier = readings.index[readings.index <= origin][-FEWEST_STEPS:]
     start = min([origin - HORIZONS_SHOWN * (table.index[-1] - table["origin"].max()), *earlier[:1]])
     return readings[start : table.index[-1]]

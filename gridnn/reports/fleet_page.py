@@ -26,14 +26,14 @@ class Standing(NamedTuple):
 def write_fleet_page(path: Path, standings: list[Standing]) -> None:
     rows = [
         {
-            "series": each.series,
-            "health": "failed" if each.failure else "degraded" if each.troubles else "healthy",
-            "skill against the best baseline": percent(each.status.get("skill")),
-            "coverage": percent(each.status.get("coverage")),
-            "last reading": each.status.get("last_reading", "-").replace("T", " "),
-            "cause": " ".join(each.troubles),
+            "series": standing.series,
+            "health": "failed" if standing.failure else "degraded" if standing.troubles else "healthy",
+            "skill against the best baseline": percent(standing.status.get("skill")),
+            "coverage": percent(standing.status.get("coverage")),
+            "last reading": standing.status.get("last_reading", "-").replace("T", " "),
+            "cause": " ".join(standing.troubles),
         }
-        for each in sorted(standings, key=lambda each: each.rank)
+        for standing in sorted(standings, key=lambda standing: standing.rank)
     ]
     counts = {state: str(sum(row["health"] == state for row in rows)) for state in ("healthy", "degraded", "failed")}
     note = (

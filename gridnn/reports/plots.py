@@ -17,8 +17,12 @@ from matplotlib.rcsetup import cycler
 
 from gridnn.engine.forecasts import column_of
 
-INK, ACCENT, WARM, MUTED = "#1f2937", "#0f766e", "#d97706", "#9ca3af"
-WIDE, HALF = (11, 3.2), (5.4, 3.8)
+INK = "#1f2937"
+ACCENT = "#0f766e"
+WARM = "#d97706"
+MUTED = "#9ca3af"
+WIDE = (11, 3.2)
+HALF = (5.4, 3.8)
 _STYLE: Any = {
     "axes.edgecolor": MUTED,
     "axes.grid": True,
@@ -175,7 +179,8 @@ def scatter(table: pd.DataFrame, label: str) -> Figure:
     actual, predicted = table[["actual", "predicted"]].dropna().to_numpy().T
     axes.plot(actual, predicted, ".", color=ACCENT, markersize=3, alpha=0.3, markeredgewidth=0, rasterized=True)
     if len(actual) and np.ptp(actual):
-        ends, (slope, offset) = np.array([actual.min(), actual.max()]), np.polyfit(actual, predicted, 1)
+        ends = np.array([actual.min(), actual.max()])
+        (slope, offset) = np.polyfit(actual, predicted, 1)
         axes.plot(ends, ends, "--", color=MUTED, label="perfect")
         axes.plot(ends, slope * ends + offset, "-", color=WARM, label=f"fit: {slope:.3f} x {offset:+.3g}")
         _legend(axes)

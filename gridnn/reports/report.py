@@ -24,12 +24,15 @@ def zoomed_forecast(summary: Summary) -> Figure:
 
 
 def write_report(path: Path, summary: Summary) -> None:
-    metrics, test, headlines = summary.metrics, summary.metrics["test"], None
+    metrics = summary.metrics
+    test = summary.metrics["test"]
+    headlines = None
     panels = (
         [*_of_the_test(summary), _training(summary), *_by_lead_and_weight(summary)] if test else [_training(summary)]
     )
     if test:
-        best, by_day = metrics["best_baseline"], metrics["daytime_coverage"]
+        best = metrics["best_baseline"]
+        by_day = metrics["daytime_coverage"]
         headlines = {"test RMSE": figure(test["rmse"]), summary.best_baseline: figure(best["rmse"])}
         headlines |= {
             f"skill vs {summary.best_baseline}": percent(best["skill"]),
@@ -55,7 +58,9 @@ def _training(summary: Summary) -> Panel:
 
 
 def _of_the_test(summary: Summary) -> Iterator[Panel]:
-    shown, label, conditions = summary.shown, summary.label, summary.conditions_shown
+    shown = summary.shown
+    label = summary.label
+    conditions = summary.conditions_shown
     note = "On the same test rows. The terms are explained at the end of this page."
     yield Panel("Beside the baselines", summary.beside_baselines(), note)
     if candidates := summary.candidates():
@@ -78,9 +83,9 @@ def _of_the_test(summary: Summary) -> Iterator[Panel]:
 def _by_lead_and_weight(summary: Summary) -> Iterator[Panel]:
     metrics = summary.metrics
     errors = {
-        int(lead): {"forecast": each["rmse"], "persistence": each["persistence_rmse"]}
-        for lead, each in metrics["by_lead"].items()
-        if each
+        int(lead): {"forecast": scores["rmse"], "persistence": scores["persistence_rmse"]}
+        for lead, scores in metrics["by_lead"].items()
+        if scores
     }
     if len(errors) > 1:
         drawn = plots.by_lead(pd.DataFrame(errors).T, summary.label, plots.HALF if summary.levels else plots.WIDE)

@@ -101,8 +101,10 @@ class Summary:
         return "\n".join(sentences)
 
     def _about_the_test(self) -> list[str]:
-        test, losses = self.metrics["test"], list(map(_spoken, self.metrics["loses_to"]))
-        best, asked = self.metrics["best_baseline"], self.result.forecaster.coverage
+        test = self.metrics["test"]
+        losses = list(map(_spoken, self.metrics["loses_to"]))
+        best = self.metrics["best_baseline"]
+        asked = self.result.forecaster.coverage
         standing = f"This run loses to these baselines: {', '.join(losses)}." if losses else "It beats every baseline."
         skill = f"Its skill is {percent(best['skill'])} against {self.best_baseline}, the best simple baseline."
         held = f"The {asked:.0%} intervals held {percent(test['coverage'])} of the test readings"
@@ -122,7 +124,8 @@ class Summary:
     def beside_baselines(self) -> Table:
         if not self.metrics["test"]:
             return []
-        scored, rows = self.result.predictions.dropna(subset=["actual", "persistence"]), []
+        scored = self.result.predictions.dropna(subset=["actual", "persistence"])
+        rows = []
         rmses = {"predicted": self.metrics["test"]["rmse"]} | self.metrics["baselines"]
         references = {self.best_baseline: self.metrics["best_baseline"]["rmse"], "persistence": rmses["persistence"]}
         for column, rmse in rmses.items():
@@ -131,13 +134,17 @@ class Summary:
             rows.append(
                 {"test": self.forecaster_name if column == "predicted" else _spoken(column)}
                 | {key: figure(value) for key, value in errors.items()}
-                | {f"skill vs {name}": percent(1 - rmse / each if each else None) for name, each in references.items()}
+                | {
+                    f"skill vs {name}": percent(1 - rmse / reference if reference else None)
+                    for name, reference in references.items()
+                }
             )
         return rows
 
     def candidates(self) -> Table:
         """Each forecast that went into the combination, with its own error. It is empty if there was only one."""
-        means, quantiles = self.metrics["candidates"], self.metrics["quantile_weights"]
+        means = self.metrics["candidates"]
+        quantiles = self.metrics["quantile_weights"]
         rows = []
         for name in means | quantiles if len(means) > 1 else ():
             own = means.get(name, {})
@@ -160,7 +167,7 @@ class Summary:
         """By lead, by fold and over the repeats, where there are several; of many leads, `most` evenly spaced ones."""
         tables = {}
         for name, scores in (("lead", self.metrics["by_lead"]), ("fold", dict(enumerate(self.metrics["by_fold"], 1)))):
-            rows = [{name: str(key)} | _main_scores(each) for key, each in scores.items() if each]
+            rows = [{name: str(key)} | _main_scores(part_scores) for key, part_scores in scores.items() if part_scores]
             if len(rows) > 1:
                 shown = np.unique(np.linspace(0, len(rows) - 1, most or len(rows)).round().astype(int))
                 tables[f"By {name}"] = [rows[index] for index in shown]

@@ -37,7 +37,9 @@ def explore(config: DictConfig) -> None:
     dataset: Any = OmegaConf.to_container(config.dataset, resolve=True)
     frame = datasets.load(dataset, datasets.reading_options(dataset))
     target = find_column(frame, 1 if dataset["target"] is None else dataset["target"], "target")
-    series, step, label = frame[target], step_of(frame.index), datasets.label(dataset, target)
+    series = frame[target]
+    step = step_of(frame.index)
+    label = datasets.label(dataset, target)
     if series.isna().all():
         raise InputError(f"The column {target!r} is empty. Choose another with dataset.target.")
     lines = [

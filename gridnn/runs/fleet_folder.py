@@ -39,7 +39,8 @@ class Fleet:
                     "anything else, or name one run."
                 )
             elif (place / "model" / DESCRIPTION).exists() or record.score is not None:
-                fleet.models[record.series], fleet.by = place / "model", record.fleet or fleet.by
+                fleet.models[record.series] = place / "model"
+                fleet.by = record.fleet or fleet.by
             else:
                 fleet.untrained[record.series] = record.error or "Its training did not finish."
         return fleet

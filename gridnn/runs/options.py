@@ -12,7 +12,8 @@ _OTHERS = ("train", "update", "predict")
 
 
 def no_such_option(key: str, command: str) -> str:
-    options, (group, _, name) = _options_of(command), key.partition(".")
+    options = _options_of(command)
+    (group, _, name) = key.partition(".")
     if key in options and group in _GROUPS:
         owners = [path.stem for path in sorted((CONF / group).glob("*.yaml")) if name in _keys(path)]
         return f"There is no option {key!r} for the {group} chosen. It belongs to {group}={', '.join(owners)}."
@@ -20,7 +21,9 @@ def no_such_option(key: str, command: str) -> str:
         return f"There is no option {key!r} for {command}. It belongs to the command {other}."
 
     def likeness(option: str) -> float:
-        return max(SequenceMatcher(None, key.lower(), each).ratio() for each in (option, option.rpartition(".")[2]))
+        return max(
+            SequenceMatcher(None, key.lower(), spelling).ratio() for spelling in (option, option.rpartition(".")[2])
+        )
 
     return f"There is no option {key!r}. Did you mean {max(options, key=likeness)}? --help lists them all."
 
@@ -38,5 +41,7 @@ def _keys(path: Path, prefix: str = "") -> list[str]:
     keys = []
     for key, value in yaml.safe_load(path.read_text(encoding="utf-8")).items():
         if key not in ("defaults", "hydra", "_target_"):
-            keys += [f"{prefix}{key}.{each}" for each in value] if value and isinstance(value, dict) else [prefix + key]
+            keys += (
+                [f"{prefix}{key}.{inner}" for inner in value] if value and isinstance(value, dict) else [prefix + key]
+            )
     return keys

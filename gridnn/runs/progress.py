@@ -16,7 +16,9 @@ QUIET_SECONDS = 10  # between lines, where there is no terminal to draw in
 @contextmanager
 def progress_bar(unit: str = "epochs") -> Iterator[Callable[[int, int], None]]:
     """A `Session.progress`. The total grows as networks start."""
-    lock, counts, told = threading.Lock(), [0, 0], time.monotonic()
+    lock = threading.Lock()
+    counts = [0, 0]
+    told = time.monotonic()
     with tqdm(total=0, unit=f" {unit}", leave=False, disable=None, delay=0.5) as bar:
 
         def advance(done: int, planned: int) -> None:

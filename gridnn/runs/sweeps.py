@@ -42,7 +42,10 @@ class Sweep(Callback):
             self.fleet = fleet.expand(config, self.folder)
         presets = [f"{key}={values}" for key, values in (config.hydra.sweeper.get("params") or {}).items()]
         task: Any = OmegaConf.to_container(config.hydra.overrides.task)
-        latest = {each.get_key_element(): each for each in OverridesParser.create().parse_overrides([*presets, *task])}
+        latest = {
+            override.get_key_element(): override
+            for override in OverridesParser.create().parse_overrides([*presets, *task])
+        }
         keys = {key: _numeric(override) for key, override in latest.items() if override.is_sweep_override()}
         keys |= {f"dataset.{self.fleet}": False} if self.fleet else {}
         twins = any(_has_twins(override) for override in latest.values() if override.is_choice_sweep())

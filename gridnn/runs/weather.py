@@ -19,7 +19,8 @@ class Weather:
     def __init__(self, dataset: dict[str, Any], remembered: dict[str, Any]) -> None:
         self.sites = {} if dataset["sites"] is None else read_sites(absolute(dataset["sites"]))
         self.options = remembered.get("weather_options", {}) | dict(dataset["weather_options"] or {})
-        self.file, self._frames = None, dict[str | None, pd.DataFrame]()
+        self.file = None
+        self._frames = dict[str | None, pd.DataFrame]()
         options = {"timezone": dataset["timezone"] or remembered.get("timezone")}
         options |= {"dayfirst": remembered.get("weather_dayfirst")}
         if "series" not in self.options:
@@ -39,7 +40,8 @@ class Weather:
         """The site that the table gives, or that training used, or that has the series' name; or the only one."""
         if self.file is None or "series" in self.options:
             return None
-        sites, site = self.file.sites, (self.row_of(series) or {}).get("weather_site") or remembered.get("weather_site")
+        sites = self.file.sites
+        site = (self.row_of(series) or {}).get("weather_site") or remembered.get("weather_site")
         if not sites or (site is None and len(sites) == 1):
             return None
         if (site := as_spelled_in(site or series, sites)) not in sites:

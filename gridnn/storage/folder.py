@@ -75,7 +75,8 @@ def write(folder: Path, description: dict[str, Any], tensors: dict[str, np.ndarr
 
 def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     description = _describe(folder)
-    version, name = description.get("format_version", 0), str(description.get("tensors"))
+    version = description.get("format_version", 0)
+    name = str(description.get("tensors"))
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
             f"The model in {folder} has the newer format version {version}; this gridnn reads up to {FORMAT_VERSION}. "

@@ -26,10 +26,14 @@ def register_readings(description: Node, tensors: Tensors) -> pd.DataFrame | Non
 
 
 def to_format_2(description: Node, tensors: Tensors) -> Node:
-    stream, source, rows = description["stream"], description["source"], _rows(description, tensors)
-    step, walked = pd.Timedelta(source["step"]), stream["elapsed"]
+    stream = description["stream"]
+    source = description["source"]
+    rows = _rows(description, tensors)
+    step = pd.Timedelta(source["step"])
+    walked = stream["elapsed"]
     first = walked - 1 - int(np.flatnonzero(rows.index == pd.Timestamp(description["last_learnt"]))[0])
-    day, columns = steps_in_a_day(step), [[name, column.to_numpy().copy()] for name, column in rows.items()]
+    day = steps_in_a_day(step)
+    columns = [[name, column.to_numpy().copy()] for name, column in rows.items()]
     layout = description["layout"] | {"kind": description["settings"]["features"].rpartition(".")[2]}
     groups = [_group(head, _within(f"{h}", tensors), walked) for h, head in enumerate(description["heads"])]
     kind = "Recursive" if stream["recursive"] else "Direct"
@@ -50,7 +54,8 @@ def to_format_2(description: Node, tensors: Tensors) -> Node:
 
 
 def _rows(description: Node, tensors: Tensors) -> pd.DataFrame:
-    source, times = description["source"], pd.DatetimeIndex(tensors["tail.times"].view("M8[us]"))
+    source = description["source"]
+    times = pd.DatetimeIndex(tensors["tail.times"].view("M8[us]"))
     if description["zone"]:
         times = times.tz_localize("UTC").tz_convert(zone_named(description["zone"]))
     return pd.DataFrame(tensors["tail.values"], times, [source["target"], *source["inputs"], *source["known_ahead"]])
@@ -67,10 +72,13 @@ def _rules(description: Node, readings: np.ndarray, first: int, day: int) -> Nod
     rules: Node = {"habits": None, "bounds": [None] * 2, "inferred": [None] * 2, "register": False}
     if description["settings"]["bounds"] is None:
         return rules | {"unlogged": [], "plausible": []}
-    limits, unlogged = description["limits"], np.roll(unlogged_slots(readings, day), first).tolist()
-    plausible, target = dict(limits["plausible"]), description["source"]["target"]
+    limits = description["limits"]
+    unlogged = np.roll(unlogged_slots(readings, day), first).tolist()
+    plausible = dict(limits["plausible"])
+    target = description["source"]["target"]
     least, most = plausible.pop(target, None) or (np.nanmin(readings) - 3, np.nanmax(readings) + 4)
-    span, (low, high, jump) = float(most - least) / 7, usual_range(readings)
+    span = float(most - least) / 7
+    (low, high, jump) = usual_range(readings)
     night = 0.001 * (most - 3 * span) if unlogged else limits["night"]
     habits = {"low": least + 3 * span, "high": most - 3 * span, "jump": max(jump, span / 4), "day": float(max(day, 4))}
     habits["period"] = day if night is not None or has_rhythm(readings.clip(low, high), day) else 0
@@ -80,10 +88,12 @@ def _rules(description: Node, readings: np.ndarray, first: int, day: int) -> Nod
 
 
 def _group(head: Node, tensors: Tensors, walked: int) -> Node:
-    scaling, members = _within("scaling", tensors), []
+    scaling = _within("scaling", tensors)
+    members = []
     for m, noise in enumerate(head["filters"]):
         own = _within(f"{m}", tensors)
-        past, stacks = own["past"], _within("covariance", own)
+        past = own["past"]
+        stacks = _within("covariance", own)
         network = {
             "arithmetic": {"inputs": len(scaling["centre"]) - 1, "arrays": list(_within("model", own).items())},
             "covariance": [packed(stacks[f"{index}"]) for index in range(len(stacks))],
@@ -96,7 +106,9 @@ def _group(head: Node, tensors: Tensors, walked: int) -> Node:
 
 def _bands(stream: Node, intervals: Tensors, day: int) -> list[Node]:
     """Each lead had one symmetric interval. That becomes a normal distribution with the same interval."""
-    upper_score, row, bands = NormalDist().inv_cdf((1 + stream["coverage"]) / 2), stream["elapsed"], []
+    upper_score = NormalDist().inv_cdf((1 + stream["coverage"]) / 2)
+    row = stream["elapsed"]
+    bands = []
 
     def starting(key: str, state: np.ndarray, lead: int) -> Node:
         stride = max(lead // 24, 1)

@@ -42,7 +42,10 @@ def _plain(node: Any, tensors: Tensors) -> Any:
 
 
 def _observations(old: Node) -> Node:
-    source, clock, rules, rows = old["source"], old["source"]["clock"], old["rules"], old["tail"]["rows"]
+    source = old["source"]
+    clock = old["source"]["clock"]
+    rules = old["rules"]
+    rows = old["tail"]["rows"]
     statistics = rules["habits"] and rules["habits"] | {"outage": 2 * rules["habits"]["day"]}
     times = {"start": clock["start"]["text"], "zone": clock["start"]["zone"], "step": clock["step"]["text"]}
     return {
@@ -58,7 +61,8 @@ def _observations(old: Node) -> Node:
 
 def _weather(old: Node) -> Node:
     """Format 2 kept the newest value for each time, which is taken on trust."""
-    names, rows = old["source"]["known_ahead"], old["tail"]["rows"]
+    names = old["source"]["known_ahead"]
+    rows = old["tail"]["rows"]
     columns = [dict(rows["columns"])[name] for name in names]
     values = np.column_stack(columns) if columns else np.empty((0, 0))
     always = np.full(len(values), -np.inf)
@@ -77,11 +81,13 @@ def _empty_log() -> Node:
 
 def _candidates(strategy: Node, tail: Node) -> tuple[list[Node], list[str]]:
     """The candidates, and the names of their forecasts in the order of the stored weights."""
-    direct, combined = _direct(strategy), strategy["weighed"]
+    direct = _direct(strategy)
+    combined = strategy["weighed"]
     if strategy["kind"] == "Recursive":
         return [{"kind": "recursive", "direct": direct}], ["networks"]
     if strategy["kind"] == "TwoStage":
-        model, names = _weather_model(strategy["weather_model"], tail), ["networks", "ridge", "weather model"]
+        model = _weather_model(strategy["weather_model"], tail)
+        names = ["networks", "ridge", "weather model"]
         names += [f"given {name}" if name in names else name for name in model["features"]["forecasts"]]
         return [{"kind": "two_stage", "direct": direct, "weather_model": model}], names if combined else names[:1]
     count = 1 if not combined else 3 if strategy["layout"].get("day") else 2
@@ -125,7 +131,9 @@ def _weather_model(model: Node, tail: Node) -> Node:
 
 
 def _bucket(band: Node, names: list[str]) -> Node:
-    spread, shape, shares = band["spread"], band["shape"], band["shares"]
+    spread = band["spread"]
+    shape = band["shape"]
+    shares = band["shares"]
     calibrator = (
         {"scale": spread["state"], "scale_rate": spread["rate"], "scale_timeline": spread["timeline"]}
         | {"lead": spread["lead"], "response": spread["response"], "closes_at_night": band["closes_at_night"]}

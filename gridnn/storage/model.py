@@ -30,7 +30,8 @@ class StoredModel:
     @classmethod
     def read(cls, folder: Path) -> Self:
         description, tensors = folders.read(folder)
-        version, readings = description["format_version"], None
+        version = description["format_version"]
+        readings = None
         if version < 2:
             readings = format1.register_readings(description, tensors)
             description = format1.to_format_2(description, tensors)

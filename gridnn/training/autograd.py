@@ -54,7 +54,8 @@ class AutogradObjective(Objective):
         assign(kept, self.parameters)
 
     def _outputs_of(self, rows: np.ndarray, memory: np.ndarray) -> np.ndarray:
-        out, given = np.full(len(rows), np.nan), ~self.gaps[rows]
+        out = np.full(len(rows), np.nan)
+        given = ~self.gaps[rows]
         if given.any():
             out[given] = self.model(self.x[rows[given]]).reshape(-1).cpu().numpy()
         return out

@@ -57,7 +57,8 @@ def backend_of(model: nn.Module, inputs: int, delays: int, backend: str) -> Comp
 @torch.no_grad()
 def check_contract(model: nn.Module, inputs: int) -> None:
     """Refuse a module whose rows leak into each other, since its forecasts could then see the future."""
-    name, parameters = type(model).__name__, [p for p in model.parameters() if p.requires_grad]
+    name = type(model).__name__
+    parameters = [p for p in model.parameters() if p.requires_grad]
     if not parameters:
         raise InputError(f"{name} has no weights to train.")
     x = torch.randn(4, inputs, generator=torch.Generator().manual_seed(0)).to(parameters[0])

@@ -77,7 +77,8 @@ class CompiledObjective(Objective):
         return system._replace(squared_error=self.squared_error()) if single else system
 
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
-        weights, covariance = self.weights, [packed(stack.numpy()) for stack in ekf.covariance_blocks]
+        weights = self.weights
+        covariance = [packed(stack.numpy()) for stack in ekf.covariance_blocks]
         noise = Noise(float(ekf.settings["q"]), float(ekf.settings["r"]), float(ekf.settings["clip"] or math.inf))
         trajectory = self.network.filter(weights, covariance, noise, (self.x, self.y), order, memory, record)
         ekf.weights = torch.from_numpy(weights)

@@ -100,7 +100,8 @@ class Epochs:
 
     def _batches(self, size: int, random: np.random.Generator) -> list[np.ndarray]:
         """Random rows; or for a model with a memory, stretches of successive rows in a random order."""
-        scored, count = self.objective.scored, math.ceil(self.objective.count / size)
+        scored = self.objective.scored
+        count = math.ceil(self.objective.count / size)
         if not self.recurrent:
             return np.array_split(random.permutation(np.flatnonzero(scored)), count)
         stretches = np.array_split(np.flatnonzero(scored), count)
@@ -166,7 +167,8 @@ class FilterEpochs(ResidualEpochs, of=EKF):
         return Tolerates.NOISE
 
     def run(self, epoch: int, random: np.random.Generator) -> Iterator[float]:
-        objective, memory = self.objective, self.objective.fresh_memory()
+        objective = self.objective
+        memory = self.objective.fresh_memory()
         order = np.arange(len(objective.scored))
         if self.recipe.shuffle and not self.recurrent:
             order = random.permutation(len(order))
@@ -175,7 +177,8 @@ class FilterEpochs(ResidualEpochs, of=EKF):
         if in_blocks and epoch > 1:
             self.optimizer.forget(REMEMBERED)
         parts = self._blocks(order, repeated=epoch > 1) if in_blocks else self._parts(order)
-        done, whole = 0, sum(map(len, parts))
+        done = 0
+        whole = sum(map(len, parts))
         for rows in parts:
             if done and self.meter.exhausted:
                 return
@@ -199,7 +202,8 @@ class FilterEpochs(ResidualEpochs, of=EKF):
         shortest = min(FIRST_BLOCK, math.ceil(len(scored) / (2 * FILTER_PARTS)))
         if repeated:
             shortest = math.ceil(len(scored) / LATER_BLOCKS)
-        edges, seen = [], shortest
+        edges = []
+        seen = shortest
         while seen < len(scored):
             edges.append(seen)
             seen += max(shortest, int(BLOCK_GROWTH * seen))

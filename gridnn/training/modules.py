@@ -53,7 +53,9 @@ class ModuleNetwork:
     """The weights come with each call, so copies of a forecaster share one module."""
 
     def __init__(self, module: nn.Module, inputs: int, delays: int) -> None:
-        self.module, self.inputs, self.delays = module, inputs, delays
+        self.module = module
+        self.inputs = inputs
+        self.delays = delays
         self.own_filter: NewFilter | None = None  # a user's subclass of the EKF, if that is to learn online
 
     def __deepcopy__(self, memo: dict) -> Self:

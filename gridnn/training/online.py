@@ -32,12 +32,14 @@ def filter_rows(
 def _filter_window(
     objective: AutogradObjective, weights: np.ndarray, covariance: list[np.ndarray], noise: Noise, rows: np.ndarray
 ) -> np.ndarray:
-    linear, order = CompiledNetwork.linear(len(weights), bias=False), np.arange(len(rows))
+    linear = CompiledNetwork.linear(len(weights), bias=False)
+    order = np.arange(len(rows))
     before = np.tile(weights, (len(rows), 1))
     for _ in rows:
         learnt = [stack.copy() for stack in covariance]
         after = linear.filter(weights.copy(), learnt, noise, _tangents(objective, rows, before), order, None, True)
-        guess, before = before, np.vstack([weights, after[:-1]])
+        guess = before
+        before = np.vstack([weights, after[:-1]])
         if np.abs(before - guess).max() < SETTLED:
             break
     weights[:] = after[-1]
@@ -52,7 +54,8 @@ def _tangents(objective: AutogradObjective, rows: np.ndarray, weights: np.ndarra
     pieces = torch.from_numpy(weights).to(objective.x).split([p.numel() for p in parameters], dim=1)
     own = [piece.reshape(len(rows), *p.shape) for piece, p in zip(pieces, parameters, strict=True)]
     outputs, jacobian = by_vmap(objective.model, parameters, objective.x[rows], own)
-    residuals, x = (outputs - objective.y[rows]).cpu().numpy(), jacobian.cpu().numpy()
+    residuals = (outputs - objective.y[rows]).cpu().numpy()
+    x = jacobian.cpu().numpy()
     if not np.isfinite(x).all() or not np.isfinite(residuals).all():
         raise FloatingPointError("the Kalman filter met a residual or a derivative that is not finite")
     return x, (x * weights).sum(axis=1) - residuals

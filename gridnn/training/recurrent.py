@@ -32,7 +32,8 @@ class RecurrentObjective(AutogradObjective):
 
     def block(self, rows: np.ndarray, memory: np.ndarray) -> Self:
         block = super().block(rows, memory)
-        block.start, block.end = memory.copy(), memory
+        block.start = memory.copy()
+        block.end = memory
         return block
 
     def __call__(self) -> Tensor:
@@ -53,7 +54,8 @@ class RecurrentObjective(AutogradObjective):
         return (torch.stack(pieces).sum(dim=0) * 2 / self.count).cpu().numpy()
 
     def chunks(self, parameters: list[Tensor], single: bool = False) -> Iterator[Linearisation]:
-        memory, every_row = self.start.copy(), np.arange(len(self.x))
+        memory = self.start.copy()
+        every_row = np.arange(len(self.x))
         if stretches := self._stretches(every_row):
             for rows, outputs, derivatives in stretches.linearised(memory):
                 yield (outputs - self.y[rows])[self.scored[rows]], derivatives[self.scored[rows]]

@@ -21,7 +21,9 @@ from gridnn.optim.flat import flatten, unflatten
 log = logging.getLogger(__name__)
 
 STRETCH = 16  # rows
-EXACT, ROUGH = 1e-12, 1e-5  # the difference at which two states agree
+# The difference at which two states agree.
+EXACT = 1e-12
+ROUGH = 1e-5
 CHUNK_ENTRIES = 2**20  # of the derivatives at once
 
 
@@ -94,7 +96,8 @@ class Stretches:
     @torch.no_grad()
     def _unroll(self, step: Callable[..., Tensor], memory: np.ndarray, *batch: int) -> tuple[Tensor, Tensor]:
         """Each row's output; and the state before each row and after the last."""
-        rows, length = len(self.x), min(STRETCH, len(self.x))
+        rows = len(self.x)
+        length = min(STRETCH, len(self.x))
         count = -(-rows // length)
         places = torch.arange(count * length, device=self.x.device).view(count, length).T
         x = self.x[places.clamp(max=rows - 1)]

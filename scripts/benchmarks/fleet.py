@@ -15,7 +15,10 @@ import pandas as pd
 import gridnn
 from gridnn.storage import folder as stored
 
-TRAINED, FEEDERS, WEEKS, DAYS = 50, 1000, 9, 4
+TRAINED = 50
+FEEDERS = 1000
+WEEKS = 9
+DAYS = 4
 
 
 def daily_job() -> Iterator[tuple[str, bool]]:
@@ -51,7 +54,8 @@ def prepare(folder: Path) -> float:
 
 
 def _copy(run: Path, name: str, new_name: str) -> None:
-    copy, (description, tensors) = run.with_name(new_name.strip('"')), stored.read(run / "model")
+    copy = run.with_name(new_name.strip('"'))
+    (description, tensors) = stored.read(run / "model")
     kept = {key: value for key, value in description.items() if key not in ("checksum", "tensors")}
     stored.write(copy / "model", json.loads(json.dumps(kept).replace(name, new_name)), tensors, None)
     (copy / "run.json").write_text((run / "run.json").read_text().replace(name, new_name))
@@ -59,7 +63,8 @@ def _copy(run: Path, name: str, new_name: str) -> None:
 
 def command(folder: Path, name: str, *arguments: str) -> tuple[float, float]:
     """Seconds, and the peak memory in GB of the command or of any of its workers."""
-    line, started = [sys.executable, "-m", f"gridnn.{name}", *arguments], time.perf_counter()
+    line = [sys.executable, "-m", f"gridnn.{name}", *arguments]
+    started = time.perf_counter()
     with subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:

@@ -9,7 +9,9 @@ from torch import Tensor, nn
 from benchmarks.peers import LM_PRESET, Timing, fastest, timed, wind
 from gridnn.optim import LM, Residuals
 
-INPUTS, ROWS, ITERATIONS = 24, 2000, 4
+INPUTS = 24
+ROWS = 2000
+ITERATIONS = 4
 
 
 class Attention(nn.Module):

@@ -59,7 +59,8 @@ def ours(kind: type[nn.Module], inputs: int, hidden: int, bias: bool = True, bac
 def as_sequential(model: nn.Module) -> nn.Sequential:
     """The same net at the same weights, in torch's own layers and its default float32."""
     hidden, output = (p.detach().float() for p in model.parameters())
-    first, last = nn.Linear(hidden.shape[1] - 1, len(hidden)), nn.Linear(len(hidden), 1, bias=len(output) > len(hidden))
+    first = nn.Linear(hidden.shape[1] - 1, len(hidden))
+    last = nn.Linear(len(hidden), 1, bias=len(output) > len(hidden))
     first.load_state_dict({"weight": hidden[:, :-1], "bias": hidden[:, -1]})
     last.load_state_dict(
         {"weight": output[None, : len(hidden)]} | ({"bias": output[-1:]} if last.bias is not None else {})
@@ -72,7 +73,8 @@ def tensors(objective: Objective) -> tuple[torch.Tensor, torch.Tensor]:
 
 
 def our_epochs(objective: Objective, recipe: Recipe, units: float) -> Timing:
-    schedule, random = recipe.start(objective, 0), np.random.default_rng(0)
+    schedule = recipe.start(objective, 0)
+    random = np.random.default_rng(0)
     started = time.perf_counter()
     for _ in range(recipe.epochs):
         list(schedule.run(1, random))
@@ -85,15 +87,21 @@ def kalman(inputs: int, hidden: int, rows: int) -> tuple[Timing, Timing]:
 
     def peer() -> Timing:
         objective = ours(MLP, inputs, hidden)
-        start, (x, y), spent = flatten(objective.parameters).numpy(), objective.samples, 0.0
+        start = flatten(objective.parameters).numpy()
+        (x, y) = objective.samples
+        spent = 0.0
         ekf = ExtendedKalmanFilter(len(start), 1)
-        ekf.x, ekf.Q, ekf.R = start[:, None], ekf.Q * 1e-6, ekf.R * 0.1
+        ekf.x = start[:, None]
+        ekf.Q = ekf.Q * 1e-6
+        ekf.R = ekf.R * 0.1
         for t in range(rows):
-            seen, w = np.append(x[t], 1), ekf.x[:, 0]
+            seen = np.append(x[t], 1)
+            w = ekf.x[:, 0]
             v = w[-hidden - 1 : -1]
             units = 1 / (1 + np.exp(-w[: -hidden - 1].reshape(hidden, -1) @ seen))
             jacobian = np.concatenate([np.outer(v * units * (1 - units), seen).ravel(), units, [1]])[None]
-            output, started = np.array([[v @ units + w[-1]]]), time.perf_counter()
+            output = np.array([[v @ units + w[-1]]])
+            started = time.perf_counter()
             ekf.update(y[t], lambda _, value=jacobian: value, lambda _, value=output: value)
             ekf.P += ekf.Q  # predict() would also multiply by an identity transition, twice
             spent += time.perf_counter() - started
@@ -114,7 +122,8 @@ def swarm(iterations: int = 100) -> tuple[Timing, Timing]:
 
     objective = ours(MLP, 3, 10, bias=False)
     x, y = tensors(objective)
-    seen, targets = np.vstack([x.T, np.ones(len(x), np.float32)]), y[:, 0].numpy()
+    seen = np.vstack([x.T, np.ones(len(x), np.float32)])
+    targets = y[:, 0].numpy()
 
     def losses(positions: np.ndarray) -> np.ndarray:
         w = positions.astype(np.float32)
@@ -194,7 +203,8 @@ def time_to_loss(inputs: int, hidden: int, iterations: int = 30) -> tuple[Timing
 
     def own() -> Timing:
         objective = ours(MLP, inputs, hidden)
-        schedule, started = Recipe(LM, LM_PRESET).start(objective, 0), time.perf_counter()
+        schedule = Recipe(LM, LM_PRESET).start(objective, 0)
+        started = time.perf_counter()
         while objective.mse() > goal and not schedule.optimizer.stop_reason:
             schedule.take_step(objective)
         return Timing(time.perf_counter() - started if objective.mse() <= goal else np.inf, objective.mse())
@@ -206,7 +216,8 @@ def recurrent_levenberg_marquardt(iterations: int = 3) -> tuple[Timing, Timing]:
     import pyrenn
 
     objective = ours(Elman, 3, 5)
-    x, y = objective.samples.x.T, objective.samples.y[None]
+    x = objective.samples.x.T
+    y = objective.samples.y[None]
     np.random.seed(0)
     nets = [pyrenn.CreateNN([3, 5, 1], dIntern=[1])]
     with contextlib.redirect_stdout(io.StringIO()):

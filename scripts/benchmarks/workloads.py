@@ -38,7 +38,8 @@ def whole_fit() -> Iterator[tuple[str, bool]]:
     load = gridnn.load_dataset("load")["load"].iloc[: 2 * 8760]
 
     def boosted() -> None:
-        values, rows = load.to_numpy(), np.arange(7 * 24, len(load))
+        values = load.to_numpy()
+        rows = np.arange(7 * 24, len(load))
         leads = np.random.default_rng(0).integers(1, 25, len(rows))
         latest = values[(rows - leads)[:, None] - np.arange(21)]
         days = values[rows[:, None] - 24 * np.arange(1, 8)]
@@ -68,7 +69,8 @@ def regressor() -> Iterator[tuple[str, bool]]:
     def scored(make: Callable[[int], Any]) -> tuple[float, float]:
         results = []
         for seed in (0, *range(5)):  # the first pays for imports
-            started, fitted = time.process_time(), make(seed).fit(x[:2000], y[:2000])
+            started = time.process_time()
+            fitted = make(seed).fit(x[:2000], y[:2000])
             results.append((time.process_time() - started, rmse(fitted.predict(x[2000:]) - y[2000:])))
         return tuple(np.mean(results[1:], axis=0))
 
@@ -92,7 +94,8 @@ def _fit(optimizer: str, rows: int) -> tuple[float, float]:
         optimizer=optimizer, optimizer_options=FIXED_EFFORT[optimizer], members=1, refit=False
     )
     forecaster.fit(synthetic_load(2000, "1min"))
-    frame, started = synthetic_load(rows, "1min"), time.perf_counter()
+    frame = synthetic_load(rows, "1min")
+    started = time.perf_counter()
     forecaster.fit(frame)
     return time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
@@ -116,10 +119,12 @@ def updates() -> Iterator[tuple[str, bool]]:
         forecaster = gridnn.Forecaster(horizon=horizon).fit(frame.iloc[: 365 * 96])
         fitting = time.perf_counter() - started
         yield f"fit to a year of 15 minutes, horizon {horizon}: {fitting:.1f} s (under 120)", fitting < 120
-        before, started = _stored_size(forecaster), time.perf_counter()
+        before = _stored_size(forecaster)
+        started = time.perf_counter()
         for day in range(365, 2 * 365):
             forecaster.update(frame.iloc[day * 96 : (day + 1) * 96])
-        seconds, after = time.perf_counter() - started, _stored_size(forecaster)
+        seconds = time.perf_counter() - started
+        after = _stored_size(forecaster)
         stacks = [stack for network in forecaster.pipeline.candidates.networks for stack in network.covariance]
         spectrum = np.concatenate([np.linalg.eigvalsh(unpacked(stack)).ravel() for stack in stacks])
         text = (
@@ -148,7 +153,8 @@ def reading() -> Iterator[tuple[str, bool]]:
             started = time.perf_counter()
             read(path)
             seconds.append(time.perf_counter() - started)
-    own, peer = min(seconds[::2]), min(seconds[1::2])
+    own = min(seconds[::2])
+    peer = min(seconds[1::2])
     yield (
         f"5,000,000 rows of CSV: {own:.1f} s against {peer:.1f} s for pandas, {own / peer:.2f}x (at most 1.7x)",
         own <= 1.7 * peer,
@@ -157,10 +163,12 @@ def reading() -> Iterator[tuple[str, bool]]:
 
 def _fit_with_runs(days: int, hours: int) -> tuple[float, float]:
     """Seconds, and the peak memory in GB. A run of ten variables comes every six hours."""
-    times, random = pd.date_range("2015", periods=24 * days + hours, freq="h"), np.random.default_rng(0)
+    times = pd.date_range("2015", periods=24 * days + hours, freq="h")
+    random = np.random.default_rng(0)
     truth = lfilter([1], [1, -0.95], random.normal(size=(len(times), 10)), axis=0)
     power = pd.Series(np.tanh(truth[:, 0] / 4) + random.normal(0, 0.1, len(times)), times)[: 24 * days]
-    starts, ages = np.arange(0, 24 * days, 6).repeat(hours), np.tile(np.arange(hours), 4 * days)
+    starts = np.arange(0, 24 * days, 6).repeat(hours)
+    ages = np.tile(np.arange(hours), 4 * days)
     values = truth[starts + ages] + ages[:, None] / 50 * random.normal(size=(len(ages), 10))
     weather = pd.DataFrame(values, times[starts + ages]).add_prefix("x")
     weather = weather.assign(issued=times[starts]) if hours > 6 else weather

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from gridnn import Forecaster, InputError, backtest
+from gridnn.engine.store.as_of import Reach, as_of
 from gridnn.engine.store.weather_archive import WeatherArchive
 
 TRUTH = make_load(24)
@@ -47,7 +48,8 @@ RECORDS = st.tuples(st.integers(0, 29), st.integers(-5, 29), st.integers(0, 6), 
 def test_an_origin_sees_the_newest_available_run_that_has_a_value(records, origin):
     rows, issued, delays, holes = np.array(records).T
     values = np.where(holes, np.nan, np.arange(len(rows)))
-    vintages, _ = WeatherArchive(["x"], rows, issued * 1.0, issued + delays * 1.0, values[:, None]).as_of(0, 30, 3, 8)
+    archive = WeatherArchive(["x"], rows, issued * 1.0, issued + delays * 1.0, values[:, None])
+    vintages, _ = as_of(archive, 0, 30, Reach(3, 8))
     for row in range(max(origin - 3, 0), min(origin + 9, 30)):
         usable = [
             (issued[k], delays[k], k)

@@ -13,7 +13,7 @@ import pytest
 from conftest import RAY, make_load, on_ray, prepare_for_commands, run_here
 
 from gridnn import Forecaster, InputError
-from gridnn.runs.serving.series_job import Outcome, Task
+from gridnn.runs.serving.series_job import SeriesOutcome, Task
 from gridnn.runs.serving.workers import Workers
 
 IDS = ["../x", "a/b", "CON", "Feeder", "feeder", "1.10", "=${it's}, <b>"]
@@ -134,9 +134,9 @@ def test_a_series_that_is_alone_when_its_worker_is_killed_is_served_again(tmp_pa
         if not (killed := task.folder / "killed").exists():
             killed.touch()
             os.kill(os.getpid(), signal.SIGKILL)
-        return Outcome(task.series)
+        return SeriesOutcome(task.series)
 
-    assert list(Workers(2).serve(job, [Task("a", tmp_path, None)])) == [Outcome("a")]
+    assert list(Workers(2).serve(job, [Task("a", tmp_path, None)])) == [SeriesOutcome("a")]
 
 
 def test_a_fleet_writes_parquet_and_names_its_stale_and_unchanged_feeds(fleet, in_process):

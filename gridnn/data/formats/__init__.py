@@ -20,14 +20,15 @@ _TEXT = (json_tables, green_button, weather_files, blocks)  # the last takes any
 
 def read_table(pattern: str | Path, options: Options) -> pd.DataFrame:
     """The rows of one or more files under their own names. Cells are numbers, text or times, not yet interpreted."""
-    tables, interval_files = {}, {}
+    tables = {}
+    interval_files = {}
     for path in find_files(pattern):
         with naming(path):
             content = _content(path, options)
             if nem12.recognises(content):  # such files revise each other, so they are read together
                 interval_files[path] = content
                 continue
-            table = next(each for each in (*_BINARY, *_TEXT) if each.recognises(content)).read(content, options)
+            table = next(kind for kind in (*_BINARY, *_TEXT) if kind.recognises(content)).read(content, options)
             require_few_enough_columns(table.shape[1])
             tables[path] = parquet.with_partitions(table, path) if parquet.recognises(content) else table
     if interval_files:
@@ -40,4 +41,4 @@ def _content(path: Path, options: Options) -> bytes:
     content = unpacked(path)
     if not content or content.isspace():
         raise InputError("The file is empty.")
-    return content if any(each.recognises(content) for each in _BINARY) else as_utf8(content, options.encoding)
+    return content if any(kind.recognises(content) for kind in _BINARY) else as_utf8(content, options.encoding)

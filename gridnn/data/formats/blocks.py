@@ -33,7 +33,8 @@ class _Table:
 
     def read(self, options: Options) -> pd.DataFrame:
         """Blank lines take the place of what lies between its blocks, so that rows keep their lines' numbers."""
-        pieces, (first, _) = [], self.blocks[0]
+        pieces = []
+        (first, _) = self.blocks[0]
         line = first
         for before, text in self.blocks:
             kept = text if before == first else text[text.index(b"\n") :]
@@ -63,7 +64,8 @@ def _tables_in(content: bytes) -> list[_Table]:
     if len(content) > _SMALL and not _has_empty_lines(content):
         return []
     tables: dict[str, _Table] = {}
-    latest, lines = None, 0
+    latest = None
+    lines = 0
     for start, stop in pairwise([0, *(blank.end() for blank in _BLANK.finditer(content)), len(content)]):
         chunk = content[start:stop]
         head = chunk.split(b"\n", LONGEST_HEADING + 1)[: LONGEST_HEADING + 1]
@@ -85,7 +87,7 @@ def _has_empty_lines(content: bytes) -> bool:
     """Compared as pairs of bytes, which is many times faster than a search where every line holds the first."""
     wanted = [b"\n\n", b"\n\r"] if b"\r" in content else [b"\n\n"]
     pairs = (np.frombuffer(content, "<u2", (len(content) - start) // 2, start) for start in (0, 1))
-    return any(int.from_bytes(pair, "little") in each for each in pairs for pair in wanted)
+    return any(int.from_bytes(pair, "little") in allowed for allowed in pairs for pair in wanted)
 
 
 def _kinds(line: str) -> list[list[str]]:

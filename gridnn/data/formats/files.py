@@ -28,7 +28,7 @@ def find_files(pattern: str | Path) -> list[Path]:
     """A folder stands for its Parquet files, as a partitioned data set does."""
     path = Path(pattern).expanduser()
     if path.is_dir():
-        if found := sorted(each for each in path.rglob("*.parquet") if not _is_hidden(each.relative_to(path))):
+        if found := sorted(part for part in path.rglob("*.parquet") if not _is_hidden(part.relative_to(path))):
             return list(filter(Path.is_file, found))
         raise InputError(f"{path} is a folder. Name a file, or several by a pattern such as {path / '*.csv'}.")
     root = next(folder for folder in path.parents if folder.exists())  # whose name is no pattern, whatever it holds

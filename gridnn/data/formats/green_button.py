@@ -64,7 +64,7 @@ def read(content: bytes, options: Options) -> pd.DataFrame:
     if readings.empty:
         raise InputError("The XML holds no IntervalReading. Of XML, only Green Button's is read; export a CSV.")
     tables = _by_interval(readings.assign(name=_distinct_names(readings)))
-    lengths = [(f"intervals of {each['seconds'].iloc[0]} s", each["start"].nunique()) for each in tables]
+    lengths = [(f"intervals of {intervals['seconds'].iloc[0]} s", intervals["start"].nunique()) for intervals in tables]
     chosen = tables[choose_table(lengths, options.table)].drop_duplicates(["name", "start"], keep="last")
     table = chosen.pivot(index="start", columns="name", values="value")[chosen["name"].unique()]
     times = pd.to_datetime(table.index, unit="s", utc=True).rename("time")
@@ -77,9 +77,11 @@ def _readings(entries: list[_Entry]) -> Iterator[tuple[str, str, int, int, float
     """A reading without a time of its own follows the one before it, from the start of its block."""
     for entry in (entry for entry in entries if entry.element.find(".//IntervalReading") is not None):
         meter, kind = _type_of(entry, entries)
-        name, scale = _name(kind), 10.0 ** int(kind.findtext("powerOfTenMultiplier") or 0)
+        name = _name(kind)
+        scale = 10.0 ** int(kind.findtext("powerOfTenMultiplier") or 0)
         for block in entry.element.findall(".//IntervalReading/.."):
-            readings, following = block.findall("IntervalReading"), block.findtext("interval/start") or ""
+            readings = block.findall("IntervalReading")
+            following = block.findtext("interval/start") or ""
             usual = kind.findtext("intervalLength") or int(block.findtext("interval/duration") or 0) // len(readings)
             for reading in readings:
                 start = int(reading.findtext("timePeriod/start") or following)
@@ -129,7 +131,10 @@ def _zone(parameters: Element | None, year: int) -> tzinfo | str:
 
 def _day_of(rule: int, year: int) -> pd.Timestamp:
     """The bits of a rule hold the month, an operator, the day of the month and the weekday, and then the time."""
-    month, operator, day, weekday = rule >> 28, rule >> 25 & 7, rule >> 20 & 31, rule >> 17 & 7
+    month = rule >> 28
+    operator = rule >> 25 & 7
+    day = rule >> 20 & 31
+    weekday = rule >> 17 & 7
     days = pd.date_range(f"{year}-{month}", periods=31)
     if operator == 0:
         return days[day - 1]
@@ -140,7 +145,8 @@ def _day_of(rule: int, year: int) -> pd.Timestamp:
 def _parsed(content: bytes) -> Element:
     if len(content) > MAX_BYTES:
         raise InputError(f"The XML is larger than the limit of {MAX_BYTES // 10**6} MB. Export a shorter period.")
-    parser, text = XMLParser(target=_GuardedBuilder(), encoding="utf-8"), content.lstrip()
+    parser = XMLParser(target=_GuardedBuilder(), encoding="utf-8")
+    text = content.lstrip()
     try:
         for start in range(0, len(text), 2**14):  # in pieces, since a refusal takes effect only after each
             parser.feed(text[start : start + 2**14])

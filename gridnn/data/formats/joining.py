@@ -18,7 +18,8 @@ def joined(tables: dict[Path, pd.DataFrame], wanted: dict[str, str]) -> pd.DataF
         for name, unit in table.attrs.get("units", {}).items():
             if name in table and units.setdefault(name, wanted.get(name, unit)) != unit:
                 table[name] = _converted(table[name], unit, units[name])
-    (first, *_, last), parts = [*tables, *tables], list(tables.values())
+    (first, *_, last) = [*tables, *tables]
+    parts = list(tables.values())
     attrs = parts[0].attrs | {"units": units}
     for path, table in tables.items() if len(tables) > 1 else ():
         if len(set(table) & set(parts[0])) < min(2, table.shape[1]):

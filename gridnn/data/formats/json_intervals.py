@@ -24,7 +24,8 @@ def with_intervals_joined(tables: list[Table]) -> list[Table]:
     step = int(np.gcd.reduce(edges - edges.min())) or 1
     if np.ptp(edges) // step > MAX_STEPS:
         raise InputError(f"The intervals span more than the limit of {MAX_STEPS:,} steps. Export a shorter period.")
-    ticks, columns = np.arange(edges.min(), edges.max(), step), {}
+    ticks = np.arange(edges.min(), edges.max(), step)
+    columns = {}
     for path, frame in timed.items():
         starts, ends = (frame.pop(name).astype("int64").to_numpy() for name in ("(start)", "(end)"))
         rows = starts.searchsorted(ticks, "right") - 1
@@ -46,7 +47,8 @@ def _with_intervals(rows: list[dict[str, Any]]) -> pd.DataFrame | None:
     frame = pd.DataFrame(rows)
     starts, durations = frame.pop(field).str.extract(_INTERVAL).T.to_numpy()
     try:
-        begun, lengths = pd.to_datetime(starts, utc=True, format="ISO8601"), pd.to_timedelta(durations)
+        begun = pd.to_datetime(starts, utc=True, format="ISO8601")
+        lengths = pd.to_timedelta(durations)
     except ValueError as error:
         raise InputError(f"{field!r} holds an interval that cannot be read: {error}") from error
     if begun.hasnans or begun.has_duplicates:

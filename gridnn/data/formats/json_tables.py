@@ -44,7 +44,10 @@ def read(content: bytes, options: Options) -> pd.DataFrame:
 def _parsed(content: bytes) -> Any:
     if len(content) > MAX_BYTES:
         raise InputError(f"The JSON is larger than the limit of {MAX_BYTES // 10**6} MB. Export it as CSV or Parquet.")
-    text, decoder, documents, place = content.decode().strip(), json.JSONDecoder(), [], 0
+    text = content.decode().strip()
+    decoder = json.JSONDecoder()
+    documents = []
+    place = 0
     try:
         while place < len(text):
             document, place = decoder.raw_decode(text, place)
@@ -132,7 +135,7 @@ def _in_an_object(node: Record, path: str, depth: int) -> Found:
         name: value for name, value in node.items() if _by_time(value) and not any(map(_is_nested, value.values()))
     }
     for daily in (False, True):  # totals by date are no readings at midnight
-        columns = {name: each for name, each in timed.items() if bool(_DATE.fullmatch(next(iter(each)))) == daily}
+        columns = {name: values for name, values in timed.items() if bool(_DATE.fullmatch(next(iter(values)))) == daily}
         times = dict.fromkeys(time for column in columns.values() for time in column)
         yield path, [{"time": time} | {name: column.get(time) for name, column in columns.items()} for time in times]
     names = next((node[key] for key in _NAMES_OF_ROWS if key in node), None)

@@ -72,7 +72,9 @@ def _add_days(content: bytes, days: _Days) -> None:
     beginning = next(_BEGINNING.finditer(content[:2000]))
     if b"NEM13" in beginning[0].upper():
         raise InputError("This is NEM13, which holds a reading for each bill. Ask for the interval data, NEM12.")
-    delimiter, channel, day = (beginning[1] or beginning[2]).decode(), None, None
+    delimiter = (beginning[1] or beginning[2]).decode()
+    channel = None
+    day = None
     for line, text in enumerate(content.decode().splitlines(), 1):
         try:
             pointed = text.replace(",", ".") if delimiter == ";" else text  # as a continental spreadsheet saves it
@@ -80,7 +82,8 @@ def _add_days(content: bytes, days: _Days) -> None:
             if kind == "200":
                 channel = _Channel(fields[0], fields[3], _spelled(fields[6]), int(fields[7]))
             elif kind == "300" and channel:
-                day, date = _day(fields[1:], channel), datetime.strptime(re.sub(r"\D", "", fields[0]), "%Y%m%d")
+                day = _day(fields[1:], channel)
+                date = datetime.strptime(re.sub(r"\D", "", fields[0]), "%Y%m%d")
                 held = days.setdefault((channel.meter, date), {}).setdefault(channel.suffix, day)
                 if not day.updated or day.updated >= held.updated:
                     days[channel.meter, date][channel.suffix] = day

@@ -10,7 +10,8 @@ from gridnn.data.formats.tables import with_offset
 from gridnn.data.parsing.cells import kind_of
 from gridnn.errors import InputError
 
-_OFFSET, _LOCATION = "utcoffsetseconds", "locationid"
+_OFFSET = "utcoffsetseconds"
+_LOCATION = "locationid"
 _LATEST_START = 12  # the line by which such a preamble has begun
 
 
@@ -21,7 +22,8 @@ def with_preamble(table: pd.DataFrame, content: bytes) -> pd.DataFrame:
         table = with_offset(table, seconds)
         table.attrs["zone_in_header"] = True
         return table
-    offsets, column = _of_open_meteo(lines), next((name for name in table if plain(name) == _LOCATION), None)
+    offsets = _of_open_meteo(lines)
+    column = next((name for name in table if plain(name) == _LOCATION), None)
     if column is None or not offsets:
         return with_offset(table, next(iter(offsets.values()), None))
     if (stated := pd.to_numeric(table[column], errors="coerce").map(offsets)).hasnans:

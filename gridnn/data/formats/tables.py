@@ -30,6 +30,6 @@ def with_offset(table: pd.DataFrame, seconds: int | pd.Series | None) -> pd.Data
     """With a column for the offset from UTC, if the file states one apart from its times, or one for each row."""
     if seconds is None:
         return table
-    offsets = ", ".join(f"UTC{each / 3600:+g}" for each in pd.Series(seconds).unique())
+    offsets = ", ".join(f"UTC{offset / 3600:+g}" for offset in pd.Series(seconds).unique())
     log.info("The file says that its times are at %s.", offsets)
     return table.assign(**{STATED_OFFSET: seconds})

@@ -65,7 +65,8 @@ def delimiter_of(lines: list[str], options: Options) -> str:
 def require_short_lines(content: bytes) -> None:
     """A line past the limit spans a whole stretch of half that length, so only those are looked at."""
     for start in range(0, len(content), MAX_LINE // 2):
-        begin, end = content.rfind(b"\n", 0, start) + 1, content.find(b"\n", start, start + MAX_LINE + 1)
+        begin = content.rfind(b"\n", 0, start) + 1
+        end = content.find(b"\n", start, start + MAX_LINE + 1)
         if (len(content) if end < 0 else end) - begin > MAX_LINE:
             number = content.count(b"\n", 0, begin) + 1
             raise InputError(f"Line {number} is longer than the limit of 1 MB. Is this a table, with a row to a line?")

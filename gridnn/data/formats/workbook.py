@@ -72,12 +72,13 @@ def _sheets(content: bytes) -> Iterator[_Sheet]:
             _require_few_enough(sheet.max_row * sheet.max_column)
         else:
             sheet.reset_dimensions()  # some programs state them wrongly
-        rows, cells = [], 0
+        rows = []
+        cells = 0
         for values in sheet.iter_rows(min_row=1, min_col=1, values_only=True):
             _require_few_enough(cells := cells + len(values))
             rows.append(list(map(_as_text, values)))
         ranges = sheet.merged_cells.ranges if merges else ()
-        merged = [(each.min_row - 1, each.max_row, each.min_col - 1, each.max_col) for each in ranges]
+        merged = [(cells.min_row - 1, cells.max_row, cells.min_col - 1, cells.max_col) for cells in ranges]
         yield _Sheet(sheet.title, sheet.sheet_state != "visible", _trimmed(rows), merged, book.epoch.year == 1904)
 
 

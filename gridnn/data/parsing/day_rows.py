@@ -50,8 +50,10 @@ def unfolded(table: pd.DataFrame, dates: Stamps, options: Options) -> tuple[pd.D
     if cells.dtypes.nunique() > 1:
         cells = cells.astype("str")
     rows, columns = np.nonzero(cells.notna().to_numpy() & (cells != "").to_numpy())
-    stamps, values = dates.take(rows), pd.Series(cells.to_numpy()[rows, columns]).infer_objects()
-    days, periods = stamps.wall.reset_index(drop=True), pd.Series(heads.periods[columns])
+    stamps = dates.take(rows)
+    values = pd.Series(cells.to_numpy()[rows, columns]).infer_objects()
+    days = stamps.wall.reset_index(drop=True)
+    periods = pd.Series(heads.periods[columns])
     if heads.counted:
         periods = periods_on_the_wall(periods, days, heads.per_hour, options.timezone)
     wall = days + pd.to_timedelta((periods - 1) * 3600 / heads.per_hour, unit="s")
@@ -80,7 +82,7 @@ def _largest_family(names: list[str], pattern: re.Pattern) -> dict[str, re.Match
 
 
 def _per_hour(count: int) -> int | None:
-    return next((each for each in PER_HOUR if count in (24 * each, 25 * each)), None)
+    return next((per_hour for per_hour in PER_HOUR if count in (24 * per_hour, 25 * per_hour)), None)
 
 
 def _times_of_day(names: list[str]) -> _Heads | None:

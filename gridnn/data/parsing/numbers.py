@@ -54,21 +54,22 @@ def to_numbers(
     `continental` says that the dates suggest a decimal comma. With `faults`, a column's error is noted there.
     """
     typed = {name: column for name, column in table.items() if pd.api.types.is_numeric_dtype(column)}
-    marks, texts = MISSING_WORDS | {str(mark).lower() for mark in missing or ()}, {}
+    marks = MISSING_WORDS | {str(mark).lower() for mark in missing or ()}
+    texts = {}
     for name in table.columns.difference(list(typed), sort=False):
         with _noting(name, faults):
             texts[name] = _texts(table[name], marks, units.get(name))
     if wordy := [name for name in texts if texts[name].wordy]:
         log.info("Left out the columns of text: %s.", ", ".join(map(str, wordy[:8])) + ", ..." * (len(wordy) > 8))
-    texts = {name: each for name, each in texts.items() if name not in wordy}
+    texts = {name: column for name, column in texts.items() if name not in wordy}
     fractions = (column.dtype.kind == "f" and (column % 1 > 0).any() for column in typed.values() if texts)
-    overall = sum(each.vote for each in texts.values()) or -sum(fractions)
+    overall = sum(column.vote for column in texts.values()) or -sum(fractions)
 
-    for name, each in texts.items():
+    for name, column in texts.items():
         with _noting(name, faults):
-            vote = each.vote or overall
-            mark = decimal or ("," if vote > 0 else "." if vote else _undecided(each.cells, continental))
-            typed[name] = _convert(each.cells, each.fits[mark], mark) * each.factors
+            vote = column.vote or overall
+            mark = decimal or ("," if vote > 0 else "." if vote else _undecided(column.cells, continental))
+            typed[name] = _convert(column.cells, column.fits[mark], mark) * column.factors
     if not decimal and overall > 0:
         log.info("Read commas as decimal marks (option: decimal).")
     if not typed:
@@ -76,7 +77,7 @@ def to_numbers(
     # Switches come last, so that a column's number does not depend on them.
     names = sorted((name for name in table if name in typed), key=lambda name: name in texts and texts[name].switch)
     frame = pd.DataFrame({name: without_marks(typed[name], missing) for name in names}, table.index, copy=False)
-    return frame, {name: each.unit for name, each in texts.items() if each.unit}
+    return frame, {name: column.unit for name, column in texts.items() if column.unit}
 
 
 @contextmanager

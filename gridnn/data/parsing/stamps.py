@@ -72,7 +72,8 @@ def _settle_dashes(column: pd.Series, clocks: pd.Series, zones: pd.Series) -> tu
     distinct = pd.Series(clocks.dropna().unique())
     if distinct.empty or not distinct.str.fullmatch(r"\d\d-\d\d").all():
         return clocks, zones
-    hours, after = distinct.str[:2].astype(int), distinct.str[3:].astype(int)
+    hours = distinct.str[:2].astype(int)
+    after = distinct.str[3:].astype(int)
     if ((after - hours) % 24 == 1).all():
         return clocks.str[:2], zones
     if after.between(2, 12).all() and after.max() - after.min() <= 1 and "T" in column.dropna().iloc[0]:
@@ -183,7 +184,8 @@ def _dates(days: pd.Series, dayfirst: bool | None) -> tuple[pd.Series, bool | No
 
 def _settle_order(days: pd.Series, orders: list[str], dayfirst: bool | None) -> str:
     """Where the values fit several orders, the column's name may say which, and dots put the day first."""
-    example, shown = days.dropna().iloc[0], re.search(r"(dd?|mm?|y+)\W(dd?|mm?)\W(dd?|y+)", str(days.name).lower())
+    example = days.dropna().iloc[0]
+    shown = re.search(r"(dd?|mm?|y+)\W(dd?|mm?)\W(dd?|y+)", str(days.name).lower())
     hint = "".join(part[0] for part in shown.groups()) if shown else "dmy" if "." in example else None
     if dayfirst is not None and orders[0] != "ymd":
         return orders[0]

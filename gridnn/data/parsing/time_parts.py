@@ -152,8 +152,9 @@ def periods_on_the_wall(period: pd.Series, dates: pd.Series, per_hour: int, zone
             + per_hour * (short & (period > change))
             - per_hour * ((surplus == per_hour) & (period > change + per_hour))
         )
-    length, days = pd.Timedelta(hours=1) / per_hour, pd.DatetimeIndex(dates)
-    midnights, next_midnights = (on_the_wall(each, zone_named(zone)) for each in (days, days + pd.Timedelta(days=1)))
+    length = pd.Timedelta(hours=1) / per_hour
+    days = pd.DatetimeIndex(dates)
+    midnights, next_midnights = (on_the_wall(dates, zone_named(zone)) for dates in (days, days + pd.Timedelta(days=1)))
     extra = (next_midnights - midnights) / length - 24 * per_hour
     counted = 1 + ((midnights + length * (period.to_numpy() - 1)).tz_localize(None) - days) / length
     # A file whose odd days have the usual count numbers them by the wall clock already.

@@ -46,7 +46,8 @@ def find_times(table: pd.DataFrame, options: Options) -> tuple[Stamps, list[str]
     sample = table.iloc[np.unique(np.linspace(0, len(table) - 1, 100).astype(int))]
     parts = parts_by_name(sample)
     if name := _stamp_column(sample, named=bool(named), only_text=has_date(parts) and "year" in parts):
-        stamps, used = _read_column(table[name], sample[name], options.dayfirst), [name]
+        stamps = _read_column(table[name], sample[name], options.dayfirst)
+        used = [name]
     elif has_date(parts) or has_date(parts := parts_by_place(sample, table.head(100))):
         dates, used = date_from(table, parts)
         stamps = Stamps(dates)
@@ -78,7 +79,8 @@ def _with_time_of_day(
         if others[name].dtype.kind != "f" and _mostly(others[name], TIME_OF_DAY):
             clock, offset = read_times_of_day(table[name])
             return dates._replace(wall=dates.wall + clock, offset=dates.offset if offset is None else offset), [name]
-    named, repeated = options.time is not None, not dates.wall.is_unique
+    named = options.time is not None
+    repeated = not dates.wall.is_unique
     for name in (
         table.columns[table.columns.get_loc(date_name) + 1 :][:1] if not {"hour", "period"} & set(parts) else ()
     ):
@@ -94,7 +96,8 @@ def _with_time_of_day(
 
 def _joined(table: pd.DataFrame, time_format: str) -> pd.Series:
     """The columns with spaces between. Numbers get back the leading zeros that their part of the format needs."""
-    texts, formats = [_as_text(table[name]) for name in table], time_format.split()
+    texts = [_as_text(table[name]) for name in table]
+    formats = time_format.split()
     for place, part in enumerate(formats if len(formats) == len(texts) else ()):
         if re.fullmatch(r"(%[YymdHMSj]){2,}", part):
             texts[place] = texts[place].str.strip().str.zfill(len(pd.Timestamp(2000, 1, 1).strftime(part)))
@@ -134,7 +137,8 @@ def _stamp_column(sample: pd.DataFrame, named: bool, only_text: bool) -> str | N
             named or name == sample.columns[0] or not (cells % 1).any() or TIME_WORDS.search(str(name))
         ):
             continue
-        about_time, numbers = named or bool(TIME_WORDS.search(str(name))), numbers_in(cells).dropna()
+        about_time = named or bool(TIME_WORDS.search(str(name)))
+        numbers = numbers_in(cells).dropna()
         if len(numbers) <= cells.count() / 2:
             if (cells.dtype.kind == "M" or _mostly(cells, STAMP)) and not _mostly(cells, TIME_OF_DAY):
                 ranks[str(name)] = (cells.nunique() > 1 and _mostly(cells, r".*(\d:\d|\dT\d)"), cells.nunique() > 1, 2)

@@ -23,7 +23,7 @@ def factor_between(unit: str, wanted: str, cased: bool = True) -> float:
     """What turns a number in `unit` into one in `wanted`. Unless they are `cased`, an m is mega."""
     if unit == wanted:
         return 1.0
-    one, other = (_SCALED.fullmatch(each if cased else each.upper()) for each in (unit, wanted))
+    one, other = (_SCALED.fullmatch(name if cased else name.upper()) for name in (unit, wanted))
     if not (one and other and one[2].lower() == other[2].lower()):
         raise InputError(f"{unit} and {wanted} are not units of the same thing")
     return _PREFIXES[one[1]] / _PREFIXES[other[1]]
@@ -51,7 +51,8 @@ def unit_in(name: str) -> str | None:
 def converted(column: pd.Series, unit: str, wanted: str) -> pd.Series:
     for family in _FAMILIES:
         if plain(unit) in family and plain(wanted) in family:
-            (size, zero), (wanted_size, wanted_zero) = family[plain(unit)], family[plain(wanted)]
+            (size, zero) = family[plain(unit)]
+            (wanted_size, wanted_zero) = family[plain(wanted)]
             return (column - zero) * size / wanted_size + wanted_zero
     try:
         return column * factor_between(unit, wanted)
@@ -81,7 +82,7 @@ def without_units(cells: pd.Series, wanted: str | None) -> tuple[pd.Series, pd.S
     try:
         if len(counts) > 1 and bare.any():
             raise InputError(f"line {bare.idxmax()} names none")
-        factors = {each: factor_between(each, unit) for each in counts.index}
+        factors = {cell_unit: factor_between(cell_unit, unit) for cell_unit in counts.index}
     except InputError as error:
         raise InputError(
             f"Column {cells.name!r} has cells in {', '.join(counts.index[:4])}, but {error}. Mend it."

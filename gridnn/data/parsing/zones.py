@@ -70,7 +70,8 @@ def to_instants(
 
 def localize(wall: pd.DatetimeIndex, timezone: str, filled: np.ndarray) -> pd.DatetimeIndex:
     """Local times over both clock changes. An empty row in the hour that does not exist becomes NaT."""
-    zone, newest_first = zone_named(timezone), np.median(np.diff(wall.asi8)) < 0 if len(wall) > 1 else False
+    zone = zone_named(timezone)
+    newest_first = np.median(np.diff(wall.asi8)) < 0 if len(wall) > 1 else False
     if (wall == wall.normalize()).all():  # dates, of which some have no midnight
         return on_the_wall(wall, zone)
     summer = ~wall.duplicated(keep="last" if newest_first else "first")
@@ -88,7 +89,8 @@ def localize(wall: pd.DatetimeIndex, timezone: str, filled: np.ndarray) -> pd.Da
 
 def _midnight_as_end(wall: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Some files close a day with 00:00 under that day's date, and then go on with the next date."""
-    ticks, day = wall.asi8, DAY // pd.Timedelta(1, wall.unit)
+    ticks = wall.asi8
+    day = DAY // pd.Timedelta(1, wall.unit)
     midnights = np.flatnonzero(ticks[1:] % day == 0) + 1
     before = ticks[midnights - 1] - ticks[midnights]
     after = (
@@ -102,7 +104,8 @@ def _midnight_as_end(wall: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 def _typical_year(wall: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Months from different years that run on from each other are moved into one year."""
-    steps, leap = np.diff(wall.asi8), 300 * DAY // pd.Timedelta(1, wall.unit)
+    steps = np.diff(wall.asi8)
+    leap = 300 * DAY // pd.Timedelta(1, wall.unit)
     seams = np.flatnonzero((steps > leap) | (steps < -leap))
     if not 0 < len(seams) < min(12, len(wall) / 24) or (wall[seams + 1].day != 1).any():
         return wall

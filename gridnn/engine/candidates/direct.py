@@ -14,10 +14,10 @@ from gridnn.engine.state import State, stored
 from gridnn.engine.store.series import Series, View
 from gridnn.features import Auto, Cao, Current, Lags, Template
 from gridnn.features.feature_set import FeatureSet
-from gridnn.features.residuals import Residuals
+from gridnn.features.residuals import ResidualFeatures
 from gridnn.training.session import Session
 
-_FEATURE_SETS: list[type[FeatureSet]] = [Auto, Residuals, Lags, Current, Cao, Template]
+_FEATURE_SETS: list[type[FeatureSet]] = [Auto, ResidualFeatures, Lags, Current, Cao, Template]
 
 
 def _features_from(state: State) -> FeatureSet:

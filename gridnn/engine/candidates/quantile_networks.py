@@ -51,7 +51,7 @@ class QuantileInputs(Component):
         window = Window(view.series.history, view.window.origins, view.leads)
         columns = self.features.columns(window)
         last, own_unit = self.features.baseline(window)
-        for name in filter(self.features.is_reading, columns):
+        for name in self.features.reading_columns() & columns.keys():
             columns[name] = np.arcsinh((last + own_unit * columns[name] - centre) / unit)
         columns |= {"last reading": np.arcsinh((last - centre) / unit), "unit": np.log(unit), "centre": centre}
         for name, quantiles in sampled.items():

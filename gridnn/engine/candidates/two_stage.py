@@ -14,7 +14,7 @@ from gridnn.engine.networks.ensemble import NamedNetwork
 from gridnn.engine.state import stored
 from gridnn.engine.store.series import Series, View
 from gridnn.features.history import Steps, Window
-from gridnn.features.residuals import PastEstimates, Residuals, ResidualWindow
+from gridnn.features.residuals import PastEstimates, ResidualFeatures, ResidualWindow
 from gridnn.training.session import Session
 
 RESIDUAL_DAYS = 2  # a group that begins further ahead finds nothing left in the weather model's residual
@@ -59,7 +59,7 @@ class TwoStage(Direct):
         model.observe(training.series, range(training.stop))
 
         series = ResidualSeries.of(training.series, model)
-        features = Residuals()
+        features = ResidualFeatures()
         features.fit_to(history, series.past, training.split, training.leads)
         longest = min(longest, RESIDUAL_DAYS * max(history.day, 24))
         second = Direct.fit(replace(training, series=series, features=features), longest)

@@ -13,7 +13,8 @@ from gridnn.engine.state import Component, stored
 
 RESPONSES = (0.25, 0.5, 0.75)  # how strongly the latest errors may move the scale
 # The share of the errors that count as similar to a forecast's. Its size says much only if a bound is near.
-NEAR_A_BOUND, ELSEWHERE = 1 / 16, 1 / 2
+NEAR_A_BOUND = 1 / 16
+ELSEWHERE = 1 / 2
 
 
 @dataclass
@@ -41,7 +42,8 @@ class Calibrator(Component):
 
     def quantiles(self, base: BaseForecasts, predicted: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """A column for each of the rising normal `scores`."""
-        places, versions = self.residuals.places(predicted, base.idle), self.conformal.timeline.which(base.origins)
+        places = self.residuals.places(predicted, base.idle)
+        versions = self.conformal.timeline.which(base.origins)
         quantiles = self.residuals.errors_at(places, self.conformal.corrected(scores), versions)
         quantiles *= self._unit(base)[:, None]
         quantiles += predicted[:, None]

@@ -9,7 +9,9 @@ from gridnn.engine.state import Component, stored
 from gridnn.engine.timeline import Timeline
 from gridnn.kernels.compiling import compiled, inlined
 
-OUTLIER, EXTREME = 2.0, 6.0  # in recent RMSEs
+# In recent RMSEs.
+OUTLIER = 2.0
+EXTREME = 6.0
 SETTLING = 100  # rows before those are known well enough
 CAUTION = 0.05  # the pull toward the first candidate, against the variance of its difference from each other one
 
@@ -90,8 +92,10 @@ def descend(moments: np.ndarray, weights: np.ndarray, caution: float) -> None:
     """Move the best amount of weight within each pair. One sweep a row keeps up with moments that change slowly."""
     for i in range(len(weights)):
         for j in range(i):
-            pull_i, pull_j = caution * _apart(moments, i, 0), caution * _apart(moments, j, 0)
-            slope, curvature = pull_i * weights[i] - pull_j * weights[j], pull_i + pull_j + _apart(moments, i, j)
+            pull_i = caution * _apart(moments, i, 0)
+            pull_j = caution * _apart(moments, j, 0)
+            slope = pull_i * weights[i] - pull_j * weights[j]
+            curvature = pull_i + pull_j + _apart(moments, i, j)
             for k in range(len(weights)):
                 slope += (moments[i, k] - moments[j, k]) * weights[k]
             if curvature > 1e-12 * moments[0, 0]:

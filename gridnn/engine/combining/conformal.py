@@ -43,7 +43,8 @@ class Conformal(Component):
         places = np.interp(scores, _SCORES, np.arange(len(ANCHORS)))
         left = np.minimum(places.astype(int), len(ANCHORS) - 2)
         shifts = np.maximum.accumulate(_SCORES + self.timeline.states, axis=1) - _SCORES  # so that no levels cross
-        below, above = shifts[:, left], shifts[:, left + 1]
+        below = shifts[:, left]
+        above = shifts[:, left + 1]
         return np.ascontiguousarray(scores + below + (places - left) * (above - below))
 
     def learn(self, scores: np.ndarray, night: np.ndarray, origins: np.ndarray, row: int) -> None:
@@ -51,7 +52,8 @@ class Conformal(Component):
 
         `scores` has the least and the most of each: one on a bound has a range of them. NaN is no reading.
         """
-        issued, sources = self.timeline.at(origins), self.timeline.rows_of(origins) - row
+        issued = self.timeline.at(origins)
+        sources = self.timeline.rows_of(origins) - row
         trajectory = np.empty(issued.shape)
         self.shifts = self.shifts.copy()
         _track(

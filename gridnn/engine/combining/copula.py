@@ -31,7 +31,8 @@ class Copula(Component):
 
     def ranks(self, places: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
         """For each of the leads at these `places`, the rank of each of `count` scenarios."""
-        draws, correlation = random.normal(size=(len(places), count)), USUAL_CORRELATION
+        draws = random.normal(size=(len(places), count))
+        correlation = USUAL_CORRELATION
         paths = self.paths[:, places] if len(self.paths) else np.zeros((0, len(places)))
         paths = paths / np.maximum(np.linalg.norm(paths, axis=0), 1e-9)
         if len(paths) and len(places) > 1:

@@ -110,7 +110,8 @@ def _add_products(quantiles: np.ndarray, actual: float, rate: float, moments: np
     width = _combined(quantiles, weights, _HIGH) - _combined(quantiles, weights, _LOW)
     deviation = width / (SCORES[_HIGH] - SCORES[_LOW])
     for level in range(len(weights)):
-        combined, apart = _combined(quantiles, weights, level), 0.0
+        combined = _combined(quantiles, weights, level)
+        apart = 0.0
         for i in range(weights.shape[1]):
             apart = max(apart, abs(quantiles[level, i] - combined))
         sparsity = max(deviation / _DENSITIES[level], apart)  # the parabola holds only as far as the readings reach

@@ -9,7 +9,8 @@ import numpy as np
 from gridnn.engine.state import Component, stored
 from gridnn.kernels.compiling import compiled, inlined
 
-EDGE, SPACING = 4.0, 0.25
+EDGE = 4.0
+SPACING = 0.25
 SCORES = np.arange(-EDGE, EDGE + SPACING, SPACING)  # the levels of a table's columns, as standard normal quantiles
 FEWEST_SIMILAR = 300
 KNOTS_PER_NEIGHBOURHOOD = 2
@@ -83,7 +84,8 @@ def _read(table: np.ndarray, places: np.ndarray, columns: np.ndarray, which: np.
         for j in range(columns.shape[1]):
             column = columns[which[i], j]
             left = min(max(int(column), 0), table.shape[1] - 2)
-            below, above = _entry(table, places[i], left), _entry(table, places[i], left + 1)
+            below = _entry(table, places[i], left)
+            above = _entry(table, places[i], left + 1)
             error = max(error, below + (column - left) * (above - below))  # lest rounding make them cross
             errors[i, j] = error
 
@@ -94,5 +96,6 @@ def _find(table: np.ndarray, places: np.ndarray, errors: np.ndarray, columns: np
         left = 0
         while left < table.shape[1] - 2 and _entry(table, places[i], left + 1) < errors[i]:
             left += 1
-        below, above = _entry(table, places[i], left), _entry(table, places[i], left + 1)
+        below = _entry(table, places[i], left)
+        above = _entry(table, places[i], left + 1)
         columns[i] = left + (errors[i] - below) / max(above - below, 1e-9)

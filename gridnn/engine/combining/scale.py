@@ -35,12 +35,15 @@ class Scale(Component):
         overall = sizes[known].mean() if known.any() else 0.0
         if hours is None:
             return np.full(3, overall)
-        totals, counts = np.bincount(hours[known], sizes[known], 24), np.bincount(hours[known], minlength=24)
+        totals = np.bincount(hours[known], sizes[known], 24)
+        counts = np.bincount(hours[known], minlength=24)
         return np.concatenate([[overall, overall], (totals + overall) / (counts + 1)])
 
     def predict(self, origins: np.ndarray, hours: np.ndarray) -> np.ndarray:
-        states, versions = self.timeline.states, self.timeline.which(origins)
-        recent, expected = states[:, 0], states[:, 1]
+        states = self.timeline.states
+        versions = self.timeline.which(origins)
+        recent = states[:, 0]
+        expected = states[:, 1]
         ratio = np.divide(recent, expected, out=np.ones(len(states)), where=expected > 0).clip(0.1, 10)
         return (ratio**self.response)[versions] * states[versions, 2 + hours % (len(self.state) - 2)]
 

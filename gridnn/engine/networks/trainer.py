@@ -137,7 +137,9 @@ def _network(objective: Objective, optimizer: torch.optim.Optimizer, recipe: Rec
     size = len(whole.weights)
     if size <= LARGEST_KEPT_WHOLE or side_of(whole.covariance[0]) < size or has_own_filter(recipe.optimizer):
         return whole
-    neurons = [stack.shape[:2] for stack in EKF(objective.parameters, decoupled="neuron").covariance_blocks]
+    neurons = [
+        (len(stack), stack.shape[1]) for stack in EKF(objective.parameters, decoupled="neuron").covariance_blocks
+    ]
     return replace(whole, covariance=decoupled(unpacked(whole.covariance[0])[0], neurons))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridnn.engine.horizon import Horizon
 from gridnn.engine.state import State
+from gridnn.engine.store.as_of import Reach, as_of
 from gridnn.engine.store.quality import notices
 from gridnn.engine.store.quality.control import QualityControl
 from gridnn.engine.store.quality.screening import CHECK, NEW_LEVEL
@@ -18,6 +19,7 @@ from gridnn.engine.store.source import Rows, Source, aligned
 from gridnn.engine.store.weather_archive import WeatherArchive
 from gridnn.features.days import Days
 from gridnn.features.history import History
+from gridnn.features.vintages import Vintages
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +55,8 @@ class Observations:
     def add(self, new: Rows) -> "Observations":
         """The buffer with new rows, whose values replace older ones. It is this one if they change nothing."""
         span = self.rows.first, max(self.rows.stop, new.stop)
-        rows, new = self.rows.between(*span), new.between(*span)
+        rows = self.rows.between(*span)
+        new = new.between(*span)
         changed = np.zeros(span[1] - span[0], bool)
         for name, values in new.columns.items():
             fresh = ~np.isnan(values) & (values != rows.columns[name])
@@ -73,34 +76,50 @@ class Observations:
 
     def revises(self, earlier: "Observations") -> bool:
         """Whether it differs from an earlier buffer in the rows up to that one's last reading."""
-        then, now = (each.rows.between(earlier.rows.first, earlier.last + 1).columns for each in (earlier, self))
+        then, now = (buffer.rows.between(earlier.rows.first, earlier.last + 1).columns for buffer in (earlier, self))
         return not all(np.array_equal(then[name], now[name], equal_nan=True) for name in then)
 
     def series(self, horizon: Horizon, weather: WeatherArchive, earlier: Sequence[float] | np.ndarray = ()) -> Series:
-        """The screened rows and the weather, up to the end of the last reading's horizon.
+        """Give the screened rows and the weather, up to the end of the last reading's horizon.
 
         `earlier` has the trusted readings before the buffer.
         """
-        source, first, stop = self.source, self.rows.first, self.last + 1 + horizon.leads[-1]
-        columns, times = self.rows.between(first, stop).columns, source.clock.times(first, stop)
-        readings, site, vintages = columns[source.target], source.site.columns(times), None
-        columns = self.quality.without_outliers(columns)
-        if source.known_ahead:
-            vintages, rows = weather.as_of(first, stop, source.margin, horizon.leads[-1] + source.margin)
-            vintages.given, vintages.columns = vintages.columns, self.quality.without_outliers(vintages.columns)
-            vintages.columns |= {name: values[rows] for name, values in site.items()}
-        columns |= {source.target: aligned(self.checks["value"], first, first, stop)} | site
-        imputed = aligned(self.checks["verdict"], first, first, stop) > NEW_LEVEL
-        roles = source.target, source.inputs, [*source.known_ahead, *site]
+        source = self.source
+        first = self.rows.first
+        stop = self.last + 1 + horizon.leads[-1]
+        times = source.clock.times(first, stop)
+        given = self.rows.between(first, stop).columns
+        site = source.site.columns(times)
+        screened = {source.target: aligned(self.checks["value"], first, first, stop)}
         history = History(
-            times, source.clock.step, columns, *roles, self.fill, imputed, first, source.intervals, vintages
+            times=times,
+            step=source.clock.step,
+            columns=self.quality.without_outliers(given) | screened | site,
+            target=source.target,
+            inputs=source.inputs,
+            known_ahead=[*source.known_ahead, *site],
+            fill=self.fill,
+            imputed=aligned(self.checks["verdict"], first, first, stop) > NEW_LEVEL,
+            first=first,
+            intervals=source.intervals,
+            weather=self._vintages(weather, horizon, site) if source.known_ahead else None,
         )
 
         def tabulate() -> Days:
-            times, values = source.clock.times(first - len(earlier), stop), np.concatenate([earlier, history.measured])
+            times = source.clock.times(first - len(earlier), stop)
+            values = np.concatenate([earlier, history.measured])
             return Days.of(times, values, history.day, len(earlier), source.site.holidays(times))
 
-        return Series(history, readings, self.checks, self.quality, horizon, cache(tabulate))
+        return Series(history, given[source.target], self.checks, self.quality, horizon, cache(tabulate))
+
+    def _vintages(self, weather: WeatherArchive, horizon: Horizon, site: dict[str, np.ndarray]) -> Vintages:
+        longest = horizon.leads[-1]
+        reach = Reach(before=self.source.margin, after=longest + self.source.margin)
+        vintages, rows = as_of(weather, self.rows.first, self.last + 1 + longest, reach)
+        vintages.given = vintages.columns
+        vintages.columns = self.quality.without_outliers(vintages.given)
+        vintages.columns |= {name: values[rows] for name, values in site.items()}
+        return vintages
 
     def between(self, start: int, stop: int) -> "Observations":
         """Only those rows, of which the last reading must be one."""
@@ -116,7 +135,8 @@ class Observations:
     @classmethod
     def from_state(cls, state: State) -> Self:
         """Rows that were stored without their checks are screened."""
-        source, quality = Source.from_state(state["source"]), QualityControl.from_state(state["quality"])
+        source = Source.from_state(state["source"])
+        quality = QualityControl.from_state(state["quality"])
         rows = Rows(state["first"], dict(state["columns"]))
         if state["checks"] is None:
             return cls.of(source, quality, rows, state["fill"])

@@ -98,11 +98,13 @@ class View:
 
         A plant that is out is expected to stay so for as long again.
         """
-        window, statistics = self.window, self.series.quality.statistics
+        window = self.window
+        statistics = self.series.quality.statistics
         if statistics is None or not self.series.quality.nights:
             return np.full(len(self), np.nan)
         earlier = self._earlier_days
-        least, most = np.fmin.reduce(earlier), np.fmax.reduce(earlier)
+        least = np.fmin.reduce(earlier)
+        most = np.fmax.reduce(earlier)
         night = ((~np.isnan(earlier)).sum(axis=0) >= 2) & (most <= statistics.night)
         night &= ~np.isin(window.calendar("hour").astype(int), self.series.quality.busy_hours)
         outage = (self._check("verdict") == OUTAGE) & (self._check("idle") >= window.each_lead)
@@ -118,7 +120,8 @@ class View:
 
     def lacks(self, name: str, longest_hole: int) -> np.ndarray:
         """Whether each forecast needs a column known ahead that its origin does not have."""
-        window, weather = self.window, self.window.history.weather
+        window = self.window
+        weather = self.window.history.weather
         assert weather
         held = window.history.intervals.get(name, 1) - 1
         values = weather.derived(
@@ -131,9 +134,11 @@ class View:
     @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most for each forecast. Inferred bounds give way at once to the reading at the origin."""
-        quality, last = self.series.quality, self.window.reading()
+        quality = self.series.quality
+        last = self.window.reading()
         low, high = (0, np.inf) if quality.register else open_ended(quality.bounds)
-        floor, cap = np.fmin(self._check("floor"), last), np.fmax(self._check("cap"), last)
+        floor = np.fmin(self._check("floor"), last)
+        cap = np.fmax(self._check("cap"), last)
         return np.fmax(floor, low), np.fmin(cap, high)
 
     @property

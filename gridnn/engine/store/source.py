@@ -129,7 +129,8 @@ class Source:
         return [self.target, *self.inputs, *self.known_ahead]
 
     def state_dict(self) -> State:
-        start, site = self.clock.start, self.site
+        start = self.clock.start
+        site = self.site
         return (
             {"target": self.target, "inputs": self.inputs, "known_ahead": self.known_ahead}
             | {"start": start.isoformat(), "zone": start.tz and name_of_zone(start.tz), "wall": self.clock.wall}

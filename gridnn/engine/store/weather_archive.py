@@ -1,7 +1,6 @@
 """Weather forecasts by their time of issue."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,9 +8,10 @@ import pandas as pd
 
 from gridnn.engine.state import Component, State, stored
 from gridnn.engine.store.source import Rows
-from gridnn.features.vintages import Vintages
 
-ALWAYS, ON_ARRIVAL = -np.inf, np.inf  # for weather without a time of issue: taken on trust, or known from its arrival
+# For weather without a time of issue: taken on trust, or known from its arrival.
+ALWAYS = -np.inf
+ON_ARRIVAL = np.inf
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class WeatherArchive(Component):
 
     def trusted(self) -> Self:
         """The archive for a past stretch, in which weather without times of issue is taken on trust."""
-        issued, available = (np.where(each == ON_ARRIVAL, ALWAYS, each) for each in (self.issued, self.available))
+        issued, available = (np.where(times == ON_ARRIVAL, ALWAYS, times) for times in (self.issued, self.available))
         return replace(self, issued=issued, available=available)
 
     def in_hand(self, origin: int) -> Self:
@@ -95,51 +95,14 @@ class WeatherArchive(Component):
 
     def newest(self, start: int, stop: int) -> np.ndarray:
         """For each of those rows and each name, the value of the newest run that has one, whenever it came."""
-        part, newest = self.between(start, stop), np.full((stop - start, len(self.names)), np.nan)
+        part = self.between(start, stop)
+        newest = np.full((stop - start, len(self.names)), np.nan)
         part = part.where(np.argsort(part.issued, kind="stable"))
         for column, values in zip(newest.T, part.values.T, strict=True):
             given = np.flatnonzero(~np.isnan(values))[::-1]
             rows, latest = np.unique(part.rows[given], return_index=True)
             column[rows - start] = values[given[latest]]
         return newest
-
-    def as_of(self, start: int, stop: int, before: int, after: int) -> tuple[Vintages, np.ndarray]:
-        """The weather of the rows from `start` to `stop` as it stood at each origin, and the row at each of its places.
-
-        An origin can look `before` rows back and `after` rows ahead. It sees, for each time, the newest available run
-        that has a value. The rows in the result count from `start`.
-        """
-        part = self.between(start, stop)
-        origins = np.ceil(part.available - start - 1e-6)
-        order = np.lexsort((part.issued, origins))
-        part, origins = part.where(order[origins[order] < stop - start]), origins[order][origins[order] < stop - start]
-        firsts = np.unique(np.append(origins, ALWAYS))
-        lows = np.clip(firsts - before, 0, stop - start - 1).astype(np.int64)
-        highs = np.clip(np.append(firsts[1:], np.inf) + after, lows + 1, stop - start).astype(np.int64)
-        places = np.append(0, np.cumsum(highs - lows + before))  # the gap keeps interpolation within one vintage
-
-        values = np.full((stop - start, len(self.names)), np.nan)
-        issued = np.full((stop - start, len(self.names)), ALWAYS)
-        laid_out, ages = np.full((len(self.names), places[-1] - before), np.nan), np.zeros(places[-1] - before)
-        rows, edges = np.zeros(len(ages), np.int64), np.searchsorted(origins, np.append(firsts, np.inf))
-        for low, high, place, records in zip(lows, highs, places, pairwise(edges), strict=False):
-            for run in _runs(part, slice(*records)):
-                at, new = part.rows[run] - start, part.values[run]
-                newer = ~np.isnan(new) & (part.issued[run, None] >= issued[at])
-                values[at] = np.where(newer, new, values[at])
-                issued[at] = np.where(newer, part.issued[run, None], issued[at])
-            span = slice(place, place + high - low)
-            laid_out[:, span], rows[span] = values[low:high].T, np.arange(low, high)
-            ages[span] = start + rows[span] - issued[low:high].max(axis=1)
-        ages = pd.Series(np.where(np.isfinite(ages), ages.clip(0), np.nan)).ffill(limit=before).fillna(0).to_numpy()
-        columns = dict(zip(self.names, laid_out, strict=True))
-        return Vintages(columns, ages, firsts, np.column_stack([lows, highs, places[:-1]])), rows
-
-
-def _runs(archive: WeatherArchive, records: slice) -> list[slice]:
-    """Those records cut into stretches in which the times rise, so that none holds a time twice."""
-    falls = records.start + 1 + np.flatnonzero(np.diff(archive.rows[records]) <= 0)
-    return [slice(*pair) for pair in pairwise([records.start, *falls, records.stop])]
 
 
 class Feed(NamedTuple):

@@ -19,7 +19,7 @@ from gridnn.reports.totals import SCENARIO, total_and_peak
 from gridnn.runs import datasets
 from gridnn.runs.fleet_folder import Fleet
 from gridnn.runs.serving import fleet
-from gridnn.runs.serving.daily import VERIFIED, Day, forecast
+from gridnn.runs.serving.daily import VERIFIED, JobConfig, forecast
 from gridnn.runs.weather import Weather
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,8 @@ def predict(config: DictConfig) -> None:
     if Fleet.is_at(day.folder):
         return fleet.serve(day, learn=False)
     forecaster = _open_alone(day, storage.locate(day.folder))
-    weather, frame = _weather(day, forecaster), _frame(day, forecaster, optional=True)
+    weather = _weather(day, forecaster)
+    frame = _frame(day, forecaster, optional=True)
     table, totals = _next_forecast(day, forecaster, frame, weather)
     shown = table.drop(columns=table.filter(regex=SCENARIO).columns)
     shown = with_iso_times(shown if shown.shape[1] <= MOST_COLUMNS else shown.loc[:, :"upper"])
@@ -51,7 +52,8 @@ def update(config: DictConfig) -> None:
     folder = storage.locate(day.folder)
     with storage.locked(folder):
         forecaster = _open_alone(day, folder)
-        before, pipeline = forecaster.last_learnt, forecaster.pipeline
+        before = forecaster.last_learnt
+        pipeline = forecaster.pipeline
         weather = _weather(day, forecaster)
         table = forecaster.update(_frame(day, forecaster, optional=weather is not None), weather=weather)
         _write(day.output("output"), table, VERIFIED)  # first, so that a failure here leaves the update to be repeated
@@ -67,12 +69,12 @@ def update(config: DictConfig) -> None:
     return _require_fresh(day, forecaster.last_learnt)
 
 
-def _day(config: DictConfig) -> Day:
+def _day(config: DictConfig) -> JobConfig:
     settings: Any = OmegaConf.to_container(config, resolve=True)
-    return Day(settings)
+    return JobConfig(settings)
 
 
-def _open_alone(day: Day, folder: Path) -> Forecaster:
+def _open_alone(day: JobConfig, folder: Path) -> Forecaster:
     if day.settings["workers"] or day.settings["cluster"]:
         raise InputError(f"workers and cluster share out a fleet, but {day.folder} holds one model. Leave them out.")
     forecaster = day.open(folder)
@@ -81,10 +83,11 @@ def _open_alone(day: Day, folder: Path) -> Forecaster:
 
 
 def _next_forecast(
-    day: Day, forecaster: Forecaster, frame: pd.DataFrame | None, weather: pd.DataFrame | None
+    day: JobConfig, forecaster: Forecaster, frame: pd.DataFrame | None, weather: pd.DataFrame | None
 ) -> tuple[pd.DataFrame, str]:
     """The table with the scenarios that were asked for, and its total and peak in words."""
-    pipeline, asked = forecaster.pipeline, day.settings["scenarios"]
+    pipeline = forecaster.pipeline
+    asked = day.settings["scenarios"]
     summable = not pipeline.store.observations.quality.register and len(pipeline.spec.horizon.leads) <= LONGEST_SUMMED
     count = asked or (SCENARIOS if summable and len(pipeline.buckets.copula.paths) else None)
     table = forecast(forecaster, frame, weather, count)
@@ -94,7 +97,8 @@ def _next_forecast(
 
 def _history(forecaster: Forecaster, frame: pd.DataFrame | None) -> pd.Series:
     """The readings that the model holds, and any later ones in the frame."""
-    source, rows = forecaster.pipeline.source, forecaster.pipeline.store.observations.rows
+    source = forecaster.pipeline.source
+    rows = forecaster.pipeline.store.observations.rows
     held = pd.Series(rows.columns[source.target], source.clock.times(rows.first, rows.stop), name=source.target)
     if frame is None or source.target not in frame:
         return held
@@ -102,21 +106,23 @@ def _history(forecaster: Forecaster, frame: pd.DataFrame | None) -> pd.Series:
     return given.combine_first(held) if bool(given.index.tz) == bool(held.index.tz) else given
 
 
-def _require_fresh(day: Day, last_reading: pd.Timestamp) -> None:
+def _require_fresh(day: JobConfig, last_reading: pd.Timestamp) -> None:
     if stale := day.staleness(last_reading):
         raise InputError(stale)
 
 
-def _weather(day: Day, forecaster: Forecaster) -> pd.DataFrame | None:
-    weather, series = Weather(day.dataset, forecaster.reading), as_list(forecaster.reading.get("series"))
+def _weather(day: JobConfig, forecaster: Forecaster) -> pd.DataFrame | None:
+    weather = Weather(day.dataset, forecaster.reading)
+    series = as_list(forecaster.reading.get("series"))
     return weather.frame(
         weather.site_of("/".join(map(str, series)) or forecaster.pipeline.source.target, forecaster.reading)
     )
 
 
-def _frame(day: Day, forecaster: Forecaster, optional: bool) -> pd.DataFrame | None:
+def _frame(day: JobConfig, forecaster: Forecaster, optional: bool) -> pd.DataFrame | None:
     """`dataset.target` names a column that has been renamed since training."""
-    dataset, readings = day.dataset, None
+    dataset = day.dataset
+    readings = None
     if datasets.is_given(dataset) or not optional:
         readings = datasets.load(dataset, day.reading_options(forecaster))
         if dataset["target"] is not None:

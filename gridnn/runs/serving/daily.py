@@ -19,7 +19,7 @@ VERIFIED = "the earlier forecasts of the new rows, beside their readings,"  # wh
 
 
 @dataclass
-class Day:
+class JobConfig:
     """The config of `update` or `predict`."""
 
     settings: dict[str, Any]
@@ -75,7 +75,8 @@ class Day:
 
     def staleness(self, last_reading: pd.Timestamp) -> str:
         """The problem, if that reading is older than `max_age`. A time without a zone counts as this computer's."""
-        limit, age = self.settings["max_age"], pd.Timestamp.now(last_reading.tz) - last_reading
+        limit = self.settings["max_age"]
+        age = pd.Timestamp.now(last_reading.tz) - last_reading
         if limit is None or age <= duration(limit, "max_age"):
             return ""
         return (
@@ -93,6 +94,7 @@ def forecast(
         times = times if table["time"].dt.tz else times.tz_localize(None)
         covered_until = times[-1] + step_of(times)
         if len(missing := table["time"][table["time"] >= covered_until]) and table["predicted"][missing.index].any():
-            first, last = missing.iloc[0], missing.iloc[-1]
+            first = missing.iloc[0]
+            last = missing.iloc[-1]
             log.warning("The weather file lacks the times from %s to %s. An older forecast is used.", first, last)
     return table

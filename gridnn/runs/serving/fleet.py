@@ -13,8 +13,8 @@ from gridnn.reports.outputs import PICTURES, TABLES, write_output
 from gridnn.runs import datasets
 from gridnn.runs.fleet_folder import PAGE, Fleet
 from gridnn.runs.progress import progress_bar
-from gridnn.runs.serving.daily import VERIFIED, Day
-from gridnn.runs.serving.series_job import PENDING, Outcome, SeriesJob, Task
+from gridnn.runs.serving.daily import VERIFIED, JobConfig
+from gridnn.runs.serving.series_job import PENDING, SeriesJob, SeriesOutcome, Task
 from gridnn.runs.serving.workers import Workers
 from gridnn.runs.weather import Weather
 
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 MOST_NAMED = 20
 
 
-def serve(day: Day, learn: bool) -> None:
+def serve(day: JobConfig, learn: bool) -> None:
     for path in filter(None, map(day.output, ("output", "forecast_output"))):
         if path.suffix.lower() in PICTURES:
             raise InputError(f"A picture shows one series. For {path.name}, give that series' folder as run=FOLDER.")
@@ -32,7 +32,7 @@ def serve(day: Day, learn: bool) -> None:
     readers = _readers(day, fleet, first, learn)
     job = SeriesJob(day, learn, Weather(day.dataset, first.reading), has_readings=readers is not None)
     tasks = [Task(series, folder, readers.get(series) if readers else None) for series, folder in fleet.models.items()]
-    served: dict[str, Outcome] = {}
+    served: dict[str, SeriesOutcome] = {}
     with progress_bar("series") as progress:
         progress(0, len(tasks))
         for outcome in Workers.of(len(tasks), day.settings["workers"], day.settings["cluster"]).serve(job, tasks):
@@ -43,12 +43,12 @@ def serve(day: Day, learn: bool) -> None:
     outcomes = [served[series] for series in fleet.models]
     _write_outputs(day, fleet, outcomes, learn)
     if learn:
-        fleet.write_page({each.series: each.failure for each in outcomes})
+        fleet.write_page({outcome.series: outcome.failure for outcome in outcomes})
         log.info("See %s", fleet.folder / PAGE)
     _conclude(outcomes)
 
 
-def _first_to_open(day: Day, fleet: Fleet) -> Forecaster:
+def _first_to_open(day: JobConfig, fleet: Fleet) -> Forecaster:
     cause = f"There is no trained model in {fleet.folder}."
     for folder in fleet.models.values():
         try:
@@ -58,7 +58,7 @@ def _first_to_open(day: Day, fleet: Fleet) -> Forecaster:
     raise InputError(cause)
 
 
-def _readers(day: Day, fleet: Fleet, first: Forecaster, learn: bool) -> dict[str, datasets.Reader] | None:
+def _readers(day: JobConfig, fleet: Fleet, first: Forecaster, learn: bool) -> dict[str, datasets.Reader] | None:
     """None if the job has no file of readings."""
     for series, cause in fleet.untrained.items():
         log.warning("%s: It has no model. %s", series, cause)
@@ -71,9 +71,11 @@ def _readers(day: Day, fleet: Fleet, first: Forecaster, learn: bool) -> dict[str
     return readers
 
 
-def _write_outputs(day: Day, fleet: Fleet, outcomes: list[Outcome], learn: bool) -> None:
+def _write_outputs(day: JobConfig, fleet: Fleet, outcomes: list[SeriesOutcome], learn: bool) -> None:
     if path := day.output("forecast_output" if learn else "output"):
-        _write_joined(path, {each.series: each.forecast for each in outcomes if each.forecast}, "the next forecasts")
+        _write_joined(
+            path, {outcome.series: outcome.forecast for outcome in outcomes if outcome.forecast}, "the next forecasts"
+        )
     elif not learn:
         log.info("Give output=FILE to have the forecasts written.")
     if learn:
@@ -110,10 +112,12 @@ def _as_table(text: str, names: list[str], bodies: tuple[str, ...]) -> pd.DataFr
     return table
 
 
-def _conclude(outcomes: list[Outcome]) -> None:
-    failed, stale = ([each.series for each in outcomes if getattr(each, name)] for name in ("failure", "stale"))
+def _conclude(outcomes: list[SeriesOutcome]) -> None:
+    failed, stale = (
+        [outcome.series for outcome in outcomes if getattr(outcome, name)] for name in ("failure", "stale")
+    )
     log.info("Served %d of %d series.", len(outcomes) - len(failed), len(outcomes))
-    if idle := [each.series for each in outcomes if each.nothing_new]:
+    if idle := [outcome.series for outcome in outcomes if outcome.nothing_new]:
         log.info("Nothing new: the file has no later readings for %d of the series: %s.", len(idle), _listed(idle))
     errors = [f"{len(failed)} of the series failed, each for the cause given above: {_listed(failed)}."] * bool(failed)
     errors += [f"{len(stale)} of the feeds are stale: {_listed(stale)}."] * bool(stale)

@@ -14,7 +14,7 @@ from gridnn.files import write_atomically
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.reports.tables import as_csv
 from gridnn.runs.datasets import Reader
-from gridnn.runs.serving.daily import Day, forecast
+from gridnn.runs.serving.daily import JobConfig, forecast
 from gridnn.runs.weather import Weather
 
 PENDING = ".fared.csv"  # a model's part of `output`, kept beside it until that is written, so that a kill loses none
@@ -27,7 +27,7 @@ class Task(NamedTuple):
 
 
 @dataclass
-class Outcome:
+class SeriesOutcome:
     series: str
     forecast: str = ""  # as CSV
     failure: str = ""
@@ -38,13 +38,13 @@ class Outcome:
 
 @dataclass
 class SeriesJob:
-    day: Day
+    day: JobConfig
     learn: bool
     weather: Weather
     has_readings: bool  # whether the job has a file of them
 
-    def __call__(self, task: Task) -> Outcome:
-        outcome = Outcome(task.series)
+    def __call__(self, task: Task) -> SeriesOutcome:
+        outcome = SeriesOutcome(task.series)
         with _collecting(outcome.warnings):
             try:
                 with storage.locked(task.folder) if self.learn else nullcontext():
@@ -53,11 +53,12 @@ class SeriesJob:
                 outcome.failure = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         return outcome
 
-    def _serve(self, task: Task, forecaster: Forecaster, outcome: Outcome) -> None:
+    def _serve(self, task: Task, forecaster: Forecaster, outcome: SeriesOutcome) -> None:
         if self.has_readings and task.read is None:
             self._check_the_age(task, forecaster, outcome)
             raise InputError("It is missing from the file.")
-        settings, before = self.day.settings, forecaster.pipeline
+        settings = self.day.settings
+        before = forecaster.pipeline
         readings = task.read() if task.read else None
         weather = self.weather.frame(self.weather.site_of(task.series, forecaster.reading))
         if self.learn:
@@ -75,13 +76,13 @@ class SeriesJob:
             if not self.learn:
                 self._note(self.day.staleness(table["origin"].iloc[0]), outcome)
 
-    def _check_the_age(self, task: Task, forecaster: Forecaster, outcome: Outcome) -> None:
+    def _check_the_age(self, task: Task, forecaster: Forecaster, outcome: SeriesOutcome) -> None:
         """Of a series that the file no longer has."""
         if self.learn:
             self.day.keep(forecaster, task.folder, changed=False)
         self._note(self.day.staleness(forecaster.last_learnt), outcome)
 
-    def _note(self, staleness: str, outcome: Outcome) -> None:
+    def _note(self, staleness: str, outcome: SeriesOutcome) -> None:
         outcome.stale = bool(staleness)
         outcome.warnings += filter(None, [staleness])
 
@@ -89,10 +90,12 @@ class SeriesJob:
 @contextmanager
 def _collecting(warnings: list[str]) -> Iterator[None]:
     """Meanwhile gridnn's warnings go into that list, and nothing is printed."""
-    logger, handler = logging.getLogger("gridnn"), BufferingHandler(capacity=10**6)
+    logger = logging.getLogger("gridnn")
+    handler = BufferingHandler(capacity=10**6)
     handler.setLevel(logging.WARNING)
     logger.addHandler(handler)
-    propagated, logger.propagate = logger.propagate, False
+    propagated = logger.propagate
+    logger.propagate = False
     try:
         yield
     finally:

@@ -9,7 +9,7 @@ from typing import Self
 
 from gridnn.errors import InputError
 from gridnn.runs.process import start_worker
-from gridnn.runs.serving.series_job import Outcome, SeriesJob, Task
+from gridnn.runs.serving.series_job import SeriesJob, SeriesOutcome, Task
 from gridnn.training.session import available_threads
 
 log = logging.getLogger(__name__)
@@ -34,11 +34,11 @@ class Workers:
             return cls(count, on_ray=True)
         return cls(min(asked, series) if asked else max(min(available_threads(), series // SERIES_PER_WORKER), 1))
 
-    def serve(self, job: SeriesJob, tasks: list[Task]) -> Iterator[Outcome]:
+    def serve(self, job: SeriesJob, tasks: list[Task]) -> Iterator[SeriesOutcome]:
         """The outcomes, in any order."""
         return map(job, tasks) if self.count == 1 and not self.on_ray else self._surviving_kills(job, tasks)
 
-    def _surviving_kills(self, job: SeriesJob, tasks: list[Task], last_try: bool = False) -> Iterator[Outcome]:
+    def _surviving_kills(self, job: SeriesJob, tasks: list[Task], last_try: bool = False) -> Iterator[SeriesOutcome]:
         """Serving a series twice does no harm. So what a killed worker left is served again, in ever smaller halves."""
         left = {task.series: task for task in tasks}
         try:
@@ -48,14 +48,17 @@ class Workers:
                     yield outcome
         except BrokenExecutor:
             if last_try:
-                yield Outcome(tasks[0].series, failure="Its worker process was killed, perhaps for lack of memory.")
+                yield SeriesOutcome(
+                    tasks[0].series, failure="Its worker process was killed, perhaps for lack of memory."
+                )
                 return
             log.warning("A worker process was killed. The %d unfinished series are served again.", len(left))
-            rest, middle = list(left.values()), len(left) // 2
+            rest = list(left.values())
+            middle = len(left) // 2
             for half in filter(None, (rest[:middle], rest[middle:])):
                 yield from self._surviving_kills(job, half, last_try=len(tasks) == 1)
 
-    def _in_batches(self, job: SeriesJob, tasks: list[Task]) -> Iterator[list[Outcome]]:
+    def _in_batches(self, job: SeriesJob, tasks: list[Task]) -> Iterator[list[SeriesOutcome]]:
         from joblib import Parallel, delayed  # here, since a small fleet does without
 
         size = len(tasks) // (self.count * BATCHES_PER_WORKER) + 1
@@ -67,7 +70,7 @@ class Workers:
         return Parallel(max(self.count, FEWEST_WORKERS), batch_size=1, **backend)(batches)
 
 
-def _serve_batch(job: SeriesJob, tasks: list[Task]) -> list[Outcome]:
+def _serve_batch(job: SeriesJob, tasks: list[Task]) -> list[SeriesOutcome]:
     return list(map(job, tasks))
 
 

@@ -96,7 +96,9 @@ def _across_datasets(
     folder: Path, runs: dict[Path, Record], varied: dict[Path, dict[str, str]], metrics: dict[Path, Any]
 ) -> tuple[list[Panel], list[Panel]]:
     """Write the rankings and the curves, and return the panels of each."""
-    results, options, curves = [], [], []
+    results = []
+    options = []
+    curves = []
     for place, record in runs.items():
         of_the_dataset = {key: value for key, value in varied[place].items() if key in _OF_THE_DATASET}
         of_the_arm = {key: value for key, value in varied[place].items() if key not in _OF_THE_DATASET}
@@ -125,11 +127,11 @@ def _columns(records: list[Record], metrics: list[dict[str, Any]]) -> dict[str, 
     """Each title with its path into the metrics: an experiment's own or the usual ones, and those that apply."""
     own = records[0].columns
     columns = dict(own if own and all(record.columns == own for record in records) else COLUMNS)
-    if any(len(each.get("candidates", ())) > 1 for each in metrics):
+    if any(len(scores.get("candidates", ())) > 1 for scores in metrics):
         columns["RMSE of the networks alone"] = "candidates.networks.rmse"
-    if any(_lookup(each, "test.pinball") is not None for each in metrics):
+    if any(_lookup(scores, "test.pinball") is not None for scores in metrics):
         columns["pinball"] = "test.pinball"
-    repeated = any(_lookup(each, SCATTER["deviation"]) is not None for each in metrics)
+    repeated = any(_lookup(scores, SCATTER["deviation"]) is not None for scores in metrics)
     return (SCATTER if repeated else {}) | columns
 
 
@@ -137,9 +139,9 @@ def _tests(arms: list[Arm]) -> tuple[dict[str, dict[Path, float]], list[str]]:
     """The columns of p-values, and what they say."""
     held = {title: rankings(arms, loss) for title, loss in P_VALUES.items()}
     columns = {
-        title: {arm.folder: p_value for ranking in each for arm, p_value in ranking.p_values.items()}
-        for title, each in held.items()
-        if any(ranking.p_values for ranking in each) or title == "p_value"
+        title: {arm.folder: p_value for ranking in found for arm, p_value in ranking.p_values.items()}
+        for title, found in held.items()
+        if any(ranking.p_values for ranking in found) or title == "p_value"
     }
     verdicts = [ranking.verdict for ranking in held["p_value"]]
     verdicts += [f"By the pinball loss: {ranking.verdict}" for ranking in held["pinball p_value"]]
@@ -158,11 +160,11 @@ def _varied(runs: dict[Path, Record], folder: Path) -> dict[Path, dict[str, str]
     values = {
         place: {key: given[place].get(key) or run.choices.get(key) or "" for key in keys} for place, run in runs.items()
     }
-    differing = [key for key in keys if len({each[key] for each in values.values()}) > 1]
-    varied = {place: {key: each[key] for key in differing} for place, each in values.items()}
-    if differing and len({tuple(each.values()) for each in varied.values()}) == len(runs):
+    differing = [key for key in keys if len({options[key] for options in values.values()}) > 1]
+    varied = {place: {key: options[key] for key in differing} for place, options in values.items()}
+    if differing and len({tuple(options.values()) for options in varied.values()}) == len(runs):
         return varied
-    return {place: {"run": str(place.relative_to(folder))} | each for place, each in varied.items()}
+    return {place: {"run": str(place.relative_to(folder))} | options for place, options in varied.items()}
 
 
 def _name(varied: dict[str, str]) -> str:

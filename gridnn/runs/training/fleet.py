@@ -31,7 +31,8 @@ def expand(config: DictConfig, folder: Path) -> str | None:
     by = starred[0]
     dataset: Any = OmegaConf.to_container(config.dataset, resolve=True)
     dataset[by] = None
-    weather, shared = Weather(dataset, {}), as_list(dataset["inputs"]) + as_list(dataset["known_ahead"])
+    weather = Weather(dataset, {})
+    shared = as_list(dataset["inputs"]) + as_list(dataset["known_ahead"])
     readers = datasets.load_each(dataset, datasets.reading_options(dataset), by, shared)
     if not readers:
         raise InputError("The file has no column for a fleet, beside the inputs and those known ahead.")

@@ -31,7 +31,8 @@ class Inputs(NamedTuple):
         series = "/".join(map(str, as_list(dataset["series"]))) or find_column(frame, dataset["target"] or 1, "target")
         if weather.sites and weather.row_of(series) is None:
             log.warning("The table of sites does not list %r, so it takes the dataset's own options.", series)
-        site, listed = weather.site_of(series, {}), weather.row_of(series) or {}
+        site = weather.site_of(series, {})
+        listed = weather.row_of(series) or {}
         reading = options | found_in(frame) | weather.to_remember(site)
         reading |= {"unit": dataset["unit"]} if dataset["unit"] else {}
         return cls(

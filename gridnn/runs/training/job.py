@@ -46,11 +46,13 @@ MOST_POINTS = 500  # of the curve in run.json
 def train(config: DictConfig) -> float:
     """Returns the validation RMSE, or failing that the training RMSE. In a sweep, a failure gives infinity."""
     hydra = HydraConfig.get()
-    folder, sweeping = Path(hydra.runtime.output_dir), hydra.mode == RunMode.MULTIRUN
+    folder = Path(hydra.runtime.output_dir)
+    sweeping = hydra.mode == RunMode.MULTIRUN
     settings: Any = OmegaConf.to_container(config, resolve=True)
     swept = Swept.here() if sweeping else Swept()
     settings["forecast"] |= {name: value for name, value in swept.pinned.items() if settings["forecast"][name] is None}
-    record, earlier = _new_record(settings, swept), Record.read(folder)
+    record = _new_record(settings, swept)
+    earlier = Record.read(folder)
     if sweeping and earlier and earlier.score is not None and earlier.fingerprint == record.fingerprint:
         log.info("Skipped: this job has already finished.")
         return earlier.score
@@ -110,7 +112,8 @@ def _run(settings: dict[str, Any], swept: Swept, record: Record, folder: Path) -
         result = _backtest(settings, _inputs(settings, swept, record), folder, board)
         interrupted = result.metrics["stop_reason"] == "interrupted"
         _store(result, record, folder)
-        dataset, online = settings["dataset"], settings["forecast"]["online"]
+        dataset = settings["dataset"]
+        online = settings["forecast"]["online"]
         label = datasets.label(dataset, result.metrics["target"])
         about = About(datasets.title(dataset), label, record.choices, record.overrides, record.command, online)
         summary = Summary(result, about)
@@ -129,7 +132,8 @@ def _run(settings: dict[str, Any], swept: Swept, record: Record, folder: Path) -
 
 
 def _inputs(settings: dict[str, Any], swept: Swept, record: Record) -> Inputs:
-    dataset, rows = settings["dataset"], settings["split"]["rows"]
+    dataset = settings["dataset"]
+    rows = settings["split"]["rows"]
     if datasets.EVERY in (dataset["target"], dataset["series"]) and not swept.fleet:
         raise InputError("A fleet is trained as a sweep. Add -m to the command.")
     inputs = (swept.fleet and Inputs.taken_from(place_of(swept.folder, str(record.series)))) or Inputs.read(dataset)

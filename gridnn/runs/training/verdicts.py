@@ -44,7 +44,7 @@ class Arm:
     def within_the_scatter_of(self, other: "Arm") -> bool:
         """The test asks whether other rows would give another order. This asks whether other seeds would."""
         one, two = ([run["test"]["rmse"] for run in arm.metrics["repeats"]["runs"]] for arm in (self, other))
-        variance = sum(np.var(each, ddof=1) / len(each) for each in (one, two) if len(each) > 1)
+        variance = sum(np.var(scores, ddof=1) / len(scores) for scores in (one, two) if len(scores) > 1)
         return bool(abs(np.mean(one) - np.mean(two)) < 2 * variance**0.5)
 
     def common_origins(self, other: "Arm") -> pd.Index:
@@ -77,14 +77,17 @@ class Ranking:
 
 def rankings(arms: list[Arm], loss: str) -> list[Ranking]:
     """`loss` is "squared" or "pinball"."""
-    ranked, found = sorted((arm for arm in arms if loss in arm.losses), key=lambda arm: arm.losses[loss].mean()), []
+    ranked = sorted((arm for arm in arms if loss in arm.losses), key=lambda arm: arm.losses[loss].mean())
+    found = []
     while ranked:
         best = ranked.pop(0)
         alike = (arm for arm in ranked if loss == "squared" or arm.levels == best.levels)
         others = {arm: origins for arm in alike if len(origins := arm.common_origins(best))}
-        ranked, tested = [arm for arm in ranked if arm not in others], {}
+        ranked = [arm for arm in ranked if arm not in others]
+        tested = {}
         for arm, origins in others.items():
-            own, least = arm.losses.loc[origins], best.losses.loc[origins]
+            own = arm.losses.loc[origins]
+            least = best.losses.loc[origins]
             if (p_value := diebold_mariano((own[loss] - least[loss]).to_numpy(), overlap(own))) is not None:
                 tested[arm] = p_value
         if others:
@@ -127,7 +130,7 @@ def identical(arms: list[Arm]) -> list[str]:
 
 def _reason(arms: list[Arm]) -> str:
     values = {key: {arm.varied[key] for arm in arms} for key in arms[0].varied if key != "run"}
-    keys = [key for key, each in values.items() if len(each) > 1]
+    keys = [key for key, taken in values.items() if len(taken) > 1]
     reasons = []
     if values.get("model") == {"mlp", "rmlp"}:
         reasons.append("In series-parallel mode an RMLP is an MLP on the same inputs; try model.mode=parallel.")

@@ -43,8 +43,10 @@ class QualityControl(Component):
         readings = rises_of(readings) if self.register else readings
         checks = np.zeros(len(readings), CHECK)
         if self.statistics is None:
-            checks["value"], checks["verdict"] = readings, np.where(np.isnan(readings), MISSING, TRUSTED)
-            checks["floor"], checks["cap"] = -np.inf, np.inf
+            checks["value"] = readings
+            checks["verdict"] = np.where(np.isnan(readings), MISSING, TRUSTED)
+            checks["floor"] = -np.inf
+            checks["cap"] = np.inf
             return checks
         settled = checks[:0] if settled is None else settled
         start = len(settled)
@@ -67,7 +69,9 @@ class QualityControl(Component):
 
     def without_outliers(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         found = {name: self.outliers(name, columns[name]) for name in columns.keys() & self.plausible.keys()}
-        return columns | {name: np.where(each, np.nan, columns[name]) for name, each in found.items() if each.any()}
+        return columns | {
+            name: np.where(outside, np.nan, columns[name]) for name, outside in found.items() if outside.any()
+        }
 
 
 def open_ended(bounds: list[float | None]) -> tuple[float, float]:

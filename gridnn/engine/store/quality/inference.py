@@ -36,9 +36,11 @@ def infer_control(
     quality.daylight = [name for name in others if has_nights(columns[name], day) and _lit_daily(columns[name], day)]
 
     screened = quality.screen(columns[target], 0)["value"]
-    least, most = float(np.nanmin(screened)), float(np.nanmax(screened))
+    least = float(np.nanmin(screened))
+    most = float(np.nanmax(screened))
     if has_nights(screened, day):
-        night, profile = max(0.001 * most, -least), pd.Series(screened).groupby(hours).mean()
+        night = max(0.001 * most, -least)
+        profile = pd.Series(screened).groupby(hours).mean()
         statistics = statistics._replace(night=night, period=day, outage=_outage(np.abs(screened) <= night, day))
         quality = replace(
             quality, statistics=statistics, busy_hours=profile.index[profile > BUSY * profile.max()].tolist()
@@ -84,7 +86,9 @@ def _without_extreme_days(readings: np.ndarray, day: int) -> np.ndarray:
 
 
 def _plausible(values: np.ndarray) -> list[float]:
-    low, high = np.quantile(values, RARE, method="higher"), np.quantile(values, 1 - RARE, method="lower")
+    low = np.quantile(values, RARE, method="higher")
+    high = np.quantile(values, 1 - RARE, method="lower")
     if high == low:
-        low, high = values.min(), values.max()
+        low = values.min()
+        high = values.max()
     return [float(low - FAR * (high - low)), float(high + FAR * (high - low))]

@@ -20,8 +20,10 @@ def about_new_rows(
     quality: QualityControl, source: Source, rows: Rows, checks: np.ndarray, start: int
 ) -> Iterator[str]:
     """About the rows from the place `start` on."""
-    columns, target = rows.columns, source.target
-    readings, verdicts = columns[target], checks["verdict"]
+    columns = rows.columns
+    target = source.target
+    readings = columns[target]
+    verdicts = checks["verdict"]
 
     def when(place: int) -> object:
         return source.clock.time(rows.first + int(place))

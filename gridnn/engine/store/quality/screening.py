@@ -32,8 +32,12 @@ TRUSTED, NEW_LEVEL, MISSING, FLAGGED, UNLOGGED_NIGHT, OUTAGE = range(6)
 ALWAYS_LOGGED = -1  # in place of whether a slot is an unlogged night's, for a series that has none
 
 SUDDEN = 2.0  # times the greatest usual change
-FAR, EXTREME = 3.0, 10.0  # ranges beyond the range
-SUDDEN_FLAGS, FAR_FLAGS = 2, 6  # readings
+# Ranges beyond the range.
+FAR = 3.0
+EXTREME = 10.0
+# Readings.
+SUDDEN_FLAGS = 2
+FAR_FLAGS = 6
 EXTREME_DAYS = 1.25  # so that one day's file in the wrong unit is flagged whole
 SUSTAINED = 2.5  # breaches or alarms within about a week, from which on they count as usual
 BREACH = 0.02  # of the range
@@ -76,13 +80,15 @@ def screen(readings: np.ndarray, unlogged: np.ndarray, statistics: Statistics, s
     for t in range(start, len(readings)):
         if t > start:
             checks[t] = checks[t - 1]
-        now, reading = checks[t], readings[t]
+        now = checks[t]
+        reading = readings[t]
         _age(now, statistics)
         if np.isnan(reading):
             dark = unlogged[t] != ALWAYS_LOGGED and _is_dark(checks, t, unlogged[t] > 0, statistics)
             now.value, now.verdict = (0.0, UNLOGGED_NIGHT) if dark else (np.nan, MISSING)
             if dark:
-                now.trusted, now.age = 0.0, 0
+                now.trusted = 0.0
+                now.age = 0
             continue
         now.repeats = now.repeats + 1 if reading == now.latest else 1
         now.latest = reading
@@ -92,17 +98,21 @@ def screen(readings: np.ndarray, unlogged: np.ndarray, statistics: Statistics, s
         if now.flags < needed:
             now.alarms += now.flags == 0
             now.flags += 1
-            now.value, now.verdict = _imputed(checks, t, statistics), FLAGGED
+            now.value = _imputed(checks, t, statistics)
+            now.verdict = FLAGGED
             continue
-        now.value, now.verdict = reading, NEW_LEVEL if needed else TRUSTED
+        now.value = reading
+        now.verdict = NEW_LEVEL if needed else TRUSTED
         _trust(now, reading, statistics)
         if now.idle >= statistics.outage:
-            now.value, now.verdict = _envelope(checks, t, statistics), OUTAGE
+            now.value = _envelope(checks, t, statistics)
+            now.verdict = OUTAGE
 
 
 @inlined
 def _age(now: Any, statistics: Statistics) -> None:
-    relaxing, fading = 1 / (MEMORY_DAYS * statistics.day), 1 - 1 / (7 * statistics.day)
+    relaxing = 1 / (MEMORY_DAYS * statistics.day)
+    fading = 1 - 1 / (7 * statistics.day)
     now.low += relaxing * (statistics.low - now.low)
     now.high += relaxing * (statistics.high - now.high)
     now.jump += relaxing * (statistics.jump - now.jump)
@@ -121,7 +131,8 @@ def _is_dark(checks: np.ndarray, t: int, usually: bool, statistics: Statistics) 
 @inlined
 def _flags_needed(now: Any, reading: float, statistics: Statistics) -> float:
     """How many readings like this one are flagged before they are trusted."""
-    span, change = now.high - now.low, abs(reading - now.trusted)
+    span = now.high - now.low
+    change = abs(reading - now.trusted)
     beyond = max(now.low - reading, reading - now.high) / span
     if beyond > FAR and now.repeats > 1:  # a logger's code for no value
         return np.inf
@@ -139,7 +150,8 @@ def _flags_needed(now: Any, reading: float, statistics: Statistics) -> float:
 @inlined
 def _recurs(readings: np.ndarray, t: int, now: Any, statistics: Statistics) -> bool:
     """Whether a reading like it came at about this time yesterday, with trusted ones in between."""
-    day, reading = int(statistics.day), readings[t]
+    day = int(statistics.day)
+    reading = readings[t]
     code = abs(reading - now.high) > 10 * EXTREME * (now.high - now.low)  # as a logger writes for no value
     for earlier in range(max(t - day - day // 12, 0), t - day + day // 12 + 1):
         if abs(readings[earlier] - reading) < abs(reading - now.trusted) / 4:
@@ -150,16 +162,20 @@ def _recurs(readings: np.ndarray, t: int, now: Any, statistics: Statistics) -> b
 @inlined
 def _trust(now: Any, reading: float, statistics: Statistics) -> None:
     margin = BREACH * (statistics.high - statistics.low)
-    below, above = reading < now.floor - margin, reading > now.cap + margin
+    below = reading < now.floor - margin
+    above = reading > now.cap + margin
     now.breaches += below or above
     if now.breaches > SUSTAINED:
         now.floor = -np.inf if below else now.floor
         now.cap = np.inf if above else now.cap
     if now.age == now.flags + 1 and abs(reading - now.trusted) > now.jump:
         now.jump = abs(reading - now.trusted)
-    now.low, now.high = min(now.low, reading), max(now.high, reading)
+    now.low = min(now.low, reading)
+    now.high = max(now.high, reading)
     now.idle = now.idle + now.age if abs(reading) <= statistics.night else 0
-    now.trusted, now.age, now.flags = reading, 0, 0
+    now.trusted = reading
+    now.age = 0
+    now.flags = 0
 
 
 @inlined

@@ -20,9 +20,11 @@ def without_dark_days(weather: WeatherArchive, quality: QualityControl, source: 
     """A whole day without any daylight comes from a broken feed, and counts as missing."""
     values = weather.values.copy()
     for name in set(quality.daylight) & set(weather.names):
-        column, interval = values[:, weather.names.index(name)], source.intervals.get(name, 1)
+        column = values[:, weather.names.index(name)]
+        interval = source.intervals.get(name, 1)
         given = np.flatnonzero(~np.isnan(column))
-        zero, rows = column[given] == 0, weather.rows[given]
+        zero = column[given] == 0
+        rows = weather.rows[given]
         goes_on = zero[1:] & zero[:-1] & (np.diff(rows) > 0) & (np.diff(rows) <= interval)
         stretches = np.cumsum(np.append(True, ~goes_on))[: len(given)]
         dark = zero & (np.bincount(stretches)[stretches] * interval >= source.clock.day)
@@ -50,7 +52,8 @@ def warn_of_a_shift(
     if not found:
         return
     name = max(found, key=lambda name: abs(found[name].correlation))
-    hours, lag = found[name].hours, 1 if quality.nights and name in quality.daylight else NATURAL_LAG
+    hours = found[name].hours
+    lag = 1 if quality.nights and name in quality.daylight else NATURAL_LAG
     if abs(hours) > lag and found[name].much_better:
         log.warning(
             "%r fits the readings much better when it is moved %d h %s. The weather and the readings may be in "
