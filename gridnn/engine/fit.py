@@ -59,7 +59,7 @@ def fit(plan: Plan, source: Source, feed: Feed, session: Session, watch: Watch |
         store=replace(store, observations=replace(store.observations, fill=training.features.fill)),
         candidates=pools.out_of_fold,
         buckets=calibrated_buckets(pools, training),
-        monitor=Monitor.starting(source.clock.day),
+        monitor=Monitor.starting(source),
         learnt=stop,
     )
     calibrated.buckets.copula = past_paths(calibrated, training)

@@ -56,7 +56,8 @@ class Forecasts(NamedTuple):
     persistence: np.ndarray
     quantiles: np.ndarray  # a column for each of the rising levels
     idle: np.ndarray  # the night mask
-    candidates: dict[tuple[str, str], np.ndarray]  # by name: its "mean", its "weight", and its "quantile weight"
+    # By kind and name: each candidate's "mean", "weight" and "quantile weight", a "baseline", and each column "given".
+    details: dict[tuple[str, str], np.ndarray]
 
     @classmethod
     def none(cls, levels: int) -> Self:
@@ -70,12 +71,12 @@ class Forecasts(NamedTuple):
         parts = [part for part in parts if len(part.leads)] or parts[:1]
         if len(parts) == 1:
             return parts[0]
-        candidates = {
-            key: np.concatenate([part.candidates.get(key, np.full(len(part.leads), np.nan)) for part in parts])
-            for key in dict.fromkeys(key for part in parts for key in part.candidates)
+        details = {
+            key: np.concatenate([part.details.get(key, np.full(len(part.leads), np.nan)) for part in parts])
+            for key in dict.fromkeys(key for part in parts for key in part.details)
         }
         columns: list[Any] = [np.concatenate(pieces) for pieces in zip(*(part[:-1] for part in parts), strict=True)]
-        return cls._make([*columns, candidates])
+        return cls._make([*columns, details])
 
     @property
     def targets(self) -> np.ndarray:
@@ -84,7 +85,8 @@ class Forecasts(NamedTuple):
     @property
     def as_issued(self) -> dict[str, np.ndarray]:
         """The columns that a later revision could change, under their names in the log."""
-        return {"predicted": self.predicted, "persistence": self.persistence, "quantiles": self.quantiles}
+        details = {f"{kind} of {name}": column for (kind, name), column in self.details.items() if kind != "mean"}
+        return {"predicted": self.predicted, "persistence": self.persistence, "quantiles": self.quantiles} | details
 
     def interval(self, levels: Levels) -> tuple[np.ndarray, np.ndarray]:
         """Two of the quantiles, widened where need be to hold the mean, however skewed the errors."""
@@ -94,18 +96,20 @@ class Forecasts(NamedTuple):
     def where(self, kept: np.ndarray) -> "Forecasts":
         if kept.all():
             return self
-        candidates = {key: column[kept] for key, column in self.candidates.items()}
+        details = {key: column[kept] for key, column in self.details.items()}
         columns: list[Any] = [column[kept] for column in self[:-1]]
-        return Forecasts._make([*columns, candidates])
+        return Forecasts._make([*columns, details])
 
-    def frame(self, clock: Clock, levels: Levels) -> pd.DataFrame:
-        first, stop = (int(self.origins.min()), int(self.targets.max()) + 1) if len(self.leads) else (0, 0)
-        times = clock.times(first, stop)
-        rising = levels.rising
+    def columns(self, clock: Clock, levels: Levels) -> dict[str, Any]:
+        """Give the columns of the table that a user gets."""
+        first = int(self.origins.min()) if len(self.leads) else 0
+        times = clock.times(first, int(self.targets.max(initial=first)) + 1)
         columns = {"origin": times[self.origins - first], "time": times[self.targets - first], "lead": self.leads}
         columns |= {"actual": self.actual, "predicted": self.predicted}
         columns |= dict(zip(INTERVAL, self.interval(levels), strict=True))
         columns |= {"persistence": self.persistence}
-        asked = self.quantiles if rising == levels.quantiles else self.quantiles[:, np.isin(rising, levels.quantiles)]
-        quantiles = pd.DataFrame(asked, columns=list(map(column_of, levels.quantiles)), copy=False)
-        return pd.concat([pd.DataFrame(columns), quantiles], axis=1) if levels.quantiles else pd.DataFrame(columns)
+        rising = levels.rising
+        return columns | {column_of(level): self.quantiles[:, rising.index(level)] for level in levels.quantiles}
+
+    def frame(self, clock: Clock, levels: Levels) -> pd.DataFrame:
+        return pd.DataFrame(self.columns(clock, levels))

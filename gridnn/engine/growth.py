@@ -11,7 +11,7 @@ from gridnn.engine.retention import first_weather
 from gridnn.engine.store.source import Source
 from gridnn.engine.store.store import Store
 from gridnn.engine.store.weather_archive import Feed
-from gridnn.engine.walk_forward import walk
+from gridnn.engine.walk_forward import log_pending, walk
 from gridnn.errors import InputError
 from gridnn.training.session import Session
 
@@ -28,33 +28,49 @@ Refit = Callable[[Source, Feed], Pipeline]
 def next_fit(store: Store) -> int | None:
     """Give the rows at which the next fit is due, or None if it would take more data than a model may keep."""
     rows = store.last + 1
-    weather = store.weather.between(0, rows)
-    numbers = rows * len(store.observations.rows.columns) + len(weather) * (len(weather.names) + 3)
-    affordable = GROWTH * rows <= MOST_ROWS and GROWTH * numbers <= MOST_NUMBERS
+    feed = Feed(store.observations.rows.between(0, rows), store.weather.between(0, rows))
+    affordable = GROWTH * rows <= MOST_ROWS and GROWTH * feed.numbers <= MOST_NUMBERS
     return GROWTH * rows if affordable else None
+
+
+def within_its_limit(pipeline: Pipeline) -> Pipeline:
+    """End the growth if a feed that has become richer since the last fit has filled the space for it."""
+    history = pipeline.store.history
+    if history.feed is None or history.feed.numbers <= MOST_NUMBERS:
+        return pipeline
+    message = "The model of %r grows no more, since its data have passed %d numbers. Train it again to refit it."
+    log.warning(message, pipeline.source.target, MOST_NUMBERS)
+    return replace(_due_at(pipeline, None), store=replace(pipeline.store, history=replace(history, feed=None)))
 
 
 def grown(pipeline: Pipeline, refit: Refit, session: Session) -> Pipeline:
     """Give a pipeline that is fitted anew to all the rows learnt, and stands where this one does.
 
-    The fit ends a horizon earlier, and the rest is learnt online, so that every pending forecast has its origin's
-    state.
+    The fit ends a horizon earlier, and the rest is learnt online, so that the buckets have the state of every origin.
+    The forecasts that are pending stay the old model's.
     """
     feed = pipeline.store.feed
     target = pipeline.source.target
     time = pipeline.source.clock.time(pipeline.learnt - 1)
+    rows = pipeline.learnt - pipeline.spec.horizon.leads[-1] + 1
+    next_due = GROWTH * rows if pipeline.learnt < GROWTH * rows <= MOST_ROWS else None
+    known = feed.until(rows)
+    if (known.rows.last_with(target) or 0) < pipeline.spec.trained:  # all the rows since the last fit are a gap
+        return _due_at(pipeline, next_due)
     try:
-        new = refit(pipeline.source, feed.until(pipeline.learnt - pipeline.spec.horizon.leads[-1] + 1))
+        new = refit(pipeline.source, known)
     except InputError as error:
         log.warning("The model of %r could not be refitted at %s, and goes on as it is. %s", target, time, error)
-        return replace(pipeline, spec=replace(pipeline.spec, grows_at=None))
+        return _due_at(pipeline, None)
     message = "The model of %r has grown: it was refitted to its %d rows up to %s (option: grow)."
     log.warning(message, target, pipeline.learnt, time)
 
+    log_pending(pipeline, pipeline.series(), last_origin=pipeline.learnt - 2)
     observations = new.store.observations.add(feed.rows)
     new.store = replace(new.store, observations=observations, weather=feed.weather.between(first_weather(new), np.inf))
     walk(new, new.series(), pipeline.learnt, Learning(session, reports=False))
-    final_columns = {
-        name: pipeline.log.columns[name] for name in ("predicted", "persistence", "quantiles") if pipeline.log
-    }
-    return replace(new, monitor=pipeline.monitor, log=replace(pipeline.log, columns=final_columns))
+    return replace(_due_at(new, new.spec.grows_at and next_due), monitor=pipeline.monitor, log=pipeline.log)
+
+
+def _due_at(pipeline: Pipeline, rows: int | None) -> Pipeline:
+    return replace(pipeline, spec=replace(pipeline.spec, grows_at=rows))

@@ -5,71 +5,89 @@ from typing import Any, Self
 
 import numpy as np
 
+from gridnn.engine.baselines import DAY_BEFORE
 from gridnn.engine.forecasts import Forecasts, Levels
+from gridnn.engine.spec import Spec
 from gridnn.engine.state import Component, stored
 from gridnn.engine.store.observations import Observations
 from gridnn.engine.store.quality.screening import FLAGGED, MISSING
-from gridnn.features.history import History, Window
+from gridnn.engine.store.source import Source
+from gridnn.features.history import History
 
 DAYS = 7
 # In the stretch that is scored.
 FEWEST_ROWS = 28
 MOST_ROWS = 2016
+JUDGED = 0.4  # of that stretch, from the first scored row to the last, before a problem is raised
+FEWEST_SCORED = 6  # rows, before that
 LOSING = 1.25  # times a baseline's RMSE
 MISSES = 2.5  # times as many as the interval should have
 QUIET_DAYS = 0.25  # without a reading, or with always the same
+UNSCORED_DAYS = 2  # of readings without a forecast, beyond those that the first forecast may take to come due
 BASELINES = ("persistence", "the day before")
 
 
 @dataclass
 class Monitor(Component):
-    # For each recent row: the mean squared error, those of the baselines, and the coverage.
+    # For each recent row: the mean squared error, those of `BASELINES`, the coverage, and the mean squared error of
+    # each column known ahead, taken as a forecast.
     recent: np.ndarray = stored("recent")
     # The rows past the last reading that the latest update should have had readings for.
     unanswered: int = stored("unanswered", 0)
+    unscored: int = stored("unscored", 0)  # the readings since the last one that had a forecast
+    previous_last: int | None = stored("previous_last", None)  # the last reading before the latest update with new ones
 
     @classmethod
-    def starting(cls, day: int) -> Self:
-        return cls(np.full((min(max(DAYS * day, FEWEST_ROWS), MOST_ROWS), len(BASELINES) + 2), np.nan))
+    def starting(cls, source: Source) -> Self:
+        rows = min(max(DAYS * source.clock.day, FEWEST_ROWS), MOST_ROWS)
+        return cls(np.full((rows, len(BASELINES) + 2 + len(source.known_ahead)), np.nan))
 
     def learn(self, forecasts: Forecasts, history: History, rows: range, levels: Levels) -> None:
-        rows = rows[-len(self.recent) :]
+        """`rows` count from the first of the history."""
         targets = forecasts.targets - history.first
-        scored = np.flatnonzero((targets >= rows.start) & ~np.isnan(forecasts.actual + history.measured[targets]))
-        actual = forecasts.actual[scored]
-        persistence = forecasts.persistence[scored]
-        window = Window(history, forecasts.origins[scored] - history.first, forecasts.leads[scored])
-        yesterday = window.seasonal(history.day)[0] if history.day and len(scored) else persistence
-        forecasters = forecasts.predicted[scored], persistence, np.where(np.isnan(yesterday), persistence, yesterday)
-        lower, upper = (end[scored] for end in forecasts.interval(levels))
-        measures = [*(np.square(forecast - actual) for forecast in forecasters), (lower <= actual) & (actual <= upper)]
+        trusted = ~np.isnan(history.measured[: rows.stop])
+        scored = ~np.isnan(forecasts.actual) & trusted[targets]
+        if scored.any():
+            self.unscored = int(trusted[targets[scored].max() + 1 :].sum())
+        else:
+            self.unscored += int(trusted[rows.start :].sum())
 
+        rows = rows[-len(self.recent) :]
+        scored &= targets >= rows.start
         places = targets[scored] - rows.start
         counts = np.bincount(places, minlength=len(rows))
-        means = [np.bincount(places, measure, len(rows)) / np.where(counts, counts, np.nan) for measure in measures]
-        self.recent = np.concatenate([self.recent[len(rows) :], np.column_stack(means)])
+        totals = [np.bincount(places, measure[scored], len(rows)) for measure in _measures(forecasts, levels)]
+        means = np.column_stack(totals) / np.where(counts, counts, np.nan)[:, None]
+        self.recent = np.concatenate([self.recent[len(rows) :], means])
 
-    def report(self, observations: Observations, coverage: float) -> dict[str, Any]:
-        """The recent skill against the best baseline, the recent coverage, and each problem by its kind."""
-        scored = self.recent[~np.isnan(self.recent).any(axis=1)]
-        problems = self._feed_problems(observations)
-        skill = None
-        covered = None
-        if len(scored):
-            own, *baselines, covered = scored.mean(axis=0).tolist()
-            ratio = (own / min(baselines)) ** 0.5 if min(baselines) else None
-            skill = None if ratio is None else 1 - ratio
-            sustained = len(scored) >= 0.4 * len(self.recent)
-            if sustained and ratio and ratio > LOSING:
-                best = BASELINES[baselines.index(min(baselines))]
-                problems["losing"] = (
-                    f"Its recent error is {ratio:.1f} times that of {best}. If that lasts, train again."
-                )
-            if sustained and 1 - covered > min(MISSES * (1 - coverage), 1 - coverage / 2):
-                problems["coverage"] = (
-                    f"Its {coverage:.0%} interval has held only {covered:.0%} of the recent readings."
-                )
+    def report(self, observations: Observations, spec: Spec) -> dict[str, Any]:
+        """Give the recent skill against the best baseline, the recent coverage, and each problem by its kind."""
+        problems = self._feed_problems(observations) | self._unscored_problem(spec)
+        scored = np.flatnonzero(~np.isnan(self.recent).any(axis=1))
+        if not len(scored):
+            return {"healthy": not problems, "problems": problems, "skill": None, "coverage": None}
+
+        own, persistence, yesterday, covered, *given = self.recent[scored].mean(axis=0).tolist()
+        names = [*BASELINES, *(f"the column {name!r}" for name in observations.source.known_ahead)]
+        least, best = min(zip([persistence, yesterday, *given], names, strict=True))
+        ratio = (own / least) ** 0.5 if least else None
+        judged = len(scored) >= FEWEST_SCORED and np.ptp(scored) + 1 >= JUDGED * len(self.recent)
+        if judged and ratio and ratio > LOSING:
+            problems["losing"] = f"Its recent error is {ratio:.1f} times that of {best}. If that lasts, train again."
+        coverage = spec.levels.coverage
+        if judged and 1 - covered > min(MISSES * (1 - coverage), 1 - coverage / 2):
+            problems["coverage"] = f"Its {coverage:.0%} interval has held only {covered:.0%} of the recent readings."
+        skill = None if ratio is None else 1 - ratio
         return {"healthy": not problems, "problems": problems, "skill": skill, "coverage": covered}
+
+    def _unscored_problem(self, spec: Spec) -> dict[str, str]:
+        day = len(self.recent) // DAYS
+        if self.unscored <= (UNSCORED_DAYS + spec.horizon.tomorrow) * day + spec.horizon.leads[0]:
+            return {}
+        return {
+            "unscored": f"The last {self.unscored} readings had no forecast, so nothing watches the model or "
+            "calibrates its interval. Give update the inputs, and the weather of the times ahead, that predict gets."
+        }
 
     def _feed_problems(self, observations: Observations) -> dict[str, str]:
         statistics = observations.quality.statistics
@@ -88,3 +106,14 @@ class Monitor(Component):
         if now["verdict"] == FLAGGED and now["flags"] > quiet:
             problems["doubted"] = f"The last {now['flags']:.0f} readings are flagged as outliers. Check their unit."
         return problems
+
+
+def _measures(forecasts: Forecasts, levels: Levels) -> list[np.ndarray]:
+    """Give the columns of `Monitor.recent` for each forecast. Where a given column is missing, persistence serves."""
+    actual = forecasts.actual
+    simple = [forecasts.predicted, forecasts.persistence, forecasts.details["baseline", DAY_BEFORE]]
+    given = [column for (kind, _), column in forecasts.details.items() if kind == "given"]
+    filled = [np.where(np.isnan(column), forecasts.persistence, column) for column in given]
+    lower, upper = forecasts.interval(levels)
+    covered = (lower <= actual) & (actual <= upper)
+    return [*np.square(simple - actual), covered, *(np.square(column - actual) for column in filled)]

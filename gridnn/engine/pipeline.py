@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridnn.engine.base_forecasts import BaseForecasts
+from gridnn.engine.baselines import baselines_of
 from gridnn.engine.candidates.pool import Pool
 from gridnn.engine.combining.buckets import Buckets
 from gridnn.engine.due import due_at
@@ -93,7 +94,7 @@ class Pipeline(Component):
     @property
     def status(self) -> dict[str, Any]:
         last_reading = self.source.clock.time(self.store.last).isoformat()
-        report = self.monitor.report(self.store.observations, self.spec.levels.coverage)
+        report = self.monitor.report(self.store.observations, self.spec)
         return {"target": self.source.target, "last_reading": last_reading} | report
 
     def series(self) -> Series:
@@ -102,6 +103,7 @@ class Pipeline(Component):
     def _combine(self, series: Series, base: BaseForecasts, levels: list[float] | None = None) -> Forecasts:
         combination = self.buckets.combine(base, levels or self.spec.levels.rising)
         window = Window(series.unscreened, base.origins - series.history.first, base.leads)
+        means = {("mean", name): mean for name, mean in base.means.items()}
         forecasts = Forecasts(
             origins=base.origins,
             leads=base.leads,
@@ -110,7 +112,7 @@ class Pipeline(Component):
             persistence=window.persistence(),
             quantiles=combination.quantiles,
             idle=base.idle,
-            candidates={("mean", name): mean for name, mean in base.means.items()} | combination.weights,
+            details=means | combination.weights | baselines_of(series, base.origins, base.leads),
         )
         return transform_of(series.quality).as_readings(forecasts)
 

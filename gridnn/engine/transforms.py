@@ -57,11 +57,11 @@ class Register(Transform):
 
     def as_readings(self, forecasts: Forecasts) -> Forecasts:
         last = forecasts.persistence
-        means = {key: last + rise for key, rise in forecasts.candidates.items() if key[0] == "mean"}
+        means = {key: last + rise for key, rise in forecasts.details.items() if key[0] == "mean"}
         return forecasts._replace(
             predicted=(last + forecasts.predicted).clip(*self.bounds),
             quantiles=(last[:, None] + forecasts.quantiles).clip(*self.bounds),
-            candidates=forecasts.candidates | means,
+            details=forecasts.details | means,
         )
 
 

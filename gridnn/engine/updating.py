@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from gridnn.engine.forecasts import Forecasts
-from gridnn.engine.growth import Refit, grown
+from gridnn.engine.growth import Refit, grown, within_its_limit
+from gridnn.engine.log import ForecastLog
 from gridnn.engine.pipeline import Learning, Pipeline
 from gridnn.engine.retention import first_weather, forget
+from gridnn.engine.store.store import Store
 from gridnn.engine.store.weather_archive import Feed
 from gridnn.engine.walk_forward import caught_up, log_pending, walk
 from gridnn.training.session import Session
@@ -22,52 +24,75 @@ def advance(pipeline: Pipeline, new: Feed, session: Session, refit: Refit | None
     With `refit` it learns online: the networks learn, and it grows when that is due. The combiners and the calibrators
     learn in any case. The pipeline given is unchanged.
     """
-    old = pipeline.store
-    store = old.receive(new, first_weather(pipeline))
-    if store is old:
+    known = pipeline.store.last
+    store = pipeline.store.receive(new, first_weather(pipeline))
+    if store is pipeline.store:
         return pipeline, Forecasts.none(len(pipeline.spec.levels.rising))
-    after = replace(pipeline.copy(), store=store)
+    after = replace(pipeline.copy(), store=store, log=_log_before(pipeline, store, session))
+
     learning = Learning(session, online=refit is not None)
-    stop = store.last + 1
-
-    def grows() -> bool:
-        return after.spec.grows_at is not None and after.spec.grows_at <= stop
-
-    if store.revises(old) or (refit and grows()):
-        live, series = caught_up(replace(pipeline, store=old.live()), old.last, session)
-        log_pending(live, series)
-        after.log = live.log
     parts = []
-    while refit and grows():
-        parts.append(walk(after, after.series(), after.spec.grows_at or 0, learning))
+    while refit and (due := after.spec.grows_at) and due <= store.last + 1:  # each pass raises `grows_at`, or ends it
+        parts.append(walk(after, after.series(), due, learning))
         after = grown(after, refit, session)
-    parts.append(walk(after, after.series(), stop, learning))
+    parts.append(walk(after, after.series(), store.last + 1, learning))
     forget(after)
-    return after, Forecasts.joined([part.where(part.targets > old.last) for part in parts])
+    return within_its_limit(after), Forecasts.joined([part.where(part.targets > known) for part in parts])
+
+
+def _log_before(pipeline: Pipeline, store: Store, session: Session) -> ForecastLog:
+    """Log the pending forecasts that could not be recomputed from the new `store`.
+
+    The forecast of an origin is the one that the model would give from all that it holds just before the next reading
+    arrives. The last origin is therefore open to every revision until then, and may use every weather run in hand.
+    """
+    old = pipeline.store
+    closes_the_origin = store.last > old.last
+    if not (store.revises(old) or (closes_the_origin and old.holds_later_runs)):
+        return pipeline.log
+    live, series = caught_up(replace(pipeline, store=old.live()), old.last, session)
+    log_pending(live, series, last_origin=old.last if closes_the_origin else old.last - 1)
+    return live.log
 
 
 def update(pipeline: Pipeline, new: Feed, session: Session, refit: Refit) -> tuple[Pipeline, Forecasts]:
-    """The pipeline after the new data, which is the one given if they changed nothing, and its forecasts of them."""
+    """Give the pipeline after the new data, which is the one given if they changed nothing, and its forecasts."""
     source = pipeline.source
     known = pipeline.store.last
-    last = new.rows.last_with(pipeline.source.target)
+    last = new.rows.last_with(source.target)
     if last is not None and last > known:
         _check_the_weather(pipeline, new, last)
-        if new.rows.first > pipeline.store.observations.rows.stop and not pipeline.store.observations.quality.unlogged:
-            stands = source.clock.time(known)
-            begins = source.clock.time(new.rows.first)
-            log.warning(
-                "The model stands at %s and the data begin at %s. The rows between count as a gap.", stands, begins
-            )
-    after, forecasts = advance(pipeline, new, session, refit)
+        _check_for_a_gap(pipeline, new)
+    _name_old_weather(pipeline, new)
+    store = pipeline.store.with_late_readings(new.rows)
+    current = pipeline if store is pipeline.store else replace(pipeline, store=store)
+    after, forecasts = advance(current, new, session, refit)
 
     # Rows past the last reading are there for the weather, if there is any. Otherwise the feed left them empty.
     unanswered = 0 if source.known_ahead else max(new.rows.stop - 1 - after.store.last, 0)
-    if after.store.last == known:
-        unanswered = max(unanswered, after.monitor.unanswered)
-    if unanswered != after.monitor.unanswered:
+    if after.store.last > known:
+        after.monitor = replace(after.monitor, unanswered=unanswered, previous_last=known)
+    elif unanswered > after.monitor.unanswered:
         after = replace(after, monitor=replace(after.monitor, unanswered=unanswered))
     return after, forecasts
+
+
+def _check_for_a_gap(pipeline: Pipeline, new: Feed) -> None:
+    observations = pipeline.store.observations
+    if new.rows.first > observations.rows.stop and not observations.quality.unlogged:
+        clock = pipeline.source.clock
+        message = "The model stands at %s and the data begin at %s. The rows between count as a gap."
+        log.warning(message, clock.time(observations.last), clock.time(new.rows.first))
+
+
+def _name_old_weather(pipeline: Pipeline, new: Feed) -> None:
+    """A daily file often repeats the whole archive, so this is no warning."""
+    first = first_weather(pipeline)
+    if count := np.count_nonzero(new.weather.rows < first):
+        message = (
+            "Left out %d rows of weather from before %s, whose readings are learnt. A new training would use them."
+        )
+        log.info(message, count, pipeline.source.clock.time(first))
 
 
 def _check_the_weather(pipeline: Pipeline, new: Feed, last: int) -> None:

@@ -61,14 +61,14 @@ def rewound(pipeline: Pipeline, past: Feed, stop: int) -> Pipeline:
     return earlier
 
 
-def log_pending(pipeline: Pipeline, series: Series) -> None:
-    """Log the forecasts that wait for their readings, from the origins that had the weather for all of them."""
+def log_pending(pipeline: Pipeline, series: Series, last_origin: int) -> None:
+    """Log the forecasts that wait for their readings, from each origin that had the weather for them all."""
     last = pipeline.learnt - 1
     leads = pipeline.spec.horizon.leads
     candidates = len(pipeline.candidates.others) + 1
     width = len(leads) * (len(pipeline.spec.levels.rising) + len(pipeline.buckets.names) + len(GRID) * candidates)
     first = max(last + 1 - min(leads[-1], MOST_LOGGED // width + 1), pipeline.spec.trained - 1)
-    due = due_from(series, range(first, last + 1), pipeline.learnt, pipeline.buckets.teaching_leads)
+    due = due_from(series, range(first, last_origin + 1), pipeline.learnt, pipeline.buckets.teaching_leads)
     if not len(due.origins):
         return
     view = series.at(due.origins - series.history.first, due.leads)

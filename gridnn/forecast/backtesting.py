@@ -238,7 +238,7 @@ class _Run:
     @cached_property
     def _candidates(self) -> dict[str, pd.DataFrame]:
         """The "mean", the "weight" and the "quantile weight" of each candidate, for each test forecast."""
-        columns = Forecasts.joined([test.forecasts for test in self.tests]).candidates if self.tests else {}
+        columns = Forecasts.joined([test.forecasts for test in self.tests]).details if self.tests else {}
         kinds = ("mean", "weight", "quantile weight")
         return {
             kind: pd.DataFrame({name: part for (key, name), part in columns.items() if key == kind}) for kind in kinds

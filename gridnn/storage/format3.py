@@ -22,10 +22,14 @@ def to_format_4(description: Node, tensors: Tensors) -> Node:
     }
     pipeline = {
         "spec": {key: old[key] for key in ("horizon", "levels", "trained", "grows_at")},
-        "store": {"observations": old["observations"], "weather": old["weather"], "history": history | {"feed": feed}},
+        "store": {
+            "observations": old["observations"],
+            "weather": old["weather"],
+            "history": history | {"feed": feed, "readings": np.empty(0, np.float32)},
+        },
         "candidates": {"model": _model(model), "others": [_candidate(other, day) for other in others]},
         "buckets": {"buckets": [_bucket(bucket) for bucket in old["buckets"]], "copula": old["copula"]},
-        "monitor": old["monitor"],
+        "monitor": _monitor(old, tensors),
         "learnt": old["learnt"],
         "log": _log(old, tensors),
     }
@@ -93,6 +97,13 @@ def _bucket(bucket: Node) -> Node:
         "closes_at_night": old["closes_at_night"],
     }
     return bucket | {"calibrator": calibrator}
+
+
+def _monitor(old: Node, tensors: Tensors) -> Node:
+    """Format 3 did not score the columns known ahead. Persistence stands in for them."""
+    recent = _array(old["monitor"]["recent"], tensors)
+    given = recent[:, [1] * len(old["observations"]["source"]["known_ahead"])]
+    return old["monitor"] | {"recent": np.hstack([recent, given]), "unscored": 0, "previous_last": None}
 
 
 def _log(old: Node, tensors: Tensors) -> Node:

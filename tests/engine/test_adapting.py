@@ -89,13 +89,13 @@ def young():
 def test_a_model_grows_at_the_same_row_however_its_files_are_cut(young, tmp_path, caplog):
     load, at_once, in_parts = make_load(20), deepcopy(young), deepcopy(young)
     table = at_once.update(load[:-3])
-    assert caplog.text.count("has grown") == 1
+    assert caplog.text.count("has grown") == 2
     assert len(table) == 3 * (len(load) - 3 - 120) - 3  # no forecast is lost at the refit
     for stop in (200, 359, 361, 400, len(load) - 3):
         in_parts.update(load[:stop])
         in_parts.save(tmp_path)
         in_parts = Forecaster.load(tmp_path)
-    assert at_once.pipeline.spec.trained == 238
+    assert at_once.pipeline.spec.trained == 474
     assert_frame_equal(in_parts.predict(load[["temperature"]]), at_once.predict(load[["temperature"]]))
 
 

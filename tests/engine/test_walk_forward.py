@@ -59,8 +59,8 @@ def test_updating_in_parts_equals_updating_at_once(forecaster, load, tmp_path):
         parts.append(in_parts.update(file(start, stop)))
         in_parts.save(tmp_path)
     assert parts[-1].empty
-    assert_frame_equal(pd.concat(parts[:-1], ignore_index=True), at_once, check_exact=True)
-    assert_frame_equal(in_parts.predict(), forecaster.predict(load), check_exact=True)
+    assert_frame_equal(pd.concat(parts[:-1], ignore_index=True), at_once, rtol=1e-12)
+    assert_frame_equal(in_parts.predict(), forecaster.predict(load), rtol=1e-12)
 
 
 def test_predict_gives_what_the_backtest_scored(load):

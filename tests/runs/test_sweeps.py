@@ -14,7 +14,7 @@ UNDRAWN = "report=false"
 
 
 def table(folder):
-    return pd.read_csv(Path(folder, "comparison.csv")).drop(columns="fit seconds")
+    return pd.read_csv(Path(folder, "comparison.csv")).drop(columns=["fit seconds", "cpu_seconds"])
 
 
 def test_joblib_gives_the_serial_table(in_process):

@@ -82,7 +82,7 @@ class LeadBucket(Component):
 class Combination(NamedTuple):
     predicted: np.ndarray
     quantiles: np.ndarray
-    weights: dict[tuple[str, str], np.ndarray]  # as in `Forecasts.candidates`
+    weights: dict[tuple[str, str], np.ndarray]  # as in `Forecasts.details`
 
 
 @dataclass

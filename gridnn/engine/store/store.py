@@ -1,5 +1,6 @@
 """All that a forecaster has observed and still needs."""
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +11,12 @@ from gridnn.engine.store.long_history import LongHistory
 from gridnn.engine.store.observations import Observations
 from gridnn.engine.store.quality.weather import warn_of_outliers, without_dark_days
 from gridnn.engine.store.series import Series
-from gridnn.engine.store.source import Source
+from gridnn.engine.store.source import Rows, Source
 from gridnn.engine.store.weather_archive import Feed, WeatherArchive
+
+log = logging.getLogger(__name__)
+
+MOST_NUMBERS_AHEAD = 2**17  # of weather, beyond the rows that the next forecasts need
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,11 @@ class Store(Component):
         """All the data that it holds. They begin at the first row for as long as the model may grow."""
         return self.history.before(Feed(self.observations.rows, self.weather))
 
+    @property
+    def holds_later_runs(self) -> bool:
+        """Whether some weather was issued after the last reading. A live forecast uses it all the same."""
+        return bool((self.weather.available > self.last).any())
+
     def series(self, horizon: Horizon) -> Series:
         return self.observations.series(horizon, self.weather, self.history.trusted)
 
@@ -66,22 +76,37 @@ class Store(Component):
         return replace(self, observations=observations, weather=weather)
 
     def revises(self, earlier: "Store") -> bool:
-        """Whether a forecast that an earlier state of this store gave could come out otherwise from this one."""
-        if self.weather is not earlier.weather:
-            backdated = self.weather.after(earlier.weather).available <= earlier.last
-            used_early = earlier.weather.available > earlier.last
-            if backdated.any() or used_early.any():
-                return True
-        return self.observations.revises(earlier.observations)
+        """Whether it has added to or changed what was known up to the last reading of an earlier state."""
+        backdated = self.weather.available[len(earlier.weather) :] <= earlier.last
+        return bool(backdated.any()) or self.observations.revises(earlier.observations)
+
+    def with_late_readings(self, new: Rows) -> "Store":
+        """Take note of the readings that are older than the look-back buffer, and say what becomes of them."""
+        history = self.history.revised(new, self.observations.rows.first, self.source)
+        return self if history is self.history else replace(self, history=history)
 
     def trimmed(self, kept: Retention) -> "Store":
         """Move the rows that leave the look-back buffer into the long history, as far as they are needed there."""
         rows = self.observations.rows
         dropped = Feed(rows.between(rows.first, kept.first_reading), self.weather.between(0, kept.first_weather))
         trusted = self.observations.trusted[: max(kept.first_reading - rows.first, 0)]
+        history = self.history.extended(trusted, dropped.rows.columns[self.source.target], kept.trusted_rows)
         stop = self.last + 1 + kept.rows_ahead
+        last_input = max([0, *(rows.last_with(name) or 0 for name in self.source.inputs)])
         return Store(
-            self.observations.between(kept.first_reading, stop),
-            self.weather.between(kept.first_weather, stop),
-            self.history.extended(trusted, kept.trusted_rows, dropped if kept.everything else None),
+            self.observations.between(kept.first_reading, max(stop, last_input + 1)),
+            self.weather.between(kept.first_weather, self._end_of_the_weather(stop)),
+            replace(history, feed=self.history.before(dropped) if kept.everything else None),
         )
+
+    def _end_of_the_weather(self, stop: int) -> float:
+        """Weather beyond `stop` may have come while the meter was silent. The nearest of it is kept."""
+        ahead = np.sort(self.weather.rows[self.weather.rows >= stop])
+        most = MOST_NUMBERS_AHEAD // self.weather.width
+        if len(ahead) <= most:
+            return np.inf
+        message = (
+            "Left out %d rows of weather from %s on, far past the last reading. Give them again with its readings."
+        )
+        log.warning(message, np.count_nonzero(ahead >= ahead[most]), self.source.clock.time(int(ahead[most])))
+        return ahead[most]

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from gridnn.engine.state import Component, State, stored
 from gridnn.engine.store.source import Rows
@@ -37,6 +36,11 @@ class WeatherArchive(Component):
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def width(self) -> int:
+        """The count of the numbers in a record."""
+        return len(self.names) + 3
 
     def where(self, kept: np.ndarray) -> Self:
         return type(self)(self.names, self.rows[kept], self.issued[kept], self.available[kept], self.values[kept])
@@ -74,11 +78,19 @@ class WeatherArchive(Component):
     def _new_runs(self, new: "WeatherArchive", arrival: int) -> "WeatherArchive":
         if not len(new):
             return new
+        # A record repeats its run only if it equals the latest one held for that run and time.
         both = self.joined(new)
-        table = pd.DataFrame(np.column_stack([both.rows, both.issued, both.values]))
-        repeated, revised = (table.duplicated(key).to_numpy()[len(self) :] for key in (None, [0, 1]))
-        available = np.where(revised, np.maximum(new.available, arrival), new.available)
-        return replace(new, available=available).where(~repeated)
+        order = np.lexsort((both.issued, both.rows))
+        records = both.where(order)
+        same_run = (np.diff(records.rows) == 0) & (records.issued[1:] == records.issued[:-1])
+        later, earlier = records.values[1:], records.values[:-1]
+        same_values = ((later == earlier) | (np.isnan(later) & np.isnan(earlier))).all(axis=1)
+        revised = np.zeros(len(both), bool)
+        revised[order[1:]] = same_run
+        repeated = np.zeros(len(both), bool)
+        repeated[order[1:]] = same_run & same_values
+        available = np.where(revised[len(self) :], np.maximum(new.available, arrival), new.available)
+        return replace(new, available=available).where(~repeated[len(self) :])
 
     def _new_values(self, new: "WeatherArchive", arrival: int) -> "WeatherArchive":
         """Of weather without times of issue. A first value that arrives after its time serves at least for learning."""
@@ -110,6 +122,10 @@ class Feed(NamedTuple):
 
     rows: Rows
     weather: WeatherArchive
+
+    @property
+    def numbers(self) -> int:
+        return sum(map(len, self.rows.columns.values())) + len(self.weather) * self.weather.width
 
     def state_dict(self) -> State:
         return {"rows": self.rows.state_dict(), "weather": self.weather.state_dict()}
