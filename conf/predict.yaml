@@ -8,6 +8,10 @@ defaults:
 run: null  # a run's folder, its model/, or a fleet's folder
 output: null  # a file for the forecast: csv, parquet, json, png or svg
 scenarios: null  # how many possible paths to add to the forecast, as the columns s1, s2, ...
+limit: null  # adds p_above, each step's chance of a reading above this
+forecast:
+  horizon: null  # other steps within the trained leads: a count, a duration, today or tomorrow
+series: null  # one series or total of a fleet, which the outputs are then about
 max_age: null  # such as 36h: an older last reading is the problem "stale", and the command fails
 workers: null  # processes for a fleet; null takes as many cores as pay off
 cluster: null  # the address of a running Ray cluster that shares a fleet's folder
@@ -29,5 +33,7 @@ hydra:
         dataset.unit=kW       the unit, for the picture and the total
         output=FILE           where to write the forecast: csv, parquet, json, png or svg
         scenarios=500         add that many possible paths
+        forecast.horizon=today  forecast the rest of the local day
+        limit=9               add each step's chance of a reading above 9
         max_age=36h           fail if the last reading is older than this
         workers=4             the processes that serve a fleet

@@ -9,7 +9,14 @@ run: null  # a run's folder, its model/, or a fleet's folder
 output: null  # a file for the earlier forecasts of the new rows, beside their readings
 forecast_output: null  # a file for the next forecast: csv, parquet, json, png or svg
 scenarios: null  # how many possible paths to add to the forecast, as the columns s1, s2, ...
+limit: null  # adds p_above, each step's chance of a reading above this
+forecast:
+  horizon: null  # other steps within the trained leads: a count, a duration, today or tomorrow
+series: null  # one series or total of a fleet, which the outputs are then about
 max_age: null  # such as 36h: an older last reading is the problem "stale", and the command fails
+keep_record: null  # such as 400d: older forecasts leave the record; null keeps them all
+join: true  # whether a series that is new in a fleet's file gets a model
+retire: []  # series that leave a fleet for good
 workers: null  # processes for a fleet; null takes as many cores as pay off
 cluster: null  # the address of a running Ray cluster that shares a fleet's folder
 model_class: null  # the import path of your own model class, if the run has one
@@ -31,5 +38,7 @@ hydra:
         forecast_output=FILE  where to write the next forecast: csv, parquet, json, png or svg
         output=FILE           where to write the earlier forecasts of the new rows, beside their readings
         scenarios=500         add that many possible paths to the next forecast
+        forecast.horizon=today  forecast the rest of the local day
+        limit=9               add each step's chance of a reading above 9
         max_age=36h           fail if the last reading is older than this
         workers=4             the processes that serve a fleet

@@ -7,12 +7,12 @@ from gridnn.errors import InputError
 
 if TYPE_CHECKING:
     from gridnn.data import load_dataset, read_series, read_weather
-    from gridnn.forecast import Forecaster, backtest
+    from gridnn.forecast import Fleet, Forecaster, backtest
     from gridnn.reports.chart import plot
 
-__all__ = ["Forecaster", "InputError", "backtest", "load_dataset", "plot", "read_series", "read_weather"]
+__all__ = ["Fleet", "Forecaster", "InputError", "backtest", "load_dataset", "plot", "read_series", "read_weather"]
 
-_PACKAGES = {"Forecaster": "forecast", "backtest": "forecast", "plot": "reports.chart"}
+_PACKAGES = {"Fleet": "forecast", "Forecaster": "forecast", "backtest": "forecast", "plot": "reports.chart"}
 _PACKAGES |= {"load_dataset": "data", "read_series": "data", "read_weather": "data"}
 
 

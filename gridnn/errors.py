@@ -46,6 +46,12 @@ def nearest(word: str, choices: Collection[str], count: int = 5) -> str:
     return ", ".join(map(repr, ranked[:count]))
 
 
+def listed(names: Collection[str], most: int = 20) -> str:
+    """List the first of these names for a message, and count the rest."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, list(names)[:most])) + more
+
+
 def build(group: str, maker: Callable[..., T], /, *args: Any, **options: Any) -> T:
     """Call `maker` with a user's options, and tell a refusal of them as the user's mistake."""
     try:

@@ -4,6 +4,8 @@ import json
 import os
 import secrets
 import shutil
+import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,33 +17,42 @@ _PACKAGE = Path(__file__).parent
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 
-def write_atomically(path: Path, content: bytes | str, durable: bool = True) -> None:
+def write_atomically(path: Path, content: bytes | str | Iterable[bytes], durable: bool = True) -> None:
     """Replace `path` in one step: a kill or a full disk leaves the old file or the new one, whole.
 
     A symbolic link is written through, a file keeps its permissions, and a pipe or a device is simply written to.
     What is `durable` also survives a power cut.
     """
     encoded = content.encode(errors="surrogateescape") if isinstance(content, str) else content
+    pieces = [encoded] if isinstance(encoded, bytes) else encoded
     try:
-        if path.exists() and not (path.is_file() or path.is_dir()):
-            path.write_bytes(encoded)
+        if is_standard_output(path):
+            sys.stdout.flush()
+            sys.stdout.buffer.writelines(pieces)
+            sys.stdout.buffer.flush()
+        elif path.exists() and not (path.is_file() or path.is_dir()):
+            path.write_bytes(b"".join(pieces))
         else:
-            _replace(Path(os.path.realpath(path)), encoded, durable)
+            _replace(Path(os.path.realpath(path)), pieces, durable)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. What was there is unchanged.") from error
+
+
+def is_standard_output(path: Path) -> bool:
+    return path.as_posix() in ("/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 
 
 def write_json(path: Path, content: Any, durable: bool = True) -> None:
     write_atomically(path, json.dumps(content, indent=1, allow_nan=False) + "\n", durable)
 
 
-def _replace(path: Path, content: bytes, durable: bool) -> None:
+def _replace(path: Path, content: Iterable[bytes], durable: bool) -> None:
     partial = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.partial")
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with partial.open("wb") as file:
             _inherit_permissions(path, partial)
-            file.write(content)
+            file.writelines(content)
             file.flush()
             if durable:
                 os.fsync(file.fileno())

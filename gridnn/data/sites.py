@@ -1,4 +1,4 @@
-"""The table of a fleet's sites: for each series its weather site, its coordinates and its country."""
+"""The table of a fleet's sites: for each series its weather site, its place, and the totals that it is in."""
 
 import csv
 import io
@@ -16,40 +16,73 @@ from gridnn.data.formats.files import failing_as, unpacked
 from gridnn.data.parsing.cells import kind_of
 from gridnn.errors import InputError
 
-COLUMNS = ("series", "weather_site", "latitude", "longitude", "country")
+COLUMNS = ("series", "weather_site", "latitude", "longitude", "country", "factor")
+TOTAL = "total"  # begins the name of each column that names a total
 
 
-def read_sites(path: str | Path) -> dict[str, dict[str, Any]]:
-    """For each series, what the table gives of the other columns. Names keep their spelling, and NA is Namibia."""
-    known = {plain(name): name for name in COLUMNS}
+def read_sites(table: str | Path | pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """Give what the table has for each series. Names keep their spelling, and NA is Namibia."""
+    if isinstance(table, pd.DataFrame):
+        table = table.reset_index() if table.index.name == "series" else table
+        cells = table.astype(object).where(table.notna(), "").astype(str)
+        return _sites([list(map(str, table.columns)), *cells.to_numpy().tolist()])
+    with naming(table):
+        return _sites(_rows(unpacked(find_files(table)[0])))
+
+
+def totals_of(sites: dict[str, dict[str, Any]]) -> dict[str, dict[str, float]]:
+    """Give each total's series with their factors."""
+    totals: dict[str, dict[str, float]] = {}
+    for series, site in sites.items():
+        for column in filter(_names_a_total, site):
+            totals.setdefault(site[column], {})[series] = site.get("factor", 1.0)
+    return totals
+
+
+def _sites(rows: list[list[str]]) -> dict[str, dict[str, Any]]:
+    header = next((index for index, row in enumerate(rows) if "series" in map(plain, row)), None)
+    names = [] if header is None else list(map(_column_named, rows[header]))
+    used = list(filter(None, names))
+    if header is None or len(used) < 2 or len(set(used)) < len(used):
+        others = ", ".join([*COLUMNS[1:], TOTAL])
+        raise InputError(f"The table of sites needs the column series and any of {others}, once each.")
     sites: dict[str, dict[str, Any]] = {}
-    with naming(path):
-        rows = _rows(unpacked(find_files(path)[0]))
-        header = next((index for index, row in enumerate(rows) if "series" in map(plain, row)), None)
-        names = [] if header is None else [known.get(plain(cell)) for cell in rows[header]]
-        if header is None or len(used := list(filter(None, names))) < 2 or len(set(used)) < len(used):
-            raise InputError(
-                f"The table of sites needs the column series and any of {', '.join(COLUMNS[1:])}, once each."
-            )
-        for line, row in enumerate(rows[header + 1 :], header + 2):
-            site: dict[str, Any] = {name: cell for name, cell in zip(names, row, strict=False) if name and cell}
-            if not any(row) or row == rows[header] or row[0].startswith(("#", "```")) or _is_a_total(site):
-                continue
-            if "series" not in site or any(row[len(names) :]):
-                raise InputError(f"Line {line} names no series, or has more cells than the header. Mend it.")
-            for name in site.keys() & {"latitude", "longitude"}:
-                if kind_of(cell := site.pop(name)) != "missing":
-                    site[name] = _degrees(cell, name, line)
-            if sites.setdefault(series := site.pop("series"), site) != site:
-                raise InputError(f"Line {line} lists the series {series!r} a second time. Keep one of its lines.")
-        if not sites:
-            raise InputError("The table of sites lists no series.")
+    for line, row in enumerate(rows[header + 1 :], header + 2):
+        site: dict[str, Any] = {name: cell for name, cell in zip(names, row, strict=False) if name and cell}
+        if not any(row) or row == rows[header] or row[0].startswith(("#", "```")) or _is_a_row_of_sums(site):
+            continue
+        if "series" not in site or any(row[len(names) :]):
+            raise InputError(f"Line {line} names no series, or has more cells than the header. Mend it.")
+        for name in site.keys() & {"latitude", "longitude", "factor"}:
+            cell = site.pop(name)
+            if kind_of(cell) != "missing":
+                site[name] = _number(cell, name, line)
+        series = site.pop("series")
+        if sites.setdefault(series, site) != site:
+            raise InputError(f"Line {line} lists the series {series!r} a second time. Keep one of its lines.")
+    if not sites:
+        raise InputError("The table of sites lists no series.")
     return sites
 
 
-def _is_a_total(site: dict[str, Any]) -> bool:
+def _column_named(heading: str) -> str | None:
+    if _names_a_total(plain(heading)):
+        return plain(heading)
+    return {plain(name): name for name in COLUMNS}.get(plain(heading))
+
+
+def _names_a_total(column: str) -> bool:
+    return column.startswith(TOTAL)
+
+
+def _is_a_row_of_sums(site: dict[str, Any]) -> bool:
     """A spreadsheet's row of sums has only numbers beside its label."""
-    return plain(site.get("series")) in ("total", "sum") and site.keys() <= {"series", "latitude", "longitude"}
+    return plain(site.get("series")) in ("total", "sum") and site.keys() <= {
+        "series",
+        "latitude",
+        "longitude",
+        "factor",
+    }
 
 
 def _rows(content: bytes) -> list[list[str]]:
@@ -63,9 +96,9 @@ def _rows(content: bytes) -> list[list[str]]:
     return [[cell.strip() for cell in row] for row in rows]
 
 
-def _degrees(cell: str, name: str, line: int) -> float:
+def _number(cell: str, name: str, line: int) -> float:
     text = unicodedata.normalize("NFKC", cell).replace(",", ".").replace("\N{MINUS SIGN}", "-").removesuffix("°")
     try:
         return float(re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text))  # as accountants write a negative number
     except ValueError as error:
-        raise InputError(f"Line {line} gives the {name} {cell!r}, which is not a number of degrees.") from error
+        raise InputError(f"Line {line} gives the {name} {cell!r}, which is not a number.") from error

@@ -5,15 +5,14 @@ import numpy as np
 from gridnn.engine.candidates.pool import Pool, PoolStages
 from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.combining.buckets import Buckets, LeadBucket, bucketed, representative
-from gridnn.engine.combining.copula import Copula
-from gridnn.engine.forecasts import GRID, normal_scores
+from gridnn.engine.combining.copula import Copula, most_paths
+from gridnn.engine.forecasts import GRID
 from gridnn.engine.pipeline import Pipeline
 from gridnn.errors import InputError
 
 ENOUGH_ERRORS = 30  # out of sample at each lead, or else the quantiles come from the training rows
 MOST_CALIBRATED = 200_000  # forecasts behind the first calibration
-MOST_PATHS = 365  # behind the copula
-MOST_PATH_STEPS = 20_000
+DAILY_PATHS = 10  # days, from which on the copula's paths are a day apart
 
 
 def held_out_rows(training: TrainingSet) -> range:
@@ -60,22 +59,24 @@ def _buckets(candidates: Pool, training: TrainingSet, rows: range, least: int) -
 
 def past_paths(calibrated: Pipeline, training: TrainingSet) -> Copula:
     """Fit the copula to whole forecasts a day apart, from the issue time or else from that of the last reading."""
-    leads = training.plan.horizon.leads
-    origins = _path_origins(training, len(calibrated.buckets.buckets))
-    if len(leads) == 1 or not len(origins):
-        return Copula()
-    levels = GRID.tolist()
-    forecasts = calibrated.forecast(training.series, origins.repeat(len(leads)), np.tile(leads, len(origins)), levels)
-    shape = len(origins), len(leads)
-    return Copula.fit(forecasts.actual.reshape(shape), forecasts.quantiles.reshape(*shape, -1), normal_scores(levels))
-
-
-def _path_origins(training: TrainingSet, buckets: int) -> np.ndarray:
+    series = training.series
     horizon = training.plan.horizon
-    history = training.series.history
-    rows = np.array(held_out_rows(training) or range(training.stop))[-MOST_CALIBRATED // buckets :]
-    latest_first = rows[horizon.issues(history, rows)][::-1]
+    rows = np.array(held_out_rows(training) or range(training.stop))[
+        -MOST_CALIBRATED // len(calibrated.buckets.buckets) :
+    ]
+    spacing = series.history.day or 1
+    if horizon.issue_hour is None and len(rows) < DAILY_PATHS * spacing:
+        spacing = min(spacing, len(rows) // 30 + 1)
+
+    latest_first = rows[horizon.issues(series.history, rows)][::-1]
     if horizon.issue_hour is None:
-        latest_first = latest_first[:: min(history.day or 1, len(rows) // 30 + 1)]
+        latest_first = latest_first[::spacing]
     verified = latest_first[latest_first + horizon.leads[-1] < training.stop]
-    return verified[: min(MOST_PATHS, MOST_PATH_STEPS // len(horizon.leads) + 1)][::-1]
+    origins = verified[: most_paths(len(horizon.leads))][::-1]
+    if not len(origins):
+        return Copula(spacing=spacing, phase=training.stop - 1)
+    levels = GRID.tolist()
+    leads = np.tile(horizon.leads, len(origins))
+    return Copula.fit(
+        calibrated.forecast(series, origins.repeat(len(horizon.leads)), leads, levels), series, levels, spacing
+    )

@@ -1,7 +1,9 @@
 """The forecast from the last reading, or the reason why there can be none."""
 
 import logging
+import zlib
 from dataclasses import replace
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,23 @@ from gridnn.training.session import Session
 log = logging.getLogger(__name__)
 
 MOST_SCENARIO_VALUES = 2 * 10**7
+_FINE_LEVELS = np.array([NormalDist().cdf(score) for score in np.linspace(-3.5, 3.5, 141)])
+
+
+class Question(NamedTuple):
+    """What is asked of a live forecast."""
+
+    horizon: int | str | None = None  # a count of steps, "today" or "tomorrow"; None is the model's own
+    limit: float | None = None  # whose chance of being passed is wanted
+    scenarios: int = 0
+    seed: int = 0
+    joint: bool = False  # whether the scenarios go with those of the other series that have this seed
+
+
+class Answer(NamedTuple):
+    forecasts: Forecasts
+    paths: np.ndarray  # a column for each scenario
+    above: np.ndarray | None  # each step's chance of passing the limit
 
 
 class Outlook(NamedTuple):
@@ -31,27 +50,40 @@ class Outlook(NamedTuple):
     series: Series
     leads: np.ndarray
 
-    def forecast(self, scenarios: int, seed: int) -> tuple[Forecasts, np.ndarray]:
-        """Give the forecasts, and a column for each scenario.
-
-        At every step, the scenarios have one value from each of as many equal shares of the distribution.
-        """
-        pipeline, _, leads = self
-        if scenarios * len(leads) > MOST_SCENARIO_VALUES:
-            raise InputError(f"{len(leads)} steps allow at most {MOST_SCENARIO_VALUES // len(leads):,} scenarios.")
-        own_levels = pipeline.spec.levels.rising
-        if not scenarios:
-            return self._at(own_levels), np.empty((len(leads), 0))
-        copula = pipeline.buckets.copula
-        if len(leads) > 1 and not len(copula.paths):
-            log.warning("This model has no record of how its errors persist, so its scenarios guess that. Train again.")
-        random = np.random.default_rng([seed, abs(pipeline.store.last)])
-        drawn_levels = (np.arange(scenarios) + random.uniform(0.05, 0.95, scenarios)) / scenarios
-        levels = np.union1d(own_levels, drawn_levels)
+    def answer(self, question: Question) -> Answer:
+        """At every step, the scenarios have one value from each of as many equal shares of the distribution."""
+        count = question.scenarios
+        steps = len(self.leads)
+        if count * steps > MOST_SCENARIO_VALUES:
+            raise InputError(f"{steps} steps allow at most {MOST_SCENARIO_VALUES // steps:,} scenarios.")
+        random = np.random.default_rng([question.seed, abs(self.pipeline.store.last), self._identity])
+        own_levels = np.array(self.pipeline.spec.levels.rising)
+        drawn_levels = (np.arange(count) + random.uniform(0.05, 0.95, count)) / max(count, 1)
+        fine_levels = _FINE_LEVELS[: 0 if question.limit is None else None]
+        levels = np.unique(np.concatenate([own_levels, drawn_levels, fine_levels]))
         forecasts = self._at(levels.tolist())
-        ranks = copula.ranks(np.searchsorted(pipeline.spec.horizon.leads, leads), scenarios, random)
-        paths = np.take_along_axis(forecasts.quantiles[:, levels.searchsorted(drawn_levels)], ranks, axis=1)
-        return forecasts._replace(quantiles=forecasts.quantiles[:, levels.searchsorted(own_levels)]), paths
+
+        def at(wanted: np.ndarray) -> np.ndarray:
+            return forecasts.quantiles[:, levels.searchsorted(wanted)]
+
+        return Answer(
+            forecasts._replace(quantiles=at(own_levels)),
+            self._paths(at(drawn_levels), random, question) if count else np.empty((steps, 0)),
+            None if question.limit is None else _chance_above(at(fine_levels), question.limit),
+        )
+
+    @property
+    def _identity(self) -> int:
+        """This number differs between models that were fitted to different data, and so do their draws."""
+        return zlib.crc32(self.pipeline.candidates.model.groups[0].scaling.spread.tobytes())
+
+    def _paths(self, quantiles: np.ndarray, random: np.random.Generator, question: Question) -> np.ndarray:
+        copula = self.pipeline.buckets.copula
+        if len(self.leads) > 1 and not len(copula.paths):
+            log.warning("This model has no record yet of how its errors persist, so its scenarios guess that.")
+        places = np.searchsorted(self.pipeline.spec.horizon.leads, self.leads)
+        ranks = copula.ranks(places, question.scenarios, random, question.seed if question.joint else None)
+        return transform_of(self.series.quality).possible(np.take_along_axis(quantiles, ranks, axis=1))
 
     def _at(self, levels: list[float]) -> Forecasts:
         pipeline, series, leads = self
@@ -71,19 +103,42 @@ class Outlook(NamedTuple):
         return forecasts
 
 
-def outlook_of(pipeline: Pipeline, new: Feed | None, session: Session) -> Outlook:
-    """Stand at the last of the new readings, or without any at the last one learnt. Nothing is changed."""
+def issue(pipeline: Pipeline, new: Feed | None, question: Question, session: Session) -> Answer:
+    """Forecast from the last of the new readings, or without any from the last one learnt. Nothing is changed."""
     pipeline, series = _at_the_origin(pipeline, new, session)
     history = series.history
-    horizon = pipeline.spec.horizon
-    origin = np.array(pipeline.store.last - history.first)
-    leads = np.array(horizon.leads)
-    leads = leads[horizon.spans(history, origin, origin + leads)]
-    if not horizon.issues(history, origin):
+    origin = pipeline.store.last - history.first
+    leads = _leads(series, origin, question.horizon)
+    if question.horizon is None and not series.horizon.issues(history, np.array(origin)):
         time = history.times[origin]
         log.warning("The last reading, at %s, is not at the issue time. The forecast is from it.", time)
-    _require_inputs(pipeline, series, int(origin), leads)
-    return Outlook(pipeline, series, leads)
+    _require_inputs(pipeline, series, origin, leads)
+    return Outlook(pipeline, series, leads).answer(question)
+
+
+def _leads(series: Series, origin: int, asked: int | str | None) -> np.ndarray:
+    horizon = series.horizon
+    trained = np.array(horizon.leads)
+    if asked is None:
+        return horizon.days_ahead(series.history, origin, 1) if horizon.tomorrow else trained
+    if isinstance(asked, str):
+        leads = horizon.days_ahead(series.history, origin, 0 if asked == "today" else 1)
+        step_after = series.history.times[-1] + series.history.step
+        reached = len(leads) > 0 and step_after.date() > series.history.times[origin + leads[-1]].date()
+    else:
+        leads = trained[trained <= asked]
+        reached = len(leads) > 0 and asked <= trained[-1]
+    if not reached:
+        raise InputError(
+            f"horizon={asked} is not within the model's leads, from {trained[0]} to {trained[-1]} steps after "
+            f"{series.history.times[origin]}. Ask for those, or train with another horizon."
+        )
+    return leads
+
+
+def _chance_above(quantiles: np.ndarray, limit: float) -> np.ndarray:
+    """The quantiles are at the fine levels. Beyond them, the chance counts as 0 or 1."""
+    return 1 - np.array([np.interp(limit, row, _FINE_LEVELS, left=0, right=1) for row in quantiles])
 
 
 def _at_the_origin(pipeline: Pipeline, new: Feed | None, session: Session) -> tuple[Pipeline, Series]:

@@ -76,6 +76,7 @@ class Pipeline(Component):
 
         forecasts = self._combine(series, base.take(due.asked & base.made))
         self.log.restore(forecasts)
+        self.buckets.copula.learn(forecasts, series, self.spec.levels)
         self.monitor.learn(forecasts, series.history, series.local(rows), self.spec.levels)
 
         self._move_to(rows.stop, states)

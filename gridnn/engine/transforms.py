@@ -27,6 +27,10 @@ class Transform:
     def as_readings(self, forecasts: Forecasts) -> Forecasts:
         return forecasts
 
+    def possible(self, paths: np.ndarray) -> np.ndarray:
+        """Mend the scenarios that the series could not take. They have a row for each lead."""
+        return paths
+
 
 class Register(Transform):
     """The candidates forecast a meter's rise in each step. Those are added up, and then added to the last reading."""
@@ -63,6 +67,9 @@ class Register(Transform):
             quantiles=(last[:, None] + forecasts.quantiles).clip(*self.bounds),
             details=forecasts.details | means,
         )
+
+    def possible(self, paths: np.ndarray) -> np.ndarray:
+        return np.maximum.accumulate(paths, axis=0)
 
 
 def transform_of(quality: QualityControl) -> Transform:

@@ -15,11 +15,14 @@ from gridnn import storage
 from gridnn.data.parsing.units import unit_in
 from gridnn.data.reading import found_in
 from gridnn.engine import issuing, updating
+from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.store.source import Source
 from gridnn.engine.store.weather_archive import Feed
-from gridnn.errors import InputError, require_count
+from gridnn.errors import InputError
 from gridnn.forecast import frames
+from gridnn.forecast.answers import LiveForecast, check_question
+from gridnn.forecast.horizons import asked_horizon
 from gridnn.forecast.parts import Named, stored_choice
 from gridnn.forecast.settings import GROUPS, Settings
 from gridnn.kernels.network import CompiledNetwork
@@ -113,7 +116,15 @@ class Forecaster(Settings):
             raise KeyboardInterrupt
         return self
 
-    def predict(self, frame: Any = None, *, weather: Any = None, scenarios: int | None = None) -> pd.DataFrame:
+    def predict(
+        self,
+        frame: Any = None,
+        *,
+        weather: Any = None,
+        scenarios: int | None = None,
+        horizon: int | str | None = None,
+        limit: float | None = None,
+    ) -> pd.DataFrame:
         """Forecast from the target's last reading in `frame`, or if it has none from the last one learnt.
 
         Returns the columns origin, time, lead, predicted, lower and upper, and the quantiles. The newest weather in
@@ -121,17 +132,12 @@ class Forecaster(Settings):
 
         `scenarios=500` adds the columns s1 to s500: possible paths that agree with the quantiles, and whose errors
         persist from step to step as past errors did. Use them for a total or a peak, since quantiles do not add up.
+
+        `horizon` asks for other steps within the trained leads: a count, a duration, "tomorrow", or "today" for the
+        rest of the local day. `limit=9` adds the column p_above, each step's chance of a reading above 9.
         """
-        if scenarios is not None:
-            require_count("scenarios", scenarios)
-        session = Session(self.threads)
-        pipeline, feed = (self.pipeline, None) if frame is weather is None else self._receive(frame, weather, False)
-        with session.running():
-            forecasts, paths = issuing.outlook_of(pipeline, feed, session).forecast(scenarios or 0, self.seed)
-        table = forecasts.frame(pipeline.source.clock, pipeline.spec.levels)
-        if scenarios:
-            table = pd.concat([table, pd.DataFrame(paths, columns=range(1, scenarios + 1)).add_prefix("s")], axis=1)
-        return self._labelled(table.drop(columns=["actual", "persistence"]))
+        check_question(scenarios, limit)
+        return self.issue(frame, weather, issuing.Question(horizon, limit, scenarios or 0)).table(scenarios)
 
     def update(self, frame: Any = None, *, weather: Any = None) -> pd.DataFrame:
         """Learn from the rows after `last_learnt`, by the EKF whatever trained the model, and take in corrections.
@@ -139,19 +145,44 @@ class Forecaster(Settings):
         Returns the forecasts for those rows, as they were issued: the columns of `predict`, with actual
         and persistence. If it fails or is interrupted, nothing is learnt.
         """
+        previous = self.pipeline
+        forecasts = self.learn(frame, weather)
+        try:
+            table = forecasts.frame(self.pipeline.source.clock, self.pipeline.spec.levels)
+        except BaseException:
+            self.pipeline = previous
+            raise
+        table.attrs = {"target": self.pipeline.source.target, "unit": self._unit}
+        return table
+
+    def issue(self, frame: Any, weather: Any, question: issuing.Question) -> LiveForecast:
+        """This is `predict` for gridnn's own packages. It is not part of the public interface."""
+        pipeline, feed = (self.pipeline, None) if frame is weather is None else self._receive(frame, weather, False)
+        source = pipeline.source
+        question = question._replace(horizon=asked_horizon(question.horizon, source.clock), seed=self.seed)
+        session = Session(self.threads)
+        with session.running():
+            answer = issuing.issue(pipeline, feed, question, session)
+        columns = answer.forecasts.columns(source.clock, pipeline.spec.levels)
+        del columns["actual"], columns["persistence"]
+        if answer.above is not None:
+            columns["p_above"] = answer.above
+        summable = not pipeline.store.observations.quality.register
+        return LiveForecast(columns, answer.paths, source.clock.step, source.target, self._unit, summable)
+
+    def learn(self, frame: Any, weather: Any) -> Forecasts:
+        """This is `update` for gridnn's own packages. It is not part of the public interface."""
         self._warn_of_a_missing_optimizer()
         session = Session(self.threads)
         with session.running():
-            pipeline, forecasts = updating.update(
-                *self._receive(frame, weather, learning=True), session, partial(_refit, self, session)
-            )
+            pipeline, feed = self._receive(frame, weather, learning=True)
+            pipeline, forecasts = updating.update(pipeline, feed, session, partial(_refit, self, session))
         if session.interrupted:
             raise KeyboardInterrupt
-        table = forecasts.frame(pipeline.source.clock, pipeline.spec.levels)
         self.pipeline = pipeline
         for problem in self.status["problems"].values():
             log.warning("The model of %r is degraded. %s", pipeline.source.target, problem)
-        return self._labelled(table)
+        return forecasts
 
     def networks(self) -> dict[str, "nn.Module"]:
         """Every trained network by name, as a copy of its module. Its `input_names` list the columns that it takes.
@@ -218,12 +249,10 @@ class Forecaster(Settings):
                 choice.path,
             )
 
-    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The target's name and unit go with its forecasts, for a chart's axis."""
+    @property
+    def _unit(self) -> str | None:
         target = self.pipeline.source.target
-        unit = self.reading.get("unit") or (self.reading.get("units") or {}).get(target) or unit_in(target)
-        table.attrs = {"target": target, "unit": unit}
-        return table
+        return self.reading.get("unit") or (self.reading.get("units") or {}).get(target) or unit_in(target)
 
     def _receive(self, frame: Any, weather: Any, learning: bool) -> tuple[Pipeline, Feed]:
         pipeline = self.pipeline

@@ -12,6 +12,7 @@ from gridnn.engine.store.source import Clock
 from gridnn.errors import InputError, require_count
 
 MAX_LEAD = 100_000
+TODAY = "today"
 TOMORROW = "tomorrow"
 LONGEST_TO_TOMORROWS_END = pd.Timedelta(hours=49)  # from midnight, over a clock change
 
@@ -62,6 +63,14 @@ def horizon_on(clock: Clock, horizon: int | str | None, leads: Sequence[int] | N
             )
     leads = leads or list(range(1, _steps(horizon or 1, clock) + 1))
     return Horizon(sorted({int(lead) for lead in leads}), horizon == TOMORROW, hour)
+
+
+def asked_horizon(horizon: int | str | None, clock: Clock) -> int | str | None:
+    """Check the horizon of one forecast, and turn a duration into steps."""
+    if horizon is None or horizon in (TODAY, TOMORROW):
+        return horizon
+    check_horizon(horizon)
+    return _steps(horizon, clock)
 
 
 def _steps(horizon: int | str, clock: Clock) -> int:

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from gridnn.reports.pages import Panel, write_page
 from gridnn.reports.tables import percent
 
+PAGE = "fleet.html"
+
 
 class Standing(NamedTuple):
     series: str
@@ -38,7 +40,7 @@ def write_fleet_page(path: Path, standings: list[Standing]) -> None:
     counts = {state: str(sum(row["health"] == state for row in rows)) for state in ("healthy", "degraded", "failed")}
     note = (
         "Over the last week of updates; health is judged from the third day. "
-        "Skill is how much lower the RMSE is than the better baseline's: the last reading or the day before."
+        "Skill is how much lower the RMSE is than the best baseline's: the last reading, the day before or a vendor's."
     )
     write_page(
         path, path.parent.name, [f"A fleet of {len(rows):,} series"], [Panel("The worst first", rows, note)], counts

@@ -39,11 +39,10 @@ def with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(origin=iso(table["origin"]), time=iso(table["time"]))
 
 
-def as_csv(forecasts: pd.DataFrame, series: str | None = None) -> str:
-    """In a fleet's file, the first column names the `series`."""
+def as_csv(forecasts: pd.DataFrame) -> str:
     table = with_iso_times(forecasts)
-    if series is not None:
-        table.insert(0, "series", _as_no_formula(series))
+    if "series" in table:
+        table["series"] = table["series"].map(_as_no_formula)
     return table.to_csv(index=False, lineterminator="\n")
 
 

@@ -53,6 +53,9 @@ class Weather:
             )
         return site
 
+    def of_series(self, series: str, remembered: dict[str, Any]) -> pd.DataFrame | None:
+        return self.frame(self.site_of(series, remembered))
+
     def frame(self, site: str | None) -> pd.DataFrame | None:
         if self.file is not None and site not in self._frames:
             try:

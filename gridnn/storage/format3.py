@@ -28,7 +28,7 @@ def to_format_4(description: Node, tensors: Tensors) -> Node:
             "history": history | {"feed": feed, "readings": np.empty(0, np.float32)},
         },
         "candidates": {"model": _model(model), "others": [_candidate(other, day) for other in others]},
-        "buckets": {"buckets": [_bucket(bucket) for bucket in old["buckets"]], "copula": old["copula"]},
+        "buckets": {"buckets": [_bucket(bucket) for bucket in old["buckets"]], "copula": _copula(old, tensors, day)},
         "monitor": _monitor(old, tensors),
         "learnt": old["learnt"],
         "log": _log(old, tensors),
@@ -97,6 +97,12 @@ def _bucket(bucket: Node) -> Node:
         "closes_at_night": old["closes_at_night"],
     }
     return bucket | {"calibrator": calibrator}
+
+
+def _copula(old: Node, tensors: Tensors, day: int) -> Node:
+    """The paths had no dates. Numbering them from the last aligns those of models that were trained together."""
+    keys = np.arange(-len(_array(old["copula"]["paths"], tensors)), 0)
+    return old["copula"] | {"keys": keys, "spacing": day or 1, "phase": old["trained"] - 1}
 
 
 def _monitor(old: Node, tensors: Tensors) -> Node:

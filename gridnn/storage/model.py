@@ -61,6 +61,14 @@ def save_status(folder: Path, status: dict[str, Any]) -> None:
     write_json(folder / STATUS, status, durable=False)
 
 
+def read_status(folder: Path) -> dict[str, Any]:
+    """It is empty if the model has none."""
+    try:
+        return dict(json.loads((folder / STATUS).read_bytes()))
+    except (OSError, TypeError, ValueError):
+        return {}
+
+
 def _as_json(options: dict[str, Any]) -> dict[str, Any]:
     """As they will be read back."""
     try:

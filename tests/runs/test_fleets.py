@@ -12,9 +12,10 @@ import pandas as pd
 import pytest
 from conftest import RAY, make_load, on_ray, prepare_for_commands, run_here
 
-from gridnn import Forecaster, InputError
-from gridnn.runs.serving.series_job import SeriesOutcome, Task
-from gridnn.runs.serving.workers import Workers
+from gridnn import Fleet, Forecaster
+from gridnn.forecast.fleet.job import SeriesOutcome, Task
+from gridnn.forecast.fleet.members import FleetMember
+from gridnn.runs.serving.workers import in_workers
 
 IDS = ["../x", "a/b", "CON", "Feeder", "feeder", "1.10", "=${it's}, <b>"]
 TRAIN = ["-m", "dataset=file", "dataset.path=past.csv", "forecast.horizon=2", "forecast.members=1", "split.test=0"]
@@ -69,7 +70,12 @@ def test_bad_missing_and_new_series_are_named_and_cost_no_other(fleet, in_proces
     damaged = next(path for path in fleet.glob("*/model/model.json") if '["Feeder"]' in path.read_text())
     damaged.write_text("{")
     said = in_process("update", *UPDATE, succeeds=False)
-    for words in ("CON: It is missing", "a/b: The data have a step of 2h", "Feeder: The model in", "model: 'newcomer'"):
+    for words in (
+        "CON: It is missing",
+        "a/b: The data have a step of 2h",
+        "Feeder: The model in",
+        "newcomer: It has no model yet",
+    ):
         assert words in said
     assert pd.read_csv("next.csv")["series"].nunique() == len(IDS) - 3
     page = (fleet / "fleet.html").read_text()
@@ -126,17 +132,18 @@ def test_workers_give_the_serial_result_though_one_is_killed_and_a_series_kills_
     differing = [name for name, model in models(Path("serial")).items() if models(fleet)[name] != model]
     assert ["CON" in name for name in differing] == [True]
     assert pd.read_csv("next.csv").equals(expected[0].query("series != 'CON'").reset_index(drop=True))
-    assert pd.read_csv("fared.csv").equals(expected[1])
+    assert pd.read_csv("fared.csv").equals(expected[1].query("series != 'CON'").reset_index(drop=True))
 
 
-def test_a_series_that_is_alone_when_its_worker_is_killed_is_served_again(tmp_path):
+def test_a_series_whose_worker_is_killed_is_served_again(tmp_path):
     def job(task):
-        if not (killed := task.folder / "killed").exists():
+        if not (killed := tmp_path / "killed").exists():
             killed.touch()
             os.kill(os.getpid(), signal.SIGKILL)
-        return SeriesOutcome(task.series)
+        return SeriesOutcome(task.member.series)
 
-    assert list(Workers(2).serve(job, [Task("a", tmp_path, None)])) == [SeriesOutcome("a")]
+    tasks = [Task(FleetMember(name), None, None) for name in "ab"]
+    assert list(in_workers(job, tasks, 2, None)) == [SeriesOutcome("a"), SeriesOutcome("b")]
 
 
 def test_a_fleet_writes_parquet_and_names_its_stale_and_unchanged_feeds(fleet, in_process):
@@ -172,11 +179,134 @@ def test_columns_make_a_fleet_that_one_weather_file_serves(in_process):
     assert [json.loads(path.read_text())["healthy"] for path in Path("fleet").glob("*/model/status.json")] == [True] * 2
 
 
-def test_a_cluster_gets_a_worker_for_each_free_core_and_no_more_than_it_has_cores(monkeypatch):
-    monkeypatch.setattr("gridnn.runs.serving.workers._join", lambda address: (8, 5))
-    assert Workers.of(100, None, RAY).count == 5
-    with pytest.raises(InputError, match=r"needs 9 cores.*has 8"):
-        Workers.of(100, 9, RAY)
+def records(fleet):
+    return {path.relative_to(fleet): path.read_bytes() for path in fleet.rglob("*.parquet")}
+
+
+KILLED_AT_A_WRITE = """
+import os, runpy, signal, sys
+from gridnn import files
+real, writes = files._replace, iter(range(int(sys.argv.pop(1))))
+def replace(*arguments):
+    if next(writes, None) is None:
+        os.kill(os.getpid(), signal.SIGKILL)
+    real(*arguments)
+files._replace = replace
+runpy.run_module("gridnn.update", run_name="__main__", alter_sys=True)
+"""
+
+
+@pytest.mark.parametrize("writes", [1, 3, 28, 29])
+def test_a_kill_before_any_write_leaves_the_record_and_the_output_as_an_unbroken_job_does(writes, fleet, in_process):
+    Path("sites.csv").write_text("series,total\nCON,both\nFeeder,both\n")
+    long(feeders(IDS)[-24:-12]).to_csv("morning.csv")
+    in_process("update", "run=fleet", "dataset.path=morning.csv", "dataset.sites=sites.csv")
+    shutil.copytree(fleet, "unbroken")
+    in_process("update", "run=unbroken", *UPDATE[1:])
+    expected = [Path(name).read_text() for name in ("next.csv", "fared.csv")]
+    assert "both" in expected[1]
+    assert subprocess.run([sys.executable, "-c", KILLED_AT_A_WRITE, str(writes), *UPDATE], check=False).returncode == -9
+    in_process("update", *UPDATE)
+    assert records(fleet) == records(Path("unbroken"))
+    assert [Path(name).read_text() for name in ("next.csv", "fared.csv")] == expected
+
+
+def test_a_total_is_in_the_output_the_picture_the_record_and_the_scores(in_process):
+    wide = feeders("ab")
+    wide[:-48].to_csv("past.csv")
+    Path("sites.csv").write_text("series,total,factor\na,net,1\nb,net,-0.5\n")
+    in_process("train", *TRAIN, "dataset.target=*", "dataset.sites=sites.csv", "hydra.sweep.dir=fleet")
+    for stop in (-24, None):
+        wide[:stop].to_csv("today.csv")
+        in_process("update", *UPDATE, "limit=0")
+    means = pd.read_csv("next.csv").pivot(index="time", columns="series", values="predicted")
+    assert means["net"].tolist() == pytest.approx((means["a"] - means["b"] / 2).tolist())
+    scored = pd.read_csv("fared.csv").query("series == 'net'")
+    assert scored["actual"].tolist() == pytest.approx((wide["a"] - wide["b"] / 2)[-24:-22].tolist())
+    in_process("score", "run=fleet", "by=series", "output=scores.csv")
+    assert pd.read_csv("scores.csv")["forecasts"].tolist() == [95, 95, 2]
+    assert "any step is above 0" in in_process("predict", "run=fleet", "series=net", "limit=0", "output=net.png")
+
+    wide[["a"]].to_csv("today.csv")
+    assert "net: It lacks the forecasts of 'b'" in in_process("update", *UPDATE, succeeds=False)
+    in_process("update", *UPDATE, "retire=[b]")
+    in_process("update", *UPDATE)
+    assert pd.read_csv("next.csv")["series"].unique().tolist() == ["a", "net"]
+
+
+def test_a_new_series_joins_on_its_third_day_and_touches_no_other_model(fleet, in_process):
+    others = models(fleet)
+    newcomer = make_load(3)["load"].rename("new").to_frame()
+    for day, served in enumerate([False, False, True]):
+        long(pd.concat([feeders(IDS)[-30:-24], newcomer[24 * day :][:24]], axis=1, sort=True)).dropna().to_csv(
+            "today.csv"
+        )
+        if not day:
+            assert "without a model: 'new'" in in_process("update", *UPDATE, "join=false")
+        in_process("update", *UPDATE)
+        assert ("new" in pd.read_csv("next.csv")["series"].tolist()) == served
+    assert Fleet.load(fleet)["new"].pipeline.learnt == 72
+    assert others.items() <= models(fleet).items()
+
+
+def test_a_damaged_run_fails_the_job_and_is_not_taken_for_a_new_series(fleet, in_process):
+    next(fleet.glob("*=CON*/run.json")).write_text("{")
+    assert "run.json is damaged" in in_process("update", *UPDATE, succeeds=False)
+    assert len(list(fleet.glob("*/run.json"))) == len(IDS)
+
+
+def test_training_a_fleet_again_keeps_the_models_that_have_learnt_more(fleet, in_process):
+    in_process("update", *UPDATE)
+    learnt = models(fleet)
+    long(feeders([*IDS, "more"])[:-24]).to_csv("past.csv")
+    said = in_process("train", *TRAIN, "dataset.series=*", "dataset.target=kW", "hydra.sweep.dir=fleet")
+    assert said.count("Kept: this model has learnt") == len(IDS)
+    assert learnt.items() < models(fleet).items()
+
+
+ON_A_BUSY_CLUSTER = f"""
+import os, pathlib, signal, time
+import ray
+from gridnn.forecast.fleet.job import SeriesOutcome, Task
+from gridnn.forecast.fleet.members import FleetMember
+from gridnn.runs.serving import cluster
+from gridnn.runs.serving.workers import in_workers
+
+killed = pathlib.Path("killed").absolute()
+def job(task):
+    if task.member.series == "b" and not killed.exists():
+        killed.touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    return SeriesOutcome(task.member.series)
+
+@ray.remote(num_cpus=1)
+class Occupant:
+    def ready(self): pass
+
+def served():
+    tasks = [Task(FleetMember(name), None, None) for name in "abc"]
+    return [(outcome.series, outcome.failure) for outcome in in_workers(job, tasks, 2, "{RAY}")]
+
+cluster.join("{RAY}", None)
+first = Occupant.remote()
+ray.get(first.ready.remote())
+print(served(), killed.exists())
+second = Occupant.remote()
+ray.get(second.ready.remote())
+cluster.PATIENCE_SECONDS = 2
+try:
+    served()
+except ValueError as error:
+    print(error)
+"""
+
+
+@pytest.mark.ray
+def test_on_ray_a_killed_worker_costs_nothing_one_free_core_is_enough_and_waiting_ends(tmp_path):
+    line = [Path(__file__).parents[2] / "scripts/loopback_ray.sh", sys.executable, "-c", ON_A_BUSY_CLUSTER]
+    done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, timeout=280, check=False)
+    assert "[('a', ''), ('b', ''), ('c', '')] True" in done.stdout, done.stdout + done.stderr
+    assert "none of its cores is free" in done.stdout
 
 
 @pytest.mark.ray

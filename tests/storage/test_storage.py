@@ -48,7 +48,8 @@ def test_a_day_ahead_model_is_small_and_saves_where_a_folder_cannot_be_flushed(l
     assert sum(map(len, contents(tmp_path).values())) < 6e6
 
 
-def test_a_stored_model_stops_growing(tmp_path):
+def test_a_stored_model_stops_growing(tmp_path, monkeypatch):
+    monkeypatch.setattr("gridnn.engine.store.long_history.COMPARED_ROWS", 1000)
     load, sizes = make_load(300, "3h"), []
     model = Forecaster("load", 3, members=2, grow=False).fit(load[:400])
     for stop in (2000, 2400):

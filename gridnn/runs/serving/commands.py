@@ -1,155 +1,166 @@
-"""The daily job's two commands, for one model. A fleet's go on to `fleet`."""
+"""The daily job's two commands."""
 
 import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
-from gridnn import storage
-from gridnn.data.columns import as_list, find_column
-from gridnn.errors import InputError
-from gridnn.evaluation.metrics import measure_with_quantiles
-from gridnn.forecast.forecaster import Forecaster
-from gridnn.reports.outputs import PICTURES, write_output
-from gridnn.reports.tables import as_text, figure, percent, with_iso_times
-from gridnn.reports.terms import explained
-from gridnn.reports.totals import SCENARIO, total_and_peak
-from gridnn.runs import datasets
-from gridnn.runs.fleet_folder import Fleet
-from gridnn.runs.serving import fleet
-from gridnn.runs.serving.daily import VERIFIED, JobConfig, forecast
-from gridnn.runs.weather import Weather
+from gridnn.engine.issuing import Question
+from gridnn.errors import InputError, nearest
+from gridnn.forecast.fleet.job import SeriesOutcome
+from gridnn.reports.fleet_page import PAGE, Standing, write_fleet_page
+from gridnn.reports.outputs import PICTURES, write_output, write_tables
+from gridnn.reports.totals import total_and_peak, total_and_peak_columns
+from gridnn.runs.progress import progress_bar
+from gridnn.runs.serving import console
+from gridnn.runs.serving.config import JobConfig
+from gridnn.runs.serving.workers import in_workers
+from gridnn.storage.model import read_status
+from gridnn.storage.record import DETAIL, ForecastRecord
 
 log = logging.getLogger(__name__)
 
-MOST_COLUMNS = 12  # printed
 SCENARIOS = 1000  # behind the total and the peak, unless the user chose a number
+FLEET_SCENARIOS = 200  # the same for each series of a fleet, if its output has them
 LONGEST_SUMMED = 5000  # steps
+VERIFIED = "the earlier forecasts of the new rows, beside their readings,"
 
 
 def predict(config: DictConfig) -> None:
-    day = _day(config)
-    if Fleet.is_at(day.folder):
-        return fleet.serve(day, learn=False)
-    forecaster = _open_alone(day, storage.locate(day.folder))
-    weather = _weather(day, forecaster)
-    frame = _frame(day, forecaster, optional=True)
-    table, totals = _next_forecast(day, forecaster, frame, weather)
-    shown = table.drop(columns=table.filter(regex=SCENARIO).columns)
-    shown = with_iso_times(shown if shown.shape[1] <= MOST_COLUMNS else shown.loc[:, :"upper"])
-    log.info("%s\n", as_text(shown.map(figure).to_dict("records")))
-    log.info("%s", f"lower and upper bound a {forecaster.coverage:.0%} interval.\n{totals}".strip())
-    _write(day.output("output"), table, "the forecast", _history(forecaster, frame))
-    return _require_fresh(day, table["origin"].iloc[0])
+    day = JobConfig.of(config)
+    served = Served(day, day.output("output"), learn=False)
+    if served.shown and served.shown.forecast:
+        console.tell_the_forecast(served.shown)
+    elif not served.path:
+        log.info("Give output=FILE to have the forecasts written.")
+    served.write_the_forecasts("the forecast" if served.alone else "the next forecasts")
+    console.conclude(served.outcomes, served.alone)
 
 
 def update(config: DictConfig) -> None:
-    day = _day(config)
-    if Fleet.is_at(day.folder):
-        return fleet.serve(day, learn=True)
-    folder = storage.locate(day.folder)
-    with storage.locked(folder):
-        forecaster = _open_alone(day, folder)
-        before = forecaster.last_learnt
-        pipeline = forecaster.pipeline
-        weather = _weather(day, forecaster)
-        table = forecaster.update(_frame(day, forecaster, optional=weather is not None), weather=weather)
-        _write(day.output("output"), table, VERIFIED)  # first, so that a failure here leaves the update to be repeated
-        day.keep(forecaster, folder, changed=forecaster.pipeline is not pipeline)
-    _tell_what_was_learnt(forecaster, before, table, changed=forecaster.pipeline is not pipeline)
-    if path := day.output("forecast_output"):
-        table, totals = _next_forecast(day, forecaster, None, weather)
-        _write(path, table, "the next forecast", _history(forecaster, None))
-        if totals:
-            log.info("%s", totals)
-    elif day.output("output"):
+    day = JobConfig.of(config)
+    path = day.output("forecast_output")
+    for option, value in (("scenarios", day["scenarios"]), ("limit", day["limit"]), ("forecast.horizon", day.horizon)):
+        if value is not None and path is None:
+            raise InputError(f"The option {option} is for the next forecast. Give forecast_output=FILE too.")
+    served = Served(day, path, learn=True)
+    if served.alone:
+        console.tell_what_was_learnt(served.outcomes[0])
+    if output := day.output("output"):
+        served.write_the_verified(output)
+    served.write_the_forecasts("the next forecast" if served.alone else "the next forecasts")
+    if served.alone and output and not path:
         log.info("For the next forecast, add forecast_output=FILE.")
-    return _require_fresh(day, forecaster.last_learnt)
+    if not served.alone:
+        served.write_the_page()
+    console.conclude(served.outcomes, served.alone)
 
 
-def _day(config: DictConfig) -> JobConfig:
-    settings: Any = OmegaConf.to_container(config, resolve=True)
-    return JobConfig(settings)
+class Served:
+    """It runs a job over a fleet, and keeps only as much of each outcome as the outputs need."""
 
+    def __init__(self, day: JobConfig, path: Path | None, learn: bool) -> None:
+        self.day = day
+        self.path = path  # for the forecasts
+        self.fleet, self.alone = day.open(in_place=learn)
+        self.outcomes: list[SeriesOutcome] = []
+        self.tables: dict[str, pd.DataFrame] = {}
+        self.shown: SeriesOutcome | None = None
 
-def _open_alone(day: JobConfig, folder: Path) -> Forecaster:
-    if day.settings["workers"] or day.settings["cluster"]:
-        raise InputError(f"workers and cluster share out a fleet, but {day.folder} holds one model. Leave them out.")
-    forecaster = day.open(folder)
-    forecaster.reading |= {"unit": day.dataset["unit"]} if day.dataset["unit"] else {}
-    return forecaster
+        job, readers = day.job(self.fleet, self.alone, learn)
+        self.chosen = self._chosen_series()
+        question = self._question() if path or not learn else None
+        mapper = partial(in_workers, asked=day["workers"], cluster=day["cluster"])
+        with progress_bar("series") as progress:
+            progress(0, len(self.fleet))
+            for outcome in self.fleet.serve(job, readers, question, self.chosen, mapper):
+                self._keep(outcome)
+                progress(1, 0)
 
+    def write_the_forecasts(self, content: str) -> None:
+        if self.shown and self.shown.forecast and (self.path or "forecast_output" not in self.day.settings):
+            for line in total_and_peak(self.shown.forecast, self.day["limit"]):
+                log.info("%s", line)
+        if self.path:
+            self._write(self.path, iter(self.tables.items()), content)
 
-def _next_forecast(
-    day: JobConfig, forecaster: Forecaster, frame: pd.DataFrame | None, weather: pd.DataFrame | None
-) -> tuple[pd.DataFrame, str]:
-    """The table with the scenarios that were asked for, and its total and peak in words."""
-    pipeline = forecaster.pipeline
-    asked = day.settings["scenarios"]
-    summable = not pipeline.store.observations.quality.register and len(pipeline.spec.horizon.leads) <= LONGEST_SUMMED
-    count = asked or (SCENARIOS if summable and len(pipeline.buckets.copula.paths) else None)
-    table = forecast(forecaster, frame, weather, count)
-    totals = total_and_peak(table, pipeline.source.clock.step) if count and summable else ""
-    return table if asked else table.drop(columns=table.filter(regex=SCENARIO).columns), totals
+    def write_the_verified(self, path: Path) -> None:
+        """They come from the record, so that a repeat of the update writes the same rows."""
+        folders = self.fleet.folders
 
+        def tables() -> Iterator[tuple[str, pd.DataFrame]]:
+            for outcome in self.outcomes:
+                if self.chosen not in (None, outcome.series):
+                    continue
+                span = outcome.span
+                table = ForecastRecord(folders[outcome.series], span.until.tz).read(*span) if span else pd.DataFrame()
+                if len(table):
+                    yield outcome.series, table[[name for name in table if DETAIL not in name]]
+                elif self.alone and outcome.scored is not None:
+                    yield outcome.series, outcome.scored
 
-def _history(forecaster: Forecaster, frame: pd.DataFrame | None) -> pd.Series:
-    """The readings that the model holds, and any later ones in the frame."""
-    source = forecaster.pipeline.source
-    rows = forecaster.pipeline.store.observations.rows
-    held = pd.Series(rows.columns[source.target], source.clock.times(rows.first, rows.stop), name=source.target)
-    if frame is None or source.target not in frame:
-        return held
-    given = frame[source.target]
-    return given.combine_first(held) if bool(given.index.tz) == bool(held.index.tz) else given
+        self._write(path, tables(), VERIFIED)
 
+    def write_the_page(self) -> None:
+        folders = self.fleet.folders
+        standings = []
+        for outcome in self.outcomes:
+            status = outcome.status or (read_status(folders[outcome.series]) if outcome.series in folders else {})
+            cause = outcome.failure or ("" if status else " ".join(outcome.warnings))
+            standings.append(Standing(outcome.series, status, cause))
+        write_fleet_page(self.day.folder / PAGE, standings)
+        log.info("See %s", self.day.folder / PAGE)
 
-def _require_fresh(day: JobConfig, last_reading: pd.Timestamp) -> None:
-    if stale := day.staleness(last_reading):
-        raise InputError(stale)
+    def _chosen_series(self) -> str | None:
+        """Give the one series that the outputs are about, if there is one."""
+        names = [*self.fleet, *self.fleet.totals]
+        chosen = names[0] if self.alone else self.day.series
+        if chosen is not None and chosen not in names:
+            raise InputError(f"The fleet has no series {chosen!r}. The nearest are {nearest(chosen, names)}.")
+        for path in filter(None, map(self.day.output, ("output", "forecast_output"))):
+            if chosen is None and path.suffix.lower() in PICTURES:
+                raise InputError(f"A picture shows one series. For {path.name}, choose one as in series={names[-1]}.")
+        return chosen
 
+    def _question(self) -> Question:
+        """Scenarios are also drawn for the total and the peak, where those are told."""
+        count = 0
+        if self.chosen is not None and self.fleet.blueprint.longest_lead <= LONGEST_SUMMED:
+            count = SCENARIOS if self.alone else FLEET_SCENARIOS
+        elif self._as_json:
+            count = FLEET_SCENARIOS
+        return Question(self.day.horizon, self.day["limit"], self.day["scenarios"] or count)
 
-def _weather(day: JobConfig, forecaster: Forecaster) -> pd.DataFrame | None:
-    weather = Weather(day.dataset, forecaster.reading)
-    series = as_list(forecaster.reading.get("series"))
-    return weather.frame(
-        weather.site_of("/".join(map(str, series)) or forecaster.pipeline.source.target, forecaster.reading)
-    )
+    @property
+    def _as_json(self) -> bool:
+        return self.path is not None and self.path.suffix.lower() == ".json"
 
+    def _keep(self, outcome: SeriesOutcome) -> None:
+        if not self.alone:
+            for message in filter(None, (*outcome.warnings, outcome.stale, outcome.failure)):
+                log.warning("%s: %s", outcome.series, message)
+        if outcome.forecast and self.path and self.chosen in (None, outcome.series):
+            table = outcome.forecast.table(self.day["scenarios"])
+            self.tables[outcome.series] = (
+                table.assign(**total_and_peak_columns(outcome.forecast)) if self._as_json else table
+            )
+        if outcome.series == self.chosen:
+            self.shown = outcome
+        self.outcomes.append(outcome if self.alone else replace(outcome, forecast=None, readings=None, scored=None))
 
-def _frame(day: JobConfig, forecaster: Forecaster, optional: bool) -> pd.DataFrame | None:
-    """`dataset.target` names a column that has been renamed since training."""
-    dataset = day.dataset
-    readings = None
-    if datasets.is_given(dataset) or not optional:
-        readings = datasets.load(dataset, day.reading_options(forecaster))
-        if dataset["target"] is not None:
-            readings[forecaster.pipeline.source.target] = readings[find_column(readings, dataset["target"], "target")]
-    return readings
-
-
-def _tell_what_was_learnt(forecaster: Forecaster, before: pd.Timestamp, table: pd.DataFrame, changed: bool) -> None:
-    if forecaster.last_learnt.tz_localize(None) == before.tz_localize(None) and table.empty:
-        others = " Its weather and its corrections are taken in." * changed
-        log.info(
-            "Nothing new: the file has no readings after %s, which the model has already learnt.%s", before, others
-        )
-        return
-    log.info("Learnt from the rows after %s, up to %s.", before, forecaster.last_learnt)
-    if scores := measure_with_quantiles(table, 1.0, forecaster.pipeline.spec.levels.quantiles):
-        row = {"forecasts": str(scores["rows"]), "RMSE": figure(scores["rmse"])}
-        row |= {"persistence": figure(scores["persistence_rmse"])}
-        row |= {"pinball loss": figure(scores["pinball"])} if "pinball" in scores else {}
-        row |= {"coverage": percent(scores["coverage"])}
-        row |= {"last week's skill against the best baseline": percent(forecaster.status["skill"])}
-        log.info("How its forecasts of those rows did:\n%s\n%s", as_text([row]), explained(" ".join(row)))
-
-
-def _write(path: Path | None, table: pd.DataFrame, content: str, history: pd.Series | None = None) -> None:
-    if path and table.empty and path.suffix.lower() in PICTURES:
-        log.warning("There are no forecasts to draw, so %s is left as it was.", path)
-    elif path:
-        write_output(path, table, history)
+    def _write(self, path: Path, tables: Iterator[tuple[str, pd.DataFrame]], content: str) -> None:
+        if path.suffix.lower() in PICTURES:
+            table = dict(tables).get(self.chosen or "")
+            if table is None or table.empty or self.shown is None:
+                log.warning("There are no forecasts to draw, so %s is left as it was.", path)
+                return
+            write_output(path, table, self.shown.readings)
+        elif self.alone:
+            write_output(path, next(tables)[1])
+        else:
+            write_tables(path, tables)
         log.info("Wrote %s to %s", content, path)

@@ -2,19 +2,23 @@
 
 import hashlib
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
 from gridnn.data.columns import as_list
+from gridnn.data.sites import totals_of
 from gridnn.errors import InputError
 from gridnn.files import write_json
+from gridnn.reports.fleet_page import PAGE, Standing, write_fleet_page
 from gridnn.runs import datasets
-from gridnn.runs.fleet_folder import PAGE, Fleet
 from gridnn.runs.shell import as_literal
 from gridnn.runs.training.inputs import Inputs
 from gridnn.runs.weather import Weather
+from gridnn.storage.fleet import MODEL, FleetFolder
+from gridnn.storage.model import read_status
 
 _SET_ASIDE = ".series"
 
@@ -36,6 +40,10 @@ def expand(config: DictConfig, folder: Path) -> str | None:
     readers = datasets.load_each(dataset, datasets.reading_options(dataset), by, shared)
     if not readers:
         raise InputError("The file has no column for a fleet, beside the inputs and those known ahead.")
+    for total in totals_of(weather.sites).keys() & readers.keys():
+        raise InputError(f"The total {total!r} has the name of a series. Give it another in the table of sites.")
+    if weather.sites:
+        replace(FleetFolder.read(folder, strict=False), sites=weather.sites).write()
     shutil.rmtree(folder / _SET_ASIDE, ignore_errors=True)
     for series, read in readers.items():
         try:
@@ -55,7 +63,11 @@ def place_of(folder: Path, series: str) -> Path:
 
 def conclude(folder: Path) -> str:
     shutil.rmtree(folder / _SET_ASIDE, ignore_errors=True)
-    fleet = Fleet.of(folder, serving=False)
-    fleet.write_page({})
-    causes = "".join(f"\nFailed: {series}: {cause}" for series, cause in fleet.untrained.items())
-    return f"The fleet has {len(fleet.models):,} models.{causes}\nSee {folder / PAGE}"
+    fleet = FleetFolder.read(folder, strict=False)
+    failures = fleet.untrained | fleet.damaged
+    standings = [
+        Standing(series, read_status(place / MODEL), failures.get(series, "")) for series, place in fleet.places.items()
+    ]
+    write_fleet_page(folder / PAGE, standings)
+    causes = "".join(f"\nFailed: {series}: {cause}" for series, cause in failures.items())
+    return f"The fleet has {len(fleet.places) - len(fleet.untrained):,} models.{causes}\nSee {folder / PAGE}"

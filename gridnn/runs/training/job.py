@@ -35,6 +35,7 @@ from gridnn.runs.training.fleet import place_of
 from gridnn.runs.training.inputs import Inputs
 from gridnn.runs.training.swept import Swept
 from gridnn.runs.training.verdicts import LOSSES
+from gridnn.storage.model import read_status
 from gridnn.training.session import Point, Session
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,8 @@ def train(config: DictConfig) -> float:
     if sweeping and earlier and earlier.score is not None and earlier.fingerprint == record.fingerprint:
         log.info("Skipped: this job has already finished.")
         return earlier.score
+    if earlier and earlier.score is not None and _keeps_its_model(settings, swept, record, earlier, folder):
+        return earlier.score
     record.write(folder)
     try:
         record.score = _run(settings, swept, record, folder)
@@ -70,6 +73,24 @@ def train(config: DictConfig) -> float:
         return math.inf
     record.write(folder)
     return record.score
+
+
+def _keeps_its_model(settings: dict[str, Any], swept: Swept, record: Record, earlier: Record, folder: Path) -> bool:
+    """A fleet's model that has learnt later readings than the file has stays, unless its settings have changed."""
+    learnt = read_status(folder / "model").get("last_reading")
+    if not (swept.fleet and learnt):
+        return False
+    try:
+        latest = _inputs(settings, swept, record).frame.last_valid_index()
+    except InputError:  # the run itself will say so
+        return False
+    if latest is None or pd.Timestamp(learnt).tz_localize(None) <= latest.tz_localize(None):
+        return False
+    if sorted(earlier.overrides) == sorted(record.overrides):
+        log.warning("Kept: this model has learnt up to %s, and the file ends at %s.", learnt, latest)
+        return True
+    log.warning("The settings have changed, so this model is put back from %s to %s.", learnt, latest)
+    return False
 
 
 def _new_record(settings: dict[str, Any], swept: Swept) -> Record:

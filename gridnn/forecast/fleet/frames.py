@@ -1,0 +1,78 @@
+"""A frame of many series becomes a frame for each."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from gridnn.data.columns import as_spelled_in
+from gridnn.data.weather import ISSUED
+from gridnn.errors import InputError, nearest
+from gridnn.forecast.fleet.job import Reader
+from gridnn.forecast.holders import as_frame, with_times
+
+_IDS = ("series", "unique_id")
+
+
+def id_column(frame: pd.DataFrame) -> str | None:
+    """Find the column that names each row's series, by its name or as the only one of text."""
+    named = [name for name in _IDS if name in frame]
+    texts = [name for name, column in frame.items() if pd.api.types.infer_dtype(column) in ("string", "categorical")]
+    return next(iter(named or (texts if len(texts) == 1 else [])), None)
+
+
+def split(data: Any, shared: list[Any]) -> tuple[str, dict[str, Reader]]:
+    """Say whether the series are columns ("target") or ids ("series"), and give what reads each.
+
+    The `shared` columns of a wide frame go with every series.
+    """
+    frame = with_times(data)
+    if column := id_column(frame):
+        if frame[column].hasnans:
+            raise InputError(f"Some rows have no {column!r}. Name their series, or take them out.")
+        groups = frame.drop(columns=column).groupby(frame[column].astype(str).to_numpy(), sort=False)
+        return "series", {name: partial(as_frame, rows) for name, rows in groups}
+    frame = as_frame(frame)
+    common = [name for name in frame if name in shared]
+    return "target", {name: frame[[name, *common]].copy for name in frame if name not in common}
+
+
+class WeatherBySite:
+    """One frame serves all the series, unless it has a column of sites or is a mapping from sites to frames."""
+
+    def __init__(self, weather: Any, sites: dict[str, dict[str, Any]]) -> None:
+        self.sites = sites
+        self.frames: dict[str | None, Any] = {None: weather}
+        if isinstance(weather, Mapping):
+            self.frames = {str(site): frame for site, frame in weather.items()}
+        elif weather is not None and len(weather):
+            frame = with_times(weather, other_times=[ISSUED])
+            self.frames = {None: frame}
+            column = id_column(frame)
+            if column and frame[column].nunique() > 1:
+                self.frames = dict(list(frame.drop(columns=column).groupby(frame[column].astype(str).to_numpy())))
+
+    def __call__(self, series: str, reading: dict[str, Any]) -> pd.DataFrame | None:
+        if None in self.frames:
+            return self.frames[None]
+        site = self.sites.get(as_spelled_in(series, self.sites), {}).get("weather_site")
+        site = site or reading.get("weather_site") or series
+        if site not in self.frames:
+            known = nearest(site, list(map(str, self.frames)))
+            raise InputError(f"The weather has no site {site!r}, but {known}. Give each series its weather_site.")
+        return self.frames[site]
+
+
+def joined(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Put the series' tables below each other, with the column `series`. Times in several zones become UTC."""
+    if len({tuple(table) for table in tables.values()}) > 1:
+        raise InputError("The fleet's models have different quantiles, so they make no one table. Train them alike.")
+    if not tables:
+        return pd.DataFrame({"series": pd.Series(dtype=str)})
+    whole = pd.concat(tables.values(), ignore_index=True)
+    for name in ("origin", "time"):
+        if whole[name].dtype == object:
+            whole[name] = pd.to_datetime(whole[name], utc=True)
+    whole.insert(0, "series", pd.Index(list(tables), dtype=str).repeat([len(table) for table in tables.values()]))
+    return whole
