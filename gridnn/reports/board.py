@@ -50,7 +50,7 @@ class Board:
         errors = {name: point[name] for name in _ERRORS if name in point}
         for name, error in errors.items():
             writer.add_scalar(f"by_milliseconds/{name}", error, round(1000 * point["seconds"]), when)
-            writer.add_scalar(f"by_hundredths_of_a_pass/{name}", error, round(100 * point.get("passes", 0)), when)
+            writer.add_scalar(f"mse_by_hundredths_of_a_pass/{name}", error, round(100 * point.get("passes", 0)), when)
         if point["step"] % 1:
             return
         step = self.steps[seed] = int(point["step"])

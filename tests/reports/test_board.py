@@ -35,7 +35,7 @@ def test_each_repeat_has_a_curve_with_a_shape_and_its_reported_error_under_anoth
     runs = json.loads(Path("run/metrics.json").read_text())["repeats"]["runs"]
     for folder, run in zip(("run", "run/repeat_2"), runs, strict=True):
         assert [point.step for point in curve(folder)] == [1, 2, 3, 4]
-        by_passes = curve(folder, "by_hundredths_of_a_pass/training")
+        by_passes = curve(folder, "mse_by_hundredths_of_a_pass/training")
         assert len(by_passes) >= 20 and by_passes[-1].step == 400
         assert curve(folder, "result/test_rmse")[0].value == pytest.approx(run["test"]["rmse"])
         assert curve(folder, "forecaster/training")[0].value == pytest.approx(run["train"]["scaled_mse"])
