@@ -11,6 +11,7 @@ from gridnn.angles import is_direction
 from gridnn.data.clock import DAY, change_of_step, describe, on_the_wall, refuse_mostly_empty, step_of
 from gridnn.data.columns import find_column
 from gridnn.errors import InputError, require_choice
+from gridnn.registers import rises_of
 
 log = logging.getLogger(__name__)
 
@@ -115,10 +116,8 @@ def rises(frame: pd.DataFrame, counters: list[str]) -> pd.DataFrame:
     lasting = lasting_of(frame.index)
     intervals = np.diff(frame.index.as_unit("us").asi8, append=0)
     adjoining = True if lasting is None else intervals <= GAP * lasting
-    changes = {name: np.diff(frame[name], append=np.nan) for name in counters}
-    return frame.assign(
-        **{name: np.where((change >= 0) & adjoining, change, np.nan) for name, change in changes.items()}
-    )
+    changes = {name: np.append(rises_of(frame[name].to_numpy(float))[1:], np.nan) for name in counters}
+    return frame.assign(**{name: np.where(adjoining, change, np.nan) for name, change in changes.items()})
 
 
 def lasting_of(times: pd.DatetimeIndex) -> np.ndarray | None:

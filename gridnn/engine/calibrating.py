@@ -6,12 +6,15 @@ from gridnn.engine.candidates.pool import Pool, PoolStages
 from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.combining.buckets import Buckets, LeadBucket, bucketed, representative
 from gridnn.engine.combining.copula import Copula, most_paths
+from gridnn.engine.due import due_at
 from gridnn.engine.forecasts import GRID
 from gridnn.engine.pipeline import Pipeline
+from gridnn.engine.short_memory.memory import SETTLED_DAYS, ShortMemory
 from gridnn.errors import InputError
 
 ENOUGH_ERRORS = 30  # out of sample at each lead, or else the quantiles come from the training rows
 MOST_CALIBRATED = 200_000  # forecasts behind the first calibration
+WEIGHED_DAYS = 12  # behind the first weights of the short memories
 DAILY_PATHS = 10  # days, from which on the copula's paths are a day apart
 
 
@@ -80,3 +83,18 @@ def past_paths(calibrated: Pipeline, training: TrainingSet) -> Copula:
     return Copula.fit(
         calibrated.forecast(series, origins.repeat(len(horizon.leads)), leads, levels), series, levels, spacing
     )
+
+
+def weighed_short_memory(calibrated: Pipeline, training: TrainingSet) -> ShortMemory | None:
+    """Start the short memories from their losses on the last days, so that a change among those counts at once.
+
+    A young site starts without any, since its out-of-fold errors are much smaller than those to come.
+    """
+    series = training.series
+    day = series.history.day
+    rows = held_out_rows(training)[-WEIGHED_DAYS * day :] if training.stop >= SETTLED_DAYS * day else range(0)
+    memory = ShortMemory.starting(training, calibrated.buckets, rows[0] if rows else training.stop)
+    if memory and rows:
+        due = due_at(series, rows, sorted(set(memory.teaching_leads)), reports=False)
+        memory.learn(series, calibrated.candidates.forecast(series, due.origins, due.leads), calibrated.buckets, rows)
+    return memory

@@ -8,7 +8,7 @@ from importlib import import_module
 
 import numpy as np
 
-from gridnn.engine.calibrating import calibrated_buckets, held_out_rows, past_paths
+from gridnn.engine.calibrating import calibrated_buckets, held_out_rows, past_paths, weighed_short_memory
 from gridnn.engine.candidates.pool import Pool, PoolStages, fit_pool
 from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.forecasts import Forecasts
@@ -63,8 +63,9 @@ def fit(plan: Plan, source: Source, feed: Feed, session: Session, watch: Watch |
         learnt=stop,
     )
     calibrated.buckets.copula = past_paths(calibrated, training)
+    short_memory = weighed_short_memory(calibrated, training) if training.blended else None
     return FitResult(
-        pipeline=_at_the_last_reading(replace(calibrated, candidates=pools.final), training),
+        pipeline=_at_the_last_reading(replace(calibrated, candidates=pools.final, short_memory=short_memory), training),
         members=[member for stages in pools.candidates for member in stages.members],
         unit=pools.candidates[0].unit,
         seconds=working_seconds() - started,
@@ -90,6 +91,7 @@ def _training_set(plan: Plan, store: Store, trainer: Trainer, watch: Watch | Non
 
     two_stage = bool(store.source.known_ahead) and isinstance(features, Auto) and not plan.recursive
     usually_combined = (plan.several_members or two_stage) and features.shares_leads and not stepwise
+    combined = usually_combined if plan.weigh is None else plan.weigh
     return TrainingSet(
         plan=plan,
         series=replace(series, history=replace(series.history, fill=features.fill)),
@@ -98,7 +100,8 @@ def _training_set(plan: Plan, store: Store, trainer: Trainer, watch: Watch | Non
         depth=longest if stepwise else 1,
         features=features,
         two_stage=two_stage,
-        combined=usually_combined if plan.weigh is None else plan.weigh,
+        combined=combined,
+        blended=combined and not stepwise,
         trainer=trainer,
         watch=watch,
     )

@@ -69,7 +69,12 @@ def grown(pipeline: Pipeline, refit: Refit, session: Session) -> Pipeline:
     observations = new.store.observations.add(feed.rows)
     new.store = replace(new.store, observations=observations, weather=feed.weather.between(first_weather(new), np.inf))
     walk(new, new.series(), pipeline.learnt, Learning(session, reports=False))
-    return replace(_due_at(new, new.spec.grows_at and next_due), monitor=pipeline.monitor, log=pipeline.log)
+    if new.short_memory and pipeline.short_memory:  # its losses are those of forecasts that were really made
+        selector = replace(pipeline.short_memory.selector, odds=new.short_memory.selector.odds)
+        new.short_memory.selector = selector
+    same_sign = new.store.observations.quality.mirrored == pipeline.store.observations.quality.mirrored
+    issued = pipeline.log if same_sign else pipeline.log.only("predicted", "persistence", "quantiles")
+    return replace(_due_at(new, new.spec.grows_at and next_due), monitor=pipeline.monitor, log=issued)
 
 
 def _due_at(pipeline: Pipeline, rows: int | None) -> Pipeline:

@@ -67,6 +67,9 @@ class ForecastLog(Component):
                 issued = self.columns[name][entries]
                 column[places] = np.where(np.isnan(issued), column[places], issued)
 
+    def only(self, *names: str) -> "ForecastLog":
+        return ForecastLog(self.origins, self.leads, {name: self.columns[name] for name in names if len(self)})
+
     def pending(self, row: int) -> "ForecastLog":
         """Keep only the forecasts of that row and of later ones."""
         kept = self.origins + self.leads >= row

@@ -14,6 +14,7 @@ from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.log import ForecastLog
 from gridnn.engine.monitor import Monitor
 from gridnn.engine.networks.online import States
+from gridnn.engine.short_memory.memory import ShortMemory
 from gridnn.engine.spec import Spec
 from gridnn.engine.state import Component, stored
 from gridnn.engine.store.series import Series
@@ -43,6 +44,7 @@ class Pipeline(Component):
     buckets: Buckets = stored("buckets")
     monitor: Monitor = stored("monitor")
     learnt: int = stored("learnt")  # the number of rows learnt; a model of an older format may hold a few more
+    short_memory: ShortMemory | None = stored("short_memory", None)
     log: ForecastLog = stored("log", factory=ForecastLog)
 
     def forecast(
@@ -73,6 +75,9 @@ class Pipeline(Component):
         base.withdraw(base.origins < self.spec.trained - 1)
         self.log.restore(base)
         self.buckets.learn(base, rows.start)
+        if self.short_memory:
+            self.short_memory.observe(series, rows)
+            self.short_memory.learn(series, base, self.buckets, rows)
 
         forecasts = self._combine(series, base.take(due.asked & base.made))
         self.log.restore(forecasts)
@@ -96,13 +101,19 @@ class Pipeline(Component):
     def status(self) -> dict[str, Any]:
         last_reading = self.source.clock.time(self.store.last).isoformat()
         report = self.monitor.report(self.store.observations, self.spec)
-        return {"target": self.source.target, "last_reading": last_reading} | report
+        row = self.short_memory.changed_since() if self.short_memory else None
+        changed_since = None if row is None else self.source.clock.time(row).isoformat()
+        return {"target": self.source.target, "last_reading": last_reading} | report | {"changed_since": changed_since}
 
     def series(self) -> Series:
         return self.store.series(self.spec.horizon)
 
     def _combine(self, series: Series, base: BaseForecasts, levels: list[float] | None = None) -> Forecasts:
-        combination = self.buckets.combine(base, levels or self.spec.levels.rising)
+        transform = transform_of(series.quality)
+        levels = transform.levels(levels or self.spec.levels.rising)
+        combination = self.buckets.combine(base, levels)
+        if self.short_memory:
+            combination = self.short_memory.blend(series, base, combination, levels)
         window = Window(series.unscreened, base.origins - series.history.first, base.leads)
         means = {("mean", name): mean for name, mean in base.means.items()}
         forecasts = Forecasts(
@@ -113,9 +124,9 @@ class Pipeline(Component):
             persistence=window.persistence(),
             quantiles=combination.quantiles,
             idle=base.idle,
-            details=means | combination.weights | baselines_of(series, base.origins, base.leads),
+            details=means | combination.details | baselines_of(series, base.origins, base.leads),
         )
-        return transform_of(series.quality).as_readings(forecasts)
+        return transform.as_readings(forecasts)
 
     def _recurrent_states(self) -> States:
         """Stepwise forecasts overlap those of earlier rows, and so start afresh."""

@@ -2,6 +2,7 @@
 
 from gridnn.engine.notes import RowNotes
 from gridnn.engine.pipeline import Pipeline
+from gridnn.engine.short_memory.memory import DAYS_BACK
 from gridnn.engine.store.store import Retention
 from gridnn.features.auto import DAYS
 
@@ -22,7 +23,7 @@ def first_weather(pipeline: Pipeline) -> int:
 
 def forget(pipeline: Pipeline) -> None:
     """Let go of the rows that no forecast will need again."""
-    days = pipeline.candidates.needs.days
+    days = max(pipeline.candidates.needs.days, DAYS_BACK if pipeline.short_memory else 0)
     look_back = _look_back(pipeline)
     kept = Retention(
         first_reading=pipeline.learnt - look_back,

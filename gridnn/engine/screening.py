@@ -1,7 +1,6 @@
 """The first step of a fit: the training data show what quality control should expect."""
 
 import logging
-from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +15,7 @@ from gridnn.engine.store.source import Source
 from gridnn.engine.store.store import Store
 from gridnn.engine.store.weather_archive import Feed
 from gridnn.errors import InputError
+from gridnn.features.closures import closures_in
 from gridnn.features.variables import usual_interval
 
 log = logging.getLogger(__name__)
@@ -37,8 +37,9 @@ def screened_store(plan: Plan, source: Source, feed: Feed, split: int) -> Store:
     screened = observations.checks["value"][:split]
     _require_something_to_learn({source.target: screened}, source.target, longest)
 
-    site = deepcopy(source.site)
+    site = replace(source.site, closures=[], holidays_as_sundays=True)
     site.align(pd.Series(screened, times), source.clock.step)
+    site.closures = closures_in(pd.Series(screened, times), site.holidays(times))
     intervals = {name: usual_interval(training[name]) for name in source.known_ahead}
     coarser = {name: interval for name, interval in intervals.items() if interval > 1}
     source = replace(source, site=site, intervals=coarser)

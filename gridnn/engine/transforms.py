@@ -24,6 +24,10 @@ class Transform:
     def base_forecasts(self, forecast_steps: StepForecaster, view: View) -> BaseForecasts:
         return forecast_steps(view)
 
+    def levels(self, levels: list[float]) -> list[float]:
+        """Give the levels of the candidates' quantiles that become these rising levels of the readings."""
+        return levels
+
     def as_readings(self, forecasts: Forecasts) -> Forecasts:
         return forecasts
 
@@ -72,5 +76,32 @@ class Register(Transform):
         return np.maximum.accumulate(paths, axis=0)
 
 
+class Mirror(Transform):
+    """A series that is mostly negative, as generation is on a meter of load, is forecast with its sign turned."""
+
+    def __init__(self, inner: Transform) -> None:
+        self.inner = inner
+        self.stepwise = inner.stepwise
+
+    def base_forecasts(self, forecast_steps: StepForecaster, view: View) -> BaseForecasts:
+        return self.inner.base_forecasts(forecast_steps, view)
+
+    def levels(self, levels: list[float]) -> list[float]:
+        return [1 - level for level in reversed(levels)]
+
+    def as_readings(self, forecasts: Forecasts) -> Forecasts:
+        means = {key: 0 - mean for key, mean in forecasts.details.items() if key[0] == "mean"}  # so that 0 is not -0
+        turned = forecasts._replace(
+            predicted=0 - forecasts.predicted,
+            quantiles=0 - forecasts.quantiles[:, ::-1],
+            details=forecasts.details | means,
+        )
+        return self.inner.as_readings(turned)
+
+    def possible(self, paths: np.ndarray) -> np.ndarray:
+        return -self.inner.possible(-paths)
+
+
 def transform_of(quality: QualityControl) -> Transform:
-    return Register(open_ended(quality.bounds)) if quality.register else Transform()
+    transform = Register(open_ended(quality.bounds)) if quality.register else Transform()
+    return Mirror(transform) if quality.mirrored else transform

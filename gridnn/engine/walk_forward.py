@@ -56,7 +56,11 @@ def rewound(pipeline: Pipeline, past: Feed, stop: int) -> Pipeline:
         timeline.restart(earlier.learnt)
     for network in earlier.candidates.networks:
         network.memories = np.full_like(network.memories, np.nan)
-    earlier.candidates.observe(earlier.series(), range(past.rows.first, earlier.learnt))
+    series = earlier.series()
+    rows = range(past.rows.first, earlier.learnt)
+    earlier.candidates.observe(series, rows)
+    if earlier.short_memory:
+        earlier.short_memory.observe(series, rows)
     forget(earlier)
     return earlier
 

@@ -137,7 +137,7 @@ def quantiles(history: History, rows: int, window: Window, levels: list[float]) 
 
 
 def _series(pipeline: Pipeline, feed: Feed) -> Series:
-    """Screened as the pipeline would; but a register stays one, since that is what the baselines must forecast."""
+    """Screen the rows as the pipeline would. A register or a negative series stays as the baselines must see it."""
     now = pipeline.store.observations
-    quality = QualityControl() if now.quality.register else now.quality
+    quality = QualityControl() if now.quality.register or now.quality.mirrored else now.quality
     return Observations.of(now.source, quality, feed.rows, now.fill).series(pipeline.spec.horizon, feed.weather)

@@ -68,6 +68,8 @@ class Auto(FeatureSet):
         longest = max(leads)
         daily_reach = whole_periods(longest, self.day) + (DAYS - 1) * day + 1 if self.day else 0
         weekly_reach = whole_periods(longest, self.week) if self.week else 0
+        if self.week and history.sundays is not None:
+            weekly_reach = whole_periods(longest, day) + 14 * day
         self.look_back = max(*LAGS, *self.means, longest, daily_reach, weekly_reach)
 
     def rhythm_columns(self) -> dict[str, tuple[str, ...]]:
@@ -99,10 +101,7 @@ class Auto(FeatureSet):
             readings |= self._daily(window, last)
         if self.week:
             before = whole_periods(window.leads, self.week)
-            readings |= {
-                "a week before": window.seasonal(self.week)[0],
-                "a week before the origin": window.reading(before),
-            }
+            readings |= {"a week before": window.week_before(), "a week before the origin": window.reading(before)}
         columns = {"latest change": (last - window.reading(window.leads)) / unit, "level": last / unit}
         columns |= {name: (reading - last) / unit for name, reading in readings.items()}
         if np.ndim(window.leads):

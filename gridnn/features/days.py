@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridnn.features.distinct import distinct
 from gridnn.features.history import mean_of_known
+from gridnn.features.site import Site
 
 
 @dataclass
@@ -16,12 +17,14 @@ class Days:
 
     values: np.ndarray  # a row for each day and a column for each time of day; a last row of NaN is for earlier days
     working: np.ndarray  # whether each day is a weekday and no holiday
+    as_sundays: np.ndarray  # whether it is a holiday that counts as a Sunday
     day: np.ndarray  # for each row of the series, its row in the table
     slot: np.ndarray  # and its column
+    readings: np.ndarray  # for each row of the series
     earlier: int  # how many rows of the series precede the history
 
     @classmethod
-    def of(cls, times: pd.DatetimeIndex, values: np.ndarray, steps: int, earlier: int, holidays: np.ndarray) -> Self:
+    def of(cls, times: pd.DatetimeIndex, values: np.ndarray, steps: int, earlier: int, site: Site) -> Self:
         """Days are those of the wall clock, so that a clock change does not shift the times of day."""
         wall = times.tz_localize(None).to_numpy()
         dates = wall.astype("M8[D]")
@@ -30,7 +33,10 @@ class Days:
         table = np.full((day[-1] + 2, steps), np.nan)
         # Of an hour that comes twice the first counts, because it is known first.
         table[day[::-1], slot[::-1]] = values[::-1]
-        return cls(table, np.is_busday(dates[0] + np.arange(len(table)), holidays=holidays), day, slot, earlier)
+        calendar = dates[0] + np.arange(len(table))
+        holidays = site.holidays(times)
+        as_sundays = np.isin(calendar, holidays) & site.holidays_as_sundays
+        return cls(table, np.is_busday(calendar, holidays=holidays), as_sundays, day, slot, values, earlier)
 
     def table_of(self, values: np.ndarray, first: int) -> np.ndarray:
         """The same table of other quantities, which have a row for each row of the series from `first` on."""

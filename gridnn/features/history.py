@@ -12,6 +12,7 @@ from gridnn.features.vintages import Vintages
 Steps = int | np.ndarray
 T = TypeVar("T", bound=Any)
 DAY = pd.Timedelta(days=1)
+SUNDAY = 6
 
 
 def steps_in_a_day(step: pd.Timedelta) -> int:
@@ -101,6 +102,7 @@ class History:
     first: int = 0  # how many rows of the series came before this history's first
     intervals: dict[str, int] = field(default_factory=dict)  # the steps between the values of each coarser column
     weather: Vintages | None = None  # holds the columns known ahead, apart from those that a site adds
+    sundays: np.ndarray | None = None  # marks the rows of the holidays that count as Sundays
     _tracks: dict[str, Track] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -133,17 +135,26 @@ class History:
 
     def of(self, values: np.ndarray) -> "History":
         """The history of another quantity on the same clock."""
-        return History(self.times, self.step, {self.target: values}, self.target, fill=self.fill, first=self.first)
+        return History(
+            self.times,
+            self.step,
+            {self.target: values},
+            self.target,
+            fill=self.fill,
+            first=self.first,
+            sundays=self.sundays,
+        )
 
     @cached_property
     def calendar(self) -> dict[str, np.ndarray]:
         """The calendar is in the series' own local time, and its "day" counts from 1970."""
         wall = self.times.tz_localize(None).to_numpy()
         dates = wall.astype("M8[D]")
+        weekdays = (dates.astype(np.int64) + 3) % 7
         return {
             "hour": (wall - dates) / np.timedelta64(1, "h"),
             "day": dates.astype(np.int64),
-            "weekday": (dates.astype(np.int64) + 3) % 7,
+            "weekday": weekdays if self.sundays is None else np.where(self.sundays, SUNDAY, weekdays),
             "day of year": (dates - dates.astype("M8[Y]")).astype(np.int64) + 1,
         }
 
@@ -209,6 +220,22 @@ class Window:
         """The target whole periods before the time forecast: the latest `times` that are known, a row for each."""
         first = whole_periods(self.leads, period) - self.leads
         return self.reading(first + period * np.arange(times)[:, None])
+
+    def week_before(self) -> np.ndarray:
+        """Give the target on the latest known day that has the weekday of the time forecast.
+
+        Where holidays count as Sundays, a holiday looks back on a Sunday, and a working day passes over a holiday.
+        """
+        day = self.history.day
+        usual = self.seasonal(7 * day)[0]
+        if self.history.sundays is None:
+            return usual
+        weekdays = self.history.calendar["weekday"]
+        days_back = whole_periods(self.each_lead, day) + day * np.arange(14)[:, None]
+        alike = weekdays[np.maximum(self.targets - days_back, 0)] == weekdays[self.targets]
+        alike &= self.history.sundays[self.targets] | (days_back % (7 * day) == 0)
+        back = np.take_along_axis(days_back, alike.argmax(axis=0)[None], axis=0)[0]
+        return np.where(alike.any(axis=0), self.reading(back - self.each_lead + self.taken), usual)
 
     def input(self, name: str, back: Steps = 0) -> np.ndarray:
         """A measured input, or one known ahead, as it was `back` steps before the origin."""

@@ -44,7 +44,7 @@ def _autocorrelation(series: pd.Series, lag: int) -> float:
 
 def is_register(readings: np.ndarray) -> bool:
     """Whether the series only ever rises, unevenly, but for a rare fall by far more than it rises in a step."""
-    changes = np.diff(readings)
+    changes = np.diff(readings[readings != 0])  # a dropout reads zero
     changes = changes[~np.isnan(changes)]
     rises = changes[changes > 0]
     falls = -changes[changes < 0]

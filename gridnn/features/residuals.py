@@ -89,7 +89,7 @@ class ResidualFeatures(Auto):
             estimated_days = estimates.seasonal(self.day, self.days)
             changes |= {"from a day before": estimated_days[0], "from the profile": mean_of_known(estimated_days)}
         if self.week:
-            past["a week before"] = residuals.seasonal(self.week)[0]
+            past["a week before"] = residuals.week_before()
         columns = {name: self.link((residual - bias) / unit) for name, residual in past.items()}
         columns |= {f"estimate {name}": self.link((estimate - earlier) / unit) for name, earlier in changes.items()}
         if self.day:  # in case the weather model's changes are not to be trusted

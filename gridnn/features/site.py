@@ -1,7 +1,7 @@
 """What a place adds to a series: the clear sky above it, and its public holidays."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
 
@@ -22,6 +22,8 @@ class Site:
     longitude: float | None = None  # degrees east
     country: str | None = None  # an ISO 3166 code, perhaps with a subdivision, as in "DE" or "DE-BY"
     sun_offset: float = 0.0  # the seconds by which the sun's time is ahead of the stamps; `align` finds it
+    closures: list[list[int]] = field(default_factory=list)  # the months and days on which it has shut in each year
+    holidays_as_sundays: bool = True  # as they are in every model of format 4
 
     def __post_init__(self) -> None:
         if self.latitude is not None or self.longitude is not None:
@@ -33,7 +35,7 @@ class Site:
         columns = (
             {} if self.latitude is None else {CLEAR_SKY: self._clear_sky(times + pd.Timedelta(seconds=self.sun_offset))}
         )
-        return columns | ({} if self.country is None else {HOLIDAY: self._is_holiday(times)})
+        return columns | ({HOLIDAY: self._is_holiday(times)} if self.country is not None or self.closures else {})
 
     def align(self, target: pd.Series, step: pd.Timedelta) -> None:
         """Line the sun up with the training rows: a stamp may begin or end its interval, and may lack a zone."""
@@ -73,9 +75,11 @@ class Site:
         return sky["ghi"].fillna(0).to_numpy().round(3)
 
     def holidays(self, times: pd.DatetimeIndex) -> np.ndarray:
-        """The dates of the public holidays in the years of these times."""
-        years = range(times[0].year, times[-1].year + 1) if self.country else ()
-        return np.array([date for year in years for date in _holidays(str(self.country), year)], "M8[D]")
+        """List the dates of the public holidays and of the site's own closures, in the years of these times."""
+        years = range(times[0].year, times[-1].year + 1) if self.country or self.closures else ()
+        public = [day for year in years if self.country for day in _holidays(self.country, year)]
+        own = [date(year, month, day) for year in years for month, day in self.closures]
+        return np.array(public + own, "M8[D]")
 
     def _is_holiday(self, times: pd.DatetimeIndex) -> np.ndarray:
         return np.isin(times.tz_localize(None).to_numpy().astype("M8[D]"), self.holidays(times)).astype(np.float64)

@@ -180,7 +180,11 @@ class Forecaster(Settings):
         if session.interrupted:
             raise KeyboardInterrupt
         self.pipeline = pipeline
-        for problem in self.status["problems"].values():
+        status = self.status
+        if since := status["changed_since"]:
+            message = "The site of %r seems to have changed since about %s, so its forecasts rest on its latest days."
+            log.warning(message, pipeline.source.target, since)
+        for problem in status["problems"].values():
             log.warning("The model of %r is degraded. %s", pipeline.source.target, problem)
         return forecasts
 

@@ -36,7 +36,7 @@ def with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
         codes, distinct = pd.factorize(times)
         return np.array([time.isoformat() for time in distinct], object)[codes]
 
-    return table.assign(origin=iso(table["origin"]), time=iso(table["time"]))
+    return table.assign(**{name: iso(table[name]) for name in ("origin", "time") if name in table})
 
 
 def as_csv(forecasts: pd.DataFrame) -> str:

@@ -23,17 +23,23 @@ def to_format_4(description: Node, tensors: Tensors) -> Node:
     pipeline = {
         "spec": {key: old[key] for key in ("horizon", "levels", "trained", "grows_at")},
         "store": {
-            "observations": old["observations"],
+            "observations": _observations(old["observations"]),
             "weather": old["weather"],
             "history": history | {"feed": feed, "readings": np.empty(0, np.float32)},
         },
         "candidates": {"model": _model(model), "others": [_candidate(other, day) for other in others]},
         "buckets": {"buckets": [_bucket(bucket) for bucket in old["buckets"]], "copula": _copula(old, tensors, day)},
         "monitor": _monitor(old, tensors),
+        "short_memory": None,
         "learnt": old["learnt"],
         "log": _log(old, tensors),
     }
     return description | {"pipeline": pipeline}
+
+
+def _observations(old: Node) -> Node:
+    source = old["source"] | {"closures": [], "holidays_as_sundays": False, "knows_services": False}
+    return old | {"source": source, "quality": old["quality"] | {"mirrored": []}}
 
 
 def _model(old: Node) -> Node:
@@ -73,7 +79,8 @@ def _candidate(old: Node, day: int) -> Node:
         inputs = {key: old[key] for key in ("features", "least_unit", "similar_days", "recent_days")}
         return old | {"inputs": inputs, "scaling": _scaling(old), "levels": list(map(_ensemble, old["levels"]))}
     if old["kind"] == "recent_regression":
-        return old | {"past": {"values": old["past"], "first": old["first"], "extra": old["sampler"]["days"] * day}}
+        past = {"values": old["past"], "first": old["first"], "extra": old["sampler"]["days"] * day}
+        return old | {"weather": {"features": old["features"], "past": past}}
     return old
 
 

@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from gridnn import Forecaster, backtest
 from gridnn.engine.candidates import base, pool
 from gridnn.engine.candidates.base import Candidate, Prediction, untrained
+from gridnn.engine.candidates.earlier_days import RecentDays
 from gridnn.engine.forecasts import GRID
 from gridnn.engine.state import stored
 from gridnn.engine.timeline import Timeline
@@ -46,7 +47,7 @@ def test_a_candidate_beats_a_constant_from_the_past_alone_and_survives_storing(k
         quantiles = [prediction.quantiles for prediction in predictions if prediction.quantiles is not None]
         return np.array([*means, *(table[:, len(GRID) // 2] for table in quantiles)])
 
-    candidate = next(candidate for candidate in pipeline.candidates if candidate.kind == kind)
+    candidate = next(candidate for candidate in (*pipeline.candidates, RecentDays()) if candidate.kind == kind)
     before = stored_bytes(candidate)
     plain = forecasts(candidate.copy(), load)
     assert stored_bytes(candidate) == before

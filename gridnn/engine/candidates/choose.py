@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from gridnn.engine.candidates.base import Stages, untrained
 from gridnn.engine.candidates.direct import ChosenModel, Direct
-from gridnn.engine.candidates.earlier_days import EarlierYears, RecentDays, RecentWeeks, SimilarDays
+from gridnn.engine.candidates.earlier_days import EarlierYears, RecentWeeks, SimilarDays
 from gridnn.engine.candidates.quantile_networks import QuantileNetworks
 from gridnn.engine.candidates.recent_regression import RecentRegression
 from gridnn.engine.candidates.recursive import Recursive
@@ -39,7 +39,6 @@ def choose_candidates(training: TrainingSet) -> Iterator[Stages]:
         return
     yield untrained(SimilarDays(gives_quantiles=has_quantiles, gives_mean=True))
     if has_quantiles:
-        yield untrained(RecentDays())
         yield untrained(RecentWeeks())
     if has_quantiles or beyond_a_week:
         yield untrained(EarlierYears(gives_quantiles=has_quantiles, gives_mean=beyond_a_week))

@@ -103,7 +103,7 @@ def same_kind(days: Days, day: np.ndarray, lags: np.ndarray) -> np.ndarray:
 
 @dataclass
 class RecentDays(EarlierDays):
-    """It samples the last few days, all alike."""
+    """It samples the last few days, all alike. Only models of format 3 and before have it."""
 
     kind = "recent_days"
     name = "recent days"
@@ -151,7 +151,17 @@ class SimilarDays(EarlierDays):
         totals = np.nansum(distances, axis=2)
         usual = totals.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1) + 1e-300
         relative = (totals / usual + 1) / (counts + 1)  # with one usual week as a prior
-        return (relative**-self.sharpness)[cases.which] * self.recency(lags)
+        weights = (relative**-self.sharpness)[cases.which] * self.recency(lags)
+        return _around_holidays(days, day[cases.which, 0], lags, weights) if days.as_sundays.any() else weights
+
+
+def _around_holidays(days: Days, day: np.ndarray, lags: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A holiday is sampled from the Sundays and the holidays before it, and is itself no sample of a working day."""
+    earlier = np.maximum(day - lags, -1)
+    saturdays = ~days.working[earlier] & ~days.working[np.minimum(earlier + 1, len(days.working) - 1)]
+    sundays = days.as_sundays[earlier] | (~days.working[earlier] & ~saturdays)
+    misleading = days.as_sundays[earlier] & days.working[day]
+    return np.where(days.as_sundays[day], sundays * 1.0, np.where(misleading, 0.0, weights))
 
 
 @dataclass

@@ -1,23 +1,19 @@
 """For each time of day, a ridge regression on the weather of the last weeks. Its residuals give its quantiles."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridnn.engine.candidates.base import Candidate, Needs, Prediction, Stages, untrained
 from gridnn.engine.candidates.earlier_days import RecentDays
 from gridnn.engine.candidates.training_set import TrainingSet
+from gridnn.engine.candidates.weather_notes import WeatherNotes
 from gridnn.engine.candidates.weighted_quantiles import weighted_quantiles
 from gridnn.engine.forecasts import GRID
 from gridnn.engine.networks.ridge import solve_ridge
-from gridnn.engine.notes import RowNotes
 from gridnn.engine.state import stored
 from gridnn.engine.store.series import Series, View
-from gridnn.features.auto import Auto
-from gridnn.features.history import Window
-from gridnn.features.weather import WeatherFeatures, WeatherView
 
-VARIABLES = 3  # the most that it uses
 PENALTY = 0.05  # on each slope, as a share of its variable's variance among the samples
 
 
@@ -26,23 +22,14 @@ class RecentRegression(Candidate):
     """It follows a change in how the weather acts, as when the sun sinks behind a building, sooner than a network."""
 
     kind = "recent_regression"
-    features: WeatherFeatures = stored("features")
+    weather: WeatherNotes = stored("weather")
     sampler: RecentDays = stored("sampler")
-    past: RowNotes = stored("past")  # the variables at the rows observed
     penalty: float = stored("penalty", PENALTY)
 
     @classmethod
     def fit(cls, training: TrainingSet) -> Stages:
-        assert isinstance(training.features, Auto)
-        series = training.series
-        actual = series.at(np.arange(training.split) - 1, 1).actual
-        features = WeatherFeatures.fit(series.history, actual, training.features, 0)
-        features = replace(features, variables=features.variables[:VARIABLES])
         sampler = RecentDays(days=56, half_life=10.0)
-        past = RowNotes(np.empty((0, len(features.variables))), extra=sampler.days * series.history.day)
-        regression = cls(features, sampler, past)
-        regression.observe(series, range(training.stop))
-        return untrained(regression)
+        return untrained(cls(WeatherNotes.fit(training, sampler.days), sampler))
 
     @property
     def needs(self) -> Needs:
@@ -51,7 +38,8 @@ class RecentRegression(Candidate):
     def predict(self, view: View) -> dict[str, Prediction]:
         days = view.series.days
         queries, which = view.day_queries
-        table = days.table_of(self.past.values, self.past.first - view.series.history.first)
+        past = self.weather.past
+        table = days.table_of(past.values, past.first - view.series.history.first)
         slopes = []
         residuals = []
         for places, weights in self.sampler.samples(days, queries, self.sampler.neighbours):
@@ -60,12 +48,11 @@ class RecentRegression(Candidate):
             y = np.nan_to_num(days.values[places])
             slopes.append(self._slopes(x, y, weights))
             residuals.append(weighted_quantiles(y - (x * slopes[-1][:, None]).sum(axis=2), weights, GRID))
-        explained = (self._variables(view.window) * np.concatenate(slopes)[which]).sum(axis=1)
+        explained = (self.weather.ahead(view.window) * np.concatenate(slopes)[which]).sum(axis=1)
         return {"recent regression": Prediction(quantiles=explained[:, None] + np.concatenate(residuals)[which])}
 
     def observe(self, series: Series, rows: range) -> None:
-        variables = self._variables(Window(series.history, np.array(rows), 0))
-        self.past.write(series.history.first + rows.start, variables)
+        self.weather.observe(series, rows)
 
     def _slopes(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
         shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
@@ -73,8 +60,3 @@ class RecentRegression(Candidate):
         weighted = np.sqrt(shares)[:, :, None] * centred
         variances = np.square(weighted).sum(axis=1)
         return solve_ridge(weighted, np.sqrt(shares) * y, self.penalty * variances + 1e-4).weights
-
-    def _variables(self, window: Window) -> np.ndarray:
-        weather = WeatherView(self.features, window.history)
-        lookups = weather.lookups(window, window.targets)
-        return np.column_stack([weather.at(index, lookups) for index in range(len(self.features.variables))])

@@ -45,6 +45,7 @@ class TrainingSet:
     features: FeatureSet  # fitted to the rows before the split
     two_stage: bool  # whether there is weather, and the method is one that models it first
     combined: bool  # whether simpler forecasts are combined with that of the networks
+    blended: bool  # whether the short memories are blended with that combination
     trainer: "Trainer"
     watch: Callable[[Point], None] | None  # is shown one network's training curve
 

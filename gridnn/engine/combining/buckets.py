@@ -82,7 +82,7 @@ class LeadBucket(Component):
 class Combination(NamedTuple):
     predicted: np.ndarray
     quantiles: np.ndarray
-    weights: dict[tuple[str, str], np.ndarray]  # as in `Forecasts.details`
+    details: dict[tuple[str, str], np.ndarray]  # as in `Forecasts.details`
 
 
 @dataclass
@@ -115,7 +115,7 @@ class Buckets(Component):
             combination.predicted[rows] = predicted
             combination.quantiles[rows] = bucket.quantiles(part, predicted, scores)
             for key, weights in bucket.weights(part).items():
-                combination.weights.setdefault(key, np.empty(count))[rows] = weights
+                combination.details.setdefault(key, np.empty(count))[rows] = weights
         return combination
 
     def learn(self, base: BaseForecasts, row: int) -> None:

@@ -46,9 +46,7 @@ class QuantileCombiner(Component):
         table = self._table(base, calibrated)
         differences = (table - table[:, :, :1]) * self.timeline.at(base.origins)
         grid = np.sort(calibrated + differences.sum(axis=2), axis=1)
-        left = np.clip(SCORES.searchsorted(scores, "right") - 1, 0, len(GRID) - 2)
-        share = (scores - SCORES[left]) / (SCORES[left + 1] - SCORES[left])
-        quantiles = np.maximum.accumulate(grid[:, left] + share * (grid[:, left + 1] - grid[:, left]), axis=1)
+        quantiles = at_scores(grid, scores)
         return np.clip(quantiles, base.low[:, None], base.high[:, None], out=quantiles)
 
     def learn(self, base: BaseForecasts, calibrated: np.ndarray, row: int) -> None:
@@ -73,6 +71,13 @@ class QuantileCombiner(Component):
         table = np.stack([calibrated, *(base.quantiles[name] for name in self.names)], axis=2)
         table = np.where(np.isnan(table) | base.idle[:, None, None], calibrated[:, :, None], table)
         return np.clip(table, base.low[:, None, None], base.high[:, None, None], out=table)
+
+
+def at_scores(grid: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Read quantiles at the levels of the grid at other rising normal scores, along straight lines."""
+    left = np.clip(SCORES.searchsorted(scores, "right") - 1, 0, len(GRID) - 2)
+    share = (scores - SCORES[left]) / (SCORES[left + 1] - SCORES[left])
+    return np.maximum.accumulate(grid[:, left] + share * (grid[:, left + 1] - grid[:, left]), axis=1)
 
 
 @compiled

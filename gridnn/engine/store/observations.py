@@ -19,6 +19,7 @@ from gridnn.engine.store.source import Rows, Source, aligned
 from gridnn.engine.store.weather_archive import WeatherArchive
 from gridnn.features.days import Days
 from gridnn.features.history import History
+from gridnn.features.site import HOLIDAY
 from gridnn.features.vintages import Vintages
 
 log = logging.getLogger(__name__)
@@ -94,7 +95,7 @@ class Observations:
         history = History(
             times=times,
             step=source.clock.step,
-            columns=self.quality.without_outliers(given) | screened | site,
+            columns=self.quality.screened(given) | screened | site,
             target=source.target,
             inputs=source.inputs,
             known_ahead=[*source.known_ahead, *site],
@@ -102,13 +103,14 @@ class Observations:
             imputed=aligned(self.checks["verdict"], first, first, stop) > NEW_LEVEL,
             first=first,
             intervals=source.intervals,
+            sundays=site[HOLIDAY] > 0 if HOLIDAY in site and source.site.holidays_as_sundays else None,
             weather=self._vintages(weather, horizon, site) if source.known_ahead else None,
         )
 
         def tabulate() -> Days:
             times = source.clock.times(first - len(earlier), stop)
             values = np.concatenate([earlier, history.measured])
-            return Days.of(times, values, history.day, len(earlier), source.site.holidays(times))
+            return Days.of(times, values, history.day, len(earlier), source.site)
 
         return Series(history, given[source.target], self.checks, self.quality, horizon, cache(tabulate))
 
@@ -117,7 +119,7 @@ class Observations:
         reach = Reach(before=self.source.margin, after=longest + self.source.margin)
         vintages, rows = as_of(weather, self.rows.first, self.last + 1 + longest, reach)
         vintages.given = vintages.columns
-        vintages.columns = self.quality.without_outliers(vintages.given)
+        vintages.columns = self.quality.screened(vintages.given)
         vintages.columns |= {name: values[rows] for name, values in site.items()}
         return vintages
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gridnn.engine.horizon import Horizon
-from gridnn.engine.store.quality.control import QualityControl, open_ended
+from gridnn.engine.store.quality.control import QualityControl
 from gridnn.engine.store.quality.screening import FAINT, OUTAGE
 from gridnn.features.auto import DAYS
 from gridnn.features.days import Days
@@ -136,7 +136,7 @@ class View:
         """The least and the most for each forecast. Inferred bounds give way at once to the reading at the origin."""
         quality = self.series.quality
         last = self.window.reading()
-        low, high = (0, np.inf) if quality.register else open_ended(quality.bounds)
+        low, high = quality.limits
         floor = np.fmin(self._check("floor"), last)
         cap = np.fmax(self._check("cap"), last)
         return np.fmax(floor, low), np.fmin(cap, high)

@@ -113,6 +113,8 @@ class Source:
     weather_delay: pd.Timedelta = NO_DELAY  # from a run's time of issue until it can be had
     units: dict[str, str] = field(default_factory=dict)  # that the weather stated in training
     period_ends: bool = False  # whether the weather keeps stamps that end their period, because the readings' do
+    # If not, it was trained on Solcast's PeriodEnd and Open-Meteo's radiation as they stood.
+    knows_services: bool = True
 
     @property
     def margin(self) -> int:
@@ -137,7 +139,9 @@ class Source:
             | {"step": self.clock.step.isoformat(), "intervals": list(self.intervals.items())}
             | {"latitude": site.latitude, "longitude": site.longitude, "country": site.country}
             | {"sun_offset": site.sun_offset, "weather_delay": self.weather_delay.isoformat()}
+            | {"closures": site.closures, "holidays_as_sundays": site.holidays_as_sundays}
             | {"units": list(self.units.items()), "period_ends": self.period_ends}
+            | {"knows_services": self.knows_services}
         )
 
     @classmethod
@@ -145,6 +149,8 @@ class Source:
         start = pd.Timestamp(state["start"])
         start = start.tz_convert(zone_named(state["zone"])) if state["zone"] else start
         clock = Clock(start, pd.Timedelta(state["step"]), state["wall"])
-        site = Site(state["latitude"], state["longitude"], state["country"], state["sun_offset"])
+        place = state["latitude"], state["longitude"], state["country"]
+        site = Site(*place, state["sun_offset"], state["closures"], state["holidays_as_sundays"])
         weather = dict(state["intervals"]), pd.Timedelta(state["weather_delay"]), dict(state["units"])
-        return cls(state["target"], state["inputs"], state["known_ahead"], clock, site, *weather, state["period_ends"])
+        stamps = state["period_ends"], state["knows_services"]
+        return cls(state["target"], state["inputs"], state["known_ahead"], clock, site, *weather, *stamps)

@@ -16,6 +16,7 @@ from gridnn.engine.store.quality.screening import (
     Statistics,
     first_check,
 )
+from gridnn.registers import rises_of
 
 
 @dataclass
@@ -33,6 +34,16 @@ class QualityControl(Component):
     daylight: list[str] = stored("daylight", factory=list)
     # Of the day, which are never night, however long they are idle.
     busy_hours: list[int] = stored("busy_hours", factory=list)
+    # The columns whose sign is turned: the target if it is mostly negative, and then each other such column.
+    mirrored: list[str] = stored("mirrored", factory=list)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The user's bounds on what the candidates forecast."""
+        if self.register:
+            return 0, np.inf
+        low, high = open_ended(self.bounds)
+        return (-high, -low) if self.mirrored else (low, high)
 
     @property
     def nights(self) -> bool:
@@ -40,6 +51,7 @@ class QualityControl(Component):
 
     def screen(self, readings: np.ndarray, first: int, settled: np.ndarray | None = None) -> np.ndarray:
         """The check of each reading, going on from those that are `settled`. `first` is the first reading's row."""
+        readings = -readings if self.mirrored else readings
         readings = rises_of(readings) if self.register else readings
         checks = np.zeros(len(readings), CHECK)
         if self.statistics is None:
@@ -67,19 +79,16 @@ class QualityControl(Component):
             outside[known] &= ~(recent.max() > recent.min()).to_numpy()
         return outside
 
-    def without_outliers(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        found = {name: self.outliers(name, columns[name]) for name in columns.keys() & self.plausible.keys()}
-        return columns | {
-            name: np.where(outside, np.nan, columns[name]) for name, outside in found.items() if outside.any()
-        }
+    def screened(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Give the other columns without their outliers, and with the signs that the candidates see."""
+        screened = dict(columns)
+        for name in columns.keys() & self.plausible.keys():
+            outside = self.outliers(name, columns[name])
+            if outside.any():
+                screened[name] = np.where(outside, np.nan, columns[name])
+        return screened | {name: -screened[name] for name in self.mirrored if name in screened}
 
 
 def open_ended(bounds: list[float | None]) -> tuple[float, float]:
     low, high = bounds
     return -np.inf if low is None else low, np.inf if high is None else high
-
-
-def rises_of(register: np.ndarray) -> np.ndarray:
-    """The rise since the row before. Over a gap, a reset or a roll-over, it is not known."""
-    rises = np.diff(register, prepend=np.nan)
-    return np.where(rises >= 0, rises, np.nan)

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridnn.engine.store.quality.control import QualityControl, rises_of
+from gridnn.engine.store.quality.control import QualityControl
 from gridnn.engine.store.quality.screening import EXTREME, FAR, Statistics
 from gridnn.features.patterns import RARE, has_nights, has_rhythm, is_register, longest_run, unlogged_slots, usual_range
+from gridnn.registers import rises_of
 
 BUSY = 0.7  # of the mean day's peak
 FEWEST_IN_A_DAY = 4  # steps that count as a day when flagged readings are counted
@@ -24,8 +25,11 @@ def infer_control(
     """From columns that begin at the series' first row."""
     if bounds is None:
         return QualityControl()
-    register = is_register(columns[target])
-    readings = rises_of(columns[target]) if register else columns[target]
+    mirrored = [name for name, values in columns.items() if np.nanmean(values) < 0]
+    mirrored = mirrored if target in mirrored else []
+    readings = -columns[target] if mirrored else columns[target]
+    register = is_register(readings)
+    readings = rises_of(readings) if register else readings
     unlogged = unlogged_slots(readings, day)
     others = {name: values[~np.isnan(values)] for name, values in columns.items() if name != target}
     plausible = {name: _plausible(values) for name, values in others.items() if len(np.unique(values)) > 2}
@@ -33,6 +37,7 @@ def infer_control(
     inferred = [_floor(statistics.low, statistics.high), None]
     quality = QualityControl(statistics, inferred=inferred, register=register, unlogged=unlogged, plausible=plausible)
 
+    quality.mirrored = mirrored
     quality.daylight = [name for name in others if has_nights(columns[name], day) and _lit_daily(columns[name], day)]
 
     screened = quality.screen(columns[target], 0)["value"]

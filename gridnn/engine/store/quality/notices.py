@@ -44,14 +44,15 @@ def about_new_rows(
     for bound, side in (("floor", "below"), ("cap", "above")):
         for row in onsets(np.isinf(checks[bound])):
             value = checks[bound][row - 1]
-            yield f"{target!r} keeps going {side} its {bound} of {value:g}, which is dropped at {when(row)}."
+            limit = f"beyond its bound of {0 - value:g}" if quality.mirrored else f"{side} its {bound} of {value:g}"
+            yield f"{target!r} keeps going {limit}, which is dropped at {when(row)}."
     logged = np.flatnonzero(~np.isin(verdicts, (MISSING, UNLOGGED_NIGHT, FLAGGED)))
     for row in logged[1:][np.diff(verdicts[logged] == OUTAGE) & (logged[1:] >= start)][-2:]:
         state = "has been idle for days, and is taken to be out" if verdicts[row] == OUTAGE else "is back"
         yield f"{target!r} {state} at {when(row)}."
     if quality.register:
-        for row in rows_where(np.diff(readings, prepend=np.nan) < 0)[-1:]:
-            yield f"The register {target!r} falls to {readings[row]:g} at {when(row)}, which is taken for a reset."
+        for row in rows_where(np.diff(-readings if quality.mirrored else readings, prepend=np.nan) < 0)[-1:]:
+            yield f"The register {target!r} falls to {readings[row]:g} at {when(row)}, as in a reset or a dropout."
     for name in source.inputs:
         places = rows_where(quality.outliers(name, columns[name]))
         yield from about_outliers(name, columns[name][places], rows.first + places, source)

@@ -1,0 +1,149 @@
+"""The short memories of a pipeline, and their blend with the forecast of its long memory."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gridnn.engine.base_forecasts import BaseForecasts
+from gridnn.engine.candidates.group_training import grouped
+from gridnn.engine.candidates.training_set import TrainingSet
+from gridnn.engine.candidates.weather_notes import WeatherNotes
+from gridnn.engine.combining.buckets import Buckets, Combination
+from gridnn.engine.combining.quantile_combiner import at_scores
+from gridnn.engine.forecasts import GRID, normal_scores
+from gridnn.engine.short_memory.inputs import Cases, inputs_of
+from gridnn.engine.short_memory.prior import OUTPUTS, Prior, shipped_prior
+from gridnn.engine.short_memory.regressors import priors_of, regressors_of
+from gridnn.engine.short_memory.selector import Selector
+from gridnn.engine.short_memory.windows import WINDOWS, Past
+from gridnn.engine.state import Component, stored
+from gridnn.engine.store.series import Series
+from gridnn.features.history import Window
+
+NAME = "short memory"  # among the candidates, in a report or a record
+FEWEST_STEPS = 4  # in a day, as in the series that the prior was trained on
+DAYS_AHEAD = 7  # that it serves
+DAYS_BACK = WINDOWS[-1] + DAYS_AHEAD + 1  # that it reads
+CHUNK = 2**14  # cases at once
+USUAL_ODDS = 0.2  # of the short memories against a long one that has seen many days
+YOUNG_DAYS = 20  # of training, below which the odds rise steeply
+SETTLED_DAYS = 28  # of training, before a shift to the short memories is a sign of a change
+SHIFTED = 0.2  # the long memory's weight, below which the site seems to have changed
+_SCORED = slice(2, -2)  # the levels of the grid from 0.1 to 0.9
+
+
+@dataclass
+class ShortMemory(Component):
+    """The pretrained network forecasts from the last 3, 5, 8, 15 and 30 days, each taken as if it were all there is.
+
+    The long memory is the combination of all the candidates. While a site stays as it was, that keeps most of the
+    weight. After a change, the windows that lie after it take over, first the shortest and then the longer ones.
+    """
+
+    prior: Prior = stored("prior")
+    longest_leads: list[int] = stored("longest_leads")  # of each group of leads, which has weights of its own
+    teaching_leads: list[int] = stored("teaching_leads")  # from whose losses each group learns
+    selector: Selector = stored("selector")
+    weather: WeatherNotes | None = stored("weather")
+    doubted_since: int | None = stored("doubted_since", None)  # since when the long memory has had under half
+    changed: bool = stored("changed", False)  # whether it has lost nearly all its weight in that time
+
+    @classmethod
+    def starting(cls, training: TrainingSet, buckets: Buckets, row: int) -> Self | None:
+        """There is none for a step that is too long, or for leads that are all too far ahead."""
+        day = training.series.history.day
+        leads = [lead for lead in training.plan.horizon.leads if lead <= DAYS_AHEAD * day]
+        if day < FEWEST_STEPS or not leads:
+            return None
+        groups = grouped(leads)
+        teaching = [min(buckets.teaching_leads, key=lambda lead: abs(lead - np.median(group))) for group in groups]
+        readings = np.count_nonzero(~np.isnan(training.series.history.measured))
+        odds = USUAL_ODDS + (YOUNG_DAYS * day / readings) ** 2
+        selector = Selector.starting(len(groups), 1 + len(WINDOWS), odds, day, row, leads[-1])
+        weather = WeatherNotes.fit(training, DAYS_BACK) if training.two_stage else None
+        return cls(shipped_prior(), [group[-1] for group in groups], teaching, selector, weather)
+
+    def blend(self, series: Series, base: BaseForecasts, long: Combination, levels: list[float]) -> Combination:
+        """Average the means and the quantiles. A window without weight is not run, and the night stays as it is."""
+        groups = np.searchsorted(self.longest_leads, base.leads)
+        served = (groups < len(self.longest_leads)) & base.made & ~base.idle
+        weights = served[:, None] * self.selector.weights(base.origins, np.where(served, groups, 0))[:, 1:]
+        rows, windows = np.nonzero(weights)
+        outputs = self._forecast(series, base, rows, windows)
+        weights[rows, windows] *= ~np.isnan(outputs[:, 0])
+        totals = np.zeros((len(weights), OUTPUTS))
+        np.add.at(totals, rows, weights[rows, windows, None] * np.nan_to_num(outputs))
+
+        share = weights.sum(axis=1)
+        rest = np.maximum(1 - share, 0)
+        quantiles = rest[:, None] * long.quantiles + at_scores(totals[:, 1:], normal_scores(levels))
+        details = {key: rest * column for key, column in long.details.items()}
+        details |= {(kind, NAME): share for kind, _ in long.details}
+        details["mean", NAME] = totals[:, 0] / np.where(share, share, np.nan)
+        return Combination(
+            np.clip(rest * long.predicted + totals[:, 0], base.low, base.high),
+            np.clip(quantiles, base.low[:, None], base.high[:, None]),
+            details,
+        )
+
+    def learn(self, series: Series, base: BaseForecasts, buckets: Buckets, rows: range) -> None:
+        """Score every memory on the forecasts of these rows at the teaching leads, which `base` must include."""
+        teaching = base.take(np.flatnonzero(base.leads == np.c_[self.teaching_leads]) % len(base.leads))
+        actual = np.where(teaching.made, teaching.daytime_actual, np.nan)
+        scored = np.flatnonzero(~np.isnan(actual))
+        quantiles = np.full((len(actual), 1 + len(WINDOWS), len(GRID)), np.nan)
+        quantiles[:, 0] = buckets.combine(teaching, GRID.tolist()).quantiles
+        windows = np.tile(np.arange(len(WINDOWS)), len(scored))
+        short = self._forecast(series, teaching, scored.repeat(len(WINDOWS)), windows)
+        quantiles[scored, 1:] = short[:, 1:].reshape(-1, len(WINDOWS), len(GRID))
+
+        shortfalls = actual[:, None, None] - quantiles[..., _SCORED]
+        losses = (shortfalls * (GRID[_SCORED] - (shortfalls < 0))).mean(axis=2)
+        by_row = losses.reshape(len(self.teaching_leads), len(rows), -1).swapaxes(0, 1)
+        self._watch(self.selector.learn(by_row, rows.start)[:, -1], rows)
+
+    def observe(self, series: Series, rows: range) -> None:
+        if self.weather:
+            self.weather.observe(series, series.local(rows))
+
+    def changed_since(self) -> int | None:
+        """Give the row from which the site seems to have changed. A young model has no usual state to compare with."""
+        settled = self.selector.odds <= USUAL_ODDS + (YOUNG_DAYS / SETTLED_DAYS) ** 2
+        return self.doubted_since if self.changed and settled else None
+
+    def _watch(self, long_weights: np.ndarray, rows: range) -> None:
+        trusted = np.flatnonzero(long_weights >= 0.5)
+        if len(trusted):
+            self.doubted_since = None
+            self.changed = False
+        start = int(trusted.max(initial=-1)) + 1
+        if start < len(rows):
+            self.doubted_since = rows[start] if self.doubted_since is None else self.doubted_since
+            self.changed |= bool(long_weights[start:].min() < SHIFTED)
+
+    def _forecast(self, series: Series, base: BaseForecasts, rows: np.ndarray, windows: np.ndarray) -> np.ndarray:
+        """Give the mean and the quantiles of these rows of `base`, each from one window, within their limits."""
+        outputs = np.empty((len(rows), OUTPUTS))
+        if not len(rows):
+            return outputs
+        days = series.days
+        series_start = series.history.first - days.earlier
+        first = max(int(base.origins[rows].min()) - (WINDOWS[-1] + 1) * series.history.day, series_start)
+        span = slice(first - series_start, int((base.origins + base.leads)[rows].max()) + 1 - series_start)
+        off = ~days.working[days.day[span]]
+        hours = days.slot[span] * (24 / series.history.day)
+        variables = self.weather.past.between(first, first + len(off)) if self.weather else np.empty((len(off), 0))
+        readings = np.where(np.isnan(variables[:, :1]).any(axis=1), np.nan, days.readings[span])
+        past = Past(readings, regressors_of(off, hours, variables), priors_of(variables.shape[1]), series.history.day)
+
+        for start in range(0, len(rows), CHUNK):
+            chunk = slice(start, start + CHUNK)
+            origins = base.origins[rows[chunk]]
+            leads = base.leads[rows[chunk]]
+            targets = origins + leads - first
+            window = Window(series.history, origins - series.history.first, leads)
+            ahead = self.weather.ahead(window) if self.weather else np.empty((len(leads), 0))
+            cases = Cases(origins - first, targets, regressors_of(off[targets], hours[targets], ahead), windows[chunk])
+            outputs[chunk] = self.prior.predict(inputs_of(past, cases, first))
+        return np.clip(outputs, base.low[rows, None], base.high[rows, None], out=outputs)
