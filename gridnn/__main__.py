@@ -10,6 +10,7 @@ COMMANDS = {
     "predict": "forecast from a trained model",
     "update": "let a trained model learn from new readings, and forecast again",
     "score": "say how good the recorded forecasts have been",
+    "schedule": "plan a battery on a forecast and a tariff",
     "explore": "describe and draw a series and its weather before any training",
     "compare": "set the runs in a folder side by side",
     "example": "write a few files on which to try the other commands",

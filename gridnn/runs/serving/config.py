@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 from gridnn import storage
 from gridnn.data.clock import duration
 from gridnn.data.columns import as_list, find_column
+from gridnn.data.formats.database import BEGINNING
 from gridnn.errors import InputError, imported, require_count, require_flag
 from gridnn.files import is_standard_output
 from gridnn.forecast.answers import check_question
@@ -21,6 +23,7 @@ from gridnn.forecast.fleet.job import Job, Reader
 from gridnn.runs import datasets
 from gridnn.runs.weather import Weather
 from gridnn.storage.fleet import FleetFolder
+from gridnn.storage.model import read_status
 
 _OF_A_FLEET = ("workers", "cluster", "series", "retire")
 
@@ -83,6 +86,8 @@ class JobConfig:
 
     def job(self, fleet: Fleet, alone: bool, learn: bool) -> tuple[Job, dict[str, Reader] | None]:
         """Read the files, as the fleet was trained to read them. There are no readers without a file of readings."""
+        if self.dataset["database"]:
+            self.dataset["since"] = _since(fleet)
         weather = Weather(self.dataset, fleet.blueprint.reading)
         if not alone:
             if weather.sites:
@@ -128,6 +133,15 @@ class JobConfig:
                 taken[path.resolve()] = f"the {option}"
                 if is_standard_output(path):
                     _log_to_standard_error()
+
+
+def _since(fleet: Fleet) -> datetime:
+    """Give a day before the earliest last reading. The overlap covers any time zone, and brings late corrections."""
+    folders = fleet.folders
+    times = [read_status(folders[series]).get("last_reading") for series in fleet]
+    if not all(times):
+        return BEGINNING
+    return min(datetime.fromisoformat(str(time)).replace(tzinfo=None) for time in times) - timedelta(days=1)
 
 
 def _log_to_standard_error() -> None:
