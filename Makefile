@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: train test test-ray lint benchmark
+.PHONY: train test test-ray test-postgres lint benchmark
 
 train: .venv/.base
 	$(BIN)/python -m gridnn.train $(ARGS)
@@ -13,6 +13,9 @@ test: .venv/.dev
 
 test-ray: .venv/.ray
 	$(BIN)/python -m pytest -m ray
+
+test-postgres: .venv/.dev
+	$(BIN)/python -m pytest -m postgres tests/runs/test_databases.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

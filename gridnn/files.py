@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 import sys
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 
 from gridnn.errors import InputError
 
+_RENAME_TRIES = 50 if os.name == "nt" else 0
 _PACKAGE = Path(__file__).parent
 # A wheel carries conf/ inside the package; a checkout has it at the top level.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
@@ -55,12 +57,32 @@ def _replace(path: Path, content: Iterable[bytes], durable: bool) -> None:
             file.writelines(content)
             file.flush()
             if durable:
-                os.fsync(file.fileno())
-        partial.replace(path)
+                _flush(file.fileno())
+        _rename(partial, path)
     finally:
         partial.unlink(missing_ok=True)
     if durable:
         _flush_folder(path.parent)
+
+
+def _flush(descriptor: int) -> None:
+    if sys.platform == "darwin":  # whose fsync leaves the data in the drive's cache
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
+def _rename(new: Path, path: Path) -> None:
+    """Windows refuses for as long as someone is reading the old file."""
+    for _ in range(_RENAME_TRIES):
+        with suppress(PermissionError):
+            new.replace(path)
+            return
+        time.sleep(0.1)
+    new.replace(path)
 
 
 def _inherit_permissions(old: Path, new: Path) -> None:

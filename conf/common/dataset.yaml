@@ -1,6 +1,9 @@
 # @package dataset
 name: null  # of a built-in series
 path: null
+database: null  # in place of path: a URL for SQLAlchemy, best as ${oc.env:NAME}
+query: null  # the SQL that gives the readings; :since stands for a day before the last one learnt
+weather_query: null  # the same for the weather
 target: null
 unit: null  # for the axes
 lead: 1  # unless forecast.horizon or forecast.leads is given

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +10,8 @@ import pandas as pd
 from gridnn.data.aggregating import lasting_of, resampled, rises
 from gridnn.data.clock import duration, moment, regular, step_of, within
 from gridnn.data.columns import as_list, find_column
-from gridnn.data.formats import naming, read_table
-from gridnn.data.formats.tables import STATED_OFFSET
+from gridnn.data.formats import Location, naming, read_table
+from gridnn.data.formats.tables import STATED_ISSUE, STATED_OFFSET
 from gridnn.data.long_format import refuse_several_ids, splitting_columns
 from gridnn.data.options import DECIMALS, Options
 from gridnn.data.parsing.cells import ISSUE_WORDS, TIME_WORDS
@@ -35,9 +34,11 @@ class Export:
     options: Options
     stated_units: dict[str, str] = field(default_factory=dict)  # that the file gives apart from its table
     ids: list[str] = field(default_factory=list)  # the columns that name a series, by the format's own definition
+    offset_is_stated: bool = False  # whether the file gives its offset from UTC apart from its times
 
     @classmethod
-    def read(cls, path: str | Path, options: Options) -> Self:
+    def read(cls, path: Location, options: Options, runs: bool = False, issued: str | int | None = None) -> Self:
+        """With `runs`, a time of issue that the file states becomes a column. The column `issued` is not the time."""
         table = read_table(path, options)
         with naming(path):
             if table.empty:
@@ -45,7 +46,11 @@ class Export:
             stated_apart = table.attrs
             table.attrs = {}
             stated = table.pop(STATED_OFFSET) if STATED_OFFSET in table else None
-            stamps, used = find_times(table, options) or (_counted(table, options), [])
+            if not runs:
+                table = table.drop(columns=STATED_ISSUE, errors="ignore")
+            of_issue = [STATED_ISSUE, *([] if issued is None else [find_column(table, issued, "issued")])]
+            timing = table.drop(columns=of_issue, errors="ignore")
+            stamps, used = find_times(table if options.time else timing, options) or (_counted(table, options), [])
             if stated is not None and (stamps.offset is None or stamps.zone_in_header):
                 labelled = stated_apart.get("zone_in_header", stamps.zone_in_header)
                 stamps = stamps._replace(offset=pd.to_timedelta(stated, unit="s"), zone_in_header=labelled)
@@ -53,6 +58,7 @@ class Export:
             timed = _timed(table, stamps.wall, used)
             ids = stated_apart.get("ids", [])
             export = cls(table.drop(columns=used), stamps, continental, options, stated_apart["units"], ids)
+            export.offset_is_stated = stated is not None
             export = export if timed.all() else export.take(timed)
             if options.day_rows is not False:
                 export.table, export.stamps = unfolded(export.table, export.stamps, options)
@@ -99,7 +105,7 @@ class Export:
             frame = frame[kept]
             table = table[kept]
         units |= {name: unit for name, unit in self.stated_units.items() if name in frame}
-        found: dict[str, Any] = {"units": units, "stated_units": self.stated_units}
+        found: dict[str, Any] = {"units": units}
         found |= {"period_end": stamps.period_end, "zone_in_header": stamps.zone_in_header}
         frame.attrs = {"dayfirst": stamps.dayfirst, "timezone": options.timezone} | {
             key: value for key, value in found.items() if value

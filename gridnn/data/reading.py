@@ -13,7 +13,7 @@ import pandas as pd
 from gridnn.data.clock import describe, step_of
 from gridnn.data.columns import as_list, find_column
 from gridnn.data.export import Export
-from gridnn.data.formats import naming
+from gridnn.data.formats import Location, naming
 from gridnn.data.long_format import rows_of, rows_of_each
 from gridnn.data.options import Options
 from gridnn.errors import InputError
@@ -26,7 +26,7 @@ Readers = dict[str, Callable[[], pd.DataFrame]]
 
 
 def read_series(
-    path: str | Path,
+    path: Location,
     time: str | int | list[str | int] | None = None,
     series: str | int | list[str | int] | None = None,
     timezone: str | None = None,
@@ -87,7 +87,7 @@ def read_series(
     return _read(path, options, None)
 
 
-def read_each_column(path: str | Path, shared: list[Any], **options: Any) -> Readers:
+def read_each_column(path: Location, shared: list[Any], **options: Any) -> Readers:
     """For a fleet: what gives each column beside the `shared` ones, or raises the reason why it cannot be read."""
     faults: dict[str, str] = {}
     frame = _read(path, Options(**options), faults)
@@ -100,7 +100,7 @@ def read_each_column(path: str | Path, shared: list[Any], **options: Any) -> Rea
     return columns | {name: partial(_refuse, f"{Path(path).name}: {fault}") for name, fault in faults.items()}
 
 
-def read_each_series(path: str | Path, **options: Any) -> Readers:
+def read_each_series(path: Location, **options: Any) -> Readers:
     """For a fleet in long format: what gives each id's frame. Ids in several columns are joined by slashes."""
     export = Export.read(path, replace(Options(**options), series="*"))
     with naming(path):
@@ -112,7 +112,7 @@ def read_each_series(path: str | Path, **options: Any) -> Readers:
     return {"/".join(ids): partial(_series, path, part, list(ids), columns) for ids, part in parts.items()}
 
 
-def _series(path: str | Path, export: Export, ids: list[str], columns: list[str]) -> pd.DataFrame:
+def _series(path: Location, export: Export, ids: list[str], columns: list[str]) -> pd.DataFrame:
     with naming(path):
         frame = export.frame()
     frame.attrs |= {"series": ids, "series_column": columns}
@@ -130,7 +130,7 @@ def found_in(frame: Any) -> dict[str, Any]:
     }
 
 
-def _read(path: str | Path, options: Options, faults: dict[str, str] | None) -> pd.DataFrame:
+def _read(path: Location, options: Options, faults: dict[str, str] | None) -> pd.DataFrame:
     export = Export.read(path, options)
     with naming(path):
         if series := as_list(options.series):

@@ -27,7 +27,7 @@ def read_sites(table: str | Path | pd.DataFrame) -> dict[str, dict[str, Any]]:
         cells = table.astype(object).where(table.notna(), "").astype(str)
         return _sites([list(map(str, table.columns)), *cells.to_numpy().tolist()])
     with naming(table):
-        return _sites(_rows(unpacked(find_files(table)[0])))
+        return _sites(rows_of_cells(find_files(table)[0], ("series",)))
 
 
 def totals_of(sites: dict[str, dict[str, Any]]) -> dict[str, dict[str, float]]:
@@ -85,13 +85,15 @@ def _is_a_row_of_sums(site: dict[str, Any]) -> bool:
     }
 
 
-def _rows(content: bytes) -> list[list[str]]:
+def rows_of_cells(path: Path, words: tuple[str, ...]) -> list[list[str]]:
+    """Read a small table as text. Its header is the first line with one of these words."""
+    content = unpacked(path)
     with failing_as("a table of sites"):
         if workbook.recognises(content):
             rows = pd.read_excel(io.BytesIO(content), header=None, dtype=str, keep_default_na=False).to_numpy().tolist()
         else:
             text = as_utf8(content, None).decode()
-            header = next((line for line in text.splitlines() if "series" in line.casefold()), "")
+            header = next((line for line in text.splitlines() if any(word in line.casefold() for word in words)), "")
             rows = list(csv.reader(io.StringIO(text), delimiter=max(",;\t|", key=header.count), skipinitialspace=True))
     return [[cell.strip() for cell in row] for row in rows]
 

@@ -1,9 +1,9 @@
 """`read_weather`: a weather file becomes a frame that keeps every run."""
 
 import logging
+import re
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,8 @@ import pandas as pd
 from gridnn.data.clock import on_the_wall
 from gridnn.data.columns import as_list, find_column
 from gridnn.data.export import Export, on_a_clock
-from gridnn.data.formats import naming
+from gridnn.data.formats import Location, naming
+from gridnn.data.formats.tables import STATED_ISSUE
 from gridnn.data.long_format import refuse_several_series, rows_of, rows_of_each, splitting_columns
 from gridnn.data.options import Options
 from gridnn.errors import InputError, nearest
@@ -20,10 +21,14 @@ from gridnn.errors import InputError, nearest
 log = logging.getLogger(__name__)
 
 ISSUED = "issued"
+# Open-Meteo's names, perhaps with a model's or a unit after them.
+_OF_THE_PRECEDING_STEP = re.compile(
+    r"((shortwave|direct|diffuse|terrestrial)_radiation|(direct_normal|global_tilted)_irradiance)(?!_instant|_sum)"
+)
 _OPTIONS = [field.name for field in fields(Options)]
 
 
-def read_weather(path: str | Path, *, issued: str | int | bool | None = None, **options: Any) -> pd.DataFrame:
+def read_weather(path: Location, *, issued: str | int | bool | None = None, **options: Any) -> pd.DataFrame:
     """Read weather forecasts, indexed by the time forecast. Stamps that are named as a period's end become its start.
 
     If the file has times of issue, every run is kept, and the column "issued" holds those times.
@@ -40,17 +45,18 @@ def read_weather(path: str | Path, *, issued: str | int | bool | None = None, **
 class WeatherFile:
     """A weather file that has been parsed once, and gives the frame of any of its sites."""
 
-    path: str | Path
+    path: Location
     export: Export  # without the column of the times of issue
     issued: pd.DatetimeIndex | None
 
     @classmethod
-    def read(cls, path: str | Path, issued: str | int | bool | None, options: dict[str, Any]) -> Self:
+    def read(cls, path: Location, issued: str | int | bool | None, options: dict[str, Any]) -> Self:
         for name in options.keys() - set(_OPTIONS):
             raise InputError(f"The weather has no option {name!r}. It has {nearest(name, [*_OPTIONS, ISSUED])}.")
-        export = Export.read(path, replace(Options(**options), series="*"))
+        named = None if isinstance(issued, bool) else issued
+        export = Export.read(path, replace(Options(**options), series="*"), runs=True, issued=named)
         with naming(path):
-            column = None if issued is None or isinstance(issued, bool) else find_column(export.table, issued, ISSUED)
+            column = None if named is None else find_column(export.table, named, ISSUED)
             found = export.times_of_issue(column)
             if issued and not found:
                 raise InputError(f"issued={issued} names no column of times.")
@@ -61,9 +67,8 @@ class WeatherFile:
                 )
         if found is None:
             return cls(path, export, None)
-        return cls(
-            path, replace(export, table=export.table.drop(columns=found[0])), None if issued is False else found[1]
-        )
+        table = export.table.drop(columns=[found[0], STATED_ISSUE], errors="ignore")
+        return cls(path, replace(export, table=table), None if issued is False else found[1])
 
     @cached_property
     def sites(self) -> dict[str, tuple[np.ndarray, list[str]]]:
@@ -87,12 +92,7 @@ class WeatherFile:
                 frame = _runs(export, self.issued[rows])
         frame = frame.dropna(axis=1, how="all")
         frame.attrs |= {"series_column": columns}
-        if frame.attrs.pop("period_end", False) and len(steps := np.diff(frame.index.unique().sort_values())):
-            period = pd.Series(steps).mode()[0]
-            log.info("The weather's stamps end their periods, and are moved to the periods' starts.")
-            frame.index = frame.index - period
-            frame.attrs["period"] = period.isoformat()
-        return frame
+        return _by_their_starts(frame, export.offset_is_stated)
 
     def _rows_of(self, site: list[Any]) -> tuple[np.ndarray, list[str]]:
         table = self.export.table
@@ -113,6 +113,33 @@ class WeatherFile:
         if self.issued is None:
             return stamps.wall
         return pd.Series(pd.MultiIndex.from_arrays([stamps.wall, self.issued]).factorize()[0], stamps.wall.index)
+
+
+def moved(frame: pd.DataFrame, columns: list[str], by: pd.Timedelta) -> pd.DataFrame:
+    """Move the values of these columns to other times within their runs. Those that leave the frame's rows are lost."""
+    runs = frame[ISSUED] if ISSUED in frame else np.zeros(len(frame))
+    later = frame[columns].set_axis(pd.MultiIndex.from_arrays([runs, frame.index + by]))
+    values = later.reindex(pd.MultiIndex.from_arrays([runs, frame.index]))
+    return frame.assign(**{name: values[name].to_numpy() for name in columns})
+
+
+def _by_their_starts(frame: pd.DataFrame, offset_is_stated: bool) -> pd.DataFrame:
+    """Name each period by its start. `attrs` tell what was moved, for a model that was trained on it as it stood."""
+    ends = frame.attrs.pop("period_end", False)
+    preceding = [name for name in frame if offset_is_stated and _OF_THE_PRECEDING_STEP.match(name)]
+    steps = np.diff(frame.index.unique().sort_values())
+    if not len(steps) or not (ends or preceding):
+        return frame
+    period = pd.Series(steps).mode()[0]
+    if ends:
+        log.info("The weather's stamps end their periods, and are moved to the periods' starts.")
+        frame.index = frame.index - period
+        frame.attrs |= {"period": period.isoformat(), "period_named": ends}
+    elif period <= pd.Timedelta(hours=1):
+        log.info("Open-Meteo's radiation is the mean of the step before its stamp, and is moved to that step's start.")
+        frame = moved(frame, preceding, -period)
+        frame.attrs |= {"period": period.isoformat(), "period_columns": preceding}
+    return frame
 
 
 def _runs(export: Export, issued: pd.DatetimeIndex) -> pd.DataFrame:

@@ -42,8 +42,12 @@ def first_feed(settings: Settings, data: Any, weather: Any) -> tuple[Source, Fee
         raise InputError(f"Too few rows: {target!r} has {readings} readings. Give a longer series.")
     step = step_of(frame.index[frame.index <= frame[target].last_valid_index()])
     frame = regular(frame) if step == step_of(frame.index) else regular(frame, step)
+    if not isinstance(settings.country, str | None):
+        raise InputError(
+            f"country must be a code such as DE; got {settings.country!r}. In YAML, write Norway's in quotes: 'NO'."
+        )
     site = Site(settings.latitude, settings.longitude, settings.country)
-    units = {} if runs is None else dict(runs.attrs.get("stated_units", {}))
+    units = {} if runs is None else dict(runs.attrs.get("units", {}))
     clock = Clock.through(frame.index, step)
     delay = delay_of(settings.weather_delay)
     source = Source(target, inputs, known_ahead, clock, site, {}, delay, units, ends)

@@ -10,8 +10,9 @@ from gridnn.angles import is_direction
 from gridnn.data.aggregating import resampled
 from gridnn.data.clock import on_the_wall
 from gridnn.data.columns import plain
+from gridnn.data.parsing.times import names_an_end_apart
 from gridnn.data.parsing.units import converted, split_unit
-from gridnn.data.weather import ISSUED
+from gridnn.data.weather import ISSUED, moved
 from gridnn.engine.store.source import Clock, Source
 from gridnn.engine.store.weather_archive import ON_ARRIVAL, WeatherArchive
 from gridnn.errors import InputError
@@ -53,7 +54,7 @@ def variables_in(weather: pd.DataFrame) -> list[str]:
 
 def under_known_names(weather: pd.DataFrame, source: Source) -> pd.DataFrame:
     """Its columns as the model knows them, in the units of its training."""
-    stated = weather.attrs.get("stated_units", {})
+    stated = weather.attrs.get("units", {})
     columns = {}
     spelled = {plain(split_unit(name)[0]): name for name in weather} | {plain(name): name for name in weather}
     for name in source.columns[1:]:
@@ -76,10 +77,9 @@ def under_known_names(weather: pd.DataFrame, source: Source) -> pd.DataFrame:
 def archive_of(weather: pd.DataFrame, names: list[str], source: Source) -> WeatherArchive:
     if weather.empty:
         return WeatherArchive.on_trust(names, 0, {})
+    weather = _stamped_as_in_training(weather, source)
     clock = source.clock
-    times = _in_zone(weather.index, source.clock, weather.attrs)
-    if source.period_ends and (period := weather.attrs.get("period")):
-        times += pd.Timedelta(period)
+    times = _in_zone(weather.index, clock, weather.attrs)
     table = pd.DataFrame(numbers_of(weather, [name for name in names if name in weather]), times).reindex(columns=names)
     issued = available = np.full(len(table), ON_ARRIVAL)
     if ISSUED in weather:
@@ -98,6 +98,19 @@ def archive_of(weather: pd.DataFrame, names: list[str], source: Source) -> Weath
         kept = starts.repeat([len(run[0]) for run in runs])
     archive = WeatherArchive(names, rows.astype(np.int64), issued[kept], available[kept], values)
     return archive.where(~np.isnan(values).all(axis=1))
+
+
+def _stamped_as_in_training(weather: pd.DataFrame, source: Source) -> pd.DataFrame:
+    """Undo the reader's move to the periods' starts, if the readings end theirs or if training had no such move."""
+    if not (period := weather.attrs.get("period")):
+        return weather
+    if columns := weather.attrs.get("period_columns"):
+        stems = {plain(split_unit(name)[0]) for name in columns}
+        present = [name for name in weather if plain(split_unit(name)[0]) in stems]
+        undone = source.period_ends or not source.knows_services
+        return moved(weather, present, pd.Timedelta(period)) if undone else weather
+    known = source.knows_services or names_an_end_apart(weather.attrs.get("period_named", "end"))
+    return weather.set_axis(weather.index + pd.Timedelta(period)) if source.period_ends or not known else weather
 
 
 def _in_zone(times: pd.DatetimeIndex, clock: Clock, attrs: dict) -> pd.DatetimeIndex:

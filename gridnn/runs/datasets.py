@@ -11,15 +11,19 @@ from hydra.utils import to_absolute_path
 from gridnn.data import load_dataset, read_series
 from gridnn.data.aggregating import resampled
 from gridnn.data.clock import duration, within
+from gridnn.data.formats import Location
+from gridnn.data.formats.database import BEGINNING, Query
 from gridnn.data.parsing.zones import localize, zone_named
 from gridnn.data.reading import read_each_column, read_each_series
 from gridnn.errors import InputError
+from gridnn.runs import databases
 from gridnn.runs.options import no_such_option
 
 READING = [name for name in inspect.signature(read_series).parameters if name != "path"]
 EVERY = "*"
 _ABOUT = ("name", "path", "target", "unit", "lead", "inputs", "known_ahead", "latitude", "longitude", "country")
 _OF_THE_WEATHER = ("weather", "weather_options", "sites")
+_OF_THE_DATABASE = ("database", "query", "weather_query", "since")
 _FOR_BUILT_IN = {"timezone", "resample", "aggregate", "start", "end"}
 
 Reader = Callable[[], pd.DataFrame]
@@ -35,7 +39,7 @@ def reading_options(dataset: dict[str, Any]) -> dict[str, Any]:
 
 
 def is_given(dataset: dict[str, Any]) -> bool:
-    return dataset["path"] is not None or dataset["name"] is not None
+    return any(dataset[name] is not None for name in ("path", "name", "query"))
 
 
 def load(dataset: dict[str, Any], options: dict[str, Any]) -> pd.DataFrame:
@@ -66,17 +70,28 @@ def label(dataset: dict[str, Any], column: str) -> str:
 
 
 def title(dataset: dict[str, Any]) -> str:
-    return " ".join(map(str, filter(None, (dataset["name"] or Path(str(dataset["path"])).name, dataset["series"]))))
+    return " ".join(
+        map(str, filter(None, (dataset["name"] or Path(str(dataset["path"] or "the query")).name, dataset["series"])))
+    )
 
 
-def _path(dataset: dict[str, Any]) -> Path | None:
+def location(dataset: dict[str, Any], file: str, query: str) -> Location | None:
+    """Give the file or the query that one of these two options names. The daily job adds the option `since`."""
+    databases.check(dataset)
+    if dataset[query] is not None:
+        return Query(str(dataset["database"]), str(dataset[query]), dataset.get("since", BEGINNING))
+    return None if dataset[file] is None else absolute(dataset[file])
+
+
+def _path(dataset: dict[str, Any]) -> Location | None:
     """None for a built-in series."""
-    if unknown := set(dataset) - {*READING, *_ABOUT, *_OF_THE_WEATHER}:
+    if unknown := set(dataset) - {*READING, *_ABOUT, *_OF_THE_WEATHER, *_OF_THE_DATABASE}:
         raise InputError(no_such_option(f"dataset.{unknown.pop()}", "train"))
+    given = location(dataset, "path", "query")
     if dataset["name"] is None:
-        if dataset["path"] is None:
+        if given is None:
             raise InputError("dataset=file needs a file: give dataset.path=FILE.")
-        return absolute(dataset["path"])
+        return given
     for name in (name for name in ("path", *READING) if dataset[name] is not None and name not in _FOR_BUILT_IN):
         raise InputError(f"dataset.{name} is for a file, but dataset={dataset['name']} is built in. Add dataset=file.")
     return None

@@ -8,7 +8,7 @@ import yaml
 from gridnn.files import CONF
 
 _GROUPS = ("model", "optimizer", "features")
-_OTHERS = ("train", "update", "predict", "score")
+_OTHERS = ("train", "update", "predict", "score", "schedule")
 
 
 def no_such_option(key: str, command: str) -> str:

@@ -13,6 +13,7 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf.errors import OmegaConfBaseException
 
 from gridnn.errors import InputError
+from gridnn.runs.databases import hidden
 from gridnn.runs.options import no_such_option
 from gridnn.runs.process import collect_garbage_rarely
 
@@ -29,7 +30,7 @@ _RESPELLED = re.compile(r"(?![1-9]\d*$|0$)([-+]?[\d_.]+(e[-+]?\d+)?|[-+]?inf|nan
 
 def run_command(main: Callable[[], Any], name: str) -> None:
     sweeping = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(sys.argv))
-    sys.argv[1:] = [quoted(argument, sweeping) for argument in sys.argv[1:]]
+    sys.argv[1:] = [quoted(hidden(argument), sweeping) for argument in sys.argv[1:]]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach us, not Hydra's own report
     collect_garbage_rarely()
     with telling_mistakes(name):
@@ -52,6 +53,7 @@ def telling_mistakes(command: str = "train") -> Iterator[None]:
 def quoted(argument: str, sweeping: bool) -> str:
     """The override in a form that Hydra reads as it was typed."""
     key, _, value = argument.partition("=")
+    sweeping = sweeping and not key.endswith("query")  # whose commas are SQL's
     if not _TEXT_OPTIONS.fullmatch(key) or not value or _reads_as_typed(argument, sweeping):
         return argument
 

@@ -8,7 +8,7 @@ from gridnn.data.columns import as_spelled_in
 from gridnn.data.sites import read_sites
 from gridnn.data.weather import WeatherFile
 from gridnn.errors import InputError, nearest
-from gridnn.runs.datasets import absolute
+from gridnn.runs.datasets import absolute, location
 
 _ADVICE = "An option for the weather is given as +dataset.weather_options.NAME=VALUE."
 
@@ -26,9 +26,9 @@ class Weather:
         if "series" not in self.options:
             options |= {"series_column": remembered.get("weather_site_column")}
         options |= self.options
-        if dataset["weather"] is not None:
+        if (given := location(dataset, "weather", "weather_query")) is not None:
             try:
-                self.file = WeatherFile.read(absolute(dataset["weather"]), options.pop("issued", None), options)
+                self.file = WeatherFile.read(given, options.pop("issued", None), options)
             except InputError as error:
                 raise InputError(f"{error} {_ADVICE}") from error
 

@@ -10,6 +10,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
@@ -43,7 +44,7 @@ def _is_hidden(path: Path) -> bool:
 
 
 @contextmanager
-def naming(path: str | Path) -> Iterator[None]:
+def naming(path: str | PathLike[str]) -> Iterator[None]:
     """An error that is raised meanwhile begins with the file's name."""
     try:
         yield

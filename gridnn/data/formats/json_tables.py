@@ -9,7 +9,8 @@ import pandas as pd
 
 from gridnn.data.formats.header import distinct
 from gridnn.data.formats.json_intervals import with_intervals_joined
-from gridnn.data.formats.tables import choose_table, with_offset
+from gridnn.data.formats.services import with_what_the_service_states
+from gridnn.data.formats.tables import choose_table
 from gridnn.data.formats.text import require_few_enough_columns
 from gridnn.data.options import Options
 from gridnn.data.parsing.cells import kind_of
@@ -19,7 +20,6 @@ MAX_DEPTH = 50
 MAX_BYTES = 200_000_000
 _BEGINNING = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]]|\[\s*[-\d."][^\n\]]*,)')
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
-_OFFSET = "utc_offset_seconds"
 _NAMES_OF_ROWS = ("columns", "fields", "header", "headers")
 
 Record = dict[str, Any]
@@ -38,7 +38,7 @@ def read(content: bytes, options: Options) -> pd.DataFrame:
         raise InputError("The JSON holds no table: no list of records, and no arrays of equal length.")
     path, rows = tables[choose_table([(path, len(rows)) for path, rows in tables], options.table)]
     require_few_enough_columns(len({name for row in rows for name in row}))
-    return _with_what_open_meteo_states(pd.DataFrame(rows, index=range(1, len(rows) + 1)), document, path)
+    return with_what_the_service_states(pd.DataFrame(rows, index=range(1, len(rows) + 1)), document, path)
 
 
 def _parsed(content: bytes) -> Any:
@@ -142,25 +142,7 @@ def _in_an_object(node: Record, path: str, depth: int) -> Found:
     for name, value in node.items():
         if name not in arrays and name not in timed:
             for place, rows in _tables(value, f"{path}.{name}".lstrip("."), depth + 1, names):
-                indexed = name == "data" and len(arrays.get("index", ())) == len(rows)  # as pandas splits a frame
-                yield (
-                    place,
-                    [{"time": time} | row for time, row in zip(node["index"], rows, strict=True)] if indexed else rows,
-                )
-
-
-def _with_what_open_meteo_states(table: pd.DataFrame, document: Any, path: str) -> pd.DataFrame:
-    """The offset from UTC, the units of a table "hourly" under "hourly_units", and the ids of several locations."""
-    first = document[0] if isinstance(document, list) else document
-    first = first if isinstance(first, dict) else {}
-    if isinstance(first.get(_OFFSET), int):
-        table = with_offset(table, table.get(_OFFSET, first[_OFFSET]))
-    if _OFFSET in table and _OFFSET in first:  # the fields of each location have come with its rows
-        ids = table.get("location_id", pd.Series(index=table.index)).fillna(0).astype(int)  # the first has none
-        table = table.drop(columns=[_OFFSET, "generationtime_ms", "location_id"], errors="ignore")
-        table.insert(0, "location_id", ids)
-        table.attrs["ids"] = ["location_id", "latitude", "longitude", "elevation"]
-    if isinstance(units := first.get(f"{path}_units"), dict):
-        table = table.drop(columns=[name for name in table if name.startswith(f"{path}_units.")])
-        table.attrs["units"] = {name: str(unit) for name, unit in units.items() if name != "time"}
-    return table
+                index = arrays.get("index", [])
+                if name == "data" and rows and len(index) == len(rows):  # as pandas splits a frame
+                    rows = [{"time": time} | row for time, row in zip(index, rows, strict=True)]
+                yield place, rows

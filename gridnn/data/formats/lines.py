@@ -51,7 +51,9 @@ def guess_delimiter(lines: list[str]) -> str:
         clean = [row for row in rows if not any(kind_of(cell) == "text" and stuck.fullmatch(cell) for cell in row)]
         return sum(len(row) > 1 for row in (clean if strict else rows))
 
-    scores = {delimiter: even_rows(delimiter, strict=True) for delimiter in DELIMITERS}
+    unquoted = "".join(re.sub(r'"[^"]*"', "", line) for line in sample)
+    possible = [delimiter for delimiter in DELIMITERS if delimiter in unquoted] or list(DELIMITERS)
+    scores = {delimiter: even_rows(delimiter, strict=True) for delimiter in possible}
     if not any(scores.values()):  # a time in an unknown form looks stuck too
         scores = {delimiter: even_rows(delimiter, strict=False) for delimiter in DELIMITERS}
     return next(delimiter for delimiter, score in scores.items() if score >= 0.6 * max(scores.values()))

@@ -41,7 +41,7 @@ def read(content: bytes, options: Options) -> pd.DataFrame:
         for name in [*indexes, *(name for name in table.column_names if name not in indexes)]:
             unnamed = name.startswith("__index_level_")
             if not pa.types.is_nested(table[name].type):
-                column = _as_series(table[name])
+                column = as_series(table[name])
                 if column.dtype.kind in "Mm" or not unnamed:
                     columns["index" if unnamed else name.strip()] = column
     return pd.DataFrame(columns)
@@ -58,7 +58,7 @@ def with_partitions(table: pd.DataFrame, path: Path) -> pd.DataFrame:
     return table
 
 
-def _as_series(column: pa.ChunkedArray) -> pd.Series:
+def as_series(column: pa.ChunkedArray) -> pd.Series:
     """A period stands for its start. Bytes are text if they can be, and else an id in hexadecimal digits."""
     if getattr(column.type, "extension_name", "") == "pandas.period":
         return pd.Series(pd.PeriodIndex(column.to_pandas()).to_timestamp())

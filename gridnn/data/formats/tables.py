@@ -13,6 +13,7 @@ from gridnn.errors import InputError
 log = logging.getLogger(__name__)
 
 STATED_OFFSET = "(offset from UTC)"
+STATED_ISSUE = "(issued)"
 
 
 def choose_table(tables: list[tuple[str, int]], wanted: int | None) -> int:

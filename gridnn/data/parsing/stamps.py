@@ -35,7 +35,7 @@ class Stamps(NamedTuple):
     dayfirst: bool | None = None  # where that had to be decided
     zone: str | None = None  # where the file names it
     zone_in_header: bool = False  # whether the offset comes from the column's name
-    period_end: bool = False  # whether that name says that each stamp ends its period
+    period_end: str | None = None  # the column whose name says that each stamp ends its period
 
     def take(self, rows: np.ndarray) -> "Stamps":
         return self._replace(wall=self.wall.iloc[rows], offset=None if self.offset is None else self.offset.iloc[rows])

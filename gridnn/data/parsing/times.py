@@ -60,7 +60,16 @@ def find_times(table: pd.DataFrame, options: Options) -> tuple[Stamps, list[str]
     if stamps.offset is None and (headed := next(filter(None, map(_HEADED_UTC.search, used)), None)):
         stamps = _in_utc(stamps, headed)
     log.info("Took the time from %s (option: time).", ", ".join(map(repr, used)))
-    return stamps._replace(period_end=any(map(_END_WORDS.search, used))), used
+    return stamps._replace(period_end=next(filter(_names_an_end, used), None)), used
+
+
+def _names_an_end(name: str) -> bool:
+    return names_an_end_apart(re.sub(r"(?<=[a-z])(?=End)", " ", name))
+
+
+def names_an_end_apart(name: str) -> bool:
+    """Whether a word of its own says that the stamps end their periods, as in period_end but not in PeriodEnd."""
+    return bool(_END_WORDS.search(name))
 
 
 def _in_utc(stamps: Stamps, headed: re.Match) -> Stamps:

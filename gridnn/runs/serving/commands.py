@@ -63,7 +63,7 @@ def update(config: DictConfig) -> None:
 class Served:
     """It runs a job over a fleet, and keeps only as much of each outcome as the outputs need."""
 
-    def __init__(self, day: JobConfig, path: Path | None, learn: bool) -> None:
+    def __init__(self, day: JobConfig, path: Path | None, learn: bool, needs_one: bool = False) -> None:
         self.day = day
         self.path = path  # for the forecasts
         self.fleet, self.alone = day.open(in_place=learn)
@@ -73,6 +73,9 @@ class Served:
 
         job, readers = day.job(self.fleet, self.alone, learn)
         self.chosen = self._chosen_series()
+        if needs_one and self.chosen is None:
+            example = [*self.fleet, *self.fleet.totals][-1]
+            raise InputError(f"Choose one series or total of the fleet, as in series={example}.")
         question = self._question() if path or not learn else None
         mapper = partial(in_workers, asked=day["workers"], cluster=day["cluster"])
         with progress_bar("series") as progress:

@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import math
+import secrets
 import shutil
 import traceback
 from contextlib import nullcontext
@@ -27,7 +28,7 @@ from gridnn.reports.board import Board
 from gridnn.reports.report import write_report
 from gridnn.reports.summary import About, Summary
 from gridnn.reports.tables import write_forecasts, write_with_text
-from gridnn.runs import datasets
+from gridnn.runs import databases, datasets
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.record import Record
 from gridnn.runs.training.curves import CURVES
@@ -51,6 +52,8 @@ def train(config: DictConfig) -> float:
     sweeping = hydra.mode == RunMode.MULTIRUN
     settings: Any = OmegaConf.to_container(config, resolve=True)
     swept = Swept.here() if sweeping else Swept()
+    copies = [folder / ".hydra" / "config.yaml", *([swept.folder / "multirun.yaml"] if sweeping else [])]
+    databases.scrub(copies, settings["dataset"]["database"])
     settings["forecast"] |= {name: value for name, value in swept.pinned.items() if settings["forecast"][name] is None}
     record = _new_record(settings, swept)
     earlier = Record.read(folder)
@@ -97,6 +100,8 @@ def _new_record(settings: dict[str, Any], swept: Swept) -> Record:
     """For the job that Hydra is running."""
     hydra = HydraConfig.get()
     digest = hashlib.sha256(json.dumps(settings | {"threads": None}).encode())
+    if settings["dataset"]["database"]:  # whose rows may have changed at any time
+        digest.update(secrets.token_bytes())
     try:
         for path in filter(None, (settings["dataset"][name] for name in ("path", "weather", "sites"))):
             for file in find_files(datasets.absolute(path)):
@@ -111,7 +116,7 @@ def _new_record(settings: dict[str, Any], swept: Swept) -> Record:
     own = [source.path for source in hydra.runtime.config_sources if source.provider == "command-line"]
     fleet = next((name for name in ("series", "target") if f"dataset.{name}" in swept.keys), None)
     pins = [f"forecast.{name}={str(settings['forecast'][name]).lower()}" for name in swept.pinned]
-    overrides = list(hydra.overrides.task)
+    overrides: Any = OmegaConf.to_container(hydra.overrides.task)  # unresolved, so that no secret is written down
     given = {override.partition("=")[0] for override in overrides}
     return Record(
         overrides + [pin for pin in pins if pin.partition("=")[0] not in given],

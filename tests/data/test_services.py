@@ -1,0 +1,94 @@
+"""A small file in the shape of each service that the manual names."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import SMALL, make_sun
+
+from gridnn import Forecaster, read_series, read_weather
+
+TIMES = pd.date_range("2024-06-01 09:00", periods=4, freq="h", tz="UTC")
+TEXTS = TIMES.strftime("%Y-%m-%dT%H:%M:%SZ").tolist()
+ISSUED = "2024-06-01T08:30:00Z"
+HOUR = pd.Timedelta(hours=1)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name=None):
+        path = tmp_path / (name or ("file.csv" if isinstance(content, str) else "file.json"))
+        path.write_text(content if isinstance(content, str) else json.dumps(content))
+        return path
+
+    return save
+
+
+def test_met_no(saved):
+    steps = [{"time": time, "data": {"instant": {"details": {"air_temperature": k}}}} for k, time in enumerate(TEXTS)]
+    weather = read_weather(saved({"properties": {"meta": {"updated_at": ISSUED}, "timeseries": steps}}))
+    assert weather.filter(like="air_temperature").squeeze().to_dict() == dict(zip(TIMES, range(4), strict=True))
+    assert (weather["issued"] == pd.Timestamp(ISSUED)).all()
+
+
+def test_the_runs_of_the_us_weather_service_stay_apart(saved):
+    for run, issued in enumerate((ISSUED, TEXTS[0])):
+        periods = [{"startTime": time, "temperature": 60 + run} for time in TEXTS]
+        path = saved({"properties": {"updateTime": issued, "periods": periods}}, f"run{run}.json")
+    weather = read_weather(path.with_name("run*.json"))
+    assert weather.groupby("issued")["temperature"].agg(list).tolist() == [[60] * 4, [61] * 4]
+
+
+def test_solcast_names_each_period_by_its_end(saved):
+    rows = "".join(f"{time},PT60M,{100 * k}\n" for k, time in enumerate(TEXTS))
+    assert read_weather(saved(f"PeriodEnd,Period,Ghi\n{rows}"))["Ghi"][TIMES[0]] == 100
+
+
+def open_meteo(times, radiation):
+    hourly = {"time": times.strftime("%Y-%m-%dT%H:%M").tolist(), "shortwave_radiation": list(radiation)}
+    return {"utc_offset_seconds": 0, "hourly": hourly | {"temperature_2m": list(np.arange(len(times)) % 7.0)}}
+
+
+def test_only_the_radiation_of_open_meteo_is_that_of_the_hour_before(saved):
+    weather = read_weather(saved(open_meteo(TIMES, [0, 100, 200, 300])))
+    assert weather.loc[TIMES[0]].tolist() == [100, 0]
+
+
+def test_a_model_that_was_trained_on_the_stamps_as_they_stood_still_gets_them_so(saved):
+    sun = make_sun(20).tz_localize("UTC")
+    plain = pd.DataFrame({"shortwave_radiation": sun.round(1)})
+    model = Forecaster("pv", 14, known_ahead=list(plain), **SMALL).fit(sun[:-24].to_frame(), weather=plain[:-24])
+    expected = model.predict(weather=plain)
+    weather = read_weather(saved(open_meteo(sun.index, plain.squeeze())))
+    assert not np.allclose(model.predict(weather=weather)["predicted"], expected["predicted"])
+    object.__setattr__(model.pipeline.source, "knows_services", False)
+    pd.testing.assert_frame_equal(model.predict(weather=weather), expected)
+
+
+def test_forecast_solar_has_rows_at_sunrise_and_sunset(saved):
+    watts = {f"2024-06-01 {hour:02}:00:00": 10 * hour for hour in range(6, 21)}
+    watts = {"2024-06-01 05:12:31": 0} | watts | {"2024-06-01 20:41:02": 0}
+    answer = {"result": {"watts": watts, "watt_hours_day": {"2024-06-01": 1950}}, "message": {"code": 0}}
+    power = read_series(saved(answer))["watts"]
+    assert power.index.hour.tolist() == list(range(5, 22))
+    assert power.tolist() == [0, *range(60, 210, 10), 0]
+
+
+def test_the_prices_of_entso_e_have_spaces_within_their_quotes(saved):
+    rows = [f'"{time:%d.%m.%Y %H:%M} - {time + HOUR:%d.%m.%Y %H:%M}","{k}.5","EUR"' for k, time in enumerate(TIMES)]
+    prices = read_series(saved("\n".join(['"MTU (UTC)","Day-ahead Price [EUR/MWh]","Currency"', *rows])))
+    assert prices.squeeze().to_dict() == dict(zip(TIMES, [0.5, 1.5, 2.5, 3.5], strict=True))
+
+
+def test_home_assistant_has_a_time_to_each_column(saved):
+    header = ",".join(["entity_id", "type", "unit", *TEXTS])
+    energy = read_series(saved(f"{header}\nsensor.grid,grid,kWh,1,2,3,4\nsensor.roof,solar,kWh,5,6,,8\n"))
+    assert energy.index.equals(TIMES)
+    np.testing.assert_array_equal(energy[["sensor.grid", "sensor.roof"]].T, [[1, 2, 3, 4], [5, 6, np.nan, 8]])
+
+
+def test_a_named_column_of_issue_may_come_first(saved):
+    rows = "".join(f"{ISSUED},{time},{k}\n" for k, time in enumerate(TEXTS))
+    weather = read_weather(saved(f"made,when,wind\n{rows}"), issued="made")
+    assert weather.index.equals(TIMES) and (weather["issued"] == pd.Timestamp(ISSUED)).all()
