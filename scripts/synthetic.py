@@ -73,7 +73,8 @@ class Site:
         resting = usual(hours - self.random.uniform(0, 2))
         if self.chance(0.75):
             mixed = self.random.random() ** 2
-            resting = self.random.uniform(0, 1.1) * ((1 - mixed) * resting + mixed * other)
+            share = self.between(0.02, 0.4) if self.chance(0.3) else self.random.uniform(0.4, 1.1)
+            resting = share * ((1 - mixed) * resting + mixed * other)
         by_weekday = 1 + self.between(0.005, 0.15) * self.random.normal(size=7)
         return np.where(self.off, resting, usual(hours)) * by_weekday[self.weekdays]
 
@@ -89,7 +90,8 @@ class Site:
     def heating(self) -> np.ndarray:
         daily = self.random.uniform(0.2, 1) * np.cos((self.hours - 15) * np.pi / 12)
         temperature = self.wander(self.between(40, 300), smooth=True) + daily + 0.15 * self.wander(5)
-        felt = lfilter([0.5], [1, -0.5], temperature) if self.chance(0.5) else temperature
+        kept = np.exp(-24 / self.day / self.between(1, 20))
+        felt = temperature + self.random.random() * (lfilter([1 - kept], [1, -kept], temperature) - temperature)
         knot = self.random.normal(0, 1.2)
         effect = np.logaddexp(0, 3 * (felt - knot)) * self.random.random() + np.logaddexp(0, 3 * (knot - 1 - felt))
         return self.offer(effect / 3, temperature * self.random.choice([-1, 1]))
@@ -139,6 +141,14 @@ class Site:
         heating = self.between(0.02, 0.4) * self.heating() if self.chance(0.3) else 0
         return use + floor * self.chance(0.85) + heating
 
+    def workplace(self) -> np.ndarray:
+        """A workplace is nearly idle outside its hours, and some days are busier than others."""
+        busy = self.timetable() * np.exp(self.between(0.05, 0.4) * self.wander(self.between(6, 40)))
+        busy *= np.exp(self.between(0.03, 0.5) * self.wander(self.between(100, 500), smooth=True))
+        users = self.between(3, 300)
+        use = busy + np.sqrt((busy + self.between(0.003, 0.1)) / users) * self.wander(self.between(0.7, 3))
+        return np.maximum(use, 0) + self.between(0.02, 1) * self.chance(0.4)
+
     def net_load(self) -> np.ndarray:
         load = self.home() if self.chance(0.5) else self.load()
         return load - self.between(0.5, 8) * load.std() * (self.sun() if self.chance(0.65) else self.wind())
@@ -149,7 +159,15 @@ class Site:
         return price + price.std() * (self.between(0.3, 5) * spikes + self.between(0.1, 1) * self.wander(100))
 
 
-KINDS = {Site.load: 0.3, Site.home: 0.26, Site.net_load: 0.16, Site.sun: 0.11, Site.wind: 0.1, Site.price: 0.07}
+KINDS = {
+    Site.load: 0.26,
+    Site.home: 0.2,
+    Site.workplace: 0.12,
+    Site.net_load: 0.17,
+    Site.sun: 0.1,
+    Site.wind: 0.09,
+    Site.price: 0.06,
+}
 
 
 def draw(random: np.random.Generator) -> Synthetic:

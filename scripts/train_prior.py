@@ -1,6 +1,6 @@
 """Train the network of the short memories on synthetic series, and write the weights that the package ships.
 
-Usage: python scripts/train_prior.py      It takes about two minutes on one core, and its seed is fixed.
+Usage: python scripts/train_prior.py      It takes about a minute on one core, and its seed is fixed.
 """
 
 import numpy as np
@@ -12,15 +12,15 @@ from torch import nn
 from gridnn.engine.forecasts import GRID
 from gridnn.engine.short_memory.inputs import INPUTS, Cases, inputs_of
 from gridnn.engine.short_memory.prior import OUTPUTS, SHIPPED
-from gridnn.engine.short_memory.regressors import priors_of, regressors_of
+from gridnn.engine.short_memory.regressors import LAG_HOURS, priors_of, regressors_of
 from gridnn.engine.short_memory.windows import WINDOWS, Past
 
 SEED = 0
-SERIES = 24_000
+SERIES = 16_000
 ORIGINS = 3  # of each series
 FORECASTS = 14  # from each origin
 HIDDEN = 32
-EPOCHS = 24
+EPOCHS = 12
 BATCH = 1024
 FARTHEST = 20.0  # units, that a reading counts for
 MEAN_WEIGHT = 0.1  # of the mean's loss beside the pinball loss
@@ -38,12 +38,20 @@ class Network(nn.Module):
         return self.output(self.second(self.first(x).relu()).relu()) + self.linear(x)
 
 
+def with_lags(variables: np.ndarray, day: int) -> np.ndarray:
+    """Follow each variable by its recent mean, as `LaggedWeatherNotes` does."""
+    earlier = np.arange(len(variables))[:, None] - max(day // 24, 1) * np.arange(LAG_HOURS)
+    means = variables[earlier.clip(0)].mean(axis=1)
+    return np.stack([variables, means], axis=2).reshape(len(variables), -1)
+
+
 def examples(random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Give the inputs and the targets of some forecasts of one new series. A third of the origins have a short past."""
     series = draw(random)
     day = series.day
-    regressors = regressors_of(series.off, series.hours, series.variables)
-    past = Past(series.readings, regressors, priors_of(series.variables.shape[1]), day)
+    weather = with_lags(series.variables, day)
+    regressors = regressors_of(series.off, series.hours, weather)
+    past = Past(series.readings, regressors, priors_of(weather), day)
     ages = np.where(
         random.random(ORIGINS) < 1 / 3, random.uniform(1.5, 10, ORIGINS), random.uniform(10, DAYS - 7, ORIGINS)
     )

@@ -145,7 +145,7 @@ class WeatherView:
         )
         for index, variable in enumerate(features.variables):
             if index < features.leading:
-                around = features.leading_scale * self._around(index, lookups, middle)
+                around = features.leading_scale * self.around(index, lookups, middle)
                 columns |= {
                     f"{variable.name} at {shift:+} h": around[middle + shift] for shift in (0, *features.shifts)
                 }
@@ -154,7 +154,7 @@ class WeatherView:
             else:
                 steering = variable.aspect in ("sine", "cosine") and variable.columns == main_wind
                 scale = 1.0 if steering else features.minor_scale
-                columns[f"{variable.name} within 1 h"] = scale * self._around(index, lookups, 1).mean(0)
+                columns[f"{variable.name} within 1 h"] = scale * self.around(index, lookups, 1).mean(0)
         if features.leading:
             next(iter(columns.values()))[np.isnan(self.series[0][np.minimum(*lookups[1:])])] = np.nan
         return columns | self._calendar(lookups.rows)
@@ -173,7 +173,7 @@ class WeatherView:
             last_given = np.minimum(last_given, np.where(near, given, places))
         return last_given
 
-    def _around(self, index: int, lookups: Lookups, hours: int) -> np.ndarray:
+    def around(self, index: int, lookups: Lookups, hours: int) -> np.ndarray:
         """One variable, scaled, at each hour from that many before to that many after."""
         centre, spread, least, most = self.features.statistics[index]
         offsets = self.features.hour * np.arange(-hours, hours + 1)[:, None]

@@ -11,7 +11,7 @@ from gridnn.engine.state import Component, stored
 from gridnn.engine.store.series import Series
 from gridnn.features.auto import Auto
 from gridnn.features.history import Window
-from gridnn.features.weather import WeatherFeatures, WeatherView
+from gridnn.features.weather import Lookups, WeatherFeatures, WeatherView
 
 VARIABLES = 3  # the most that are kept
 
@@ -29,15 +29,19 @@ class WeatherNotes(Component):
         actual = series.at(np.arange(training.split) - 1, 1).actual
         features = WeatherFeatures.fit(series.history, actual, training.features, 0)
         features = replace(features, variables=features.variables[:VARIABLES])
-        notes = cls(features, RowNotes(np.empty((0, len(features.variables))), extra=days * series.history.day))
-        notes.observe(series, range(training.stop))
+        notes = cls(features, RowNotes(np.empty(0), extra=days * series.history.day))
+        notes.past.values = notes.ahead(Window(series.history, np.arange(training.stop), 0))
         return notes
 
     def observe(self, series: Series, rows: range) -> None:
         self.past.write(series.history.first + rows.start, self.ahead(Window(series.history, np.array(rows), 0)))
 
     def ahead(self, window: Window) -> np.ndarray:
-        """Give a standardised column for each variable, at the times forecast and as the origins had it."""
+        """Give the standardised variables at the times forecast and as the origins had it."""
         weather = WeatherView(self.features, window.history)
         lookups = weather.lookups(window, window.targets)
-        return np.column_stack([weather.at(index, lookups) for index in range(len(self.features.variables))])
+        variables = range(len(self.features.variables))
+        return np.column_stack([column for index in variables for column in self.columns(weather, index, lookups)])
+
+    def columns(self, weather: WeatherView, index: int, lookups: Lookups) -> list[np.ndarray]:
+        return [weather.at(index, lookups)]

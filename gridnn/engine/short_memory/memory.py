@@ -8,13 +8,12 @@ import numpy as np
 from gridnn.engine.base_forecasts import BaseForecasts
 from gridnn.engine.candidates.group_training import grouped
 from gridnn.engine.candidates.training_set import TrainingSet
-from gridnn.engine.candidates.weather_notes import WeatherNotes
 from gridnn.engine.combining.buckets import Buckets, Combination
 from gridnn.engine.combining.quantile_combiner import at_scores
 from gridnn.engine.forecasts import GRID, normal_scores
 from gridnn.engine.short_memory.inputs import Cases, inputs_of
 from gridnn.engine.short_memory.prior import OUTPUTS, Prior, shipped_prior
-from gridnn.engine.short_memory.regressors import priors_of, regressors_of
+from gridnn.engine.short_memory.regressors import LaggedWeatherNotes, priors_of, regressors_of
 from gridnn.engine.short_memory.selector import Selector
 from gridnn.engine.short_memory.windows import WINDOWS, Past
 from gridnn.engine.state import Component, stored
@@ -26,8 +25,8 @@ FEWEST_STEPS = 4  # in a day, as in the series that the prior was trained on
 DAYS_AHEAD = 7  # that it serves
 DAYS_BACK = WINDOWS[-1] + DAYS_AHEAD + 1  # that it reads
 CHUNK = 2**14  # cases at once
-USUAL_ODDS = 0.2  # of the short memories against a long one that has seen many days
-YOUNG_DAYS = 20  # of training, below which the odds rise steeply
+USUAL_ODDS = 1.0  # of the short memories against a long one that has seen many days
+YOUNG_DAYS = 10  # of training, below which the odds rise steeply
 SETTLED_DAYS = 28  # of training, before a shift to the short memories is a sign of a change
 SHIFTED = 0.2  # the long memory's weight, below which the site seems to have changed
 _SCORED = slice(2, -2)  # the levels of the grid from 0.1 to 0.9
@@ -35,7 +34,7 @@ _SCORED = slice(2, -2)  # the levels of the grid from 0.1 to 0.9
 
 @dataclass
 class ShortMemory(Component):
-    """The pretrained network forecasts from the last 3, 5, 8, 15 and 30 days, each taken as if it were all there is.
+    """The pretrained network forecasts from the last 4, 8, 15 and 30 days, each taken as if it were all there is.
 
     The long memory is the combination of all the candidates. While a site stays as it was, that keeps most of the
     weight. After a change, the windows that lie after it take over, first the shortest and then the longer ones.
@@ -45,7 +44,7 @@ class ShortMemory(Component):
     longest_leads: list[int] = stored("longest_leads")  # of each group of leads, which has weights of its own
     teaching_leads: list[int] = stored("teaching_leads")  # from whose losses each group learns
     selector: Selector = stored("selector")
-    weather: WeatherNotes | None = stored("weather")
+    weather: LaggedWeatherNotes | None = stored("weather")
     doubted_since: int | None = stored("doubted_since", None)  # since when the long memory has had under half
     changed: bool = stored("changed", False)  # whether it has lost nearly all its weight in that time
 
@@ -61,7 +60,7 @@ class ShortMemory(Component):
         readings = np.count_nonzero(~np.isnan(training.series.history.measured))
         odds = USUAL_ODDS + (YOUNG_DAYS * day / readings) ** 2
         selector = Selector.starting(len(groups), 1 + len(WINDOWS), odds, day, row, leads[-1])
-        weather = WeatherNotes.fit(training, DAYS_BACK) if training.two_stage else None
+        weather = LaggedWeatherNotes.fit(training, DAYS_BACK) if training.two_stage else None
         return cls(shipped_prior(), [group[-1] for group in groups], teaching, selector, weather)
 
     def blend(self, series: Series, base: BaseForecasts, long: Combination, levels: list[float]) -> Combination:
@@ -135,7 +134,7 @@ class ShortMemory(Component):
         hours = days.slot[span] * (24 / series.history.day)
         variables = self.weather.past.between(first, first + len(off)) if self.weather else np.empty((len(off), 0))
         readings = np.where(np.isnan(variables[:, :1]).any(axis=1), np.nan, days.readings[span])
-        past = Past(readings, regressors_of(off, hours, variables), priors_of(variables.shape[1]), series.history.day)
+        past = Past(readings, regressors_of(off, hours, variables), priors_of(variables), series.history.day)
 
         for start in range(0, len(rows), CHUNK):
             chunk = slice(start, start + CHUNK)

@@ -9,7 +9,7 @@ from gridnn.engine.state import Component, stored
 from gridnn.engine.timeline import Timeline
 
 HALF_LIFE = 3.0  # days
-POWER = 12.0  # of a loss: one that is 6% greater has half the weight
+POWER = 10.0  # of a loss: one that is 7% greater has half the weight
 NEGLIGIBLE = 0.03  # a weight below this is dropped, which saves making the forecast
 
 

@@ -1,6 +1,7 @@
 """What each short window of a series shows: how the weather acts in it, and how much is left unexplained.
 
 Within a window, a reading is a level for its time of day, plus a ridge regression on the regressors, plus an anomaly.
+Working days and days off share their levels as far as the longest window shows them to be alike.
 At most 24 times of the day are read, so that a fine step costs no more than an hourly one.
 """
 
@@ -10,15 +11,16 @@ import numpy as np
 
 from gridnn.kernels.compiling import compiled, inlined
 
-WINDOWS = (3, 5, 8, 15, 30)  # days
+WINDOWS = (4, 8, 15, 30)  # days
 INFLATION = 4.0  # of the anomalies' variance in the regression, since neighbouring rows are nearly the same sample
 LEAST_UNIT = 0.02  # of the readings' deviation
+USUAL_CONTRAST = 0.5  # before a series has shown both kinds of day
 _RECENT_DAYS = (1 / 8, 1 / 2, 1.0, 3.0)  # over which the latest anomalies are averaged
 
-# The columns of a window's summary.
-UNIT, RHYTHM, EXPLAINED, LOWEST, HIGHEST, LEVEL, LAST_DAY, NEXT_STEP, NEXT_DAY, RECENT_SIZE, DAYS_OFF, RECENT = range(
-    12
-)
+# The columns of a window's summary. The contrast is the variance of the gap between the two kinds of day, over the
+# times of day, as a multiple of the anomalies' variance.
+UNIT, RHYTHM, EXPLAINED, CONTRAST, LOWEST, HIGHEST, LEVEL, LAST_DAY = range(8)
+NEXT_STEP, NEXT_DAY, RECENT_SIZE, DAYS_OFF, RECENT = range(8, 13)
 SUMMARY = RECENT + len(_RECENT_DAYS)
 
 
@@ -49,11 +51,12 @@ def summarise(past: Past, ends: np.ndarray) -> Summaries:
     width = past.regressors.shape[1] + 1
     slopes = np.zeros((len(ends), len(WINDOWS), width - 1))
     table = np.zeros((len(ends), len(WINDOWS), SUMMARY))
-    sums = np.empty((slots, width + 1))
-    matrices = np.empty((3, width, width))
+    sums = np.empty((len(WINDOWS), slots, 2, width + 1))
+    products = np.empty((len(WINDOWS), width, width))
+    scratch = np.empty((2, width, width))
     anomalies = np.empty(WINDOWS[-1] * slots)
     rows = np.column_stack([past.regressors, past.readings])
-    _summarise(rows, past.priors, past.stride, ends, sums, matrices, anomalies, slopes, table)
+    _summarise(rows, past.priors, past.stride, ends, sums, products, scratch, anomalies, slopes, table)
     return Summaries(slopes, table)
 
 
@@ -64,65 +67,106 @@ def _summarise(
     stride: int,
     ends: np.ndarray,
     sums: np.ndarray,
-    matrices: np.ndarray,
+    products: np.ndarray,
+    scratch: np.ndarray,
     anomalies: np.ndarray,
     slopes: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    """`rows` has the regressors and then the reading. `sums` gets their totals and their count for each time of day."""
-    slots = len(sums)
-    products, centred, factor = matrices[0], matrices[1], matrices[2]
+    """`rows` has the regressors and then the reading. `sums` gets their totals and their count.
+
+    Those are by window, by time of day and by kind of day.
+    """
+    slots = sums.shape[1]
+    centred = scratch[0]
     for case in range(len(ends)):
-        sums[:] = 0.0
-        products[:] = 0.0
-        read = 0
+        _accumulate(rows, ends[case], stride, sums, products)
+        freedom = _centre(products[-1], sums[-1], np.inf, centred)
+        left = _regress(centred, priors, freedom, scratch[1], slopes[case, -1])
+        contrast = _contrast(sums[-1], slopes[case, -1], left / max(freedom, 1))
+
         for window in range(len(WINDOWS)):
-            while read < WINDOWS[window] * slots and ends[case] - read * stride >= 0:
-                _add(rows[ends[case] - read * stride], sums[read % slots], products)
-                read += 1
-            freedom = _centre(products, sums, centred)
-            _regress(centred, priors, freedom, factor, slopes[case, window])
+            own = slopes[case, window]
             summary = table[case, window]
-            _describe_the_days(rows, ends[case], stride, slopes[case, window], sums, anomalies[:read], summary)
-            _set_the_unit(products, sums, centred, anomalies[:read], freedom, summary)
-            _describe_the_anomalies(anomalies[:read], slots, summary)
+            read = anomalies[: min(WINDOWS[window] * slots, ends[case] // stride + 1)]
+            summary[CONTRAST] = contrast
+            freedom = _centre(products[window], sums[window], contrast, centred)
+            _regress(centred, priors, freedom, scratch[1], own)
+            _describe_the_days(rows, ends[case], stride, own, sums[window], read, summary)
+            _set_the_unit(products[window], sums[window], centred, read, freedom, summary)
+            _describe_the_anomalies(read, slots, summary)
 
 
 @inlined
-def _add(row: np.ndarray, sums: np.ndarray, products: np.ndarray) -> None:
-    if np.isnan(row[-1]):
-        return
-    sums[-1] += 1
-    for i in range(len(row)):
-        sums[i] += row[i]
-        for j in range(i + 1):
-            products[i, j] += row[i] * row[j]
+def _accumulate(rows: np.ndarray, end: int, stride: int, sums: np.ndarray, products: np.ndarray) -> None:
+    """Each window gets the sums of the rows that no shorter one has, and then those of the shorter ones."""
+    slots = sums.shape[1]
+    sums[:] = 0.0
+    products[:] = 0.0
+    window = 0
+    for back in range(min(WINDOWS[-1] * slots, end // stride + 1)):
+        window += back == WINDOWS[window] * slots
+        row = rows[end - back * stride]
+        if not np.isnan(row[-1]):
+            cell = sums[window, back % slots, int(row[0])]
+            cell[-1] += 1
+            for i in range(len(row)):
+                cell[i] += row[i]
+                for j in range(i + 1):
+                    products[window, i, j] += row[i] * row[j]
+    _cumulate(sums.reshape(len(WINDOWS), -1))
+    _cumulate(products.reshape(len(WINDOWS), -1))
 
 
 @inlined
-def _centre(products: np.ndarray, sums: np.ndarray, centred: np.ndarray) -> float:
-    """Take each time of day's mean out of the products, and return the degrees of freedom that are left."""
+def _cumulate(table: np.ndarray) -> None:
+    for row in range(1, len(table)):
+        for column in range(table.shape[1]):
+            table[row, column] += table[row - 1, column]
+
+
+@inlined
+def _centre(products: np.ndarray, sums: np.ndarray, contrast: float, centred: np.ndarray) -> float:
+    """Take the levels out of the products, and return the degrees of freedom that are left.
+
+    The gap between the two kinds of day is one more sample at each time of day, with the contrast as further noise.
+    """
+    width = len(products)
     freedom = 0.0
-    for i in range(len(products)):
+    for i in range(width):
         for j in range(i + 1):
             centred[i, j] = products[i, j]
     for slot in range(len(sums)):
-        count = sums[slot, -1]
-        if count:
-            freedom += count - 1
-            for i in range(len(products)):
-                mean = sums[slot, i] / count
+        working = sums[slot, 0]
+        off = sums[slot, 1]
+        for cell in (working, off):
+            if cell[-1]:
+                freedom += cell[-1] - 1
+                for i in range(width):
+                    mean = cell[i] / cell[-1]
+                    for j in range(i + 1):
+                        centred[i, j] -= mean * cell[j]
+        if working[-1] and off[-1]:
+            per_working = 1 / working[-1]
+            per_off = 1 / off[-1]
+            precision = 1 / (per_working + per_off + contrast)
+            freedom += (per_working + per_off) * precision
+            for i in range(width):
+                gap = precision * (off[i] * per_off - working[i] * per_working)
                 for j in range(i + 1):
-                    centred[i, j] -= mean * sums[slot, j]
+                    centred[i, j] += gap * (off[j] * per_off - working[j] * per_working)
     return freedom
 
 
 @inlined
-def _regress(centred: np.ndarray, priors: np.ndarray, freedom: float, factor: np.ndarray, slopes: np.ndarray) -> None:
-    """The penalty follows from the share of the variance that is unexplained, which each pass estimates anew."""
+def _regress(centred: np.ndarray, priors: np.ndarray, freedom: float, factor: np.ndarray, slopes: np.ndarray) -> float:
+    """Fill in the slopes, and return the sum of squares that is left.
+
+    The penalty follows from the share of the variance that is unexplained, which each pass estimates anew.
+    """
     last = len(slopes)
     if freedom < 1 or not centred[last, last] > 0:
-        return
+        return 0.0
     unexplained = 1.0
     for _ in range(3 if last > 1 else 1):
         for i in range(last + 1):  # Cholesky's factor, whose last row takes in the right-hand side
@@ -139,6 +183,7 @@ def _regress(centred: np.ndarray, priors: np.ndarray, freedom: float, factor: np
             slopes[i] = total / factor[i, i]
             left -= factor[last, i] ** 2
         unexplained = min(max(left / centred[last, last], 1e-4), 1.0)
+    return unexplained * centred[last, last]
 
 
 @inlined
@@ -147,6 +192,39 @@ def effect(slopes: np.ndarray, regressors: np.ndarray) -> float:
     for i in range(len(slopes)):
         total += slopes[i] * regressors[i]
     return total
+
+
+@inlined
+def other_kind_weight(count: float, contrast: float) -> float:
+    """Give the weight of each of `count` days of the other kind, beside a day of the same kind."""
+    return 1 / (1 + count * contrast)
+
+
+@inlined
+def _contrast(sums: np.ndarray, slopes: np.ndarray, variance: float) -> float:
+    """Estimate the contrast from the gaps, less what chance explains. The usual one counts as one time of day."""
+    count = total = squares = chance = 0.0
+    for slot in range(len(sums)):
+        working = sums[slot, 0]
+        off = sums[slot, 1]
+        if working[-1] and off[-1] and variance > 0:
+            gap = (off[-2] - effect(slopes, off)) / off[-1] - (working[-2] - effect(slopes, working)) / working[-1]
+            count += 1
+            total += gap
+            squares += gap**2
+            chance += 1 / working[-1] + 1 / off[-1]
+    excess = max((squares - total**2 / count) / variance - chance, 0.0) if count else 0.0
+    return (excess + USUAL_CONTRAST) / (count + 1)
+
+
+@inlined
+def _level(sums: np.ndarray, kind: int, slopes: np.ndarray, contrast: float) -> float:
+    """Give the level of one kind of day at one time of day."""
+    same = sums[kind]
+    other = sums[1 - kind]
+    weight = other_kind_weight(other[-1], contrast)
+    total = same[-2] - effect(slopes, same) + weight * (other[-2] - effect(slopes, other))
+    return total / (same[-1] + weight * other[-1])
 
 
 @inlined
@@ -165,11 +243,12 @@ def _describe_the_days(
     highest = -np.inf
     count = last_count = 0.0
     for slot in range(slots):
-        level = (sums[slot, -2] - effect(slopes, sums[slot])) / sums[slot, -1]
+        working_level = _level(sums[slot], 0, slopes, summary[CONTRAST])
+        off_level = _level(sums[slot], 1, slopes, summary[CONTRAST])
         for back in range(slot, len(anomalies), slots):
             row = rows[end - back * stride]
             residual = row[-1] - effect(slopes, row)
-            anomalies[back] = residual - level
+            anomalies[back] = residual - (off_level if row[0] else working_level)
             if not np.isnan(residual):
                 lowest = min(lowest, row[-1])
                 highest = max(highest, row[-1])
@@ -198,8 +277,8 @@ def _set_the_unit(
     """The unit is the mean size of the anomalies. With too few of them, it is half the deviation of the readings."""
     count = total = sizes = squares = 0.0
     for slot in range(len(sums)):
-        count += sums[slot, -1]
-        total += sums[slot, -2]
+        count += sums[slot, 0, -1] + sums[slot, 1, -1]
+        total += sums[slot, 0, -2] + sums[slot, 1, -2]
     for anomaly in anomalies:
         if not np.isnan(anomaly):
             sizes += abs(anomaly)

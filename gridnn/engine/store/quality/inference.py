@@ -12,6 +12,7 @@ from gridnn.features.patterns import RARE, has_nights, has_rhythm, is_register, 
 from gridnn.registers import rises_of
 
 BUSY = 0.7  # of the mean day's peak
+FEWEST_AT_A_CAP = 10  # readings; in a few days, some lie near the greatest by chance
 FEWEST_IN_A_DAY = 4  # steps that count as a day when flagged readings are counted
 
 
@@ -52,7 +53,8 @@ def infer_control(
         )
     if not isinstance(bounds, str):
         return replace(quality, bounds=list(bounds), inferred=[None, None])
-    plateau = np.mean(screened >= most - 0.01 * (most - least)) >= 0.01  # as at rated power
+    at_the_top = np.count_nonzero(screened >= most - 0.01 * (most - least))
+    plateau = at_the_top >= max(0.01 * len(screened), FEWEST_AT_A_CAP)  # as at rated power
     return replace(quality, inferred=[_floor(least, most), most if plateau else None])
 
 
