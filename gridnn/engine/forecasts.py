@@ -112,4 +112,4 @@ class Forecasts(NamedTuple):
         return columns | {column_of(level): self.quantiles[:, rising.index(level)] for level in levels.quantiles}
 
     def frame(self, clock: Clock, levels: Levels) -> pd.DataFrame:
-        return pd.DataFrame(self.columns(clock, levels))
+        return pd.DataFrame(self.columns(clock, levels), copy=False)

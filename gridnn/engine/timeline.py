@@ -1,12 +1,13 @@
 """What a learner knew at each recent origin. It lets the loop learn many rows at once and still not look ahead."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
 from gridnn.engine.state import Component, stored
 
+Origins = TypeVar("Origins", int, np.ndarray)
 VERSIONS = 24  # at least so many are kept over the longest lead
 
 
@@ -34,14 +35,14 @@ class Timeline(Component):
 
     def which(self, origins: np.ndarray) -> np.ndarray:
         """For each origin, its row of `states`."""
-        return np.minimum(np.maximum((origins + 1) // self.stride - self.first, 0), len(self.states) - 1)
+        return np.minimum(np.maximum(self._places(origins), 0), len(self.states) - 1)
 
     def rows_of(self, origins: np.ndarray) -> np.ndarray:
         """For each origin, the row after which its version is taken."""
         return (origins + 1) // self.stride * self.stride - 1
 
     def at(self, origins: np.ndarray) -> np.ndarray:
-        return self.states[self.which(origins)]
+        return self.states.take(self._places(origins), axis=0, mode="clip")
 
     def record(self, row: int, trajectory: np.ndarray) -> None:
         """Take the state after `row` and after each that follows."""
@@ -49,7 +50,7 @@ class Timeline(Component):
 
     def trim(self, row: int) -> None:
         """Drop the versions that no forecast of `row`, or of a later one, can use."""
-        dropped = int(self.which(np.array(row - self.depth)))
+        dropped = min(max(self._places(row - self.depth), 0), len(self.states) - 1)
         self.states = self.states[dropped:].copy()
         self.first = self.first + dropped
 
@@ -57,3 +58,7 @@ class Timeline(Component):
         """Go on from `row` with the latest state, which then serves every earlier origin too."""
         self.states = self.states[-1:].copy()
         self.first = row // self.stride
+
+    def _places(self, origins: Origins) -> Origins:
+        """Give the rows of `states` that these origins would have if every version were kept."""
+        return (origins + (1 - self.first * self.stride)) // self.stride

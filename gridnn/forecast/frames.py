@@ -143,6 +143,8 @@ def _with_zone(source: Source, last: int, frame: pd.DataFrame) -> Source:
 
 def _refuse_leaps(readings: pd.DatetimeIndex, last: pd.Timestamp, step: pd.Timedelta) -> None:
     """A model that had followed a wrong clock into the future would take every true reading for an old one."""
+    if not len(readings) or readings[-1] - last <= STRAY_GAP:
+        return
     times = readings[readings > last].insert(0, last)
     gaps = times[1:] - times[:-1]
     stray = (gaps > max(STRAY_GAP, 100 * step)) & (np.arange(len(gaps)) >= max(len(gaps) - STRAY_READINGS, 1))
@@ -162,7 +164,8 @@ def _on_the_clock(columns: dict[str, np.ndarray], times: pd.DatetimeIndex, sourc
             f"The data run from {times[0]} to {times[-1]}, too far from the model's {clock.time(last)}. "
             "Take out a stray time, or train a new model."
         )
-    _require_step(times[~np.isnan(columns[source.target])], times, clock)
+    until_the_last = int(np.flatnonzero(~np.isnan(columns[source.target])).max(initial=-1)) + 1
+    _require_step(np.diff(rows[:until_the_last]), times, clock)
     if (np.abs(rows - rows.round()) > 0.01).any():
         frame = regular(pd.DataFrame(columns, times), clock.step)
         columns = {name: frame[name].to_numpy() for name in columns}
@@ -179,12 +182,11 @@ def _on_the_clock(columns: dict[str, np.ndarray], times: pd.DatetimeIndex, sourc
     return Rows(round(rows[0]), placed)
 
 
-def _require_step(readings: pd.DatetimeIndex, times: pd.DatetimeIndex, clock: Clock) -> None:
-    """Weather may be on a coarser clock, and a few readings may have gaps between them."""
-    rows = np.diff(clock.rows(times[times <= readings[-1]])) if len(readings) else np.empty(0)
-    if not len(rows) or np.median(rows) == 1 or (len(rows) < 3 and not (rows % 1).any()):
+def _require_step(intervals: np.ndarray, times: pd.DatetimeIndex, clock: Clock) -> None:
+    """The intervals end at the last reading, since weather may be on a coarser clock. A few readings may have gaps."""
+    if not len(intervals) or np.median(intervals) == 1 or (len(intervals) < 3 and not (intervals % 1).any()):
         return
-    if (step := step_of(times[: len(rows) + 1])) != clock.step:
+    if (step := step_of(times[: len(intervals) + 1])) != clock.step:
         own = describe(clock.step)
         remedy = f"Give resample={own}." if step < clock.step else "Give finer data, or train a new model."
         raise InputError(f"The data have a step of {describe(step)}, but the model's is {own}. {remedy}")

@@ -23,7 +23,9 @@ def as_frame(data: Any, unnamed: str = "value") -> pd.DataFrame:
 
 def with_times(data: Any, unnamed: str = "value", other_times: Collection[str] = ()) -> pd.DataFrame:
     """The frame indexed by its times, which may repeat. The columns `other_times` are not those times."""
-    frame = _as_pandas(data, unnamed).rename(columns=str)
+    frame = _as_pandas(data, unnamed)
+    if not all(isinstance(name, str) for name in frame.columns.tolist()):
+        frame = frame.rename(columns=str)
     if frame.columns.has_duplicates:
         raise InputError(f"The frame has two columns named {frame.columns[frame.columns.duplicated()][0]!r}.")
     if not _holds_times(frame.index):

@@ -12,6 +12,7 @@ from gridnn.errors import InputError
 from gridnn.files import write_json
 from gridnn.storage import folder as folders
 from gridnn.storage import format1, format2, format3
+from gridnn.storage.arrays import joined, separated
 from gridnn.storage.tree import NewModule, Tensors, packed, unpacked
 
 STATUS = "status.json"
@@ -39,6 +40,8 @@ class StoredModel:
             description = format2.to_format_3(description, tensors)
         if version < 4:
             description = format3.to_format_4(description, tensors)
+        else:
+            tensors = separated(tensors)
         options = description["settings"], description["reading"]
         return cls(*options, description["checksum"], description["pipeline"], tensors, readings)
 
@@ -50,8 +53,9 @@ def save(folder: Path, settings: Plain, reading: Plain, state: Plain, status: Pl
     """Returns the new checksum. If the folder's is no longer `replacing`, someone else's update would be lost."""
     tensors: Tensors = {}
     description = _as_json({"last_learnt": status["last_reading"], "settings": settings, "reading": reading})
+    description["pipeline"] = packed(state, tensors)
     with folders.locked(folder):
-        checksum = folders.write(folder, description | {"pipeline": packed(state, tensors)}, tensors, replacing)
+        checksum = folders.write(folder, description, joined(tensors), replacing)
         save_status(folder, status)
     return checksum
 

@@ -17,34 +17,32 @@ def packed(value: Any, tensors: Tensors) -> Any:
     if type(value) in _AS_THEY_ARE:  # most leaves, and so first
         return value
     match value:
+        case dict():
+            return {key: packed(item, tensors) for key, item in value.items()}
+        case np.ndarray():
+            tensors[name := str(len(tensors))] = value
+            return {"tensor": name}
+        case list() | tuple():
+            return [packed(item, tensors) for item in value]
         case np.generic():
             return packed(value.item(), tensors)
         case float() if not math.isfinite(value):
             return {"float": str(value)}
         case int() | float() | str():
             return value
-        case list() | tuple():
-            return [packed(item, tensors) for item in value]
-        case dict():
-            return {key: packed(item, tensors) for key, item in value.items()}
-        case np.ndarray():
-            tensors[name := str(len(tensors))] = np.require(value, requirements="C")
-            return {"tensor": name}
     return {"module": packed([value.inputs, value.delays, list(value.arrays.items())], tensors)}
 
 
 def unpacked(node: Any, tensors: Tensors, new_module: NewModule) -> Any:
-    if type(node) in _AS_THEY_ARE:
+    if isinstance(node, list):
+        return [unpacked(item, tensors, new_module) for item in node]
+    if not isinstance(node, dict):
         return node
-    match node:
-        case list():
-            return [unpacked(item, tensors, new_module) for item in node]
-        case {"float": text}:
-            return float(text)
-        case {"tensor": name}:
-            return tensors[name]
-        case {"module": [inputs, delays, arrays]}:
-            return new_module(inputs, delays, dict(unpacked(arrays, tensors, new_module)))
-        case dict():
-            return {key: unpacked(item, tensors, new_module) for key, item in node.items()}
-    return node
+    if "tensor" in node:
+        return tensors[node["tensor"]]
+    if "float" in node:
+        return float(node["float"])
+    if "module" in node:
+        inputs, delays, arrays = node["module"]
+        return new_module(inputs, delays, dict(unpacked(arrays, tensors, new_module)))
+    return {key: unpacked(item, tensors, new_module) for key, item in node.items()}

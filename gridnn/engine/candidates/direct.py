@@ -7,7 +7,7 @@ import numpy as np
 
 from gridnn.engine.candidates.base import Candidate, Needs, Prediction, Stages
 from gridnn.engine.candidates.group_training import curve_unit, train_groups, untrained_groups, with_networks
-from gridnn.engine.candidates.lead_group import CHUNK, LeadGroup
+from gridnn.engine.candidates.lead_group import CHUNK, LeadGroup, UnscaledInputs, examples_of, sharing_columns
 from gridnn.engine.candidates.training_set import TrainedEnsemble, TrainingSet
 from gridnn.engine.networks.ensemble import NamedNetwork
 from gridnn.engine.state import State, stored
@@ -46,10 +46,10 @@ class ChosenModel(Candidate):
         return {}
 
     def learn(self, series: Series, rows: range, session: Session) -> None:
-        for group in self.groups:
-            examples = group.examples(series, rows, self.features)
-            for ensemble in group.ensembles.values():
-                ensemble.learn(examples, series.history.first + rows.start, session)
+        for groups in sharing_columns(self.groups):
+            for group, examples in zip(groups, examples_of(groups, series, rows, self.features), strict=True):
+                for ensemble in group.ensembles.values():
+                    ensemble.learn(examples, series.history.first + rows.start, session)
 
     def named_networks(self, series: Series) -> dict[str, NamedNetwork]:
         networks: dict[str, NamedNetwork] = {}
@@ -89,12 +89,17 @@ class Direct(ChosenModel):
 
     def means(self, view: View) -> dict[str, np.ndarray]:
         means = {name: np.full(len(view), np.nan) for name in self.groups[0].ensembles}
-        for group in self.groups:
-            served = np.flatnonzero((view.leads >= group.leads[0]) & (view.leads <= group.leads[-1]))
-            only_lead = group.leads[0] if len(group.leads) == 1 else None
+        for groups in sharing_columns(self.groups):
+            served = np.flatnonzero(np.any([group.serves(view.leads) for group in groups], axis=0))
             for start in range(0, len(served), CHUNK):
-                chunk = served[start : start + CHUNK]
-                window = view.window.take(chunk, only_lead)
-                for name, mean in group.predict(window, self.features, view.states).items():
-                    means[name][chunk] = mean
+                self._fill(means, groups, view, served[start : start + CHUNK])
         return means
+
+    def _fill(self, means: dict[str, np.ndarray], groups: list[LeadGroup], view: View, rows: np.ndarray) -> None:
+        only_lead = groups[0].leads[0] if len(groups[0].leads) == 1 else None
+        inputs = UnscaledInputs.of(view.window.take(rows, only_lead), self.features)
+        for group in groups:
+            own = np.flatnonzero(group.serves(view.leads[rows]))
+            if len(own):
+                for name, mean in group.predict(inputs.take(own), self.features, view.states).items():
+                    means[name][rows[own]] = mean

@@ -103,7 +103,7 @@ def same_kind(days: Days, day: np.ndarray, lags: np.ndarray) -> np.ndarray:
 
 @dataclass
 class RecentDays(EarlierDays):
-    """It samples the last few days, all alike. Only models of format 3 and before have it."""
+    """It samples the last few days, all alike. It is a candidate of its own only in models of format 3."""
 
     kind = "recent_days"
     name = "recent days"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridnn.engine.candidates.lead_group import LeadGroup, anomalies
+from gridnn.engine.candidates.lead_group import LeadGroup, anomalies, examples_of
 from gridnn.engine.candidates.training_set import TrainedEnsemble, TrainingSet
 from gridnn.engine.networks.assignments import Effort, EnsembleOrder
 from gridnn.engine.networks.ensemble import Ensemble, RidgeEnsemble
@@ -70,7 +70,7 @@ def train_groups(groups: list[LeadGroup], training: TrainingSet) -> list[Trained
     cheap = len(groups) == 1 and training.split * groups[0].inputs ** 2 <= CHEAP_WORK
     orders = [
         EnsembleOrder(
-            examples=group.examples(training.series, range(training.stop), training.features),
+            examples=examples_of([group], training.series, range(training.stop), training.features)[0],
             effort=SHORT_SERIES if cheap else LONG_SERIES,
             stream=(index,),
             lead=group.leads[-1],

@@ -1,6 +1,7 @@
 """The networks that serve a group of leads, and the way from a series to their examples and back."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +20,25 @@ def anomalies(view: View, features: FeatureSet) -> np.ndarray:
     """Give what a model should put out, before scaling."""
     base, unit = features.baseline(view.window)
     return features.link((view.actual - base) / unit)
+
+
+class UnscaledInputs(NamedTuple):
+    """The features of some forecasts. Each array has a row for each forecast."""
+
+    columns: np.ndarray
+    base: np.ndarray  # from which the networks measure the target
+    unit: np.ndarray
+    origins: np.ndarray  # counted from the series' first row
+    targets: np.ndarray
+
+    @classmethod
+    def of(cls, window: Window, features: FeatureSet) -> Self:
+        columns = np.array(list(features.columns(window).values()), np.float64).T
+        first = window.history.first
+        return cls(columns, *features.baseline(window), first + window.origins, first + window.targets)
+
+    def take(self, rows: np.ndarray | slice) -> Self:
+        return self._make(column[rows] for column in self)
 
 
 @dataclass
@@ -41,34 +61,50 @@ class LeadGroup(Component):
         """Its ensembles, under the names of their forecasts."""
         return {NETWORKS: self.networks} | ({"ridge": self.ridge} if self.ridge else {})
 
-    def examples(self, series: Series, rows: range, features: FeatureSet) -> Examples:
-        x = np.empty((len(rows), self.inputs))
-        y = np.empty(len(rows))
-        for start in range(0, len(rows), CHUNK):
-            chunk = slice(start, start + CHUNK)
-            view = series.at_one_lead_each(np.array(rows[chunk]), self.leads)
-            x[chunk] = self._scaled(view.window, features)
-            y[chunk] = anomalies(view, features)
-        return x, (y - self.scaling.centre[-1]) / self.scaling.spread[-1]
+    def serves(self, leads: np.ndarray) -> np.ndarray:
+        return (leads >= self.leads[0]) & (leads <= self.leads[-1])
 
-    def predict(self, window: Window, features: FeatureSet, states: States) -> dict[str, np.ndarray]:
+    def predict(self, inputs: UnscaledInputs, features: FeatureSet, states: States) -> dict[str, np.ndarray]:
         """Give each ensemble's forecasts in the target's unit. They are NaN where the inputs are lacking."""
-        x = self._scaled(window, features)
-        first = window.history.first
-        base, unit = features.baseline(window)
+        x = self.scaled(inputs, features)
         forecasts = {}
         for name, ensemble in self.ensembles.items():
-            outputs = ensemble.predict(x, first + window.origins, first + window.targets, states)
-            forecasts[name] = base + unit * features.unlink(outputs * self.scaling.spread[-1] + self.scaling.centre[-1])
+            outputs = ensemble.predict(x, inputs.origins, inputs.targets, states)
+            unscaled = outputs * self.scaling.spread[-1] + self.scaling.centre[-1]
+            forecasts[name] = inputs.base + inputs.unit * features.unlink(unscaled)
         return forecasts
 
-    def _scaled(self, window: Window, features: FeatureSet) -> np.ndarray:
-        x = self.scaling.inputs(list(features.columns(window).values()))
+    def scaled(self, inputs: UnscaledInputs, features: FeatureSet) -> np.ndarray:
+        x = np.ascontiguousarray((inputs.columns - self.scaling.centre[:-1]) / self.scaling.spread[:-1])
         missing = np.isnan(x)
-        gaps = np.isnan(features.baseline(window)[0])
+        gaps = np.isnan(inputs.base)
         if features.tolerant:
             x[missing] = 0
         else:
             gaps |= missing.any(axis=1)
         x[gaps] = np.nan
         return x
+
+
+def sharing_columns(groups: list[LeadGroup]) -> list[list[LeadGroup]]:
+    """Gather the groups whose features can be built in one go: those of several leads, which see the lead."""
+    alone = [[group] for group in groups if len(group.leads) == 1]
+    together = [group for group in groups if len(group.leads) > 1]
+    return [*alone, together] if together else alone
+
+
+def examples_of(groups: list[LeadGroup], series: Series, rows: range, features: FeatureSet) -> list[Examples]:
+    """Give each of some groups that share their columns one example of each row."""
+    x = np.empty((len(groups), len(rows), groups[0].inputs))
+    y = np.empty((len(groups), len(rows)))
+    for start in range(0, len(rows), CHUNK):
+        chunk = slice(start, start + CHUNK)
+        views = [series.at_one_lead_each(np.array(rows[chunk]), group.leads) for group in groups]
+        view = series.at_all_of(views)
+        inputs = UnscaledInputs.of(view.window, features)
+        targets = features.link((view.actual - inputs.base) / inputs.unit)
+        for number, group in enumerate(groups):
+            own = slice(number * len(views[0]), (number + 1) * len(views[0]))
+            x[number, chunk] = group.scaled(inputs.take(own), features)
+            y[number, chunk] = (targets[own] - group.scaling.centre[-1]) / group.scaling.spread[-1]
+    return list(zip(x, y, strict=True))

@@ -7,6 +7,7 @@ import numpy as np
 from gridnn.engine.base_forecasts import NETWORKS
 from gridnn.engine.candidates.base import Prediction, Stages
 from gridnn.engine.candidates.direct import ChosenModel, Direct
+from gridnn.engine.candidates.lead_group import UnscaledInputs
 from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.store.series import View
 from gridnn.features.history import Window
@@ -27,6 +28,6 @@ class Recursive(Direct):
         paths = np.empty((len(origins), view.leads.max()))
         for taken in range(paths.shape[1]):
             step = Window(view.series.history, origins, 1, paths[:, :taken])
-            mean = self.groups[0].predict(step, self.features, view.states)[NETWORKS]
+            mean = self.groups[0].predict(UnscaledInputs.of(step, self.features), self.features, view.states)[NETWORKS]
             paths[:, taken] = view.through(step).clip(mean)
         return {NETWORKS: Prediction(paths[places, view.leads - 1])}

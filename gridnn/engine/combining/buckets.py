@@ -1,5 +1,6 @@
 """Lead buckets. Neighbouring leads err alike, so they share a combiner and a calibrator, which learn at one of them."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple, Self
@@ -105,18 +106,20 @@ class Buckets(Component):
         """Each forecast is combined with the weights and the calibration that its origin had."""
         count = len(base.leads)
         scores = normal_scores(levels)
-        combination = Combination(np.empty(count), np.empty((count, len(levels))), {})
+        means = np.empty(count)
+        quantiles = np.empty((count, len(levels)))
+        details: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.empty(count))
         places = np.searchsorted([bucket.leads[-1] for bucket in self.buckets], base.leads)
         for place in np.unique(places):
             bucket = self.buckets[place]
             rows = np.flatnonzero(places == place)
             part = base.take(rows)
             predicted = bucket.predict(part)
-            combination.predicted[rows] = predicted
-            combination.quantiles[rows] = bucket.quantiles(part, predicted, scores)
+            means[rows] = predicted
+            quantiles[rows] = bucket.quantiles(part, predicted, scores)
             for key, weights in bucket.weights(part).items():
-                combination.details.setdefault(key, np.empty(count))[rows] = weights
-        return combination
+                details[key][rows] = weights
+        return Combination(means, quantiles, dict(details))
 
     def learn(self, base: BaseForecasts, row: int) -> None:
         """Learn from the forecasts of `row` and of the rows that follow it. They must include the teaching leads."""

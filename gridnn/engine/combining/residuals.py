@@ -43,8 +43,9 @@ class ResidualQuantiles(Component):
 
     def places(self, predicted: np.ndarray, idle: np.ndarray) -> np.ndarray:
         """Each forecast's row of the table, with a fraction for the way to the next."""
-        places = np.interp(np.nan_to_num(predicted), self.knots, np.arange(len(self.knots)))
-        return np.where(idle, len(self.knots), places)
+        places = np.empty(len(predicted))
+        _place(self.knots, predicted, idle, places)
+        return places
 
     def errors_at(self, places: np.ndarray, scores: np.ndarray, which: np.ndarray) -> np.ndarray:
         """For each forecast i, its errors at `scores[which[i]]`."""
@@ -68,6 +69,23 @@ def _quantiles(errors: np.ndarray) -> np.ndarray:
     last = -NormalDist().inv_cdf(1 / (len(errors) + 1))
     middle = inner[len(SCORES) // 2]
     return middle + (inner - middle) * np.maximum(np.abs(SCORES) / last, 1)
+
+
+@compiled
+def _place(knots: np.ndarray, predicted: np.ndarray, idle: np.ndarray, places: np.ndarray) -> None:
+    for i in range(len(predicted)):
+        places[i] = len(knots) if idle[i] else place_among(knots, predicted[i])
+
+
+@inlined
+def place_among(knots: np.ndarray, value: float) -> float:
+    """Give a value's place among rising knots, with a fraction for the way to the next. NaN takes the first."""
+    left = 0
+    while left + 1 < len(knots) and knots[left + 1] <= value:
+        left += 1
+    if left + 1 < len(knots) and value > knots[left]:
+        return left + (value - knots[left]) / (knots[left + 1] - knots[left])
+    return left
 
 
 @inlined

@@ -40,12 +40,9 @@ class Scale(Component):
         return np.concatenate([[overall, overall], (totals + overall) / (counts + 1)])
 
     def predict(self, origins: np.ndarray, hours: np.ndarray) -> np.ndarray:
-        states = self.timeline.states
-        versions = self.timeline.which(origins)
-        recent = states[:, 0]
-        expected = states[:, 1]
-        ratio = np.divide(recent, expected, out=np.ones(len(states)), where=expected > 0).clip(0.1, 10)
-        return (ratio**self.response)[versions] * states[versions, 2 + hours % (len(self.state) - 2)]
+        sizes = np.empty(len(origins))
+        _predict(self.timeline.at(origins), hours, self.response, sizes)
+        return sizes
 
     def learn(self, sizes: np.ndarray, hours: np.ndarray, row: int) -> None:
         """From the absolute errors at `row` and those that follow it. A NaN teaches nothing."""
@@ -53,6 +50,15 @@ class Scale(Component):
         self.state = self.state.copy()
         _track(sizes, 2 + hours % (len(self.state) - 2), self.rate, 1 / (12 + self.lead), self.state, trajectory)
         self.timeline.record(row, trajectory)
+
+
+@compiled
+def _predict(states: np.ndarray, hours: np.ndarray, response: float, sizes: np.ndarray) -> None:
+    for t in range(len(states)):
+        recent = states[t, 0]
+        expected = states[t, 1]
+        ratio = min(max(recent / expected, 0.1), 10) if expected > 0 else 1.0
+        sizes[t] = ratio**response * states[t, 2 + hours[t] % (states.shape[1] - 2)]
 
 
 @compiled

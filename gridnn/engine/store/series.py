@@ -56,6 +56,13 @@ class Series:
         chosen = np.array(leads)[turns]
         return self.at(rows - chosen, chosen)
 
+    def at_all_of(self, views: list["View"]) -> "View":
+        """The forecasts of these views, one view after the other."""
+        if len(views) == 1:
+            return views[0]
+        origins = np.concatenate([view.window.origins for view in views])
+        return self.at(origins, np.concatenate([view.leads for view in views]))
+
 
 @dataclass
 class View:

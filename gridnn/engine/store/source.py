@@ -1,6 +1,7 @@
 """Where a forecaster's rows come from: its columns, its clock and its site."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -62,7 +63,7 @@ class Clock:
         wall = follows_the_wall(times, step)
         return cls(cls(times[0], step, wall).time(-first), step, wall)
 
-    @property
+    @cached_property
     def day(self) -> int:
         return steps_in_a_day(self.step)
 
@@ -89,11 +90,11 @@ class Clock:
             return np.where(self._times_of(earlier) == times, earlier, rows)
         return rows
 
-    @property
+    @cached_property
     def _size(self) -> int:
         return self.step // pd.Timedelta(microseconds=1)
 
-    @property
+    @cached_property
     def _first_tick(self) -> int:
         start = self.start.tz_localize(None) if self.wall else self.start
         return int(start.as_unit("us").asm8.view(np.int64))
