@@ -103,7 +103,7 @@ def _bucket(bucket: Node) -> Node:
         },
         "closes_at_night": old["closes_at_night"],
     }
-    return bucket | {"calibrator": calibrator}
+    return bucket | {"combiner": bucket["combiner"] | {"evenness": 0.0}, "calibrator": calibrator}
 
 
 def _copula(old: Node, tensors: Tensors, day: int) -> Node:

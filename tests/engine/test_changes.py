@@ -51,14 +51,28 @@ def test_a_stored_model_keeps_its_own_prior(tmp_path, monkeypatch):
     assert not Forecaster("load", 6, **TAILS, **SMALL).fit(load).predict().equals(model.predict())
 
 
-def test_a_windows_slopes_are_those_of_least_squares_when_the_prior_is_flat():
+def test_a_windows_slopes_are_those_of_generalised_least_squares_when_the_prior_is_flat():
+    """Each hour's gap between the two kinds of day is a random effect, whose variance is the contrast."""
     random = np.random.default_rng(0)
-    regressors = random.normal(size=(240, 3))
-    readings = regressors @ [1, -2, 0.5] + np.arange(240) % 24 + random.normal(size=240)
-    slopes = windows.summarise(windows.Past(readings, regressors, np.full(3, 1e6), 24), np.array([239])).slopes[0]
+    hours = np.tile(np.eye(24), (20, 1))
+    off = np.arange(480) // 24 % 7 > 4
+    regressors = np.column_stack([off, random.normal(size=(480, 2))])
+    gaps = hours * off[:, None]
+    readings = regressors @ [1, -2, 0.5] + hours @ np.arange(24) + gaps @ random.normal(0, 2, 24)
+    past = windows.Past(readings + random.normal(size=480), regressors, np.full(3, 1e6), 24)
+    slopes, table = (part[0] for part in windows.summarise(past, np.array([479])))
+    contrast = table[0, windows.CONTRAST]
+    assert 2 < contrast < 8
     for window, days in enumerate(windows.WINDOWS[:3]):
-        design = np.hstack([regressors, np.tile(np.eye(24), (10, 1))])[-24 * days :]
-        np.testing.assert_allclose(slopes[window], np.linalg.lstsq(design, readings[-24 * days :])[0][:3], rtol=1e-6)
+        design = np.hstack([regressors, hours, gaps])[-24 * days :]
+        penalties = np.diag(np.append(np.zeros(27), np.full(24, 1 / contrast)))
+        expected = np.linalg.solve(design.T @ design + penalties, design.T @ past.readings[-24 * days :])
+        np.testing.assert_allclose(slopes[window], expected[:3], rtol=1e-6)
+
+
+def test_a_few_days_show_no_cap():
+    load = make_load(3)[["load"]]
+    assert Forecaster("load", 6, **SMALL).fit(load).pipeline.store.observations.quality.inferred[1] is None
 
 
 @settings(max_examples=6)

@@ -14,13 +14,15 @@ OUTLIER = 2.0
 EXTREME = 6.0
 SETTLING = 100  # rows before those are known well enough
 CAUTION = 0.05  # the pull toward the first candidate, against the variance of its difference from each other one
+EVENNESS = 0.03  # the pull toward equal weights, against the least mean squared error
 
 
 @dataclass
 class Combiner(Component):
     """The weights are positive, add up to one, and would have given the least squared error on the recent rows.
 
-    Candidates that err in opposite ways are thus both kept, and one that only repeats another's errors is not.
+    Candidates that err in opposite ways are thus both kept, and one that only repeats another's errors is not. Among
+    candidates that differ too little for the rows to tell them apart, the weights are even.
 
     >>> combiner = Combiner.starting(["high", "low"], rate=0.01, row=0, depth=1)
     >>> combiner.learn({"high": np.ones(500), "low": -np.ones(500)}, actual=np.zeros(500), row=0)
@@ -34,6 +36,7 @@ class Combiner(Component):
     rate: float = stored("rate")  # the share of the moments that one row replaces
     timeline: Timeline = stored("timeline")  # the weights at recent origins
     seen: int = stored("seen", 0)  # the rows learnt from
+    evenness: float = stored("evenness", EVENNESS)
 
     @classmethod
     def starting(cls, names: list[str], rate: float, row: int, depth: int) -> Self:
@@ -51,23 +54,29 @@ class Combiner(Component):
         trajectory = np.empty(errors.shape)
         self.moments = self.moments.copy()
         self.weights = self.weights.copy()
-        _reweigh(errors, self.rate, self.seen, self.moments, self.weights, trajectory)
+        _reweigh(errors, self.rate, self.evenness, self.seen, self.moments, self.weights, trajectory)
         self.seen += int(np.count_nonzero(~np.isnan(errors[:, 0])))
         self.timeline.record(row, trajectory)
 
     def _table(self, means: dict[str, np.ndarray]) -> np.ndarray:
-        return np.column_stack([means[name] for name in self.names])
+        return np.array([means[name] for name in self.names]).T.copy()
 
 
 @compiled
 def _reweigh(
-    errors: np.ndarray, rate: float, seen: int, moments: np.ndarray, weights: np.ndarray, trajectory: np.ndarray
+    errors: np.ndarray,
+    rate: float,
+    evenness: float,
+    seen: int,
+    moments: np.ndarray,
+    weights: np.ndarray,
+    trajectory: np.ndarray,
 ) -> None:
     for t in range(len(errors)):
         if not np.isnan(errors[t, 0]):
             seen += 1
             _add_products(errors[t], max(rate, 1 / seen), seen > SETTLING, moments)
-            descend(moments, weights, CAUTION)
+            descend(moments, weights, CAUTION, evenness)
         for i in range(len(weights)):
             trajectory[t, i] = weights[i]
 
@@ -88,12 +97,15 @@ def _add_products(errors: np.ndarray, rate: float, robust: bool, moments: np.nda
 
 
 @inlined
-def descend(moments: np.ndarray, weights: np.ndarray, caution: float) -> None:
+def descend(moments: np.ndarray, weights: np.ndarray, caution: float, evenness: float) -> None:
     """Move the best amount of weight within each pair. One sweep a row keeps up with moments that change slowly."""
+    least = moments[0, 0]
+    for i in range(len(weights)):
+        least = min(least, moments[i, i])
     for i in range(len(weights)):
         for j in range(i):
-            pull_i = caution * _apart(moments, i, 0)
-            pull_j = caution * _apart(moments, j, 0)
+            pull_i = caution * _apart(moments, i, 0) + evenness * least
+            pull_j = caution * _apart(moments, j, 0) + evenness * least
             slope = pull_i * weights[i] - pull_j * weights[j]
             curvature = pull_i + pull_j + _apart(moments, i, j)
             for k in range(len(weights)):

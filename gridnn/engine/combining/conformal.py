@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from gridnn.engine.combining.residuals import place_among
 from gridnn.engine.forecasts import normal_scores
 from gridnn.engine.state import Component, stored
 from gridnn.engine.timeline import Timeline
@@ -40,12 +41,9 @@ class Conformal(Component):
 
     def corrected(self, scores: np.ndarray) -> np.ndarray:
         """A row of the scores for each version in the timeline."""
-        places = np.interp(scores, _SCORES, np.arange(len(ANCHORS)))
-        left = np.minimum(places.astype(int), len(ANCHORS) - 2)
-        shifts = np.maximum.accumulate(_SCORES + self.timeline.states, axis=1) - _SCORES  # so that no levels cross
-        below = shifts[:, left]
-        above = shifts[:, left + 1]
-        return np.ascontiguousarray(scores + below + (places - left) * (above - below))
+        corrected = np.empty((len(self.timeline.states), len(scores)))
+        _correct(scores, self.timeline.states, np.empty(len(ANCHORS)), corrected)
+        return corrected
 
     def learn(self, scores: np.ndarray, night: np.ndarray, origins: np.ndarray, row: int) -> None:
         """From the readings at `row` and after, each scored against the quantiles that its origin gave.
@@ -60,6 +58,30 @@ class Conformal(Component):
             scores, night, issued, sources, self.step, self.coupling, self.shifts, np.empty(len(ANCHORS)), trajectory
         )
         self.timeline.record(row, trajectory)
+
+
+def daytime_scores(scores: np.ndarray, night_share: float) -> np.ndarray:
+    """Move the tails as this calibration would in the end, for a forecast whose daytime quantiles are right."""
+    if not night_share:
+        return scores
+    tails = np.minimum(ANCHORS, 1 - ANCHORS)
+    nights_per_day_row = min(night_share / max(1 - night_share, 1e-9), 3)
+    widened = tails * (1 + NIGHT_WEIGHT * nights_per_day_row * (np.abs(_SCORES) > 1))
+    shifts = -np.sign(_SCORES) * normal_scores(widened.tolist()) - _SCORES
+    return scores + np.interp(scores, _SCORES, shifts)
+
+
+@compiled
+def _correct(scores: np.ndarray, versions: np.ndarray, shifts: np.ndarray, corrected: np.ndarray) -> None:
+    for version in range(len(versions)):
+        highest = -np.inf
+        for a in range(len(shifts)):  # so that no levels cross
+            highest = max(highest, _SCORES[a] + versions[version, a])
+            shifts[a] = highest - _SCORES[a]
+        for k in range(len(scores)):
+            place = place_among(_SCORES, scores[k])
+            left = min(int(place), len(shifts) - 2)
+            corrected[version, k] = scores[k] + shifts[left] + (place - left) * (shifts[left + 1] - shifts[left])
 
 
 @inlined

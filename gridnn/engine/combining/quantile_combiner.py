@@ -104,7 +104,7 @@ def _reweigh(
                 for i in range(count):
                     for j in range(count):
                         pooled[1, i, j] = (1 - SHARED) * moments[level, i, j] + SHARED * pooled[0, i, j]
-                descend(pooled[1], weights[level], caution)
+                descend(pooled[1], weights[level], caution, 0.0)
         for level in range(levels):
             for i in range(count):
                 trajectory[t, level, i] = weights[level, i]

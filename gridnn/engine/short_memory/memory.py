@@ -9,12 +9,13 @@ from gridnn.engine.base_forecasts import BaseForecasts
 from gridnn.engine.candidates.group_training import grouped
 from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.combining.buckets import Buckets, Combination
+from gridnn.engine.combining.conformal import daytime_scores
 from gridnn.engine.combining.quantile_combiner import at_scores
 from gridnn.engine.forecasts import GRID, normal_scores
 from gridnn.engine.short_memory.inputs import Cases, inputs_of
 from gridnn.engine.short_memory.prior import OUTPUTS, Prior, shipped_prior
 from gridnn.engine.short_memory.regressors import LaggedWeatherNotes, priors_of, regressors_of
-from gridnn.engine.short_memory.selector import Selector
+from gridnn.engine.short_memory.selector import MEAN, QUANTILES, Selector
 from gridnn.engine.short_memory.windows import WINDOWS, Past
 from gridnn.engine.state import Component, stored
 from gridnn.engine.store.series import Series
@@ -25,10 +26,12 @@ FEWEST_STEPS = 4  # in a day, as in the series that the prior was trained on
 DAYS_AHEAD = 7  # that it serves
 DAYS_BACK = WINDOWS[-1] + DAYS_AHEAD + 1  # that it reads
 CHUNK = 2**14  # cases at once
-USUAL_ODDS = 1.0  # of the short memories against a long one that has seen many days
+# Of the short memories against a long one that has seen many days. A mean gains less from them than quantiles do.
+USUAL_ODDS = np.array([0.8, 0.25])
 YOUNG_DAYS = 10  # of training, below which the odds rise steeply
 SETTLED_DAYS = 28  # of training, before a shift to the short memories is a sign of a change
-SHIFTED = 0.2  # the long memory's weight, below which the site seems to have changed
+SHIFTED = 0.25  # the long memory's weight in the mean, below which the site seems to have changed
+TRUSTED = 0.7  # and from which on it is no longer in doubt
 _SCORED = slice(2, -2)  # the levels of the grid from 0.1 to 0.9
 
 
@@ -45,7 +48,8 @@ class ShortMemory(Component):
     teaching_leads: list[int] = stored("teaching_leads")  # from whose losses each group learns
     selector: Selector = stored("selector")
     weather: LaggedWeatherNotes | None = stored("weather")
-    doubted_since: int | None = stored("doubted_since", None)  # since when the long memory has had under half
+    night_share: float = stored("night_share")  # of the training rows
+    doubted_since: int | None = stored("doubted_since", None)  # since when the long memory has been in doubt
     changed: bool = stored("changed", False)  # whether it has lost nearly all its weight in that time
 
     @classmethod
@@ -59,29 +63,35 @@ class ShortMemory(Component):
         teaching = [min(buckets.teaching_leads, key=lambda lead: abs(lead - np.median(group))) for group in groups]
         readings = np.count_nonzero(~np.isnan(training.series.history.measured))
         odds = USUAL_ODDS + (YOUNG_DAYS * day / readings) ** 2
-        selector = Selector.starting(len(groups), 1 + len(WINDOWS), odds, day, row, leads[-1])
+        selector = Selector.starting(teaching, 1 + len(WINDOWS), odds, day, row, leads[-1])
         weather = LaggedWeatherNotes.fit(training, DAYS_BACK) if training.two_stage else None
-        return cls(shipped_prior(), [group[-1] for group in groups], teaching, selector, weather)
+        idle_levels = training.series.at(np.arange(training.stop) - 1, 1).idle
+        night_share = float(np.mean(~np.isnan(idle_levels)))
+        return cls(shipped_prior(), [group[-1] for group in groups], teaching, selector, weather, night_share)
 
     def blend(self, series: Series, base: BaseForecasts, long: Combination, levels: list[float]) -> Combination:
         """Average the means and the quantiles. A window without weight is not run, and the night stays as it is."""
         groups = np.searchsorted(self.longest_leads, base.leads)
         served = (groups < len(self.longest_leads)) & base.made & ~base.idle
-        weights = served[:, None] * self.selector.weights(base.origins, np.where(served, groups, 0))[:, 1:]
-        rows, windows = np.nonzero(weights)
-        outputs = self._forecast(series, base, rows, windows)
-        weights[rows, windows] *= ~np.isnan(outputs[:, 0])
-        totals = np.zeros((len(weights), OUTPUTS))
-        np.add.at(totals, rows, weights[rows, windows, None] * np.nan_to_num(outputs))
+        weights = served[:, None, None] * self.selector.weights(base.origins, np.where(served, groups, 0))[..., 1:]
+        rows, windows = np.nonzero(weights.any(axis=1))
+        outputs = np.full((len(weights), len(WINDOWS), OUTPUTS), np.nan)
+        outputs[rows, windows] = self._forecast(series, base, rows, windows)
+        missing = np.isnan(outputs[..., 0])
+        outputs[missing] = 0
+        weights *= ~missing[:, None]
 
-        share = weights.sum(axis=1)
-        rest = np.maximum(1 - share, 0)
-        quantiles = rest[:, None] * long.quantiles + at_scores(totals[:, 1:], normal_scores(levels))
-        details = {key: rest * column for key, column in long.details.items()}
-        details |= {(kind, NAME): share for kind, _ in long.details}
-        details["mean", NAME] = totals[:, 0] / np.where(share, share, np.nan)
+        mean = np.einsum("fw,fw->f", weights[:, MEAN], outputs[..., 0])
+        grid = np.einsum("fw,fwq->fq", weights[:, QUANTILES], outputs[..., 1:])
+        quantiles = at_scores(grid, daytime_scores(normal_scores(levels), self.night_share))
+        shares = {"weight": weights[:, MEAN].sum(axis=1), "quantile weight": weights[:, QUANTILES].sum(axis=1)}
+        rests = {kind: np.maximum(1 - share, 0) for kind, share in shares.items()}
+        details = {(kind, name): rests[kind] * column for (kind, name), column in long.details.items()}
+        details |= {(kind, NAME): shares[kind] for kind, _ in long.details}
+        details["mean", NAME] = mean / np.where(shares["weight"], shares["weight"], np.nan)
+        quantiles += rests["quantile weight"][:, None] * long.quantiles
         return Combination(
-            np.clip(rest * long.predicted + totals[:, 0], base.low, base.high),
+            np.clip(rests["weight"] * long.predicted + mean, base.low, base.high),
             np.clip(quantiles, base.low[:, None], base.high[:, None]),
             details,
         )
@@ -100,7 +110,7 @@ class ShortMemory(Component):
         shortfalls = actual[:, None, None] - quantiles[..., _SCORED]
         losses = (shortfalls * (GRID[_SCORED] - (shortfalls < 0))).mean(axis=2)
         by_row = losses.reshape(len(self.teaching_leads), len(rows), -1).swapaxes(0, 1)
-        self._watch(self.selector.learn(by_row, rows.start)[:, -1], rows)
+        self._watch(self.selector.learn(by_row, rows.start)[:, -1, MEAN, 0], rows)
 
     def observe(self, series: Series, rows: range) -> None:
         if self.weather:
@@ -108,11 +118,11 @@ class ShortMemory(Component):
 
     def changed_since(self) -> int | None:
         """Give the row from which the site seems to have changed. A young model has no usual state to compare with."""
-        settled = self.selector.odds <= USUAL_ODDS + (YOUNG_DAYS / SETTLED_DAYS) ** 2
+        settled = self.selector.odds[MEAN] <= USUAL_ODDS[MEAN] + (YOUNG_DAYS / SETTLED_DAYS) ** 2
         return self.doubted_since if self.changed and settled else None
 
     def _watch(self, long_weights: np.ndarray, rows: range) -> None:
-        trusted = np.flatnonzero(long_weights >= 0.5)
+        trusted = np.flatnonzero(long_weights >= TRUSTED)
         if len(trusted):
             self.doubted_since = None
             self.changed = False
