@@ -101,7 +101,7 @@ def _training_set(plan: Plan, store: Store, trainer: Trainer, watch: Watch | Non
         features=features,
         two_stage=two_stage,
         combined=combined,
-        blended=combined and not stepwise,
+        blended=combined and not stepwise and isinstance(features, Auto),
         trainer=trainer,
         watch=watch,
     )

@@ -88,6 +88,8 @@ def young():
 
 def test_a_model_grows_at_the_same_row_however_its_files_are_cut(young, tmp_path, caplog):
     load, at_once, in_parts = make_load(20), deepcopy(young), deepcopy(young)
+    for model in (at_once, in_parts):
+        model.update(weather=load[["temperature"]])
     table = at_once.update(load[:-3])
     assert caplog.text.count("has grown") == 2
     assert len(table) == 3 * (len(load) - 3 - 120) - 3  # no forecast is lost at the refit

@@ -86,7 +86,7 @@ def test_a_new_candidate_is_fitted_combined_stored_and_updated(load, tmp_path, m
     result = backtest(Forecaster("load", leads=[24], members=2), load[:1300])
     result.forecaster.save(tmp_path)
     opened = Forecaster.load(tmp_path)
-    assert result.weights["sine"].mean() > 0.5
+    assert result.weights.mean().idxmax() == "sine"
     learnt = len(load[opened.last_learnt :]) - 1
     assert_frame_equal(opened.update(load), result.forecaster.update(load), check_exact=True)
     assert opened.pipeline.candidates.others[-1].counts.states[-1] == learnt

@@ -73,7 +73,7 @@ def test_predict_gives_what_the_backtest_scored(load):
 @pytest.mark.parametrize("optimizer", ["ekf", "lm"])
 def test_online_learning_follows_a_change(optimizer, load):
     load.iloc[900:, 0] -= 9 * load["temperature"].iloc[900:]
-    forecaster = Forecaster("load", known_ahead=["temperature"], optimizer=optimizer, members=1)
+    forecaster = Forecaster("load", known_ahead=["temperature"], optimizer=optimizer, members=1, weigh=False)
     frozen, online = (
         backtest(forecaster, load, 0.4, online=online).metrics["test"]["rmse"] for online in (False, True)
     )
