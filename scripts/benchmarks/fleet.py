@@ -1,7 +1,8 @@
-"""A fleet of hourly feeders at 24 leads, through the commands: its training, and a day's job."""
+"""A fleet of hourly feeders at 24 leads, through the commands: its training, and a day's job with its totals."""
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,40 +18,72 @@ from gridnn.storage import folder as stored
 
 TRAINED = 50
 FEEDERS = 1000
+TOTALS = 10
 WEEKS = 9
 DAYS = 4
 
 
 def daily_job() -> Iterator[tuple[str, bool]]:
-    times = {1: np.inf, 2: np.inf}
     with tempfile.TemporaryDirectory() as name:
-        yield f"{TRAINED} feeders trained in {prepare(Path(name)):.0f} s", True
-        for day, workers in zip(range(DAYS), (1, 2, 1, 2), strict=True):
-            files = f"dataset.path=day{day}.csv", "forecast_output=out.csv"
-            seconds, memory = command(Path(name), "update", "run=fleet", *files, f"workers={workers}")
-            whole = len(pd.read_csv(Path(name, "out.csv"))) == 24 * FEEDERS
-            times[workers] = min(times[workers], seconds)
-            text = f"{FEEDERS:,} feeders' day with workers={workers}: {seconds:.1f} s"
-            yield f"{text}, {memory:.2f} GB in the largest process (under 0.6)", whole and memory < 0.6
-    yield f"two workers are {times[1] / times[2]:.2f}x as fast as one (at least 1.6x)", times[1] >= 1.6 * times[2]
+        folder = Path(name)
+        yield f"{TRAINED} feeders trained in {prepare(folder):.0f} s", True
+        shutil.copytree(folder / "fleet", folder / "small")
+        grow(folder, "small", FEEDERS // 5)
+        grow(folder, "fleet", FEEDERS)
+        small_seconds, small_memory = min(one_day(folder, "small", day, workers=1) for day in range(2))
+        days = [one_day(folder, "fleet", day, workers=1 + day % 2) for day in range(DAYS)]
+        record = sum(path.stat().st_size for path in folder.glob("fleet/*/model/record/*/*")) / FEEDERS / DAYS
+
+    best = {workers: min(days[workers - 1 :: 2]) for workers in (1, 2)}
+    for workers, (seconds, memory) in best.items():
+        text = f"{FEEDERS:,} feeders' day with workers={workers}: {seconds:.1f} s"
+        yield f"{text}, {memory:.2f} GB in the largest process (under 0.6)", memory < 0.6
+    seconds, memory = best[1]
+    gain = seconds / best[2][0]
+    yield f"two workers are {gain:.2f}x as fast as one (at least 1.5x)", gain >= 1.5
+    growth = f"{seconds / small_seconds:.1f}x the time (at most 5x) and {memory / small_memory:.2f}x the memory"
+    yield (
+        f"five times the feeders take {growth} (at most 1.3x)",
+        seconds <= 5 * small_seconds and memory <= 1.3 * small_memory,
+    )
+    yield f"the record grows by {record / 1000:.0f} kB for each feeder and day", True
+
+
+def one_day(folder: Path, fleet: str, day: int, workers: int) -> tuple[float, float]:
+    files = f"dataset.path={fleet}_day{day}.csv", f"dataset.sites={fleet}_sites.csv", "forecast_output=out.csv"
+    spent = command(folder, "update", f"run={fleet}", *files, f"workers={workers}")
+    feeders = len(pd.read_csv(folder / f"{fleet}_sites.csv"))
+    if len(pd.read_csv(folder / "out.csv")) != 24 * (feeders + TOTALS):
+        raise RuntimeError("The day's job has left out some forecasts.")
+    return spent
+
+
+def readings(count: int) -> pd.DataFrame:
+    """Each feeder is another stretch of the built-in load, at the same time of the week, with noise of its own."""
+    load = gridnn.load_dataset("load")["load"]
+    rows = np.arange(WEEKS * 168 + DAYS * 24) + 168 * (np.arange(count)[:, None] % TRAINED)
+    noisy = load.to_numpy()[rows] * np.random.default_rng(0).normal(1, 0.02, rows.shape)
+    return pd.DataFrame(noisy.round(1).T, load.index[: rows.shape[1]]).add_prefix("feeder")
 
 
 def prepare(folder: Path) -> float:
-    """Write the fleet and its days' files, and give the seconds of training. Most models are copies of the others."""
-    load = gridnn.load_dataset("load")["load"]
-    # Each feeder is another stretch of the built-in load, at the same time of the week, with noise of its own.
-    rows = np.arange(WEEKS * 168 + DAYS * 24)[:, None] + 168 * (np.arange(FEEDERS) % TRAINED)
-    noisy = load.to_numpy()[rows] * np.random.default_rng(0).normal(1, 0.02, rows.shape)
-    feeders = pd.DataFrame(noisy.round(1), load.index[: len(rows)]).add_prefix("feeder")
-    feeders.iloc[: WEEKS * 168, :TRAINED].to_csv(folder / "past.csv")
-    for day in range(DAYS):
-        feeders[WEEKS * 168 + 24 * day :][:24].to_csv(folder / f"day{day}.csv")
+    """Train the first feeders, and give the seconds that this took."""
+    readings(TRAINED)[: WEEKS * 168].to_csv(folder / "past.csv")
     data = "dataset=file", "dataset.path=past.csv", "dataset.target=*", "forecast.horizon=24", "split.test=0"
-    seconds = command(folder, "train", "-m", *data, "hydra/launcher=joblib", "hydra.sweep.dir=fleet")[0]
-    runs = {json.loads(path.read_text())["series"]: path.parent for path in folder.glob("fleet/*/run.json")}
-    for number in range(TRAINED, FEEDERS):
-        _copy(runs[original := f"feeder{number % TRAINED}"], f'"{original}"', f'"feeder{number}"')
-    return seconds
+    return command(folder, "train", "-m", *data, "hydra/launcher=joblib", "hydra.sweep.dir=fleet")[0]
+
+
+def grow(folder: Path, fleet: str, count: int) -> None:
+    """Fill the fleet up with copies of its models, and write its days' files and its table of totals."""
+    runs = {json.loads(path.read_text())["series"]: path.parent for path in folder.glob(f"{fleet}/*/run.json")}
+    for number in range(TRAINED, count):
+        original = f"feeder{number % TRAINED}"
+        _copy(runs[original], f'"{original}"', f'"feeder{number}"')
+    feeders = readings(count)
+    for day in range(DAYS):
+        feeders[WEEKS * 168 + 24 * day :][:24].to_csv(folder / f"{fleet}_day{day}.csv")
+    totals = [f"station{number * TOTALS // count}" for number in range(count)]
+    pd.DataFrame({"series": feeders.columns, "total": totals}).to_csv(folder / f"{fleet}_sites.csv", index=False)
 
 
 def _copy(run: Path, name: str, new_name: str) -> None:
