@@ -13,6 +13,7 @@ from gridnn.features.site import CLEAR_SKY, HOLIDAY
 LAGS = (1, 2, 3)
 MEANS = (8, 32, 128)
 DAYS = 7  # that make up the recent profile and envelope
+LEAD = "lead"  # the name of the column that networks see if they serve several leads
 WEEKDAYS = (0, 4, 5, 6)  # Monday, and Friday to Sunday, which differ from the middle of the week
 # The columns that hold readings of earlier days or weeks, as differences from the last reading.
 _DAILY_READINGS = (
@@ -105,7 +106,7 @@ class Auto(FeatureSet):
         columns = {"latest change": (last - window.reading(window.leads)) / unit, "level": last / unit}
         columns |= {name: (reading - last) / unit for name, reading in readings.items()}
         if np.ndim(window.leads):
-            columns["lead"] = np.log(window.leads)
+            columns[LEAD] = np.log(window.leads)
         return columns | self.calendar_columns(window) | self._outside(window, last, unit)
 
     def _daily(self, window: Window, last: np.ndarray) -> dict[str, np.ndarray]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridnn.features.auto import DAYS, Auto
+from gridnn.features.auto import DAYS, LEAD, Auto
 from gridnn.features.history import History, Track, Window, mean_of_known
 from gridnn.features.site import HOLIDAY
 
@@ -99,7 +99,7 @@ class ResidualFeatures(Auto):
             }
         columns |= {"bias": bias / unit, "estimate": estimate}
         if np.ndim(window.leads):
-            columns["lead"] = np.log(window.leads)
+            columns[LEAD] = np.log(window.leads)
         columns |= self.calendar_columns(window) | self.measured_columns(window)
         if HOLIDAY in window.history.known_ahead:
             columns |= {"holiday": window.ahead(HOLIDAY), "holiday at the origin": window.input(HOLIDAY)}

@@ -55,7 +55,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 def write(folder: Path, description: dict[str, Any], tensors: dict[str, np.ndarray], replacing: str | None) -> str:
     """For one who has `locked` the folder. Returns the new checksum, and refuses if the old is not `replacing`."""
-    if replacing and (folder / DESCRIPTION).exists() and _describe(folder).get("checksum") != replacing:
+    if replacing and (folder / DESCRIPTION).exists() and f'"{replacing}"'.encode() not in _bytes_in(folder):
         raise InputError(
             f"The model in {folder} has changed since it was loaded. Load it again, and repeat the update."
         )
@@ -101,16 +101,24 @@ def damaged(folder: Path, cause: str) -> InputError:
     return InputError(f"The model in {folder} is damaged: {cause}. Restore a copy, or train again.")
 
 
-def _describe(folder: Path) -> dict[str, Any]:
+def _bytes_in(folder: Path) -> bytes:
     try:
-        return dict(json.loads((folder / DESCRIPTION).read_bytes()))
-    except (OSError, TypeError, ValueError) as error:
+        return (folder / DESCRIPTION).read_bytes()
+    except OSError as error:
+        raise damaged(folder, f"{DESCRIPTION} cannot be read ({error})") from error
+
+
+def _describe(folder: Path) -> dict[str, Any]:
+    text = _bytes_in(folder)
+    try:
+        return dict(json.loads(text))
+    except (TypeError, ValueError) as error:
         raise damaged(folder, f"{DESCRIPTION} cannot be read ({error})") from error
 
 
 def _texts(description: dict[str, Any]) -> dict[str, str]:
     """Each value as JSON."""
-    return {key: json.dumps(value, sort_keys=True) for key, value in description.items()}
+    return {key: json.dumps(value, sort_keys=True, check_circular=False) for key, value in description.items()}
 
 
 def _checksum(texts: dict[str, str], content: bytes, version: int) -> str:

@@ -96,7 +96,8 @@ class Direct(ChosenModel):
         return means
 
     def _fill(self, means: dict[str, np.ndarray], groups: list[LeadGroup], view: View, rows: np.ndarray) -> None:
-        only_lead = groups[0].leads[0] if len(groups[0].leads) == 1 else None
+        leads = [lead for group in groups for lead in group.leads[:2]]
+        only_lead = leads[0] if len(leads) == 1 else None
         inputs = UnscaledInputs.of(view.window.take(rows, only_lead), self.features)
         for group in groups:
             own = np.flatnonzero(group.serves(view.leads[rows]))

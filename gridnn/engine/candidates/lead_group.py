@@ -10,6 +10,7 @@ from gridnn.engine.networks.ensemble import Ensemble, RidgeEnsemble
 from gridnn.engine.networks.online import Examples, States
 from gridnn.engine.state import Component, stored
 from gridnn.engine.store.series import Series, View
+from gridnn.features.auto import LEAD
 from gridnn.features.feature_set import FeatureSet, Scaling
 from gridnn.features.history import Window
 
@@ -26,6 +27,7 @@ class UnscaledInputs(NamedTuple):
     """The features of some forecasts. Each array has a row for each forecast."""
 
     columns: np.ndarray
+    lead_column: int | None  # the place of the lead among the columns, if the forecasts may differ in it
     base: np.ndarray  # from which the networks measure the target
     unit: np.ndarray
     origins: np.ndarray  # counted from the series' first row
@@ -33,12 +35,14 @@ class UnscaledInputs(NamedTuple):
 
     @classmethod
     def of(cls, window: Window, features: FeatureSet) -> Self:
-        columns = np.array(list(features.columns(window).values()), np.float64).T
+        named = features.columns(window)
+        columns = np.array(list(named.values()), np.float64).T
+        lead_column = list(named).index(LEAD) if np.ndim(window.leads) else None
         first = window.history.first
-        return cls(columns, *features.baseline(window), first + window.origins, first + window.targets)
+        return cls(columns, lead_column, *features.baseline(window), first + window.origins, first + window.targets)
 
-    def take(self, rows: np.ndarray | slice) -> Self:
-        return self._make(column[rows] for column in self)
+    def take(self, rows: np.ndarray | slice) -> "UnscaledInputs":
+        return UnscaledInputs(self.columns[rows], self.lead_column, *(column[rows] for column in self[2:]))
 
 
 @dataclass
@@ -75,7 +79,10 @@ class LeadGroup(Component):
         return forecasts
 
     def scaled(self, inputs: UnscaledInputs, features: FeatureSet) -> np.ndarray:
-        x = np.ascontiguousarray((inputs.columns - self.scaling.centre[:-1]) / self.scaling.spread[:-1])
+        columns = inputs.columns
+        if inputs.lead_column is not None and len(self.leads) == 1:
+            columns = np.delete(columns, inputs.lead_column, axis=1)
+        x = np.ascontiguousarray((columns - self.scaling.centre[:-1]) / self.scaling.spread[:-1])
         missing = np.isnan(x)
         gaps = np.isnan(inputs.base)
         if features.tolerant:
@@ -87,15 +94,13 @@ class LeadGroup(Component):
 
 
 def sharing_columns(groups: list[LeadGroup]) -> list[list[LeadGroup]]:
-    """Gather the groups whose features can be built in one go: those of several leads, which see the lead."""
-    alone = [[group] for group in groups if len(group.leads) == 1]
-    together = [group for group in groups if len(group.leads) > 1]
-    return [*alone, together] if together else alone
+    """Gather the groups whose features can be built in one go. Features that do not share leads are for one each."""
+    return [groups] if any(len(group.leads) > 1 for group in groups) else [[group] for group in groups]
 
 
 def examples_of(groups: list[LeadGroup], series: Series, rows: range, features: FeatureSet) -> list[Examples]:
     """Give each of some groups that share their columns one example of each row."""
-    x = np.empty((len(groups), len(rows), groups[0].inputs))
+    x = [np.empty((len(rows), group.inputs)) for group in groups]
     y = np.empty((len(groups), len(rows)))
     for start in range(0, len(rows), CHUNK):
         chunk = slice(start, start + CHUNK)
@@ -105,6 +110,6 @@ def examples_of(groups: list[LeadGroup], series: Series, rows: range, features: 
         targets = features.link((view.actual - inputs.base) / inputs.unit)
         for number, group in enumerate(groups):
             own = slice(number * len(views[0]), (number + 1) * len(views[0]))
-            x[number, chunk] = group.scaled(inputs.take(own), features)
+            x[number][chunk] = group.scaled(inputs.take(own), features)
             y[number, chunk] = (targets[own] - group.scaling.centre[-1]) / group.scaling.spread[-1]
     return list(zip(x, y, strict=True))

@@ -20,7 +20,7 @@ MEMORY_ROWS = 1500
 MEMORY_LEADS = 15
 QUANTILE_DAYS = 100  # that the combiner of quantiles remembers
 CAUTION = 0.1  # its pull toward the calibrated mean
-_EDGES = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, *2 ** np.arange(7, 18)])
+_EDGES = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, *2 ** np.arange(7, 18)])
 
 
 def bucketed(leads: list[int]) -> list[list[int]]:

@@ -12,7 +12,7 @@ from gridnn.engine.timeline import Timeline
 HALF_LIVES = np.array([1.0, 20.0])  # days
 POWERS = np.array([5.0, 4.5])  # of each loss: one that stays 8% greater has half the weight
 QUANTILES, MEAN = range(2)  # what the weights are for
-NEGLIGIBLE = 0.03  # a weight below this is dropped, which saves making the forecast
+NEGLIGIBLE = 0.04  # a weight below this is dropped, which saves making the forecast
 
 
 @dataclass
