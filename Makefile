@@ -9,7 +9,7 @@ train: .venv/.base
 	$(BIN)/python -m gridnn.train $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/python -m pytest --numprocesses 2
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
 
 test-ray: .venv/.ray
 	$(BIN)/python -m pytest -m ray

@@ -101,7 +101,7 @@ class Pipeline(Component):
     def status(self) -> dict[str, Any]:
         last_reading = self.source.clock.time(self.store.last).isoformat()
         report = self.monitor.report(self.store.observations, self.spec)
-        row = self.short_memory.changed_since() if self.short_memory else None
+        row = self.short_memory.watch.changed_since if self.short_memory else None
         changed_since = None if row is None else self.source.clock.time(row).isoformat()
         return {"target": self.source.target, "last_reading": last_reading} | report | {"changed_since": changed_since}
 

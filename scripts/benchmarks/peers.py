@@ -88,7 +88,7 @@ def kalman(inputs: int, hidden: int, rows: int) -> tuple[Timing, Timing]:
     def peer() -> Timing:
         objective = ours(MLP, inputs, hidden)
         start = flatten(objective.parameters).numpy()
-        (x, y) = objective.samples
+        x, y = objective.samples
         spent = 0.0
         ekf = ExtendedKalmanFilter(len(start), 1)
         ekf.x = start[:, None]

@@ -29,9 +29,8 @@ class Copula(Component):
 
     # A row for each of some past origins, with the normal score of each lead's reading among the quantiles forecast.
     paths: np.ndarray = stored("paths", factory=lambda: np.empty((0, 0), np.float32))
-    keys: np.ndarray = stored(
-        "keys", factory=lambda: np.empty(0, np.int64)
-    )  # of the paths' origins, as `keys_of` gives
+    # The paths' origins, as `keys_of` numbers them.
+    keys: np.ndarray = stored("keys", factory=lambda: np.empty(0, np.int64))
     spacing: int = stored("spacing", 0)  # the rows between those origins; with 0 it learns no more paths
     phase: int = stored("phase", 0)  # one of those origins
 

@@ -12,6 +12,7 @@ from gridnn.engine.combining.buckets import Buckets, Combination
 from gridnn.engine.combining.conformal import daytime_scores
 from gridnn.engine.combining.quantile_combiner import at_scores
 from gridnn.engine.forecasts import GRID, normal_scores
+from gridnn.engine.short_memory.change_watch import ChangeWatch
 from gridnn.engine.short_memory.inputs import Cases, inputs_of
 from gridnn.engine.short_memory.prior import OUTPUTS, Prior, shipped_prior
 from gridnn.engine.short_memory.regressors import LaggedWeatherNotes, priors_of, regressors_of
@@ -30,8 +31,6 @@ CHUNK = 2**14  # cases at once
 USUAL_ODDS = np.array([0.8, 0.25])
 YOUNG_DAYS = 10  # of training, below which the odds rise steeply
 SETTLED_DAYS = 28  # of training, before a shift to the short memories is a sign of a change
-SHIFTED = 0.25  # the long memory's weight in the mean, below which the site seems to have changed
-TRUSTED = 0.7  # and from which on it is no longer in doubt
 _SCORED = slice(2, -2)  # the levels of the grid from 0.1 to 0.9
 
 
@@ -49,8 +48,7 @@ class ShortMemory(Component):
     selector: Selector = stored("selector")
     weather: LaggedWeatherNotes | None = stored("weather")
     night_share: float = stored("night_share")  # of the training rows
-    doubted_since: int | None = stored("doubted_since", None)  # since when the long memory has been in doubt
-    changed: bool = stored("changed", False)  # whether it has lost nearly all its weight in that time
+    watch: ChangeWatch = stored("watch")
 
     @classmethod
     def starting(cls, training: TrainingSet, buckets: Buckets, row: int) -> Self | None:
@@ -67,7 +65,8 @@ class ShortMemory(Component):
         weather = LaggedWeatherNotes.fit(training, DAYS_BACK) if training.two_stage else None
         idle_levels = training.series.at(np.arange(training.stop) - 1, 1).idle
         night_share = float(np.mean(~np.isnan(idle_levels)))
-        return cls(shipped_prior(), [group[-1] for group in groups], teaching, selector, weather, night_share)
+        watch = ChangeWatch(settled=bool(readings >= SETTLED_DAYS * day))
+        return cls(shipped_prior(), [group[-1] for group in groups], teaching, selector, weather, night_share, watch)
 
     def blend(self, series: Series, base: BaseForecasts, long: Combination, levels: list[float]) -> Combination:
         """Average the means and the quantiles. A window without weight is not run, and the night stays as it is."""
@@ -98,7 +97,7 @@ class ShortMemory(Component):
 
     def learn(self, series: Series, base: BaseForecasts, buckets: Buckets, rows: range) -> None:
         """Score every memory on the forecasts of these rows at the teaching leads, which `base` must include."""
-        teaching = base.take(np.flatnonzero(base.leads == np.c_[self.teaching_leads]) % len(base.leads))
+        teaching = base.take(np.concatenate([np.flatnonzero(base.leads == lead) for lead in self.teaching_leads]))
         actual = np.where(teaching.made, teaching.daytime_actual, np.nan)
         scored = np.flatnonzero(~np.isnan(actual))
         quantiles = np.full((len(actual), 1 + len(WINDOWS), len(GRID)), np.nan)
@@ -110,26 +109,12 @@ class ShortMemory(Component):
         shortfalls = actual[:, None, None] - quantiles[..., _SCORED]
         losses = (shortfalls * (GRID[_SCORED] - (shortfalls < 0))).mean(axis=2)
         by_row = losses.reshape(len(self.teaching_leads), len(rows), -1).swapaxes(0, 1)
-        self._watch(self.selector.learn(by_row, rows.start)[:, -1, MEAN, 0], rows)
+        weights = self.selector.learn(by_row, rows.start)
+        self.watch.learn(weights[:, -1, MEAN, 0], rows)  # of the long memory, at the longest leads
 
     def observe(self, series: Series, rows: range) -> None:
         if self.weather:
             self.weather.observe(series, series.local(rows))
-
-    def changed_since(self) -> int | None:
-        """Give the row from which the site seems to have changed. A young model has no usual state to compare with."""
-        settled = self.selector.odds[MEAN] <= USUAL_ODDS[MEAN] + (YOUNG_DAYS / SETTLED_DAYS) ** 2
-        return self.doubted_since if self.changed and settled else None
-
-    def _watch(self, long_weights: np.ndarray, rows: range) -> None:
-        trusted = np.flatnonzero(long_weights >= TRUSTED)
-        if len(trusted):
-            self.doubted_since = None
-            self.changed = False
-        start = int(trusted.max(initial=-1)) + 1
-        if start < len(rows):
-            self.doubted_since = rows[start] if self.doubted_since is None else self.doubted_since
-            self.changed |= bool(long_weights[start:].min() < SHIFTED)
 
     def _forecast(self, series: Series, base: BaseForecasts, rows: np.ndarray, windows: np.ndarray) -> np.ndarray:
         """Give the mean and the quantiles of these rows of `base`, each from one window, within their limits."""
