@@ -6,8 +6,11 @@ from dataclasses import MISSING, field, fields
 from types import UnionType
 from typing import Any, NamedTuple, Self, TypeVar, get_args, get_origin
 
+import numpy as np
+
 State = dict[str, Any]  # plain values and arrays, under keys that are spelt out
 Reader = Callable[[Any], Any]
+_PLAIN = {int, float, bool, str, np.ndarray, type(None)}
 T = TypeVar("T")
 C = TypeVar("C", bound="Component")
 
@@ -100,6 +103,8 @@ def _can_learn(annotation: Any) -> bool:
 
 def _written(value: Any) -> Any:
     """A mapping is written as pairs, since its keys may be a user's names."""
+    if type(value) in _PLAIN:  # most values, and so first
+        return value
     if isinstance(value, list):
         return [_written(item) for item in value]
     if isinstance(value, dict):

@@ -10,6 +10,9 @@ from gridnn.features.distinct import distinct
 from gridnn.features.history import mean_of_known
 from gridnn.features.site import Site
 
+MICROSECONDS_IN_A_DAY = 86_400 * 10**6
+_EVERY_DAY = "1111111"
+
 
 @dataclass
 class Days:
@@ -26,16 +29,16 @@ class Days:
     @classmethod
     def of(cls, times: pd.DatetimeIndex, values: np.ndarray, steps: int, earlier: int, site: Site) -> Self:
         """Days are those of the wall clock, so that a clock change does not shift the times of day."""
-        wall = times.tz_localize(None).to_numpy()
-        dates = wall.astype("M8[D]")
-        day = (dates - dates[0]).astype(np.int64)
-        slot = (wall - dates) * steps // np.timedelta64(1, "D")
+        wall = times.tz_localize(None).as_unit("us").asi8
+        dates = wall // MICROSECONDS_IN_A_DAY
+        day = dates - dates[0]
+        slot = (wall - dates * MICROSECONDS_IN_A_DAY) // (MICROSECONDS_IN_A_DAY // steps)
         table = np.full((day[-1] + 2, steps), np.nan)
         # Of an hour that comes twice the first counts, because it is known first.
         table[day[::-1], slot[::-1]] = values[::-1]
-        calendar = dates[0] + np.arange(len(table))
+        calendar = (dates[0] + np.arange(len(table))).astype("M8[D]")
         holidays = site.holidays(times)
-        as_sundays = np.isin(calendar, holidays) & site.holidays_as_sundays
+        as_sundays = ~np.is_busday(calendar, _EVERY_DAY, holidays) & site.holidays_as_sundays
         return cls(table, np.is_busday(calendar, holidays=holidays), as_sundays, day, slot, values, earlier)
 
     def table_of(self, values: np.ndarray, first: int) -> np.ndarray:
@@ -61,6 +64,6 @@ class Days:
         later = np.unique(np.maximum(days, 0))
         nearest = int(lags.min())
         earlier = np.maximum(later[:, None] - np.arange(nearest, lags.max() + 1), -1)
-        values = self.values[:, :: max(self.values.shape[1] // 24, 1)]
-        table = mean_of_known(np.abs(values[later, None] - values[earlier]).transpose(2, 0, 1))
+        by_slot = self.values[:, :: max(self.values.shape[1] // 24, 1)].T.copy()
+        table = mean_of_known(np.abs(by_slot[:, later, None] - by_slot.take(earlier, axis=1)))
         return np.where(days >= 0, table[later.searchsorted(days), lags - nearest], np.nan)

@@ -47,7 +47,7 @@ class LiveForecast(NamedTuple):
 
     def table(self, scenarios: int | None = None) -> pd.DataFrame:
         """The target's name and unit go with the table, for a chart's axis."""
-        table = pd.DataFrame(self.columns)
+        table = pd.DataFrame(self.columns, copy=False)
         if scenarios:
             paths = pd.DataFrame(self.paths[:, :scenarios], columns=range(1, scenarios + 1))
             table = pd.concat([table, paths.add_prefix("s")], axis=1)

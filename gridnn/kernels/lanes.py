@@ -6,7 +6,8 @@ as on a number, and a number beside it is broadcast. Nothing here checks bounds.
 
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import cache
 from itertools import accumulate
 from typing import Any
 
@@ -31,12 +32,18 @@ def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
     return spare[-spare.ctypes.data % 64 // spare.itemsize :][: len(spare) - 16].reshape(shape)
 
 
-def aligned_together(shapes: list[tuple[int, ...]]) -> Iterator[np.ndarray]:
+def aligned_together(shapes: list[tuple[int, ...]]) -> list[np.ndarray]:
     """An `aligned` array of each shape, for the price of one."""
+    places, end = _places(tuple(shapes))
+    whole = aligned(end)
+    return [whole[place].reshape(shape) for place, shape in zip(places, shapes, strict=True)]
+
+
+@cache
+def _places(shapes: tuple[tuple[int, ...], ...]) -> tuple[list[slice], int]:
     sizes = list(map(math.prod, shapes))
     *starts, end = accumulate(map(padded, sizes), initial=0)
-    whole = aligned(end)
-    return (whole[at : at + size].reshape(shape) for at, size, shape in zip(starts, sizes, shapes, strict=True))
+    return [slice(start, start + size) for start, size in zip(starts, sizes, strict=True)], end
 
 
 class Lanes(types.Type):

@@ -10,6 +10,7 @@ Tensors = dict[str, np.ndarray]
 NewModule = Callable[[int, int, Tensors], Any]  # from the counts of inputs and delays, and the module's arrays
 
 _AS_THEY_ARE = {int, bool, str, type(None)}
+_BRANCH = (list, dict)
 
 
 def packed(value: Any, tensors: Tensors) -> Any:
@@ -18,7 +19,7 @@ def packed(value: Any, tensors: Tensors) -> Any:
         return value
     match value:
         case dict():
-            return {key: packed(item, tensors) for key, item in value.items()}
+            return {key: item if type(item) in _AS_THEY_ARE else packed(item, tensors) for key, item in value.items()}
         case np.ndarray():
             tensors[name := str(len(tensors))] = value
             return {"tensor": name}
@@ -45,4 +46,5 @@ def unpacked(node: Any, tensors: Tensors, new_module: NewModule) -> Any:
     if "module" in node:
         inputs, delays, arrays = node["module"]
         return new_module(inputs, delays, dict(unpacked(arrays, tensors, new_module)))
-    return {key: unpacked(item, tensors, new_module) for key, item in node.items()}
+    branches = {key: unpacked(item, tensors, new_module) for key, item in node.items() if isinstance(item, _BRANCH)}
+    return node | branches

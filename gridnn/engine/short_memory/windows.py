@@ -104,18 +104,26 @@ def _accumulate(rows: np.ndarray, end: int, stride: int, sums: np.ndarray, produ
     sums[:] = 0.0
     products[:] = 0.0
     window = 0
-    for back in range(min(WINDOWS[-1] * slots, end // stride + 1)):
-        window += back == WINDOWS[window] * slots
-        row = rows[end - back * stride]
-        if not np.isnan(row[-1]):
-            cell = sums[window, back % slots, int(row[0])]
-            cell[-1] += 1
-            for i in range(len(row)):
-                cell[i] += row[i]
-                for j in range(i + 1):
-                    products[window, i, j] += row[i] * row[j]
+    for day in range(WINDOWS[-1]):
+        window += day == WINDOWS[window]
+        latest = end - day * slots * stride
+        for slot in range(min(slots, latest // stride + 1)):
+            _add(rows[latest - slot * stride], sums[window, slot], products[window])
     _cumulate(sums.reshape(len(WINDOWS), -1))
     _cumulate(products.reshape(len(WINDOWS), -1))
+
+
+@inlined
+def _add(row: np.ndarray, sums: np.ndarray, products: np.ndarray) -> None:
+    width = len(row)
+    if np.isnan(row[width - 1]):
+        return
+    kind = 1 if row[0] else 0
+    sums[kind, width] += 1
+    for i in range(width):
+        sums[kind, i] += row[i]
+        for j in range(i + 1):
+            products[i, j] += row[i] * row[j]
 
 
 @inlined
@@ -241,7 +249,7 @@ def _describe_the_days(
     slots = len(sums)
     lowest = np.inf
     highest = -np.inf
-    count = last_count = 0.0
+    count = total = days_off = last_count = last_total = 0.0
     for slot in range(slots):
         working_level = _level(sums[slot], 0, slopes, summary[CONTRAST])
         off_level = _level(sums[slot], 1, slopes, summary[CONTRAST])
@@ -253,16 +261,16 @@ def _describe_the_days(
                 lowest = min(lowest, row[-1])
                 highest = max(highest, row[-1])
                 count += 1
-                summary[LEVEL] += residual
-                summary[DAYS_OFF] += row[0]
+                total += residual
+                days_off += row[0]
                 if back < slots:
                     last_count += 1
-                    summary[LAST_DAY] += residual
+                    last_total += residual
     summary[LOWEST] = lowest
     summary[HIGHEST] = highest
-    summary[LEVEL] /= count
-    summary[DAYS_OFF] /= count
-    summary[LAST_DAY] = summary[LAST_DAY] / last_count if last_count else summary[LEVEL]
+    summary[LEVEL] = total / count
+    summary[DAYS_OFF] = days_off / count
+    summary[LAST_DAY] = last_total / last_count if last_count else summary[LEVEL]
 
 
 @inlined
@@ -297,15 +305,20 @@ def _set_the_unit(
 def _describe_the_anomalies(anomalies: np.ndarray, slots: int, summary: np.ndarray) -> None:
     """Fill in how the anomalies persist, and the means of the latest ones."""
     squares = 1e-300
+    next_step = next_day = 0.0
     for back in range(len(anomalies)):
-        anomalies[back] = 0.0 if np.isnan(anomalies[back]) else anomalies[back]
-        squares += anomalies[back] ** 2
-        summary[NEXT_STEP] += anomalies[back] * anomalies[back - 1] if back else 0.0
-        summary[NEXT_DAY] += anomalies[back] * anomalies[back - slots] if back >= slots else 0.0
-        summary[RECENT_SIZE] += abs(anomalies[back]) / slots if back < slots else 0.0
-    summary[NEXT_STEP] /= squares
-    summary[NEXT_DAY] /= squares
+        anomaly = 0.0 if np.isnan(anomalies[back]) else anomalies[back]
+        anomalies[back] = anomaly
+        squares += anomaly**2
+        next_step += anomaly * anomalies[back - 1] if back else 0.0
+        next_day += anomaly * anomalies[back - slots] if back >= slots else 0.0
+    summary[NEXT_STEP] = next_step / squares
+    summary[NEXT_DAY] = next_day / squares
+    for anomaly in anomalies[:slots]:
+        summary[RECENT_SIZE] += abs(anomaly) / slots
     for span in range(len(_RECENT_DAYS)):
         count = max(int(_RECENT_DAYS[span] * slots), 1)
+        total = 0.0
         for anomaly in anomalies[:count]:
-            summary[RECENT + span] += anomaly / count
+            total += anomaly
+        summary[RECENT + span] = total / count
