@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from gridnn.features.distinct import distinct
-from gridnn.features.history import mean_of_known
 from gridnn.features.site import Site
 
 MICROSECONDS_IN_A_DAY = 86_400 * 10**6
@@ -58,12 +57,3 @@ class Days:
         nearest = np.maximum(day - self.day[origins] + (slot > self.slot[origins]), 1)
         first, which = distinct(targets, nearest)
         return np.column_stack([day, slot, nearest])[first], which
-
-    def distances(self, days: np.ndarray, lags: np.ndarray) -> np.ndarray:
-        """The mean absolute difference between these days and those `lags` before them. NaN if that is not known."""
-        later = np.unique(np.maximum(days, 0))
-        nearest = int(lags.min())
-        earlier = np.maximum(later[:, None] - np.arange(nearest, lags.max() + 1), -1)
-        by_slot = self.values[:, :: max(self.values.shape[1] // 24, 1)].T.copy()
-        table = mean_of_known(np.abs(by_slot[:, later, None] - by_slot.take(earlier, axis=1)))
-        return np.where(days >= 0, table[later.searchsorted(days), lags - nearest], np.nan)

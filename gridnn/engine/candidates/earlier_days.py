@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from gridnn.engine.candidates.base import Candidate, Needs, Prediction
+from gridnn.engine.candidates.day_distances import distances_of
 from gridnn.engine.candidates.weighted_quantiles import weighted_quantiles
 from gridnn.engine.forecasts import GRID
 from gridnn.engine.state import stored
@@ -146,7 +147,7 @@ class SimilarDays(EarlierDays):
         nearest = lags[cases.first, :1, None]
         # The same weekday in earlier weeks, as far as it is whole, is set beside the days at each distance before it.
         same_weekdays = day - 7 * (nearest // 7 + 1 + np.arange(self.weeks))
-        distances = days.distances(same_weekdays, nearest + np.arange(self.days)[:, None])
+        distances = distances_of(days, same_weekdays, nearest + np.arange(self.days)[:, None])
         counts = np.count_nonzero(~np.isnan(distances), axis=2)
         totals = np.nansum(distances, axis=2)
         usual = totals.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1) + 1e-300
