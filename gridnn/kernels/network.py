@@ -12,7 +12,7 @@ from gridnn.kernels.cell import NONE, Cell, Scratch, scratch_for
 from gridnn.kernels.kalman import Noise, run_filter
 from gridnn.kernels.sequences import forward, linearise_rows
 
-CHUNK = 512  # rows of the Jacobian that are held at once
+CHUNK = 1024  # rows of the Jacobian that are held at once
 _CELL_KEYS = "feedback hidden context external replaced skip output_bias tanh beta tolerance passes".split()  # noqa: SIM905
 
 
