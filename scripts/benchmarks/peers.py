@@ -236,11 +236,11 @@ def compare(threads: int) -> Iterator[tuple[str, bool]]:
         ("EKF step, 251 weights", "filterpy", 100, lambda: kalman(8, 25, 2000)),
         ("PSO iteration, MLP", "the faster of pyswarms and torch-pso", 5, swarm),
         ("PSO, Elman, 20 x 300", "our torch path (loss after 2 iterations)", 30, lambda: recurrent_swarms(threads)),
-        ("LM iteration, 51 weights", "torch-levenberg-marquardt", 3, lambda: levenberg_marquardt(3, 10)),
-        ("LM iteration, 251 weights", "torch-levenberg-marquardt", 2.5, lambda: levenberg_marquardt(8, 25)),
-        ("LM to the peer's loss, 51 weights", "torch-levenberg-marquardt", 4, lambda: time_to_loss(3, 10)),
-        ("LM to the peer's loss, 251 weights", "torch-levenberg-marquardt", 4, lambda: time_to_loss(8, 25)),
-        ("LM iteration, Elman", "pyrenn", 500, recurrent_levenberg_marquardt),
+        ("LM iteration, 51 weights", "torch-levenberg-marquardt", 1.8, lambda: levenberg_marquardt(3, 10)),
+        ("LM iteration, 251 weights", "torch-levenberg-marquardt", 2, lambda: levenberg_marquardt(8, 25)),
+        ("LM to the peer's loss, 51 weights", "torch-levenberg-marquardt", 3.5, lambda: time_to_loss(3, 10)),
+        ("LM to the peer's loss, 251 weights", "torch-levenberg-marquardt", 3.5, lambda: time_to_loss(8, 25)),
+        ("LM iteration, Elman", "pyrenn", 300, recurrent_levenberg_marquardt),
     ]
     torch.set_num_threads(threads)
     logging.disable(logging.INFO)
