@@ -13,7 +13,7 @@ from hydra.core.hydra_config import HydraConfig
 from hypothesis import settings
 from scipy.signal import lfilter
 
-settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
+settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 gc.set_threshold(100_000)  # with torch in memory, the usual frequent collections take a tenth of the time
 

@@ -35,7 +35,8 @@ def test_examples_run(name, in_process, monkeypatch, tmp_path):
         else:
             for line in text.replace("\\\n", " ").splitlines():
                 words = shlex.split(COMMAND.sub("", line, count=1), comments=True)
-                assert in_process(*words, *["report=false"] * ("-m" in words))  # a report for each job is slow to draw
+                trains = words[0] == "train" and not any(word.startswith("report=") for word in words)
+                assert in_process(*words, *["report=false"] * trains)  # which is slow to draw, and tested elsewhere
 
 
 def anchors(page):

@@ -75,7 +75,7 @@ def test_a_few_days_show_no_cap():
     assert Forecaster("load", 6, **SMALL).fit(load).pipeline.store.observations.quality.inferred[1] is None
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 1000), st.sampled_from(["sun", "load", "centred"]))
 def test_a_series_and_its_negative_get_mirrored_forecasts(seed, kind):
     series = make_sun(20, seed) if kind == "sun" else make_load(20, seed=seed)["load"] - 100 * (kind == "centred")

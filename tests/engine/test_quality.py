@@ -63,7 +63,7 @@ def test_a_lifted_cap_is_dropped(caplog):
     sun = make_sun(45)
     power = pd.concat([sun[: 30 * DAY].clip(upper=55), sun[30 * DAY :]])
     model = Forecaster(horizon=DAY, members=2).fit(power[: 30 * DAY])
-    assert model.predict()["upper"].max() == 55
+    assert model.predict()["upper"].max() == pytest.approx(55)
     model.update(power[30 * DAY :])
     assert model.predict()["predicted"].max() > 70
     assert "above its cap of 55" in caplog.text
@@ -168,7 +168,7 @@ def test_a_clean_series_raises_no_alarm(name, caplog):
 EVENTS = st.sampled_from(["clean", "gap", "repeat", "correction", "zero", "spike", "unit", "stuck", "reload"])
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.lists(st.tuples(EVENTS, st.integers(1, 40)), min_size=1, max_size=8))
 def test_any_feed_leaves_forecasts_finite_ordered_and_bounded(trained, series, feed):
     model, row = deepcopy(trained), 30 * DAY

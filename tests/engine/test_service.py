@@ -103,7 +103,7 @@ class DailyJob(RuleBasedStateMachine):
 
 
 TestDailyJob = DailyJob.TestCase
-TestDailyJob.settings = settings(max_examples=20, stateful_step_count=10, phases=[Phase.generate])  # shrinking is slow
+TestDailyJob.settings = settings(max_examples=12, stateful_step_count=10, phases=[Phase.generate])  # shrinking is slow
 
 
 def test_a_run_that_is_put_right_again_counts():

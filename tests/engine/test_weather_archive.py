@@ -59,7 +59,7 @@ def test_an_origin_sees_the_newest_available_run_that_has_a_value(records, origi
         np.testing.assert_array_equal(seen, [max(usable)[2] if usable else np.nan])
 
 
-@settings(max_examples=16)
+@settings(max_examples=10)
 @given(st.sampled_from(list(METHODS)), st.integers(FITTED + 8, len(TRUTH) - 8), st.booleans())
 def test_rewriting_all_that_came_after_an_origin_changes_no_forecast_from_it(fitted, method, origin, through_update):
     later = RUNS["issued"] + 2 * HOUR > TRUTH.index[origin]

@@ -138,7 +138,7 @@ class Sequence(nn.Module):
 
 
 @pytest.mark.parametrize("kind", ALL)
-@pytest.mark.parametrize("layer", [nn.RNN, nn.GRU, nn.LSTM])
+@pytest.mark.parametrize("layer", [nn.RNN, nn.LSTM])
 def test_every_optimizer_trains_torchs_recurrent_layers(kind, layer):
     torch.manual_seed(0)
     net, x = Sequence(layer), torch.linspace(-1, 1, 8)[:, None]

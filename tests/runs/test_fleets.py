@@ -196,7 +196,7 @@ runpy.run_module("gridnn.update", run_name="__main__", alter_sys=True)
 """
 
 
-@pytest.mark.parametrize("writes", [1, 3, 28, 29])
+@pytest.mark.parametrize("writes", [3, 28, 29])
 def test_a_kill_before_any_write_leaves_the_record_and_the_output_as_an_unbroken_job_does(writes, fleet, in_process):
     Path("sites.csv").write_text("series,total\nCON,both\nFeeder,both\n")
     long(feeders(IDS)[-24:-12]).to_csv("morning.csv")

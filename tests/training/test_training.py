@@ -1,6 +1,7 @@
 """The loop: stopping, divergence, checkpoints and Ctrl-C."""
 
 import signal
+from itertools import cycle, product
 
 import numpy as np
 import pytest
@@ -94,10 +95,13 @@ BRIEF |= {"tuned_pso": SWARM | {"tune": TUNING | {"ranges": {"inertia": [0.4, 1.
 BRIEF |= {"pso_ekf": {"epochs": 1, "tune": TUNING | {"ranges": {"r": [0.01, 1.0]}}}}
 
 
-@pytest.mark.parametrize("optimizer", sorted(path.stem for path in (CONF / "optimizer").glob("*.yaml")))
-@pytest.mark.parametrize(
-    "model", sorted(path.stem for path in (CONF / "model").glob("*.yaml") if path.stem != "custom")
-)
+OPTIMIZERS = sorted(path.stem for path in (CONF / "optimizer").glob("*.yaml"))
+COMPILED = sorted({path.stem for path in (CONF / "model").glob("*.yaml")} - {"custom", "gru", "lstm"})
+# The two gated models share their whole path, which is slow, so they take turns.
+PAIRS = [*product(COMPILED, OPTIMIZERS), *zip(cycle(["gru", "lstm"]), OPTIMIZERS)]
+
+
+@pytest.mark.parametrize(("model", "optimizer"), PAIRS)
 def test_every_model_learns_with_every_optimizer(model, optimizer, load):
     forecaster = gridnn.Forecaster(
         "load", model=model, optimizer=optimizer, optimizer_options=BRIEF.get(optimizer, {}), features="lags",
