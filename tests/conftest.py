@@ -41,11 +41,11 @@ def run_module(module, *arguments, cwd, prefix=(), **environment):
     return subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=280)
 
 
-def on_ray(folder, module, *arguments):
-    """Runs a command beside a cluster of two nodes on loopback, and requires that both did some of its work."""
+def on_ray(folder, module, *arguments, nodes=2):
+    """Runs a command beside a cluster of two nodes on loopback, and requires that so many did some of its work."""
     done = run_module(module, *arguments, cwd=folder, prefix=[Path(__file__).parents[1] / "scripts/loopback_ray.sh"])
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Nodes that ran jobs: 2" in done.stdout, done.stdout
+    assert int(done.stdout.rpartition("Nodes that ran jobs:")[2]) >= nodes, done.stdout
 
 
 @pytest.fixture

@@ -314,7 +314,8 @@ def test_a_fleet_trained_and_served_on_two_ray_nodes_equals_a_serial_one(fleet, 
     train = ["train", *TRAIN, "dataset.series=*", "dataset.target=kW", f"hydra.sweep.dir={tmp_path / 'ray'}"]
     on_ray(tmp_path, *train, "hydra/launcher=ray", f"hydra.launcher.ray.init.address={RAY}")
     assert models(tmp_path / "ray") == models(fleet)
-    on_ray(tmp_path, "update", "run=ray", UPDATE[1], "forecast_output=ray.csv", f"cluster={RAY}")
+    # One node may finish so small a job before the other's worker has started.
+    on_ray(tmp_path, "update", "run=ray", UPDATE[1], "forecast_output=ray.csv", f"cluster={RAY}", nodes=1)
     command("update", *UPDATE)
     assert models(tmp_path / "ray") == models(fleet)
     assert (tmp_path / "ray.csv").read_text() == (tmp_path / "next.csv").read_text()
