@@ -44,6 +44,9 @@ class Budget:
         of_passes = cost.passes / self.passes if self.passes else 0.0
         return max(of_seconds, of_passes)
 
+    def is_spent_by(self, cost: Cost) -> bool:
+        return self.share_used(cost) >= 1 - 1e-9  # passes are sums of fractions
+
 
 class Meter:
     """Counts what a run spends, on top of what its `tuning` has spent. The optimizer's epochs add the passes."""
@@ -69,7 +72,7 @@ class Meter:
 
     @property
     def exhausted(self) -> bool:
-        return self.progress >= 1 - 1e-9
+        return self.budget.is_spent_by(self.cost)
 
     @contextmanager
     def paused(self) -> Iterator[None]:

@@ -174,7 +174,7 @@ class _TrainingRun:
             return f"the training error reached the goal of {recipe.goal:g}"
         if reason := getattr(self.schedule.optimizer, "stop_reason", None):
             return reason
-        if recipe.budget and self.meter.exhausted:
+        if recipe.budget.is_spent_by(self.outcome.cost):
             return BUDGET
         if recipe.budget:
             return LAST_EPOCH if epoch == self.epochs else ""
