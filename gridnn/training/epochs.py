@@ -132,6 +132,19 @@ def _raised_within(error: Exception, function: Any) -> bool:
     return any(frame.frame.f_code is function.__code__ for frame in inspect.getinnerframes(error.__traceback__, 0))
 
 
+class QuasiNewtonEpochs(Epochs, of=torch.optim.LBFGS):
+    """A step of L-BFGS has several iterations. Under a budget it has no more than are left, by their cost so far."""
+
+    def take_step(self, objective: Objective) -> None:
+        if self.recipe.budget:
+            group = self.optimizer.param_groups[0]
+            done = self.optimizer.state[group["params"][0]].get("n_iter", 0)
+            progress = self.meter.progress
+            left = int(done * (1 - progress) / progress) if progress else 0
+            group["max_iter"] = min(max(left, 1), self.optimizer.defaults["max_iter"])
+        super().take_step(objective)
+
+
 class ResidualEpochs(Epochs, of=FlatOptimizer):
     """One step on the residuals of all the rows."""
 

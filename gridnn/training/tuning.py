@@ -1,5 +1,6 @@
 """A swarm that chooses an optimizer's settings: PSO-EKF (Alanis et al. 2013), and Welch's swarm that tunes a swarm."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,6 +15,8 @@ from gridnn.training.loop import Diverged, train
 from gridnn.training.objective import Objective
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
+
+log = logging.getLogger(__name__)
 
 WHOLE_NUMBERS = ("particles", "iterations", "lifespan", "trials", "history_size")
 SHARE_OF_THE_BUDGET = 0.5  # that the trials divide among them
@@ -57,20 +60,29 @@ class Search:
 
 
 def tune(training: Objective, validation: Objective | None, recipe: Recipe, seed: int, session: Session) -> Recipe:
-    """The recipe with its searched options filled in. Every trial starts from the model's present weights."""
+    """Give the recipe with its searched options filled in. Every trial starts from the model's present weights.
+
+    A trial finishes the step that exhausts its budget. If steps are long, the search may thus have to end early.
+    """
     if not recipe.tune:
         return recipe
     search = build("optimizer.tune", Search, **recipe.tune)
-    budget_of_a_trial = recipe.budget.times(SHARE_OF_THE_BUDGET / (search.particles * search.generations))
+    trials = search.particles * search.generations
+    budget = recipe.budget.times(SHARE_OF_THE_BUDGET)
+    budget_of_a_trial = budget.times(1 / trials)
     start = flatten(training.parameters)
     spent = Cost()
+    skipped = 0
 
     def fixed(settings: dict[str, float]) -> Recipe:
         return replace(recipe, options=recipe.options | settings, tune=None)
 
     def error_with(settings: dict[str, float]) -> float:
-        nonlocal spent
+        nonlocal spent, skipped
         if session.interrupted:
+            return math.inf
+        if budget.is_spent_by(spent):
+            skipped += 1
             return math.inf
         try:
             outcome, _ = train(training, validation, replace(fixed(settings), budget=budget_of_a_trial), seed, session)
@@ -82,4 +94,7 @@ def tune(training: Objective, validation: Objective | None, recipe: Recipe, seed
         return outcome.score
 
     best = search.minimise(error_with, seed)
+    if skipped:
+        message = "The budget allowed only %d of the search's %d trials. Give a larger budget for the whole search."
+        log.warning(message, trials - skipped, trials)
     return replace(fixed(best), tuning_cost=spent)

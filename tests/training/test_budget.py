@@ -22,7 +22,8 @@ def run_on(optimizer, budget, refit=None, **options):
         ("pso_ekf", {}, 64, 1),
         ("lm", {}, 20, 6),
         ("adam", {"batch": 32}, 7.5, 0.1),
-        ("lbfgs", {}, 60, 15),
+        ("lbfgs", {}, 60, 4),
+        ("lbfgs", {}, 3, 4),
         ("pso", {}, 12_000, 150),
         ("bam_pso", {}, 3000, 70),
     ],
@@ -37,6 +38,13 @@ def test_a_budget_of_passes_is_spent_and_gives_one_result(optimizer, options, pa
 def test_a_budget_of_seconds_replaces_the_epochs():
     metrics = run_on("adam", {"seconds": 0.3}, epochs=1).metrics
     assert metrics["stop_reason"] == "budget" and metrics["cpu_seconds"] >= 0.3 and metrics["passes"] > 1
+
+
+def test_a_search_whose_steps_are_too_long_for_its_trials_ends_with_its_half_of_the_budget(caplog):
+    search = {"ranges": {"vmax": [0.01, 0.3]}, "particles": 5, "generations": 1}
+    metrics = run_on("pso", {"passes": 80}, particles=10, tune=search).metrics
+    # A trial launches ten particles and moves them once, so two trials spend the forty passes.
+    assert metrics["passes"] == 80 and "only 2 of the search's 5 trials" in caplog.text
 
 
 def test_a_refit_is_paid_from_the_budget():
