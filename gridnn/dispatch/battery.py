@@ -43,7 +43,7 @@ def as_number(value: object) -> object:
 
 
 @dataclass(frozen=True)
-class Problem:
+class SchedulingProblem:
     """Each array has a row for each step."""
 
     battery: Battery

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from gridnn.dispatch.battery import Battery, Problem, as_number
+from gridnn.dispatch.battery import Battery, SchedulingProblem, as_number
 from gridnn.dispatch.prices import prices_at
 from gridnn.dispatch.programme import stored_energies
 from gridnn.errors import InputError, require_number
@@ -46,7 +46,7 @@ def plan(
     loads = _loads_of(forecast, hours)
     for name, value in (("peak_price", peak_price), ("peak", peak)):
         require_number(name, as_number(value), 0)
-    problem = Problem(
+    problem = SchedulingProblem(
         battery=battery,
         stored=_checked_energy(stored, battery),
         loads=loads[:, 1:] if loads.shape[1] > 1 else loads,

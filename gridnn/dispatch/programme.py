@@ -9,14 +9,14 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from gridnn.dispatch.battery import Problem
+from gridnn.dispatch.battery import SchedulingProblem
 from gridnn.errors import InputError
 
 LEVELS = 240  # of the stored energy, in the dynamic programme
 WEAR = 1e-6  # of the highest price, so that among equal bills the schedule with the least cycling wins
 
 
-def stored_energies(problem: Problem) -> np.ndarray:
+def stored_energies(problem: SchedulingProblem) -> np.ndarray:
     """Give the energy in the battery after each step.
 
     The variables are each step's charging, discharging and stored energy, then each step's import in each scenario,
@@ -64,7 +64,7 @@ def stored_energies(problem: Problem) -> np.ndarray:
     return np.clip(unit * result.x[2 * steps : 3 * steps], 0, battery.capacity)
 
 
-def _balance(problem: Problem) -> sparse.sparray:
+def _balance(problem: SchedulingProblem) -> sparse.sparray:
     """The stored energy changes by what is charged, less what is discharged, each with its loss."""
     steps, scenarios = problem.loads.shape
     hours = sparse.diags_array(problem.hours)
@@ -86,7 +86,7 @@ def _import_limits(steps: int, scenarios: int, with_peak: bool) -> sparse.sparra
     return sparse.block_array(rows)
 
 
-def _by_dynamic_programming(problem: Problem) -> np.ndarray:
+def _by_dynamic_programming(problem: SchedulingProblem) -> np.ndarray:
     """Give the best power at each step among a few levels of energy. It takes any prices, but leaves out the peak."""
     battery = problem.battery
     steps = len(problem.hours)

@@ -29,7 +29,7 @@ class Estimate(NamedTuple):
     unit: str
 
 
-class Outcomes(NamedTuple):
+class TotalAndPeak(NamedTuple):
     """The total and the peak over a forecast's steps. A speed or a price has a mean in place of the total."""
 
     name: str  # "total" or "mean"
@@ -54,7 +54,7 @@ class LiveForecast(NamedTuple):
         table.attrs = {"target": self.target, "unit": self.unit}
         return table
 
-    def outcomes(self) -> Outcomes | None:
+    def total_and_peak(self) -> TotalAndPeak | None:
         """There are none unless it has scenarios of several steps in a row."""
         leads = self.columns["lead"]
         if not (self.summable and self.paths.size) or len(leads) < 2 or (np.diff(leads) != 1).any():
@@ -63,7 +63,7 @@ class LiveForecast(NamedTuple):
         name, factor, total_unit = _summation(unit, self.step, len(leads))
         total = _estimate(factor * self.columns["predicted"].sum(), factor * self.paths.sum(axis=0), total_unit)
         peaks = self.paths.max(axis=0)
-        return Outcomes(name, total, _estimate(np.median(peaks), peaks, unit))
+        return TotalAndPeak(name, total, _estimate(np.median(peaks), peaks, unit))
 
     def chance_of_any_above(self, limit: float) -> float:
         """A rare event may be in no scenario, so the chance is at least that of the likeliest step."""

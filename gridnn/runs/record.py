@@ -12,7 +12,7 @@ NAME = "run.json"
 
 
 @dataclass
-class Record:
+class RunRecord:
     """A run has finished if it has a `score`, and failed if it has an `error`.
 
     In a sweep over series, `series` is the run's own, and `fleet` is "target" or "series" for the option that names it.

@@ -16,7 +16,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from gridnn.runs.shell import telling_mistakes
-from gridnn.runs.training.swept import Swept
+from gridnn.runs.training.context import SweepContext
 
 
 def job_name(varying: set[str], twins: bool, overrides: Iterable[str]) -> str:
@@ -51,7 +51,7 @@ class Sweep(Callback):
         twins = any(_has_twins(override) for override in latest.values() if override.is_choice_sweep())
         # Launchers hand the resolvers to their workers.
         OmegaConf.register_new_resolver("varied", partial(job_name, set(keys), twins), replace=True)
-        described = json.dumps(asdict(Swept(keys, self.fleet, str(self.folder))))
+        described = json.dumps(asdict(SweepContext(keys, self.fleet, str(self.folder))))
         OmegaConf.register_new_resolver("swept", partial(str, described), replace=True)
         if "ray" in config.hydra.launcher:
             # Hydra's launcher would ask for a 75 MB object store, which Ray refuses when it joins a running cluster.

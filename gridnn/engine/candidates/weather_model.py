@@ -19,7 +19,7 @@ from gridnn.training.session import Session
 LEAST_SCALE = 0.1
 
 
-class Estimates(NamedTuple):
+class MeanAndScale(NamedTuple):
     mean: np.ndarray
     scale: np.ndarray  # the size of error to expect, relative to the usual one
 
@@ -45,7 +45,7 @@ class WeatherModel(Component):
     scale_unit: float = stored("scale_unit", 1.0)  # of the outputs of `scale`
     ageing: float = stored("ageing", 0.0)  # the share by which the error grows with each step of the weather's age
 
-    def predict(self, view: View, ends: np.ndarray) -> Estimates:
+    def predict(self, view: View, ends: np.ndarray) -> MeanAndScale:
         """Estimate with the weights and the weather of each origin, which is given up to the rows `ends`."""
         weather = WeatherView(self.features, view.series.history)
         lookups = weather.lookups(view.window, ends)
@@ -65,7 +65,7 @@ class WeatherModel(Component):
             excess = self.scale.predict(self.scale_inputs(x, mean), origins, targets, {})
             scale = np.fmax(1 + self.scale_unit * excess, LEAST_SCALE)
         by_age = 1 + self.ageing * weather.weather.ages[lookups.places]
-        return Estimates(self._where_known(mean[cases.which], view), scale[cases.which] * by_age)
+        return MeanAndScale(self._where_known(mean[cases.which], view), scale[cases.which] * by_age)
 
     def given_forecasts(self, view: View) -> dict[str, np.ndarray]:
         if not self.features.forecasts:

@@ -38,14 +38,14 @@ class Past(NamedTuple):
         return next(stride for stride in range(max(self.day // 24, 1), 0, -1) if not self.day % stride)
 
 
-class Summaries(NamedTuple):
+class WindowSummaries(NamedTuple):
     """Each array is by the last row read, and then by window."""
 
     slopes: np.ndarray
     table: np.ndarray  # with the columns named above; the unit is NaN if a window has no readings
 
 
-def summarise(past: Past, ends: np.ndarray) -> Summaries:
+def summarise(past: Past, ends: np.ndarray) -> WindowSummaries:
     """Summarise the windows that end at each of these rows."""
     slots = past.day // past.stride
     width = past.regressors.shape[1] + 1
@@ -57,7 +57,7 @@ def summarise(past: Past, ends: np.ndarray) -> Summaries:
     anomalies = np.empty(WINDOWS[-1] * slots)
     rows = np.column_stack([past.regressors, past.readings])
     _summarise(rows, past.priors, past.stride, ends, sums, products, scratch, anomalies, slopes, table)
-    return Summaries(slopes, table)
+    return WindowSummaries(slopes, table)
 
 
 @compiled

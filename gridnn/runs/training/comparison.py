@@ -11,7 +11,7 @@ from gridnn.files import write_atomically
 from gridnn.reports.latex import as_latex
 from gridnn.reports.pages import Panel, write_page
 from gridnn.reports.tables import as_text, figure, write_with_text
-from gridnn.runs.record import NAME, Record
+from gridnn.runs.record import NAME, RunRecord
 from gridnn.runs.training.curves import curve_panels, curves_of
 from gridnn.runs.training.ranking import write_rankings
 from gridnn.runs.training.verdicts import Arm, fairness, identical, rankings
@@ -93,7 +93,7 @@ def _for_a_paper(metrics: dict[str, Any] | None) -> dict[str, str]:
 
 
 def _across_datasets(
-    folder: Path, runs: dict[Path, Record], varied: dict[Path, dict[str, str]], metrics: dict[Path, Any]
+    folder: Path, runs: dict[Path, RunRecord], varied: dict[Path, dict[str, str]], metrics: dict[Path, Any]
 ) -> tuple[list[Panel], list[Panel]]:
     """Write the rankings and the curves, and return the panels of each."""
     results = []
@@ -113,8 +113,8 @@ def _across_datasets(
     return ranks, list(curve_panels(points))
 
 
-def _runs_in(folder: Path) -> dict[Path, Record]:
-    found = {path.parent: Record.read(path.parent) for path in sorted(folder.rglob(NAME))}
+def _runs_in(folder: Path) -> dict[Path, RunRecord]:
+    found = {path.parent: RunRecord.read(path.parent) for path in sorted(folder.rglob(NAME))}
     if not found:
         raise InputError(f"There are no runs in {folder}. Name the folder that a sweep wrote.")
     if damaged := [place for place, record in found.items() if record is None]:
@@ -123,7 +123,7 @@ def _runs_in(folder: Path) -> dict[Path, Record]:
     return dict(sorted(readable, key=lambda run: (run[0].parent, run[1].number)))
 
 
-def _columns(records: list[Record], metrics: list[dict[str, Any]]) -> dict[str, str]:
+def _columns(records: list[RunRecord], metrics: list[dict[str, Any]]) -> dict[str, str]:
     """Each title with its path into the metrics: an experiment's own or the usual ones, and those that apply."""
     own = records[0].columns
     columns = dict(own if own and all(record.columns == own for record in records) else COLUMNS)
@@ -148,7 +148,7 @@ def _tests(arms: list[Arm]) -> tuple[dict[str, dict[Path, float]], list[str]]:
     return columns, [TEST, *verdicts] if verdicts else []
 
 
-def _varied(runs: dict[Path, Record], folder: Path) -> dict[Path, dict[str, str]]:
+def _varied(runs: dict[Path, RunRecord], folder: Path) -> dict[Path, dict[str, str]]:
     """For each run, the overrides in which the runs differ; with its folder if they do not tell it from the others."""
     given = {
         place: {key.lstrip("+"): value.strip("'") for key, _, value in (o.partition("=") for o in run.overrides)}

@@ -8,14 +8,14 @@ import pandas as pd
 from gridnn.errors import InputError
 from gridnn.reports.comparison_plots import AXES, curves_with_bands
 from gridnn.reports.pages import Panel
-from gridnn.runs.record import Record
+from gridnn.runs.record import RunRecord
 
 CURVES = "training_curves.csv"  # in a run's folder
 COLUMNS = ["arm", "dataset", "repeat", "passes", "cpu_seconds", "training", "validation"]
 MOST_DATASETS = 12  # that are drawn
 
 
-def curves_of(folder: Path, record: Record, arm: str, dataset: str) -> pd.DataFrame:
+def curves_of(folder: Path, record: RunRecord, arm: str, dataset: str) -> pd.DataFrame:
     """A run of an earlier release has only the curve of the repeat that was kept, and no passes."""
     path = folder / CURVES
     try:

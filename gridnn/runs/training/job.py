@@ -30,11 +30,11 @@ from gridnn.reports.summary import About, Summary
 from gridnn.reports.tables import write_forecasts, write_with_text
 from gridnn.runs import databases, datasets
 from gridnn.runs.progress import progress_bar
-from gridnn.runs.record import Record
+from gridnn.runs.record import RunRecord
+from gridnn.runs.training.context import SweepContext
 from gridnn.runs.training.curves import CURVES
 from gridnn.runs.training.fleet import place_of
 from gridnn.runs.training.inputs import Inputs
-from gridnn.runs.training.swept import Swept
 from gridnn.runs.training.verdicts import LOSSES
 from gridnn.storage.model import read_status
 from gridnn.training.session import Point, Session
@@ -51,12 +51,12 @@ def train(config: DictConfig) -> float:
     folder = Path(hydra.runtime.output_dir)
     sweeping = hydra.mode == RunMode.MULTIRUN
     settings: Any = OmegaConf.to_container(config, resolve=True)
-    swept = Swept.here() if sweeping else Swept()
+    swept = SweepContext.here() if sweeping else SweepContext()
     copies = [folder / ".hydra" / "config.yaml", *([swept.folder / "multirun.yaml"] if sweeping else [])]
     databases.scrub(copies, settings["dataset"]["database"])
     settings["forecast"] |= {name: value for name, value in swept.pinned.items() if settings["forecast"][name] is None}
     record = _new_record(settings, swept)
-    earlier = Record.read(folder)
+    earlier = RunRecord.read(folder)
     if sweeping and earlier and earlier.score is not None and earlier.fingerprint == record.fingerprint:
         log.info("Skipped: this job has already finished.")
         return earlier.score
@@ -78,7 +78,9 @@ def train(config: DictConfig) -> float:
     return record.score
 
 
-def _keeps_its_model(settings: dict[str, Any], swept: Swept, record: Record, earlier: Record, folder: Path) -> bool:
+def _keeps_its_model(
+    settings: dict[str, Any], swept: SweepContext, record: RunRecord, earlier: RunRecord, folder: Path
+) -> bool:
     """A fleet's model that has learnt later readings than the file has stays, unless its settings have changed."""
     learnt = read_status(folder / "model").get("last_reading")
     if not (swept.fleet and learnt):
@@ -96,7 +98,7 @@ def _keeps_its_model(settings: dict[str, Any], swept: Swept, record: Record, ear
     return False
 
 
-def _new_record(settings: dict[str, Any], swept: Swept) -> Record:
+def _new_record(settings: dict[str, Any], swept: SweepContext) -> RunRecord:
     """For the job that Hydra is running."""
     hydra = HydraConfig.get()
     digest = hashlib.sha256(json.dumps(settings | {"threads": None}).encode())
@@ -118,7 +120,7 @@ def _new_record(settings: dict[str, Any], swept: Swept) -> Record:
     pins = [f"forecast.{name}={str(settings['forecast'][name]).lower()}" for name in swept.pinned]
     overrides: Any = OmegaConf.to_container(hydra.overrides.task)  # unresolved, so that no secret is written down
     given = {override.partition("=")[0] for override in overrides}
-    return Record(
+    return RunRecord(
         overrides + [pin for pin in pins if pin.partition("=")[0] not in given],
         choices,
         own,
@@ -130,7 +132,7 @@ def _new_record(settings: dict[str, Any], swept: Swept) -> Record:
     )
 
 
-def _run(settings: dict[str, Any], swept: Swept, record: Record, folder: Path) -> float:
+def _run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder: Path) -> float:
     (folder / "error.txt").unlink(missing_ok=True)
     reported = not swept.fleet if settings["report"] is None else settings["report"]
     require_flag("report", reported)
@@ -157,7 +159,7 @@ def _run(settings: dict[str, Any], swept: Swept, record: Record, folder: Path) -
     return (result.metrics["validation"] or result.metrics["train"])["rmse"]
 
 
-def _inputs(settings: dict[str, Any], swept: Swept, record: Record) -> Inputs:
+def _inputs(settings: dict[str, Any], swept: SweepContext, record: RunRecord) -> Inputs:
     dataset = settings["dataset"]
     rows = settings["split"]["rows"]
     if datasets.EVERY in (dataset["target"], dataset["series"]) and not swept.fleet:
@@ -207,7 +209,7 @@ def _forecaster(settings: dict[str, Any], inputs: Inputs, validation: float | No
     return build("forecast", Forecaster, **options)
 
 
-def _store(result: Backtest, record: Record, folder: Path) -> None:
+def _store(result: Backtest, record: RunRecord, folder: Path) -> None:
     result.forecaster.save(folder / "model")
     quantiles = map(column_of, result.forecaster.quantiles or ())
     write_forecasts(folder / "predictions.csv", result.predictions[[*COLUMNS, *quantiles]])

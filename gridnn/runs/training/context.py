@@ -16,7 +16,7 @@ _PINS: dict[tuple[str, Any], set[str]] = {
 
 
 @dataclass
-class Swept:
+class SweepContext:
     # What the sweep varies, and for each whether all its values are numbers.
     keys: dict[str, bool] = field(default_factory=dict)
     fleet: str | None = None  # "target" or "series" if it trains a fleet
