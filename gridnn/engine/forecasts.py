@@ -26,7 +26,12 @@ def column_of(level: float) -> str:
 
 @dataclass(frozen=True)
 class Levels(Component):
-    """The quantiles that were asked for, and the share of the readings that the interval should hold."""
+    """It holds the quantiles that were asked for, and the share of the readings that the interval should hold.
+
+    >>> levels = Levels(quantiles=[0.5], coverage=0.8)
+    >>> levels.rising, levels.interval
+    ([0.1, 0.5, 0.9], [0, 2])
+    """
 
     quantiles: list[float] = stored("quantiles")
     coverage: float = stored("coverage")

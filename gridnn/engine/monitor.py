@@ -29,6 +29,18 @@ BASELINES = ("persistence", "the day before")
 
 @dataclass
 class Monitor(Component):
+    """It keeps the errors of the last week, and judges them beside those of the baselines.
+
+    >>> import gridnn
+    >>> load = gridnn.load_dataset("load")[["load"]]
+    >>> forecaster = gridnn.Forecaster("load", horizon=2, members=2).fit(load[:480])
+    >>> forecaster.status["skill"] is None
+    True
+    >>> _ = forecaster.update(load[480:576])
+    >>> forecaster.status["skill"] > 0
+    True
+    """
+
     # For each recent row: the mean squared error, those of `BASELINES`, the coverage, and the mean squared error of
     # each column known ahead, taken as a forecast.
     recent: np.ndarray = stored("recent")

@@ -36,7 +36,15 @@ class Learning(NamedTuple):
 
 @dataclass
 class Pipeline(Component):
-    """Rows and origins count from the first row of the whole series."""
+    """Rows and origins count from the first row of the whole series.
+
+    >>> import gridnn
+    >>> load = gridnn.load_dataset("load")[["load"]]
+    >>> pipeline = gridnn.Forecaster("load", horizon=2, members=2).fit(load[:480]).pipeline
+    >>> forecasts = pipeline.forecast(pipeline.series(), origins=np.array([479, 479]), leads=np.array([1, 2]))
+    >>> np.allclose(forecasts.predicted, load["load"][480:482], rtol=0.1)
+    True
+    """
 
     spec: Spec = stored("spec")  # what the fit fixed
     store: Store = stored("store")  # what has been observed

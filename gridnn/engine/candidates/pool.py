@@ -23,7 +23,17 @@ from gridnn.training.session import Session
 
 @dataclass
 class Pool(Component):
-    """Rows and origins that are given to a pool count from the first row of the whole series."""
+    """Rows and origins that are given to a pool count from the first row of the whole series.
+
+    >>> import gridnn
+    >>> load = gridnn.load_dataset("load")[["load"]]
+    >>> pipeline = gridnn.Forecaster("load", horizon=2, members=2).fit(load[:480]).pipeline
+    >>> base = pipeline.candidates.forecast(pipeline.series(), origins=np.array([479]), leads=np.array([1]))
+    >>> list(base.means)
+    ['networks', 'ridge', 'persistence', 'profile', 'similar days']
+    >>> base.means["persistence"].item() == load["load"].iloc[479].item()
+    True
+    """
 
     model: ChosenModel = stored("model")
     others: list[Candidate] = stored("others")

@@ -88,7 +88,17 @@ class Combination(NamedTuple):
 
 @dataclass
 class Buckets(Component):
-    """All the lead buckets, and the copula that joins their leads into paths."""
+    """It holds all the lead buckets, and the copula that joins their leads into paths.
+
+    >>> import gridnn
+    >>> load = gridnn.load_dataset("load")[["load"]]
+    >>> pipeline = gridnn.Forecaster("load", horizon=2, members=2).fit(load[:480]).pipeline
+    >>> base = pipeline.candidates.forecast(pipeline.series(), origins=np.array([479]), leads=np.array([1]))
+    >>> combination = pipeline.buckets.combine(base, levels=[0.1, 0.9])
+    >>> weighted = sum(combination.details["weight", name] * mean for name, mean in base.means.items())
+    >>> np.allclose(combination.predicted, weighted)
+    True
+    """
 
     buckets: list[LeadBucket] = stored("buckets")
     copula: Copula = stored("copula", factory=Copula)

@@ -19,6 +19,20 @@ ELSEWHERE = 1 / 2
 
 @dataclass
 class Calibrator(Component):
+    """It gives quantiles to a mean forecast. Here the errors are normal, with a deviation of 2.
+
+    >>> rows = np.arange(2000)
+    >>> predicted = np.zeros(2000)
+    >>> base = BaseForecasts(
+    ...     means={}, quantiles={}, origins=rows - 1, leads=np.ones_like(rows), hours=rows % 24,
+    ...     scale=np.ones(2000), idle=np.zeros(2000, bool), low=predicted - 99, high=predicted + 99,
+    ...     actual=np.random.default_rng(0).normal(0, 2, 2000),
+    ... )
+    >>> calibrator = Calibrator.fit(base, predicted, day=24, lead=1, row=0, depth=1)
+    >>> calibrator.quantiles(base, predicted, scores=np.array([-1.0, 1.0])).mean(axis=0).round().tolist()
+    [-2.0, 2.0]
+    """
+
     scale: Scale = stored("scale")
     residuals: ResidualQuantiles = stored("residuals")
     conformal: Conformal = stored("conformal")

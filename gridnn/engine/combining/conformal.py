@@ -26,7 +26,14 @@ _SCORES = normal_scores(ANCHORS.tolist())
 
 @dataclass
 class Conformal(Component):
-    """A reading below an anchor's quantile lowers that, and one above raises it, in the proportion of its level."""
+    """A reading below an anchor's quantile lowers that, and one above raises it, in the proportion of its level.
+
+    >>> conformal = Conformal.starting(lead=1, row=0, depth=1)
+    >>> high_readings = np.full((10, 2), 3.0)
+    >>> conformal.learn(high_readings, night=np.zeros(10, bool), origins=np.arange(-1, 9), row=0)
+    >>> conformal.corrected(np.array([0.0]))[-1].round(2).tolist()  # the median has risen by half a step for each
+    [0.2]
+    """
 
     shifts: np.ndarray = stored("shifts")  # how far each anchor's normal score is moved now
     step: float = stored("step")  # how fast they move

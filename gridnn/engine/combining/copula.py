@@ -25,6 +25,11 @@ class Copula(Component):
 
     A scenario is a random sum of the paths. If several series draw the same factors for the paths of the same days,
     their scenarios also have the correlations that their errors had.
+
+    >>> seesaw = np.tile([1.0, -1.0], (100, 1))  # whenever lead 1 was too low, lead 2 was too high
+    >>> ranks = Copula(seesaw).ranks(np.array([0, 1]), count=500, random=np.random.default_rng(0), joint=None)
+    >>> np.corrcoef(ranks)[0, 1].round(1).item()
+    -1.0
     """
 
     # A row for each of some past origins, with the normal score of each lead's reading among the quantiles forecast.

@@ -25,7 +25,20 @@ class QuantileCombiner(Component):
 
     Near the combined quantile q, the expected pinball loss is a parabola whose curvature is the density there. Each
     reading y thus stands for a squared error about the point q + (level - [y < q]) / density. The weights minimise the
-    recent sum of those, as a `Combiner`'s do, which makes this an online Newton method.
+    recent sum of those, as a `Combiner`'s do, which makes this an online Newton method. Here one candidate has the true
+    quantiles, and the calibrated ones are too high.
+
+    >>> rows = np.arange(2000)
+    >>> true = np.tile(SCORES, (2000, 1))
+    >>> base = BaseForecasts(
+    ...     means={"networks": np.zeros(2000)}, quantiles={"true": true}, origins=rows - 1, leads=np.ones_like(rows),
+    ...     hours=rows % 24, scale=np.ones(2000), idle=np.zeros(2000, bool), low=np.full(2000, -99.0),
+    ...     high=np.full(2000, 99.0), actual=np.random.default_rng(0).normal(size=2000),
+    ... )
+    >>> combiner = QuantileCombiner.starting(["true"], rate=0.001, caution=0.0, row=0, depth=1)
+    >>> combiner.learn(base, calibrated=true + 2, row=0)
+    >>> round(combiner.shares(base)["true"][-1].item(), 1)
+    1.0
     """
 
     names: list[str] = stored("names")  # of the candidates beside the calibrated mean, which starts with all the weight

@@ -21,6 +21,15 @@ _LEVELS = np.array([NormalDist().cdf(score) for score in SCORES])
 
 @dataclass(frozen=True)
 class ResidualQuantiles(Component):
+    """It is a table of the errors' quantiles, by the size of the forecast.
+
+    >>> errors = np.linspace(-1, 1, 999)
+    >>> residuals = ResidualQuantiles.fit(np.zeros(999), errors, at_night=np.empty(0), share=1.0)
+    >>> quartiles = np.array([[-0.674, 0.674]])  # as normal scores
+    >>> residuals.errors_at(places=np.zeros(1), scores=quartiles, which=np.zeros(1, int)).round(1).tolist()
+    [[-0.5, 0.5]]
+    """
+
     knots: np.ndarray = stored("knots")  # sizes of the forecast, rising
     # For each knot, the residuals at `SCORES`; a last row has those at night, in the target's unit.
     table: np.ndarray = stored("table")

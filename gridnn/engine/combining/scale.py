@@ -15,6 +15,15 @@ USUAL_ROWS = 1000  # over which it is taken if the hour plays no part
 
 @dataclass
 class Scale(Component):
+    """It predicts the size of an error from the absolute errors up to its origin.
+
+    >>> scale = Scale.of(Scale.initial_state(np.ones(100), hours=None), day=24, lead=1, row=0, depth=1)
+    >>> scale.learn(np.full(50, 4.0), hours=np.zeros(50, int), row=0)
+    >>> before, after = scale.predict(origins=np.array([-1, 49]), hours=np.zeros(2, int)).tolist()
+    >>> before, 2 < after < 4
+    (1.0, True)
+    """
+
     # The recent absolute error; the usual one on those rows; the usual one at each hour, or at all.
     state: np.ndarray = stored("state")
     rate: float = stored("rate")  # the share of a usual error that one row replaces

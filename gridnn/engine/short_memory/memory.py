@@ -40,6 +40,13 @@ class ShortMemory(Component):
 
     The long memory is the combination of all the candidates. While a site stays as it was, that keeps most of the
     weight. After a change, the windows that lie after it take over, first the shortest and then the longer ones.
+
+    >>> import gridnn
+    >>> load = gridnn.load_dataset("load")[["load"]]
+    >>> forecaster = gridnn.Forecaster("load", leads=[24], members=2).fit(load[:960])
+    >>> _ = forecaster.update(load[960:1200] / 2)
+    >>> np.allclose(forecaster.predict()["predicted"], load["load"].iloc[1223] / 2, rtol=0.15)
+    True
     """
 
     prior: Prior = stored("prior")

@@ -17,7 +17,12 @@ COMPARED_ROWS = 2**13  # whose readings are kept, to tell a late reading from on
 
 @dataclass(frozen=True)
 class LongHistory(Component):
-    """It is never altered, and ends where the buffer begins."""
+    """It is never altered, and ends where the buffer begins.
+
+    >>> dropped = np.array([1.0, 2.0, 3.0])
+    >>> LongHistory().extended(trusted=dropped, readings=dropped, kept=2).trusted.tolist()
+    [2.0, 3.0]
+    """
 
     trusted: np.ndarray = stored("trusted", factory=lambda: np.empty(0))  # the latest readings, as samples of days
     readings: np.ndarray = stored("readings", factory=lambda: np.empty(0, np.float32))  # the latest, as they came

@@ -32,7 +32,17 @@ class Retention:
 
 @dataclass(frozen=True)
 class Store(Component):
-    """A store is never altered. New data give a new store."""
+    """A store is never altered. New data give a new store.
+
+    >>> import gridnn
+    >>> load = gridnn.load_dataset("load")[["load"]]
+    >>> pipeline = gridnn.Forecaster("load", horizon=2, members=2).fit(load[:480]).pipeline
+    >>> store = pipeline.store
+    >>> no_weather = WeatherArchive.on_trust([], 0, {})
+    >>> later = store.receive(Feed(Rows(480, {"load": load["load"][480:483].to_numpy()}), no_weather), first_weather=0)
+    >>> store.last, later.last
+    (479, 482)
+    """
 
     observations: Observations = stored("observations")
     weather: WeatherArchive = stored("weather")

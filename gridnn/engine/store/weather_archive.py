@@ -18,6 +18,12 @@ class WeatherArchive(Component):
     """A record for each run and time forecast, in the order of their arrival. It is never altered.
 
     All times are counted in rows of the series, with a fraction where they lie between two.
+
+    >>> first = WeatherArchive.on_trust(["wind"], first=10, columns={"wind": np.array([4.0, 5.0])})
+    >>> revision = WeatherArchive.on_trust(["wind"], first=11, columns={"wind": np.array([7.0])})
+    >>> archive = first.add(revision, arrival=9)
+    >>> archive.newest(10, 12).ravel().tolist(), archive.available.tolist()
+    ([4.0, 7.0], [-inf, -inf, 9.0])
     """
 
     names: list[str] = stored("names")

@@ -21,6 +21,13 @@ from gridnn.registers import rises_of
 
 @dataclass
 class QualityControl(Component):
+    """It holds what a fit has inferred about a series, and screens the readings by that.
+
+    >>> quality = QualityControl(plausible={"temperature": [-30.0, 50.0]})
+    >>> quality.screened({"temperature": np.array([12.0, 999.0, 13.0])})["temperature"].tolist()
+    [12.0, nan, 13.0]
+    """
+
     statistics: Statistics | None = stored("statistics", None)  # of the target; None trusts every reading
     bounds: list[float | None] = stored("bounds", factory=lambda: [None, None])  # the user's, which hold always
     inferred: list[float | None] = stored("inferred_bounds", factory=lambda: [None, None])  # these give way to evidence
