@@ -119,9 +119,10 @@ class Pipeline(Component):
     def _combine(self, series: Series, base: BaseForecasts, levels: list[float] | None = None) -> Forecasts:
         transform = transform_of(series.quality)
         levels = transform.levels(levels or self.spec.levels.rising)
-        combination = self.buckets.combine(base, levels)
         if self.short_memory:
-            combination = self.short_memory.blend(series, base, combination, levels)
+            combination = self.short_memory.blend(series, base, self.buckets, levels)
+        else:
+            combination = self.buckets.combine(base, levels)
         window = Window(series.unscreened, base.origins - series.history.first, base.leads)
         means = {("mean", name): mean for name, mean in base.means.items()}
         forecasts = Forecasts(

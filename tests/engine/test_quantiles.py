@@ -12,6 +12,7 @@ import gridnn
 from gridnn import Forecaster, InputError, backtest
 from gridnn.engine.combining.combiner import Combiner
 from gridnn.engine.combining.conformal import Conformal
+from gridnn.engine.combining.quantile_combiner import SCORES, at_scores, scores_in
 from gridnn.engine.combining.residuals import ResidualQuantiles
 from gridnn.engine.forecasts import normal_scores
 from gridnn.engine.timeline import Timeline
@@ -68,6 +69,23 @@ def test_reading_a_shape_and_finding_a_score_are_inverse(score, level):
     places = shape.places(np.array([level]), np.array([False]))
     errors = shape.errors_at(places, np.array([[score]]), np.zeros(1, int))
     assert shape.scores_of(places, errors[:, 0]) == pytest.approx([score], abs=1e-3)
+
+
+@given(st.floats(-3, 3))
+def test_reading_a_grid_and_finding_a_score_are_inverse(score):
+    grid = np.exp(SCORES)[None]
+    value = at_scores(grid, np.array([score]))[:, 0]
+    assert scores_in(grid, value)[0] == pytest.approx([score, score])
+
+
+def test_a_reading_on_a_bound_has_the_scores_of_all_the_quantiles_that_lie_on_it():
+    assert scores_in(np.maximum(SCORES, 0)[None], np.zeros(1))[0] == pytest.approx([SCORES[0], 0])
+
+
+def test_the_blended_quantiles_of_a_home_have_their_shares_a_day_ahead():
+    home = gridnn.load_dataset("building_load").iloc[:, 0]
+    scores = backtest(Forecaster(leads=[96], quantiles=LEVELS, members=2), home, online=True).metrics["test"]
+    assert [least for least, _ in scores["shares"].values()] == pytest.approx(LEVELS, abs=0.023)
 
 
 def test_independent_errors_are_weighed_by_their_precision():

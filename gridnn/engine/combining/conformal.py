@@ -52,7 +52,9 @@ class Conformal(Component):
         _correct(scores, self.timeline.states, np.empty(len(ANCHORS)), corrected)
         return corrected
 
-    def learn(self, scores: np.ndarray, night: np.ndarray, origins: np.ndarray, row: int) -> None:
+    def learn(
+        self, scores: np.ndarray, night: np.ndarray, origins: np.ndarray, row: int, farthest: float = FARTHEST
+    ) -> None:
         """From the readings at `row` and after, each scored against the quantiles that its origin gave.
 
         `scores` has the least and the most of each: one on a bound has a range of them. NaN is no reading.
@@ -61,9 +63,8 @@ class Conformal(Component):
         sources = self.timeline.rows_of(origins) - row
         trajectory = np.empty(issued.shape)
         self.shifts = self.shifts.copy()
-        _track(
-            scores, night, issued, sources, self.step, self.coupling, self.shifts, np.empty(len(ANCHORS)), trajectory
-        )
+        moves = np.empty(len(ANCHORS))
+        _track(scores, night, issued, sources, self.step, self.coupling, farthest, self.shifts, moves, trajectory)
         self.timeline.record(row, trajectory)
 
 
@@ -112,6 +113,7 @@ def _track(
     sources: np.ndarray,
     step: float,
     coupling: float,
+    farthest: float,
     shifts: np.ndarray,
     moves: np.ndarray,
     trajectory: np.ndarray,
@@ -128,4 +130,4 @@ def _track(
         for a in range(len(shifts)):
             borrowed = coupling if abs(_SCORES[a]) > 1 else 0.0
             shifts[a] += PACES[a] * step * ((1 - borrowed) * moves[a] - borrowed * moves[len(moves) - 1 - a])
-            shifts[a] = trajectory[t, a] = min(max(shifts[a], -FARTHEST), FARTHEST)
+            shifts[a] = trajectory[t, a] = min(max(shifts[a], -farthest), farthest)

@@ -87,10 +87,24 @@ class QuantileCombiner(Component):
 
 
 def at_scores(grid: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Read quantiles at the levels of the grid at other rising normal scores, along straight lines."""
+    """Read quantiles at the levels of the grid at other rising normal scores, along straight lines.
+
+    The scores are the same for all the rows, or have a row for each.
+    """
     left = np.clip(SCORES.searchsorted(scores, "right") - 1, 0, len(GRID) - 2)
     share = (scores - SCORES[left]) / (SCORES[left + 1] - SCORES[left])
-    return np.maximum.accumulate(grid[:, left] + share * (grid[:, left + 1] - grid[:, left]), axis=1)
+    rows = np.arange(len(grid))[:, None]
+    return np.maximum.accumulate(grid[rows, left] + share * (grid[rows, left + 1] - grid[rows, left]), axis=1)
+
+
+def scores_in(grid: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Invert `at_scores`. Each value gets a least and a greatest score, which differ if quantiles tie with it."""
+    column = values[:, None]
+    passed = np.column_stack([(grid < column).sum(axis=1), (grid <= column).sum(axis=1)])
+    left = np.clip(passed - 1, 0, len(GRID) - 2)
+    rows = np.arange(len(grid))[:, None]
+    gaps = np.maximum(grid[rows, left + 1] - grid[rows, left], 1e-150)
+    return SCORES[left] + (column - grid[rows, left]) / gaps * (SCORES[left + 1] - SCORES[left])
 
 
 @compiled

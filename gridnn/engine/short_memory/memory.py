@@ -10,11 +10,12 @@ from gridnn.engine.candidates.group_training import grouped
 from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.combining.buckets import Buckets, Combination
 from gridnn.engine.combining.conformal import daytime_scores
-from gridnn.engine.combining.quantile_combiner import at_scores
+from gridnn.engine.combining.quantile_combiner import SCORES, at_scores
 from gridnn.engine.forecasts import GRID, normal_scores
 from gridnn.engine.short_memory.change_watch import ChangeWatch
 from gridnn.engine.short_memory.inputs import Cases, inputs_of
 from gridnn.engine.short_memory.prior import OUTPUTS, Prior, shipped_prior
+from gridnn.engine.short_memory.recalibrator import Recalibrator
 from gridnn.engine.short_memory.regressors import LaggedWeatherNotes, priors_of, regressors_of
 from gridnn.engine.short_memory.selector import MEAN, QUANTILES, Selector
 from gridnn.engine.short_memory.windows import WINDOWS, Past
@@ -53,6 +54,7 @@ class ShortMemory(Component):
     longest_leads: list[int] = stored("longest_leads")  # of each group of leads, which has weights of its own
     teaching_leads: list[int] = stored("teaching_leads")  # from whose losses each group learns
     selector: Selector = stored("selector")
+    recalibrator: Recalibrator = stored("recalibrator")
     weather: LaggedWeatherNotes | None = stored("weather")
     night_share: float = stored("night_share")  # of the training rows
     watch: ChangeWatch = stored("watch")
@@ -69,27 +71,57 @@ class ShortMemory(Component):
         readings = np.count_nonzero(~np.isnan(training.series.history.measured))
         odds = USUAL_ODDS + (YOUNG_DAYS * day / readings) ** 2
         selector = Selector.starting(teaching, 1 + len(WINDOWS), odds, day, row, leads[-1])
+        recalibrator = Recalibrator.starting(teaching, day, row, leads[-1])
         weather = LaggedWeatherNotes.fit(training, DAYS_BACK) if training.two_stage else None
         idle_levels = training.series.at(np.arange(training.stop) - 1, 1).idle
         night_share = float(np.mean(~np.isnan(idle_levels)))
         watch = ChangeWatch(settled=bool(readings >= SETTLED_DAYS * day))
-        return cls(shipped_prior(), [group[-1] for group in groups], teaching, selector, weather, night_share, watch)
+        longest = [group[-1] for group in groups]
+        return cls(shipped_prior(), longest, teaching, selector, recalibrator, weather, night_share, watch)
 
-    def blend(self, series: Series, base: BaseForecasts, long: Combination, levels: list[float]) -> Combination:
+    def blend(self, series: Series, base: BaseForecasts, buckets: Buckets, levels: list[float]) -> Combination:
         """Average the means and the quantiles. A window without weight is not run, and the night stays as it is."""
         groups = np.searchsorted(self.longest_leads, base.leads)
         served = (groups < len(self.longest_leads)) & base.made & ~base.idle
         weights = served[:, None, None] * self.selector.weights(base.origins, np.where(served, groups, 0))[..., 1:]
-        rows, windows = np.nonzero(weights.any(axis=1))
-        outputs = np.full((len(weights), len(WINDOWS), OUTPUTS), np.nan)
-        outputs[rows, windows] = self._forecast(series, base, rows, windows)
-        missing = np.isnan(outputs[..., 0])
-        outputs[missing] = 0
-        weights *= ~missing[:, None]
+        outputs = self._outputs(series, base, wanted=weights.any(axis=1))
+        blend = self._average(base, buckets.combine(base, GRID.tolist()), outputs, weights)
+        groups[~served] = -1
+        quantiles = self.recalibrator.quantiles(blend.quantiles, base.origins, groups, normal_scores(levels))
+        return blend._replace(quantiles=np.clip(quantiles, base.low[:, None], base.high[:, None]))
+
+    def learn(self, series: Series, base: BaseForecasts, buckets: Buckets, rows: range) -> None:
+        """Score every memory on the forecasts of these rows at the teaching leads, which `base` must include."""
+        teaching = base.take(np.concatenate([np.flatnonzero(base.leads == lead) for lead in self.teaching_leads]))
+        actual = np.where(teaching.made, teaching.daytime_actual, np.nan)
+        long = buckets.combine(teaching, GRID.tolist())
+        outputs = self._outputs(series, teaching, wanted=np.tile(~np.isnan(actual[:, None]), len(WINDOWS)))
+        quantiles = np.concatenate([long.quantiles[:, None], outputs[..., 1:]], axis=1)
+
+        shortfalls = actual[:, None, None] - quantiles[..., _SCORED]
+        losses = (shortfalls * (GRID[_SCORED] - (shortfalls < 0))).mean(axis=2)
+        by_row = losses.reshape(len(self.teaching_leads), len(rows), -1).swapaxes(0, 1)
+        weights = self.selector.learn(by_row, rows.start)
+        self.watch.learn(weights[:, -1, MEAN, 0], rows)  # of the long memory, at the longest leads
+
+        groups = np.arange(len(self.teaching_leads)).repeat(len(rows))
+        issued_weights = self.selector.weights(teaching.origins, groups)[..., 1:]
+        blend = self._average(teaching, long, outputs, issued_weights)
+        self.recalibrator.learn(blend.quantiles, teaching, rows.start)
+
+    def observe(self, series: Series, rows: range) -> None:
+        if self.weather:
+            self.weather.observe(series, series.local(rows))
+
+    def _average(self, base: BaseForecasts, long: Combination, outputs: np.ndarray, weights: np.ndarray) -> Combination:
+        """Blend at the levels of the grid. The long memory takes the weight of a window that has no output."""
+        missing = np.isnan(outputs[..., :1])
+        outputs = np.where(missing, 0, outputs)
+        weights = weights * ~missing.swapaxes(1, 2)
 
         mean = np.einsum("fw,fw->f", weights[:, MEAN], outputs[..., 0])
         grid = np.einsum("fw,fwq->fq", weights[:, QUANTILES], outputs[..., 1:])
-        quantiles = at_scores(grid, daytime_scores(normal_scores(levels), self.night_share))
+        quantiles = at_scores(grid, daytime_scores(SCORES, self.night_share))
         shares = {"weight": weights[:, MEAN].sum(axis=1), "quantile weight": weights[:, QUANTILES].sum(axis=1)}
         rests = {kind: np.maximum(1 - share, 0) for kind, share in shares.items()}
         details = {(kind, name): rests[kind] * column for (kind, name), column in long.details.items()}
@@ -102,26 +134,12 @@ class ShortMemory(Component):
             details,
         )
 
-    def learn(self, series: Series, base: BaseForecasts, buckets: Buckets, rows: range) -> None:
-        """Score every memory on the forecasts of these rows at the teaching leads, which `base` must include."""
-        teaching = base.take(np.concatenate([np.flatnonzero(base.leads == lead) for lead in self.teaching_leads]))
-        actual = np.where(teaching.made, teaching.daytime_actual, np.nan)
-        scored = np.flatnonzero(~np.isnan(actual))
-        quantiles = np.full((len(actual), 1 + len(WINDOWS), len(GRID)), np.nan)
-        quantiles[:, 0] = buckets.combine(teaching, GRID.tolist()).quantiles
-        windows = np.tile(np.arange(len(WINDOWS)), len(scored))
-        short = self._forecast(series, teaching, scored.repeat(len(WINDOWS)), windows)
-        quantiles[scored, 1:] = short[:, 1:].reshape(-1, len(WINDOWS), len(GRID))
-
-        shortfalls = actual[:, None, None] - quantiles[..., _SCORED]
-        losses = (shortfalls * (GRID[_SCORED] - (shortfalls < 0))).mean(axis=2)
-        by_row = losses.reshape(len(self.teaching_leads), len(rows), -1).swapaxes(0, 1)
-        weights = self.selector.learn(by_row, rows.start)
-        self.watch.learn(weights[:, -1, MEAN, 0], rows)  # of the long memory, at the longest leads
-
-    def observe(self, series: Series, rows: range) -> None:
-        if self.weather:
-            self.weather.observe(series, series.local(rows))
+    def _outputs(self, series: Series, base: BaseForecasts, wanted: np.ndarray) -> np.ndarray:
+        """Give the mean and the quantiles by forecast and window, or NaN where they are not `wanted`."""
+        rows, windows = np.nonzero(wanted)
+        outputs = np.full((*wanted.shape, OUTPUTS), np.nan)
+        outputs[rows, windows] = self._forecast(series, base, rows, windows)
+        return outputs
 
     def _forecast(self, series: Series, base: BaseForecasts, rows: np.ndarray, windows: np.ndarray) -> np.ndarray:
         """Give the mean and the quantiles of these rows of `base`, each from one window, within their limits."""
