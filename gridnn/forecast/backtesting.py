@@ -208,7 +208,9 @@ class _Run:
             simple = [
                 baselines.beside(fitted, trial.known, self.feed, baseline) for fitted, trial, _, baseline in self.tests
             ]
-            tables = [table.assign(**baseline.forecasts) for table, baseline in zip(tables, simple, strict=True)]
+            tables = [
+                table.join(pd.DataFrame(baseline.forecasts)) for table, baseline in zip(tables, simple, strict=True)
+            ]
             names = list(simple[0].forecasts)
             pinballs = [member.pinball for member in simple]
         predictions = pd.concat(tables, ignore_index=True)
