@@ -109,6 +109,11 @@ class Buckets(Component):
         return self.buckets[0].combiner.names
 
     @property
+    def blends_quantiles(self) -> bool:
+        """Whether any candidate gives quantiles of its own."""
+        return self.buckets[0].quantile_combiner is not None
+
+    @property
     def teaching_leads(self) -> list[int]:
         return [representative(bucket.leads) for bucket in self.buckets]
 

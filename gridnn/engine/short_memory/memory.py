@@ -54,7 +54,7 @@ class ShortMemory(Component):
     longest_leads: list[int] = stored("longest_leads")  # of each group of leads, which has weights of its own
     teaching_leads: list[int] = stored("teaching_leads")  # from whose losses each group learns
     selector: Selector = stored("selector")
-    recalibrator: Recalibrator = stored("recalibrator")
+    recalibrator: Recalibrator | None = stored("recalibrator")  # if quantiles were asked for
     weather: LaggedWeatherNotes | None = stored("weather")
     night_share: float = stored("night_share")  # of the training rows
     watch: ChangeWatch = stored("watch")
@@ -71,7 +71,7 @@ class ShortMemory(Component):
         readings = np.count_nonzero(~np.isnan(training.series.history.measured))
         odds = USUAL_ODDS + (YOUNG_DAYS * day / readings) ** 2
         selector = Selector.starting(teaching, 1 + len(WINDOWS), odds, day, row, leads[-1])
-        recalibrator = Recalibrator.starting(teaching, day, row, leads[-1])
+        recalibrator = Recalibrator.starting(teaching, day, row, leads[-1]) if buckets.blends_quantiles else None
         weather = LaggedWeatherNotes.fit(training, DAYS_BACK) if training.two_stage else None
         idle_levels = training.series.at(np.arange(training.stop) - 1, 1).idle
         night_share = float(np.mean(~np.isnan(idle_levels)))
@@ -85,7 +85,9 @@ class ShortMemory(Component):
         served = (groups < len(self.longest_leads)) & base.made & ~base.idle
         weights = served[:, None, None] * self.selector.weights(base.origins, np.where(served, groups, 0))[..., 1:]
         outputs = self._outputs(series, base, wanted=weights.any(axis=1))
-        blend = self._average(base, buckets.combine(base, GRID.tolist()), outputs, weights)
+        if self.recalibrator is None:
+            return self._average(base, buckets.combine(base, levels), outputs, weights, normal_scores(levels))
+        blend = self._average(base, buckets.combine(base, GRID.tolist()), outputs, weights, SCORES)
         groups[~served] = -1
         quantiles = self.recalibrator.quantiles(blend.quantiles, base.origins, groups, normal_scores(levels))
         return blend._replace(quantiles=np.clip(quantiles, base.low[:, None], base.high[:, None]))
@@ -104,24 +106,27 @@ class ShortMemory(Component):
         weights = self.selector.learn(by_row, rows.start)
         self.watch.learn(weights[:, -1, MEAN, 0], rows)  # of the long memory, at the longest leads
 
-        groups = np.arange(len(self.teaching_leads)).repeat(len(rows))
-        issued_weights = self.selector.weights(teaching.origins, groups)[..., 1:]
-        blend = self._average(teaching, long, outputs, issued_weights)
-        self.recalibrator.learn(blend.quantiles, teaching, rows.start)
+        if self.recalibrator:
+            groups = np.arange(len(self.teaching_leads)).repeat(len(rows))
+            issued_weights = self.selector.weights(teaching.origins, groups)[..., 1:]
+            blend = self._average(teaching, long, outputs, issued_weights, SCORES)
+            self.recalibrator.learn(blend.quantiles, teaching, rows.start)
 
     def observe(self, series: Series, rows: range) -> None:
         if self.weather:
             self.weather.observe(series, series.local(rows))
 
-    def _average(self, base: BaseForecasts, long: Combination, outputs: np.ndarray, weights: np.ndarray) -> Combination:
-        """Blend at the levels of the grid. The long memory takes the weight of a window that has no output."""
+    def _average(
+        self, base: BaseForecasts, long: Combination, outputs: np.ndarray, weights: np.ndarray, scores: np.ndarray
+    ) -> Combination:
+        """Blend at the normal `scores` of `long`, which also takes the weight of any window that has no output."""
         missing = np.isnan(outputs[..., :1])
         outputs = np.where(missing, 0, outputs)
         weights = weights * ~missing.swapaxes(1, 2)
 
         mean = np.einsum("fw,fw->f", weights[:, MEAN], outputs[..., 0])
         grid = np.einsum("fw,fwq->fq", weights[:, QUANTILES], outputs[..., 1:])
-        quantiles = at_scores(grid, daytime_scores(SCORES, self.night_share))
+        quantiles = at_scores(grid, daytime_scores(scores, self.night_share))
         shares = {"weight": weights[:, MEAN].sum(axis=1), "quantile weight": weights[:, QUANTILES].sum(axis=1)}
         rests = {kind: np.maximum(1 - share, 0) for kind, share in shares.items()}
         details = {(kind, name): rests[kind] * column for (kind, name), column in long.details.items()}
