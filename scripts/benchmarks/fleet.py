@@ -1,6 +1,7 @@
 """A fleet of hourly feeders at 24 leads, through the commands: its training, and a day's job with its totals."""
 
 import json
+import multiprocessing
 import os
 import shutil
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -95,8 +97,16 @@ def _copy(run: Path, name: str, new_name: str) -> None:
 
 
 def command(folder: Path, name: str, *arguments: str) -> tuple[float, float]:
-    """Seconds, and the peak memory in GB of the command or of any of its workers."""
+    """Give the seconds, and the peak memory in GB of the command or of any of its workers.
+
+    A command inherits the peak memory of the process that starts it, so a fresh process does that.
+    """
     line = [sys.executable, "-m", f"gridnn.{name}", *arguments]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
+        return fresh.submit(_measure, line, folder).result()
+
+
+def _measure(line: list[str], folder: Path) -> tuple[float, float]:
     started = time.perf_counter()
     with subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
