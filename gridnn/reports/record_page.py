@@ -56,11 +56,18 @@ def day_panels(table: pd.DataFrame) -> list[Panel]:
     first = table.sort_values(["time", "origin"]).drop_duplicates("time")
     times = first["time"].dt.strftime("%H:%M")
     own = first[["predicted", "actual"]].rename(columns={"predicted": "forecast", "actual": "measured"})
-    means = pd.concat([own, _of_kind(first, "mean")], axis=1).set_index(times)
-    panels = [Panel("The forecasts that were made first", _lines(means, "time", "", plots.WIDE, 2))]
+    means = _of_kind(first, "mean")
+    weights = _of_kind(first, "weight")
+    candidates = list(dict.fromkeys([*means, *weights]))
+
+    def drawn(bold: pd.DataFrame, thin: pd.DataFrame, label: str) -> Figure:
+        """Both plots get the same columns, so that a candidate has one colour."""
+        lines = pd.concat([bold, thin.reindex(columns=candidates)], axis=1).set_index(times)
+        return _lines(lines, "time", label, plots.WIDE, len(bold.columns))
+
+    panels = [Panel("The forecasts that were made first", drawn(own, means, ""))]
     if rows := candidate_rows(table):
-        weights = _of_kind(first, "weight").set_index(times)
-        panels += [Panel("Their weights", _lines(weights, "time", "weight", plots.WIDE)), Panel("Candidates", rows)]
+        panels += [Panel("Their weights", drawn(own * np.nan, weights, "weight")), Panel("Candidates", rows)]
     return panels
 
 
@@ -72,13 +79,13 @@ def _of_kind(table: pd.DataFrame, kind: str) -> pd.DataFrame:
 
 @plots.styled
 def _lines(table: pd.DataFrame, x: str, y: str, size: tuple[float, float], bold: int = 1) -> Figure:
+    """An empty column takes its turn among the colours, but is left out of the legend."""
     drawing, axes = plots.new_axes(size, x, y)
     places = np.arange(len(table))
+    marker = "." if len(table) < 60 else ""
     for number, (name, values) in enumerate(table.items()):
-        width = 2.4 if number < bold else 1.1
-        axes.plot(
-            places, values, label=plots.literal(str(name)), linewidth=width, marker="." if len(table) < 60 else ""
-        )
+        label = plots.literal(str(name)) if values.notna().any() else None
+        axes.plot(places, values, label=label, linewidth=2.4 if number < bold else 1.1, marker=marker)
     ticks = [int(tick) for tick in MaxNLocator(int(size[0] * LABELS_PER_INCH), integer=True).tick_values(0, len(table))]
     ticks = [tick for tick in ticks if 0 <= tick < len(table)]
     axes.set_xticks(ticks, [plots.literal(str(table.index[tick])) for tick in ticks])
