@@ -7,8 +7,8 @@ from gridnn.reports import plots
 
 
 @plots.styled
-def schedule_chart(schedule: pd.DataFrame, prices: pd.Series, unit: str | None) -> Figure:
-    """Draw the powers, the stored energy and the buying price above each other, in local time."""
+def schedule_chart(schedule: pd.DataFrame, stored: float, prices: pd.Series, unit: str | None) -> Figure:
+    """Draw the powers, the energy and the buying price in local time. The battery holds `stored` at the start."""
     times = pd.DatetimeIndex(schedule["time"])
     step = times[-1] - times[-2] if len(times) > 1 else pd.Timedelta(hours=1)
     edges = times.append(times[-1:] + step).tz_localize(None).to_numpy()
@@ -22,7 +22,7 @@ def schedule_chart(schedule: pd.DataFrame, prices: pd.Series, unit: str | None) 
     powers.set(ylabel=f"power ({power_unit})" if unit else "power", xmargin=0)
     drawing.legend(loc="outside upper left", ncols=3)
 
-    energy.plot(edges[1:], schedule["stored"], color=plots.WARM)
+    energy.plot(edges, [stored, *schedule["stored"]], color=plots.WARM)
     energy.set(ylabel=f"stored ({power_unit}h)" if unit else "stored")
     price.stairs(prices.sort_index().reindex(times, method="ffill"), edges, baseline=None, color=plots.INK)
     price.set(ylabel="buying price", xlabel=f"time ({times.tz})" if times.tz else "time")

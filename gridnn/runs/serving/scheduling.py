@@ -43,7 +43,8 @@ def schedule(config: DictConfig) -> None:
         from gridnn.reports.schedule_chart import schedule_chart
 
         prices = pd.Series(buy, table["time"]) if isinstance(buy, float) else buy
-        write_atomically(path, rendered(schedule_chart(table, prices, forecast.unit), path.suffix.lower()[1:]))
+        chart = schedule_chart(table, day["stored"], prices, forecast.unit)
+        write_atomically(path, rendered(chart, path.suffix.lower()[1:]))
     else:
         write_output(path, table)
     bills = (figure(table.attrs[name]) for name in ("bill", "bill_without"))
