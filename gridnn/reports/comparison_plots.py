@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gridnn.reports.plots import ACCENT, INK, WARM, WIDE, literal, new_axes, styled
+from gridnn.reports.plots import ACCENT, INK, WARM, WIDE, label_plainly, literal, new_axes, styled
 
 MOST_ARMS = 24  # in a legend
 GRID_POINTS = 120
@@ -15,6 +15,8 @@ AXES = {"passes": "passes over the training rows", "cpu_seconds": "CPU seconds"}
 def curves_with_bands(curves: pd.DataFrame, part: str, along: str) -> Figure:
     """Each arm's mean curve, within a band from its best repeat to its worst."""
     figure, axes = new_axes((WIDE[0], 4.5), AXES[along], f"{part} MSE (scaled units)", xscale="log", yscale="log")
+    label_plainly(axes.xaxis)
+    label_plainly(axes.yaxis)
     lines = {}
     for arm, points in curves.groupby("arm", sort=False):
         grid = np.geomspace(points[along].min(), points[along].max(), GRID_POINTS)

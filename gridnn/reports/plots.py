@@ -11,9 +11,11 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogFormatter
 
 from gridnn.engine.forecasts import column_of
 
@@ -69,6 +71,18 @@ def literal(text: str) -> str:
 def new_axes(size: tuple[float, float], x: str, y: str, **options: Any) -> tuple[Figure, Axes]:
     figure = Figure(size, layout="constrained")
     return figure, figure.add_subplot(xlabel=literal(x), ylabel=literal(y), **options)
+
+
+class _PlainLogFormatter(LogFormatter):
+    """It labels the same ticks as Matplotlib does, but 0.2 reads more easily than a formula, and is drawn sooner."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}" if super().__call__(x, pos) else ""
+
+
+def label_plainly(logarithmic: Axis) -> None:
+    logarithmic.set_major_formatter(_PlainLogFormatter())
+    logarithmic.set_minor_formatter(_PlainLogFormatter())
 
 
 def _over_time(times: pd.DatetimeIndex, label: str, height: float = WIDE[1]) -> tuple[Figure, Axes, np.ndarray]:
@@ -190,6 +204,7 @@ def scatter(table: pd.DataFrame, label: str) -> Figure:
 @styled
 def curves(named: dict[str, pd.Series]) -> Figure:
     figure, axes = new_axes(HALF, "epoch or iteration", "MSE (scaled units)", yscale="log")
+    label_plainly(axes.yaxis)
     for name, curve in named.items():
         axes.plot(curve, marker="o" if len(curve) < 20 else None, markersize=4, label=name)
     low, high = axes.get_ylim()

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from gridnn.reports import plots
 from gridnn.reports.record_page import day_panels
 from gridnn.reports.schedule_chart import schedule_chart
 
@@ -30,3 +31,8 @@ def test_the_stored_energy_is_drawn_from_the_start_of_the_first_step():
     (line,) = schedule_chart(schedule, 2.0, pd.Series(0.2, TIMES), "kW").axes[1].lines
     assert line.get_xdata()[0] == TIMES[0]
     assert line.get_ydata().tolist() == [2, 3, 3, 2]
+
+
+def test_a_logarithmic_axis_has_plain_numbers():
+    drawing = plots.rendered(plots.curves({"training": pd.Series([2.0, 0.1, 0.005])}), "svg").decode()
+    assert all(f">{number}</text>" in drawing for number in ("0.01", "0.1", "1"))
