@@ -67,7 +67,8 @@ def _of_the_test(summary: Summary) -> Iterator[Panel]:
         note = "Each candidate's error on its own, and its mean weight. The networks are the model that you chose."
         yield Panel("The candidates", candidates, note)
     yield Panel("Forecast and measurement", plots.forecast(shown, label, []), f"All test rows, {conditions}")
-    yield Panel("Close up", zoomed_forecast(summary), f"The first test rows, {conditions}")
+    if len(shown) > ZOOM_ROWS or summary.levels:
+        yield Panel("Close up", zoomed_forecast(summary), f"The first test rows, {conditions}")
     errors = shown["predicted"] - shown["actual"]
     yield Panel("Error", plots.trace(errors, label, 2.3), f"Forecast minus measurement, {conditions}")
     relative = 100 * relative_errors(shown["actual"].to_numpy(), shown["predicted"].to_numpy())
