@@ -67,6 +67,8 @@ def test_a_sweep_over_datasets_is_ranked_and_says_what_was_unfair(in_process, tm
     ranking = pd.read_csv("out/ranking.csv").set_index("arm")["mean_rank"]
     assert ranking.to_dict() == {"optimizer.epochs=300": 1, "optimizer.epochs=2": 2}
     assert pd.read_csv("out/curves.csv").groupby(["arm", "dataset", "repeat"]).ngroups == 8
+    results, costs = (tmp_path / "out/comparison.html").read_text().split("<h2>Significance and cost</h2>")
+    assert "<th>deviation</th>" in results and "<th>p_value</th>" in costs and "<th>stop_reason</th>" in costs
     assert r"wind\_hourly & 2 & " in (tmp_path / "out/comparison.tex").read_text()
 
 

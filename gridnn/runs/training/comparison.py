@@ -71,7 +71,7 @@ def compare(folder: Path) -> str:
     shown = [{_SHOWN.get(title, title): figure(value) for title, value in row.items()} for row in rows]
     notes = [*verdicts, *fairness(arms), *identical(arms), *(f"{panel.title}: {panel.note}" for panel in ranks)]
     failures = [{"job": names[place], "cause": cause} for place, cause in causes.items()]
-    panels = [Panel("Results", shown, NOTE + (REPEATED if "deviation" in columns else ""))]
+    panels = _tables(shown, options=list(next(iter(varied.values()))), repeated="deviation" in columns)
     if failures:
         panels.append(Panel("Failures", failures))
     experiments = {record.choices["experiment"] for record in runs.values()}
@@ -80,6 +80,17 @@ def compare(folder: Path) -> str:
     write_page(folder / "comparison.html", title, lines, [*panels, *ranks, *curves])
     notes += [f"Failed: {failure['job']}: {failure['cause']}" for failure in failures]
     return "\n".join([as_text(shown), "", *notes, f"See {folder / 'comparison.html'}"])
+
+
+def _tables(rows: list[dict[str, str]], options: list[str], repeated: bool) -> list[Panel]:
+    """A page is too narrow for all the columns, so the p-values and the costs get a table of their own."""
+    apart = [title for title in rows[0] if title in P_VALUES | SIZES | SPENDING]
+    results = [{title: cell for title, cell in row.items() if title not in apart} for row in rows]
+    costs = [{title: row[title] for title in (*options, *apart)} for row in rows]
+    return [
+        Panel("Results", results, NOTE + (REPEATED if repeated else "")),
+        Panel("Significance and cost", costs, "The CPU seconds, the passes and the reason to stop are of one network."),
+    ]
 
 
 def _for_a_paper(metrics: dict[str, Any] | None) -> dict[str, str]:
