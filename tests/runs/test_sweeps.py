@@ -26,7 +26,7 @@ def test_joblib_gives_the_serial_table(in_process):
 
 
 def test_a_failed_job_is_listed_and_the_rerun_skips_what_finished(in_process, load):
-    fleet = pd.concat([load.assign(feeder="A"), load.assign(feeder="=B", load=1.0)])
+    fleet = pd.concat([load[:300].assign(feeder="A"), load[:300].assign(feeder="=B", load=1.0)])
     fleet.to_csv("fleet.csv")
     sweep = [
         *QUICK,
