@@ -1,19 +1,14 @@
 """The table of a fleet's sites: for each series its weather site, its place, and the totals that it is in."""
 
-import csv
-import io
-import re
-import unicodedata
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from gridnn.data.columns import plain
-from gridnn.data.formats import find_files, naming, workbook
-from gridnn.data.formats.encodings import as_utf8
-from gridnn.data.formats.files import failing_as, unpacked
+from gridnn.data.formats import find_files, naming
 from gridnn.data.parsing.cells import kind_of
+from gridnn.data.small_tables import number_in, rows_of_cells
 from gridnn.errors import InputError
 
 COLUMNS = ("series", "weather_site", "latitude", "longitude", "country", "factor")
@@ -56,7 +51,7 @@ def _sites(rows: list[list[str]]) -> dict[str, dict[str, Any]]:
         for name in site.keys() & {"latitude", "longitude", "factor"}:
             cell = site.pop(name)
             if kind_of(cell) != "missing":
-                site[name] = _number(cell, name, line)
+                site[name] = number_in(cell, name, line)
         series = site.pop("series")
         if sites.setdefault(series, site) != site:
             raise InputError(f"Line {line} lists the series {series!r} a second time. Keep one of its lines.")
@@ -83,24 +78,3 @@ def _is_a_row_of_sums(site: dict[str, Any]) -> bool:
         "longitude",
         "factor",
     }
-
-
-def rows_of_cells(path: Path, words: tuple[str, ...]) -> list[list[str]]:
-    """Read a small table as text. Its header is the first line with one of these words."""
-    content = unpacked(path)
-    with failing_as("a table of sites"):
-        if workbook.recognises(content):
-            rows = pd.read_excel(io.BytesIO(content), header=None, dtype=str, keep_default_na=False).to_numpy().tolist()
-        else:
-            text = as_utf8(content, None).decode()
-            header = next((line for line in text.splitlines() if any(word in line.casefold() for word in words)), "")
-            rows = list(csv.reader(io.StringIO(text), delimiter=max(",;\t|", key=header.count), skipinitialspace=True))
-    return [[cell.strip() for cell in row] for row in rows]
-
-
-def _number(cell: str, name: str, line: int) -> float:
-    text = unicodedata.normalize("NFKC", cell).replace(",", ".").replace("\N{MINUS SIGN}", "-").removesuffix("°")
-    try:
-        return float(re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text))  # as accountants write a negative number
-    except ValueError as error:
-        raise InputError(f"Line {line} gives the {name} {cell!r}, which is not a number.") from error

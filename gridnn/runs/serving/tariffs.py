@@ -11,7 +11,7 @@ from gridnn.data import read_series
 from gridnn.data.columns import find_column
 from gridnn.data.formats import find_files, naming
 from gridnn.data.parsing.units import factor_between
-from gridnn.data.sites import rows_of_cells
+from gridnn.data.small_tables import rows_of_cells
 from gridnn.errors import InputError, build
 from gridnn.runs.datasets import absolute
 
