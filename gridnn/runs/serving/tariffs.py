@@ -9,9 +9,8 @@ import pandas as pd
 
 from gridnn.data import read_series
 from gridnn.data.columns import find_column
-from gridnn.data.formats import find_files, naming
+from gridnn.data.hourly import read_hourly
 from gridnn.data.parsing.units import factor_between
-from gridnn.data.small_tables import rows_of_cells
 from gridnn.errors import InputError, build
 from gridnn.runs.datasets import absolute
 
@@ -20,7 +19,6 @@ log = logging.getLogger(__name__)
 Price: TypeAlias = float | pd.Series
 _SELLING = re.compile(r"sell|export|feed.?in|einspeis", re.IGNORECASE)
 _PER_ENERGY = re.compile(r"(?:/|per[ _])\s*([kMG]?Wh)", re.IGNORECASE)
-_HOUR_WORDS = ("hour", "from", "start", "stunde")
 _FORMS = "a number, 24 prices, pairs of an hour and a price such as [[0,0.12],[6,0.25]], or a file"
 
 
@@ -59,34 +57,12 @@ def _table(given: Any, option: str, times: pd.DatetimeIndex, options: dict[str, 
 
 def _read(path: str, times: pd.DatetimeIndex, options: dict[str, Any]) -> pd.DataFrame:
     """A file's times without a zone are taken to be the forecast's local times."""
-    if (hourly := _hours_in(path)) is not None:
+    if (hourly := read_hourly(absolute(path))) is not None:
         return _by_hour(hourly, times)
     table = build("tariff_options", read_series, absolute(path), **options)
     if times.tz and not table.index.tz:
         table = read_series(absolute(path), **options | {"timezone": times.tz})
     return table
-
-
-def _hours_in(path: str) -> pd.DataFrame | None:
-    """Read a small file whose first column is the hour of the day. Any other file gives None."""
-    file = find_files(absolute(path))[0]
-    if file.stat().st_size > 20_000:
-        return None
-    try:
-        header, *rows = (row for row in rows_of_cells(file, _HOUR_WORDS) if any(row))
-    except (InputError, ValueError):
-        return None
-    clocks = [re.fullmatch(r"(\d\d?)(?::(\d\d))?(?::00)?", row[0]) for row in rows]
-    if not rows or not all(clocks) or not header[0].casefold().startswith(_HOUR_WORDS):
-        return None
-    hours = [int(clock[1]) + int(clock[2] or 0) / 60 for clock in clocks if clock]
-    with naming(path):
-        try:
-            return pd.DataFrame(
-                [[float(cell.replace(",", ".")) for cell in row[1:]] for row in rows], hours, header[1:]
-            )
-        except ValueError as error:
-            raise InputError(f"The table by hour must have a price in each cell: {error}.") from error
 
 
 def _by_hour(table: pd.DataFrame, times: pd.DatetimeIndex) -> pd.DataFrame:
