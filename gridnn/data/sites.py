@@ -1,5 +1,7 @@
 """The table of a fleet's sites: for each series its weather site, its place, and the totals that it is in."""
 
+import logging
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,8 @@ from gridnn.data.formats import find_files, naming
 from gridnn.data.parsing.cells import kind_of
 from gridnn.data.small_tables import number_in, rows_of_cells
 from gridnn.errors import InputError
+
+log = logging.getLogger(__name__)
 
 COLUMNS = ("series", "weather_site", "latitude", "longitude", "country", "factor")
 TOTAL = "total"  # begins the name of each column that names a total
@@ -57,7 +61,17 @@ def _sites(rows: list[list[str]]) -> dict[str, dict[str, Any]]:
             raise InputError(f"Line {line} lists the series {series!r} a second time. Keep one of its lines.")
     if not sites:
         raise InputError("The table of sites lists no series.")
+    _warn_of_lookalikes(totals_of(sites))
     return sites
+
+
+def _warn_of_lookalikes(totals: Iterable[str]) -> None:
+    """A slip in one cell would take a series out of its total."""
+    firsts: dict[str, str] = {}
+    for name in totals:
+        first = firsts.setdefault(plain(name), name)
+        if first != name:
+            log.warning("The table of sites has the totals %r and %r. If they are one, spell them alike.", first, name)
 
 
 def _column_named(heading: str) -> str | None:

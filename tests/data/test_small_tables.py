@@ -5,6 +5,7 @@ import pytest
 
 from gridnn import InputError
 from gridnn.data.hourly import read_hourly
+from gridnn.data.sites import read_sites, totals_of
 
 
 @pytest.fixture
@@ -64,3 +65,15 @@ def test_a_file_with_dates_is_not_taken_for_every_day(text, saved):
 def test_a_tariff_that_lacks_a_price_is_refused_by_its_line(text, cause, saved):
     with pytest.raises(InputError, match=cause):
         read_hourly(saved(text))
+
+
+def test_totals_that_are_spelt_nearly_alike_stay_apart_and_are_named(saved, caplog):
+    assert list(totals_of(read_sites(saved("series,total\na,Town\nb,Town\nc,lane")))) == ["Town", "lane"]
+    assert not caplog.text
+    assert totals_of(read_sites(saved("series,total\na,Town\nb,town."))) == {"Town": {"a": 1}, "town.": {"b": 1}}
+    assert "the totals 'Town' and 'town.'" in caplog.text
+
+
+def test_an_infinite_factor_is_refused(saved):
+    with pytest.raises(InputError, match="Line 2 gives the factor 'inf'"):
+        read_sites(saved("series,total,factor\na,town,inf"))
