@@ -94,3 +94,21 @@ def test_a_series_that_fails_or_is_late_is_named_and_so_is_its_total(caplog):
 def test_a_total_may_not_have_the_name_of_a_series():
     with pytest.raises(InputError, match="'a' has the name of a series"):
         Fleet(Forecaster(members=1), SITES.assign(total="a")).fit(noises(0)[:100])
+
+
+@pytest.mark.parametrize("change", ["join", "retire"])
+def test_a_forecast_of_a_total_is_never_scored_against_the_sum_of_other_members(change, tmp_path, caplog):
+    frame = noises(0)[:412]
+    before = ["a", "b"] if change == "join" else ["a", "b", "c"]
+    fleet = fleet_of(frame[before][:400])
+    fleet.update(frame[before][:404])
+    fleet.save(tmp_path)
+    fleet = Fleet.load(tmp_path)
+    if change == "retire":
+        fleet.retire("c")
+    scored = fleet.update(frame[:408]).set_index("series")
+    assert scored.loc["grid", "actual"].isna().tolist() == [True] * 4
+    assert "grid: Its members have changed, so 4 forecasts are not scored." in caplog.text
+    assert scored.loc["ab", "actual"].tolist() == pytest.approx((frame["a"] + frame["b"])[404:408].tolist())
+    after = frame @ [1, 1, -1 if change == "join" else 0]
+    assert fleet.update(frame).set_index("series").loc["grid", "actual"].tolist() == pytest.approx(after[408:].tolist())

@@ -1,5 +1,6 @@
 """A total of several series. Its mean and its scenarios are the sums of theirs, and its quantiles follow from those."""
 
+import json
 import shutil
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xxhash
 
 from gridnn import storage
 from gridnn.engine.baselines import DAY_BEFORE
@@ -20,6 +22,7 @@ from gridnn.storage.record import DETAIL, RECORD, ForecastRecord, as_parquet, re
 
 FEWEST_SCENARIOS = 200  # behind a total's quantiles
 PENDING = "pending.parquet"
+COMPOSITION = "composition"  # its column that tells which sum each forecast was of
 DAY = pd.Timedelta(days=1)
 
 
@@ -81,6 +84,12 @@ class Sum:
         if limit is not None:
             columns["p_above"] = (paths > limit).mean(axis=1)
         return like._replace(columns=columns, paths=paths, target=name)
+
+    @property
+    def composition(self) -> str:
+        """This digest changes with the series that were summed, and with their factors."""
+        terms = sorted((series, float(self.factors[series])) for series in self.origins)
+        return xxhash.xxh3_64_hexdigest(json.dumps(terms).encode())
 
     @property
     def late(self) -> list[str]:
@@ -148,10 +157,15 @@ class Total:
         """Score the forecasts whose readings have come. The new forecast replaces an earlier one from its origin."""
         assert outcome.forecast
         issued = pd.DataFrame(outcome.forecast.columns).drop(columns="p_above", errors="ignore")
+        issued[COMPOSITION] = members.composition
         origin = issued["origin"][0]
         pending = self._pending()
         pending = issued[:0] if pending is None else pending[pending["origin"] != origin]
         verified = _beside_readings(pending[pending["time"] <= origin], members.readings)
+        of_another_sum = verified.pop(COMPOSITION) != members.composition
+        if of_another_sum.any():
+            verified.loc[of_another_sum, "actual"] = np.nan
+            outcome.warnings.append(f"Its members have changed, so {of_another_sum.sum()} forecasts are not scored.")
         outcome.scored = verified[[name for name in verified if DETAIL not in name]]
         outcome.span = Span(min(members.verified_after), origin) if members.verified_after else None
         outcome.status = {"last_reading": origin.isoformat()}
