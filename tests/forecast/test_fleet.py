@@ -112,3 +112,14 @@ def test_a_forecast_of_a_total_is_never_scored_against_the_sum_of_other_members(
     assert scored.loc["ab", "actual"].tolist() == pytest.approx((frame["a"] + frame["b"])[404:408].tolist())
     after = frame @ [1, 1, -1 if change == "join" else 0]
     assert fleet.update(frame).set_index("series").loc["grid", "actual"].tolist() == pytest.approx(after[408:].tolist())
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_series_that_joins_takes_the_fleets_zone(stored, tmp_path):
+    frame = noises(0)[:200].tz_localize("Europe/Berlin")
+    fleet = fleet_of(frame[["a", "b"]][:100])
+    if stored:
+        fleet.save(tmp_path)
+        fleet = Fleet.load(tmp_path)
+    fleet.update(frame.tz_convert("UTC"))
+    assert str(fleet["c"].last_learnt.tz) == str(fleet.predict()["time"].dt.tz) == "Europe/Berlin"

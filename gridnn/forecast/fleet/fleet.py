@@ -72,8 +72,8 @@ class Fleet:
 
     def fit(self, frame: Any, *, weather: Any = None) -> Self:
         """Train a model for each series. `weather` is one frame for all, or has a column of sites, or maps sites."""
-        blueprint = self._blueprint
-        blueprint.by, readers = frames.split(frame, self._shared_columns)
+        by, readers = frames.split(frame, self._shared_columns)
+        blueprint = replace(self._blueprint, by=by, zone=None)
         weather_of = frames.WeatherBySite(weather, blueprint.sites)
         members = {series: FleetMember(series) for series in readers}
         self.failures = {}
@@ -83,8 +83,10 @@ class Fleet:
                 member.keep(blueprint.fit(series, member.rows()))
             except InputError as error:
                 self._fail(series, str(error))
-        if not any(member.trained for member in members.values()):
+        first = next((member.open() for member in members.values() if member.trained), None)
+        if first is None:
             raise InputError(f"No series could be fitted. {next(iter(self.failures.values()), 'The frame has none.')}")
+        self._blueprint = replace(blueprint, zone=first.last_learnt.tz)
         self._members = members
         self._folder = None
         self._in_place = False
@@ -261,6 +263,7 @@ class Fleet:
         source = first.pipeline.source
         self = cls(replace(first, target=source.target, inputs=source.inputs, known_ahead=source.known_ahead))
         self._blueprint.reading = first.reading
+        self._blueprint.zone = source.clock.start.tz
         self._blueprint.longest_lead = first.pipeline.spec.horizon.leads[-1]
         self._members = members
         return self

@@ -1,6 +1,7 @@
 """How a new series gets a model with the settings of its fleet."""
 
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from typing import Any
 
 import pandas as pd
@@ -27,6 +28,7 @@ class Blueprint:
     by: str  # "target" if the series are a frame's columns, or "series" if they are its ids
     sites: dict[str, dict[str, Any]]
     longest_lead: int = 0  # of a stored fleet
+    zone: tzinfo | None = None  # of its members' clocks; a day's file may show no more than one offset
 
     def reading_of(self, series: str) -> dict[str, Any]:
         """Give the options for a new series' files, without what belongs to the member that they were taken from."""
@@ -38,7 +40,10 @@ class Blueprint:
         if self.by == "target":
             own["target"] = series
         forecaster = replace(self.settings, **own)
-        forecaster.fit(rows.readings, weather=rows.weather)
+        readings = rows.readings
+        if self.zone and readings is not None and readings.index.tz:
+            readings = readings.tz_convert(self.zone)
+        forecaster.fit(readings, weather=rows.weather)
         forecaster.reading = self.reading_of(series) | found_in(rows.readings)
         return forecaster
 
