@@ -123,3 +123,10 @@ def test_a_series_that_joins_takes_the_fleets_zone(stored, tmp_path):
         fleet = Fleet.load(tmp_path)
     fleet.update(frame.tz_convert("UTC"))
     assert str(fleet["c"].last_learnt.tz) == str(fleet.predict()["time"].dt.tz) == "Europe/Berlin"
+
+
+def test_a_new_column_with_the_name_of_a_total_is_not_passed_over_in_silence(caplog):
+    frame = noises(0)[:110]
+    fleet = fleet_of(frame[:100])
+    fleet.update(frame.assign(grid=1.0))
+    assert "Left out, since totals have these names: 'grid'" in caplog.text

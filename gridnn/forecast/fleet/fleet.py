@@ -274,6 +274,8 @@ class Fleet:
 
     def _admit(self, readers: dict[str, Reader], job: Job) -> Iterator[SeriesOutcome]:
         """Make members of the series that are new in the file, or else say why they have no model."""
+        if named_like_totals := [series for series in readers if series in self._totals]:
+            log.warning("Left out, since totals have these names: %s. Rename them.", listed(named_like_totals))
         known = {*self._members, *self._retired, *self._totals}
         new = [series for series in readers if series not in known]
         stored = self._folder
