@@ -130,3 +130,13 @@ def test_a_new_column_with_the_name_of_a_total_is_not_passed_over_in_silence(cap
     fleet = fleet_of(frame[:100])
     fleet.update(frame.assign(grid=1.0))
     assert "Left out, since totals have these names: 'grid'" in caplog.text
+
+
+def test_a_column_of_remarks_does_not_make_a_later_frame_long(caplog):
+    frame = noises(0)[:110]
+    fleet = fleet_of(frame[:100])
+    fleet.update(frame.assign(note="checked"))
+    assert "Left out the columns of text: 'note'" in caplog.text
+    assert not fleet.failures and fleet["a"].last_learnt == frame.index[-1]
+    with pytest.raises(InputError, match="Pivot this frame by 'series'"):
+        fleet.update(frame.melt(var_name="series", ignore_index=False))

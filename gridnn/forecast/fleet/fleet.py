@@ -298,7 +298,7 @@ class Fleet:
     def _outcomes(
         self, frame: Any, weather: Any, question: Question | None, learn: bool, join: bool
     ) -> Iterator[SeriesOutcome]:
-        readers = None if frame is None else frames.split(frame, self._shared_columns)[1]
+        readers = None if frame is None else frames.split_as_before(frame, self._shared_columns, self._blueprint.by)
         weather_of = frames.WeatherBySite(weather, self._blueprint.sites)
         job = Job(learn, frame is not None, weather_of, self._blueprint if join else None, returns_scored=True)
         self.failures = {}

@@ -1,5 +1,6 @@
 """A frame of many series becomes a frame for each."""
 
+import logging
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -8,9 +9,11 @@ import pandas as pd
 
 from gridnn.data.columns import as_spelled_in
 from gridnn.data.weather import ISSUED
-from gridnn.errors import InputError, nearest
+from gridnn.errors import InputError, listed, nearest
 from gridnn.forecast.fleet.job import Reader
 from gridnn.forecast.holders import as_frame, with_times
+
+log = logging.getLogger(__name__)
 
 _IDS = ("series", "unique_id")
 
@@ -18,8 +21,12 @@ _IDS = ("series", "unique_id")
 def id_column(frame: pd.DataFrame) -> str | None:
     """Find the column that names each row's series, by its name or as the only one of text."""
     named = [name for name in _IDS if name in frame]
-    texts = [name for name, column in frame.items() if pd.api.types.infer_dtype(column) in ("string", "categorical")]
+    texts = _text_columns(frame)
     return next(iter(named or (texts if len(texts) == 1 else [])), None)
+
+
+def _text_columns(frame: pd.DataFrame) -> list[str]:
+    return [name for name, column in frame.items() if pd.api.types.infer_dtype(column) in ("string", "categorical")]
 
 
 def split(data: Any, shared: list[Any]) -> tuple[str, dict[str, Reader]]:
@@ -36,6 +43,17 @@ def split(data: Any, shared: list[Any]) -> tuple[str, dict[str, Reader]]:
     frame = as_frame(frame)
     common = [name for name in frame if name in shared]
     return "target", {name: frame[[name, *common]].copy for name in frame if name not in common}
+
+
+def split_as_before(data: Any, shared: list[Any], by: str) -> dict[str, Reader]:
+    """Split a later frame of a fleet. If its series were columns, a column of text is a remark and names no series."""
+    frame = with_times(data)
+    remarks = _text_columns(frame) if by == "target" else []
+    if ids := [name for name in _IDS if name in remarks]:
+        raise InputError(f"The fleet was fitted to a column for each series. Pivot this frame by {ids[0]!r}.")
+    if remarks:
+        log.warning("Left out the columns of text: %s.", listed(remarks))
+    return split(frame.drop(columns=remarks), shared)[1]
 
 
 class WeatherBySite:
