@@ -23,6 +23,7 @@ def read_sites(table: str | Path | pd.DataFrame) -> dict[str, dict[str, Any]]:
     """Give what the table has for each series. Names keep their spelling, and NA is Namibia."""
     if isinstance(table, pd.DataFrame):
         table = table.reset_index() if table.index.name == "series" else table
+        table = table.convert_dtypes()  # so that a total numbered 9 is not named 9.0 beside an empty cell
         cells = table.astype(object).where(table.notna(), "").astype(str)
         return _sites([list(map(str, table.columns)), *cells.to_numpy().tolist()])
     with naming(table):

@@ -140,3 +140,11 @@ def test_a_column_of_remarks_does_not_make_a_later_frame_long(caplog):
     assert not fleet.failures and fleet["a"].last_learnt == frame.index[-1]
     with pytest.raises(InputError, match="Pivot this frame by 'series'"):
         fleet.update(frame.melt(var_name="series", ignore_index=False))
+
+
+def test_series_and_totals_may_be_numbered():
+    sites = pd.DataFrame({"series": [1, 2, 3], "total": [9, 9, None]})
+    fleet = Fleet(Forecaster(**SMALL), sites).fit(noises(0)[:100].set_axis([1, 2, 3], axis=1))
+    assert fleet[2] is fleet["2"]
+    fleet.retire(3)
+    assert fleet.predict()["series"].tolist() == ["1", "2", "9"]

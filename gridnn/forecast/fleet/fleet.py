@@ -54,9 +54,10 @@ class Fleet:
         self._in_place = False
         self._classes: dict[str, Callable[..., Any]] = {}
 
-    def __getitem__(self, series: str) -> Forecaster:
+    def __getitem__(self, series: str | int) -> Forecaster:
+        series = str(series)  # as numbered meters are named
         if series not in list(self):
-            raise KeyError(f"The fleet has no model of {series!r}. The nearest are {nearest(str(series), list(self))}.")
+            raise KeyError(f"The fleet has no model of {series!r}. The nearest are {nearest(series, list(self))}.")
         member = self._members[series]
         forecaster = member.open()
         if not member.in_place:  # so that what the caller lets it learn is the fleet's
@@ -121,8 +122,9 @@ class Fleet:
             raise InputError(f"No series could be forecast. {next(iter(self.failures.values()), '')}".strip())
         return frames.joined(tables)
 
-    def retire(self, *series: str) -> None:
+    def retire(self, *names: str | int) -> None:
         """Take series out of the fleet and of its totals for good. Their rows in later frames are passed over."""
+        series = list(map(str, names))
         known = [*self._members, *self._retired]
         for name in series:
             if name not in known:

@@ -92,7 +92,7 @@ class JobConfig:
         if not alone:
             if weather.sites:
                 fleet.use_sites(weather.sites)
-            fleet.retire(*map(str, as_list(self["retire"])))
+            fleet.retire(*as_list(self["retire"]))
         needs_readings = learn and weather.file is None
         readers = self._readers(fleet, alone) if datasets.is_given(self.dataset) or needs_readings else None
         job = Job(
