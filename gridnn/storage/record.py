@@ -19,6 +19,7 @@ RECORD = "record"
 DETAIL = ": "  # in the name of a column beyond those of `update`'s table, as in "weight: networks"
 _MONTH = re.compile(r"\d{4}-\d\d")
 _STAMP = "%Y%m%dT%H%M%S%z"
+_PIECE = re.compile(r"(\d{8}T\d{6}(?:[+-]\d+)?)_(\d{8}T\d{6}(?:[+-]\d+)?)\.parquet")
 
 
 class Piece(NamedTuple):
@@ -83,10 +84,11 @@ class ForecastRecord:
         return sorted(path for path in self.folder.glob("*") if _MONTH.fullmatch(path.name))
 
     def _pieces(self, month: Path) -> list[Piece]:
+        """A file of another name, such as a copy that a backup has left, is no part of the record."""
         pieces = []
-        for path in month.glob("[0-9]*_[0-9]*.parquet"):
-            first, _, last = path.stem.partition("_")
-            pieces.append(Piece(path, self._time(first), self._time(last)))
+        for path in month.glob("*.parquet"):
+            if name := _PIECE.fullmatch(path.name):
+                pieces.append(Piece(path, self._time(name[1]), self._time(name[2])))
         return sorted(pieces, key=lambda piece: piece.last)
 
     def _latest_first(self) -> Iterator[Piece]:

@@ -53,6 +53,18 @@ def test_the_record_has_each_forecast_once_and_its_scores_are_those_of_the_outpu
     assert pd.read_parquet("run/record")["time"].min() == pd.Timestamp("2023-02-28", tz=ZONE)
 
 
+def test_a_stray_copy_in_the_record_stops_no_job_and_is_not_scored(in_process, load):
+    Forecaster("load", 1, members=1).fit(load[:300]).save("run")
+    load[:310].to_csv("today.csv")
+    in_process("update", "run=run", "dataset.path=today.csv")
+    (piece,) = Path("run/record").rglob("*.parquet")
+    piece.with_stem(f"{piece.stem} (1)").write_bytes(piece.read_bytes())
+    load[:320].to_csv("today.csv")
+    in_process("update", "run=run", "dataset.path=today.csv")
+    in_process("score", "run=run", "by=lead", "output=scores.csv")
+    assert pd.read_csv("scores.csv")["forecasts"].tolist() == [20]
+
+
 def test_a_forecast_on_standard_output_has_no_log_in_it(command, load, tmp_path):
     Forecaster("load", 3, members=1).fit(load[:300]).save(tmp_path / "run")
     lines = command("predict", "run=run", "output=/dev/stdout").splitlines()
