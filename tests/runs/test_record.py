@@ -47,6 +47,8 @@ def test_the_record_has_each_forecast_once_and_its_scores_are_those_of_the_outpu
     said = in_process("score", "run=run", "day=2023-03-02", "output=day.csv")
     assert pd.read_csv("day.csv")["forecasts"].tolist() == [72]
     assert "weather model" in said and "Their weights" in Path("run/score.html").read_text()
+    in_process("score", "run=run", "day=2023-03-02", "output=day.svg")
+    assert ">measured</text>" in Path("day.svg").read_text()
     assert "no scored forecasts" in in_process("score", "run=run", "start=2024-01-01", succeeds=False)
 
     in_process("update", "run=run", "dataset.path=today.csv", "keep_record=5D")

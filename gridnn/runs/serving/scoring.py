@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 from omegaconf import DictConfig
 
 from gridnn import storage
@@ -14,7 +15,9 @@ from gridnn.errors import InputError, nearest, require_choice
 from gridnn.evaluation import recorded
 from gridnn.files import write_atomically
 from gridnn.reports import record_page
-from gridnn.reports.pages import write_page
+from gridnn.reports.outputs import PICTURES
+from gridnn.reports.pages import Panel, write_page
+from gridnn.reports.plots import rendered
 from gridnn.reports.tables import as_text, write_with_text
 from gridnn.runs.serving.config import JobConfig
 from gridnn.storage.fleet import MODEL, FleetFolder
@@ -51,7 +54,10 @@ def score(config: DictConfig) -> None:
         panels = [panels[0], *record_page.day_panels(table)]
         if rows := record_page.candidate_rows(table):
             log.info("\n%s", as_text(rows))
-    if path := settings.output("output"):
+    path = settings.output("output")
+    if path and path.suffix.lower() in PICTURES:
+        _draw(path, panels)
+    elif path:
         _write(path, scores.rename_axis(by).reset_index().astype({by: int if by == "lead" else str}))
     write_page(settings.folder / PAGE, f"The record of {settings.series or settings.folder.name}", [], panels)
     log.info("See %s", settings.folder / PAGE)
@@ -104,6 +110,12 @@ def _baselines(table: pd.DataFrame) -> dict[str, str]:
         elif kind == "given" and recorded.is_a_forecast(table[column], table):
             names[column] = f"given_{name}" if name in names.values() else name
     return names
+
+
+def _draw(path: Path, panels: list[Panel]) -> None:
+    first = next(panel.content for panel in panels if isinstance(panel.content, Figure))
+    write_atomically(path, rendered(first, path.suffix.lower()[1:]))
+    log.info("Drew the page's first plot in %s", path)
 
 
 def _write(path: Path, scores: pd.DataFrame) -> None:
