@@ -20,6 +20,15 @@ class Standing(NamedTuple):
         return [*filter(None, [self.failure]), *self.status.get("problems", {}).values()]
 
     @property
+    def health(self) -> str:
+        """A total has no monitor of its own, and so is not called healthy."""
+        if self.failure:
+            return "failed"
+        if self.troubles:
+            return "degraded"
+        return "healthy" if self.status.get("healthy") else "unjudged"
+
+    @property
     def rank(self) -> tuple[bool, bool, float]:
         skill = self.status.get("skill")
         return not self.failure, not self.troubles, math.inf if skill is None else skill
@@ -29,7 +38,7 @@ def write_fleet_page(path: Path, standings: list[Standing]) -> None:
     rows = [
         {
             "series": standing.series,
-            "health": "failed" if standing.failure else "degraded" if standing.troubles else "healthy",
+            "health": standing.health,
             "skill against the best baseline": percent(standing.status.get("skill")),
             "coverage": percent(standing.status.get("coverage")),
             "last reading": standing.status.get("last_reading", "-").replace("T", " "),
@@ -39,7 +48,7 @@ def write_fleet_page(path: Path, standings: list[Standing]) -> None:
     ]
     counts = {state: str(sum(row["health"] == state for row in rows)) for state in ("healthy", "degraded", "failed")}
     note = (
-        "Over the last week of updates; health is judged from the third day. "
+        "Over the last week of updates. Health is judged from the third day, and not for a total. "
         "Skill is how much lower the RMSE is than the best baseline's: the last reading, the day before or a vendor's."
     )
     write_page(

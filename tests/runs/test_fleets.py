@@ -219,6 +219,7 @@ def test_a_total_is_in_the_output_the_picture_the_record_and_the_scores(in_proce
     for stop in (-24, None):
         wide[:stop].to_csv("today.csv")
         in_process("update", *UPDATE, "limit=0")
+    assert '<td>net</td><td class="unjudged">' in Path("fleet/fleet.html").read_text()
     means = pd.read_csv("next.csv").pivot(index="time", columns="series", values="predicted")
     assert means["net"].tolist() == pytest.approx((means["a"] - means["b"] / 2).tolist())
     scored = pd.read_csv("fared.csv").query("series == 'net'")
