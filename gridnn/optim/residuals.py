@@ -29,6 +29,8 @@ class Residuals(Problem):
     """
 
     def __init__(self, module: nn.Module, x: Tensor, y: Tensor) -> None:
+        if not (isinstance(x, Tensor) and isinstance(y, Tensor)):
+            raise TypeError(f"x and y must be tensors; got {type(x).__name__} and {type(y).__name__}.")
         if not len(x) or len(x) != len(y):
             raise ValueError(f"x and y must have the same number of rows, at least one; got {len(x)} and {len(y)}.")
         self.module = module

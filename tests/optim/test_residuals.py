@@ -168,3 +168,8 @@ def test_no_particle_leaves_the_bounds(kind):
         swarm.iterate(lambda positions: seen.append(positions) or (positions - 5).square().sum(dim=1))
     assert (torch.cat(seen).min(), torch.cat(seen).max()) == (-0.5, 2)
     assert swarm.weights.tolist() == [2, 2, 2]
+
+
+def test_arrays_in_place_of_tensors_are_refused_by_name():
+    with pytest.raises(TypeError, match="must be tensors; got ndarray and Tensor"):
+        Residuals(nn.Linear(1, 1), torch.ones(2, 1).numpy(), torch.ones(2))
