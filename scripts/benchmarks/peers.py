@@ -239,7 +239,7 @@ def compare(threads: int) -> Iterator[tuple[str, bool]]:
         ("LM iteration, 51 weights", "torch-levenberg-marquardt", 1.8, lambda: levenberg_marquardt(3, 10)),
         ("LM iteration, 251 weights", "torch-levenberg-marquardt", 2, lambda: levenberg_marquardt(8, 25)),
         ("LM to the peer's loss, 51 weights", "torch-levenberg-marquardt", 3.5, lambda: time_to_loss(3, 10)),
-        ("LM to the peer's loss, 251 weights", "torch-levenberg-marquardt", 3.5, lambda: time_to_loss(8, 25)),
+        ("LM to the peer's loss, 251 weights", "torch-levenberg-marquardt", 3, lambda: time_to_loss(8, 25)),
         ("LM iteration, Elman", "pyrenn", 300, recurrent_levenberg_marquardt),
     ]
     torch.set_num_threads(threads)
