@@ -23,9 +23,9 @@ TABLES: dict[str, Callable[[pd.DataFrame], bytes | str]] = {
 def write_output(path: Path, forecasts: pd.DataFrame, history: pd.Series | None = None) -> None:
     """Any other suffix means CSV. The `history` is for a picture."""
     if (suffix := path.suffix.lower()) in PICTURES:
-        from gridnn.reports.plots import rendered  # here, since the daily job does without Matplotlib
+        from gridnn.reports.plots import write_picture  # here, since the daily job does without Matplotlib
 
-        write_atomically(path, rendered(plot(forecasts, history), suffix[1:]))
+        write_picture(path, plot(forecasts, history))
     else:
         write_atomically(path, TABLES.get(suffix, as_csv)(forecasts))
 

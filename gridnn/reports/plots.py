@@ -5,6 +5,7 @@ import io
 import warnings
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -18,6 +19,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogFormatter
 
 from gridnn.engine.forecasts import column_of
+from gridnn.files import write_atomically
 
 INK = "#1f2937"
 ACCENT = "#0f766e"
@@ -57,6 +59,11 @@ def rendered(figure: Figure, kind: str) -> bytes:
     with mpl.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
         figure.savefig(file := io.BytesIO(), format=kind, dpi=150, metadata={"Date": None})
     return file.getvalue()
+
+
+def write_picture(path: Path, figure: Figure) -> None:
+    """The suffix chooses the format."""
+    write_atomically(path, rendered(figure, path.suffix.lower()[1:]))
 
 
 def as_image(figure: Figure) -> str:

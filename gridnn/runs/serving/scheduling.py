@@ -7,7 +7,6 @@ from omegaconf import DictConfig
 
 from gridnn.dispatch import Battery, plan
 from gridnn.errors import InputError
-from gridnn.files import write_atomically
 from gridnn.reports.outputs import PICTURES, write_output
 from gridnn.reports.tables import as_text, figure, with_iso_times
 from gridnn.runs.serving import console
@@ -39,12 +38,11 @@ def schedule(config: DictConfig) -> None:
             as_text(with_iso_times(table.round(dict.fromkeys(table.columns[1:], 6))).map(figure).to_dict("records")),
         )
     elif path.suffix.lower() in PICTURES:
-        from gridnn.reports.plots import rendered  # here, since the daily job does without Matplotlib
+        from gridnn.reports.plots import write_picture  # here, since the daily job does without Matplotlib
         from gridnn.reports.schedule_chart import schedule_chart
 
         prices = pd.Series(buy, table["time"]) if isinstance(buy, float) else buy
-        chart = schedule_chart(table, day["stored"], prices, forecast.unit)
-        write_atomically(path, rendered(chart, path.suffix.lower()[1:]))
+        write_picture(path, schedule_chart(table, day["stored"], prices, forecast.unit))
     else:
         write_output(path, table)
     bills = (figure(table.attrs[name]) for name in ("bill", "bill_without"))

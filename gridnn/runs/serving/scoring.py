@@ -17,7 +17,7 @@ from gridnn.files import write_atomically
 from gridnn.reports import record_page
 from gridnn.reports.outputs import PICTURES
 from gridnn.reports.pages import Panel, write_page
-from gridnn.reports.plots import rendered
+from gridnn.reports.plots import write_picture
 from gridnn.reports.tables import as_text, write_with_text
 from gridnn.runs.serving.config import JobConfig
 from gridnn.storage.fleet import MODEL, FleetFolder
@@ -114,7 +114,7 @@ def _baselines(table: pd.DataFrame) -> dict[str, str]:
 
 def _draw(path: Path, panels: list[Panel]) -> None:
     first = next(panel.content for panel in panels if isinstance(panel.content, Figure))
-    write_atomically(path, rendered(first, path.suffix.lower()[1:]))
+    write_picture(path, first)
     log.info("Drew the page's first plot in %s", path)
 
 

@@ -6,10 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from gridnn.evaluation.ranks import MeanRanks
-from gridnn.files import write_atomically
 from gridnn.reports.comparison_plots import critical_difference
 from gridnn.reports.pages import Panel
-from gridnn.reports.plots import rendered
+from gridnn.reports.plots import write_picture
 from gridnn.reports.tables import write_with_text
 
 
@@ -39,6 +38,6 @@ def _written(stem: Path, title: str, ranks: MeanRanks) -> Panel:
     table = table.assign(datasets=len(ranks.scores), critical_difference=difference, friedman_p_value=ranks.p_value)
     write_with_text(stem.with_suffix(".csv"), table)
     diagram = critical_difference(ranks.means, difference)
-    write_atomically(stem.with_suffix(".png"), rendered(diagram, "png"))
+    write_picture(stem.with_suffix(".png"), diagram)
     lacking = " An arm without a result on a dataset ranks last there." if ranks.scores.isna().any(axis=None) else ""
     return Panel(title, diagram, ranks.verdict + lacking)
