@@ -11,10 +11,10 @@ import pandas as pd
 
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.pipeline import Pipeline
+from gridnn.engine.serving.updating import advance
+from gridnn.engine.serving.walk_forward import rewound
 from gridnn.engine.store.source import Source
 from gridnn.engine.store.weather_archive import Feed
-from gridnn.engine.updating import advance
-from gridnn.engine.walk_forward import rewound
 from gridnn.errors import InputError
 from gridnn.evaluation import baselines, metrics
 from gridnn.evaluation import importance as permutation
@@ -27,7 +27,7 @@ from gridnn.kernels.network import CompiledNetwork
 from gridnn.training.session import Point, Session
 
 if TYPE_CHECKING:
-    from gridnn.engine.fit import FitResult
+    from gridnn.engine.fitting.fit import FitResult
 
 
 @dataclass

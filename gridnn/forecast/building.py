@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from gridnn.engine.fit import FitResult
-from gridnn.engine.fit import fit as fit_pipeline
+from gridnn.engine.fitting.fit import FitResult
+from gridnn.engine.fitting.fit import fit as fit_pipeline
 from gridnn.engine.forecasts import Levels
 from gridnn.engine.networks.ensemble import NamedNetwork
 from gridnn.engine.networks.online import Backend

@@ -14,9 +14,9 @@ import pandas as pd
 from gridnn import storage
 from gridnn.data.parsing.units import unit_in
 from gridnn.data.reading import found_in
-from gridnn.engine import issuing, updating
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.pipeline import Pipeline
+from gridnn.engine.serving import issuing, updating
 from gridnn.engine.store.source import Source
 from gridnn.engine.store.weather_archive import Feed
 from gridnn.errors import InputError

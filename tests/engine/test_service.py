@@ -15,7 +15,7 @@ from hypothesis.stateful import RuleBasedStateMachine, precondition, rule
 from pandas.testing import assert_frame_equal
 
 from gridnn import Forecaster, InputError
-from gridnn.engine import growth
+from gridnn.engine.serving import growth
 
 TRUTH = make_load(40)
 READINGS = TRUTH[["load"]]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridnn.engine.candidates.notes import RowNotes
 from gridnn.engine.networks.ensemble import Ensemble, NamedNetwork
 from gridnn.engine.networks.online import Examples
-from gridnn.engine.notes import RowNotes
 from gridnn.engine.state import Component, stored
 from gridnn.engine.store.series import Series, View
 from gridnn.features.distinct import distinct

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from gridnn.engine.candidates.notes import RowNotes
 from gridnn.engine.candidates.training_set import TrainingSet
-from gridnn.engine.notes import RowNotes
 from gridnn.engine.state import Component, stored
 from gridnn.engine.store.series import Series
 from gridnn.features.auto import Auto

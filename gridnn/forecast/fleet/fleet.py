@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridnn.data.columns import as_list, as_spelled_in
 from gridnn.data.sites import read_sites, totals_of
-from gridnn.engine.issuing import Question
+from gridnn.engine.serving.issuing import Question
 from gridnn.errors import InputError, listed, nearest
 from gridnn.forecast.answers import check_question
 from gridnn.forecast.fleet import frames

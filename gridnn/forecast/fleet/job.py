@@ -13,7 +13,7 @@ import pandas as pd
 from gridnn import storage
 from gridnn.data.clock import describe, duration, step_of
 from gridnn.engine.forecasts import Forecasts, Levels
-from gridnn.engine.issuing import Question
+from gridnn.engine.serving.issuing import Question
 from gridnn.errors import InputError
 from gridnn.forecast.answers import LiveForecast
 from gridnn.forecast.fleet.joining import Blueprint, require_a_start, with_new_rows

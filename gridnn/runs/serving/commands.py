@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 from omegaconf import DictConfig
 
-from gridnn.engine.issuing import Question
+from gridnn.engine.serving.issuing import Question
 from gridnn.errors import InputError, nearest
 from gridnn.forecast.fleet.job import SeriesOutcome
 from gridnn.reports.fleet_page import PAGE, Standing, write_fleet_page

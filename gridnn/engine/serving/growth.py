@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from gridnn.engine.pipeline import Learning, Pipeline
-from gridnn.engine.retention import first_weather
+from gridnn.engine.serving.retention import first_weather
+from gridnn.engine.serving.walk_forward import log_pending, walk
 from gridnn.engine.store.source import Source
 from gridnn.engine.store.store import Store
 from gridnn.engine.store.weather_archive import Feed
-from gridnn.engine.walk_forward import log_pending, walk
 from gridnn.errors import InputError
 from gridnn.training.session import Session
 

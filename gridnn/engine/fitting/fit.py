@@ -8,18 +8,18 @@ from importlib import import_module
 
 import numpy as np
 
-from gridnn.engine.calibrating import calibrated_buckets, held_out_rows, past_paths, weighed_short_memory
 from gridnn.engine.candidates.pool import Pool, PoolStages, fit_pool
 from gridnn.engine.candidates.training_set import TrainingSet
+from gridnn.engine.fitting.calibrating import calibrated_buckets, held_out_rows, past_paths, weighed_short_memory
+from gridnn.engine.fitting.screening import screened_store
 from gridnn.engine.forecasts import Forecasts
-from gridnn.engine.growth import next_fit
 from gridnn.engine.monitor import Monitor
 from gridnn.engine.networks.online import States
 from gridnn.engine.networks.trainer import Member, Trainer
 from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.plan import Plan
-from gridnn.engine.retention import forget, warm_up
-from gridnn.engine.screening import screened_store
+from gridnn.engine.serving.growth import next_fit
+from gridnn.engine.serving.retention import forget, warm_up
 from gridnn.engine.spec import Spec
 from gridnn.engine.store.source import Source
 from gridnn.engine.store.store import Store

@@ -8,7 +8,7 @@ from gridnn.engine.due import due_from
 from gridnn.engine.forecasts import GRID, Forecasts
 from gridnn.engine.log import ForecastLog
 from gridnn.engine.pipeline import Learning, Pipeline
-from gridnn.engine.retention import forget
+from gridnn.engine.serving.retention import forget
 from gridnn.engine.store.observations import Observations
 from gridnn.engine.store.series import Series
 from gridnn.engine.store.store import Store

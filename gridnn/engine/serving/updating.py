@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from gridnn.engine.forecasts import Forecasts
-from gridnn.engine.growth import Refit, grown, within_its_limit
 from gridnn.engine.log import ForecastLog
 from gridnn.engine.pipeline import Learning, Pipeline
-from gridnn.engine.retention import first_weather, forget
+from gridnn.engine.serving.growth import Refit, grown, within_its_limit
+from gridnn.engine.serving.retention import first_weather, forget
+from gridnn.engine.serving.walk_forward import caught_up, log_pending, walk
 from gridnn.engine.store.store import Store
 from gridnn.engine.store.weather_archive import Feed
-from gridnn.engine.walk_forward import caught_up, log_pending, walk
 from gridnn.training.session import Session
 
 log = logging.getLogger(__name__)

@@ -12,12 +12,12 @@ from gridnn.data.clock import describe
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.networks.online import States
 from gridnn.engine.pipeline import Pipeline
-from gridnn.engine.retention import first_weather, warm_up
+from gridnn.engine.serving.retention import first_weather, warm_up
+from gridnn.engine.serving.walk_forward import caught_up, rewound
 from gridnn.engine.store.series import Series
 from gridnn.engine.store.source import Rows
 from gridnn.engine.store.weather_archive import Feed
 from gridnn.engine.transforms import transform_of
-from gridnn.engine.walk_forward import caught_up, rewound
 from gridnn.errors import InputError
 from gridnn.training.session import Session
 

@@ -1,6 +1,6 @@
 """How far back a pipeline reads, and so which data it must keep."""
 
-from gridnn.engine.notes import RowNotes
+from gridnn.engine.candidates.notes import RowNotes
 from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.short_memory.memory import DAYS_BACK
 from gridnn.engine.store.store import Retention
