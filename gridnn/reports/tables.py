@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from tabulate import tabulate
 
 from gridnn.files import write_atomically
 
@@ -24,11 +25,8 @@ def percent(value: float | None) -> str:
 
 def as_text(rows: list[dict[str, str]]) -> str:
     """The first column to the left, the others to the right."""
-    lines = [list(rows[0]), *(list(row.values()) for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip() for line in lines
-    )
+    alignments = ["left"] + ["right"] * (len(rows[0]) - 1)
+    return tabulate(rows, "keys", "plain", disable_numparse=True, colalign=alignments)
 
 
 def with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
