@@ -16,6 +16,8 @@ from gridnn.reports.summary import Summary
 from gridnn.training.session import Point
 
 FLUSH_SECONDS = 2
+_SUFFIX = ".gridnn"  # tells a run's events from any of the user's own
+_EVENTS = f"events.out.tfevents.*{_SUFFIX}"
 _ERRORS = ("training", "validation")
 _USUAL = ("model.hidden", "optimizer.p0", "optimizer.q", "optimizer.r", "optimizer.lr", "optimizer.particles")
 
@@ -33,7 +35,7 @@ class Board:
         self.writers: dict[int, SummaryWriter] = {}
         self.steps: dict[int, int] = {}
         self.lock = threading.Lock()
-        for earlier in (*folder.glob("events.out.tfevents.*"), *folder.glob("repeat_*/events.out.tfevents.*")):
+        for earlier in (*folder.glob(_EVENTS), *folder.glob(f"repeat_*/{_EVENTS}")):
             earlier.unlink()
 
     def __enter__(self) -> Self:
@@ -95,7 +97,9 @@ class Board:
         with self.lock:
             if seed not in self.writers:
                 folder = self.folder if seed == self.seed else self.folder / f"repeat_{seed - self.seed + 1}"
-                self.writers[seed] = SummaryWriter(str(folder), purge_step=0, flush_secs=FLUSH_SECONDS)
+                self.writers[seed] = SummaryWriter(
+                    str(folder), purge_step=0, flush_secs=FLUSH_SECONDS, filename_suffix=_SUFFIX
+                )
             return self.writers[seed]
 
 

@@ -9,6 +9,12 @@ from typing import Self
 from gridnn.files import write_json
 
 NAME = "run.json"
+# The other files of a run that are read again.
+ERROR = "error.txt"
+METRICS = "metrics.json"
+PREDICTIONS = "predictions.csv"
+CURVES = "training_curves.csv"
+LOSSES = "losses.csv"  # of a run with several repeats: each origin's mean over them
 
 
 @dataclass

@@ -8,9 +8,8 @@ import pandas as pd
 from gridnn.errors import InputError
 from gridnn.reports.comparison_plots import AXES, curves_with_bands
 from gridnn.reports.pages import Panel
-from gridnn.runs.record import RunRecord
+from gridnn.runs.record import CURVES, RunRecord
 
-CURVES = "training_curves.csv"  # in a run's folder
 COLUMNS = ["arm", "dataset", "repeat", "passes", "cpu_seconds", "training", "validation"]
 MOST_DATASETS = 12  # that are drawn
 

@@ -5,7 +5,6 @@ import json
 import logging
 import math
 import secrets
-import shutil
 import traceback
 from contextlib import nullcontext
 from pathlib import Path
@@ -16,7 +15,6 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from gridnn.data.formats import find_files
 from gridnn.engine.forecasts import column_of
 from gridnn.errors import InputError, build, imported, require_count, require_flag, require_number
 from gridnn.files import write_atomically, write_json
@@ -30,12 +28,11 @@ from gridnn.reports.summary import About, Summary
 from gridnn.reports.tables import write_forecasts, write_with_text
 from gridnn.runs import databases, datasets
 from gridnn.runs.progress import progress_bar
-from gridnn.runs.record import RunRecord
+from gridnn.runs.record import CURVES, ERROR, LOSSES, METRICS, PREDICTIONS, RunRecord
 from gridnn.runs.training.context import SweepContext
-from gridnn.runs.training.curves import CURVES
 from gridnn.runs.training.fleet import place_of
+from gridnn.runs.training.folder import CHECKPOINTS, REPORT, claim_files, input_files, remove_checkpoints
 from gridnn.runs.training.inputs import Inputs
-from gridnn.runs.training.verdicts import LOSSES
 from gridnn.storage.model import read_status
 from gridnn.training.session import Point, Session
 
@@ -62,13 +59,14 @@ def train(config: DictConfig) -> float:
         return earlier.score
     if earlier and earlier.score is not None and _keeps_its_model(settings, swept, record, earlier, folder):
         return earlier.score
+    claim_files(folder, settings)
     record.write(folder)
     try:
         record.score = _run(settings, swept, record, folder)
     except Exception as error:
         mistake = isinstance(error, InputError)
         record.error = str(error) if mistake else f"{type(error).__name__}: {error}"
-        write_atomically(folder / "error.txt", f"{error}\n" if mistake else traceback.format_exc())
+        write_atomically(folder / ERROR, f"{error}\n" if mistake else traceback.format_exc())
         record.write(folder)
         if not sweeping:
             raise
@@ -104,12 +102,8 @@ def _new_record(settings: dict[str, Any], swept: SweepContext) -> RunRecord:
     digest = hashlib.sha256(json.dumps(settings | {"threads": None}).encode())
     if settings["dataset"]["database"]:  # whose rows may have changed at any time
         digest.update(secrets.token_bytes())
-    try:
-        for path in filter(None, (settings["dataset"][name] for name in ("path", "weather", "sites"))):
-            for file in find_files(datasets.absolute(path)):
-                digest.update(str((file.stat().st_size, file.stat().st_mtime_ns)).encode())
-    except InputError:
-        digest.update(b"no file")  # the run itself will say so
+    for file in input_files(settings["dataset"]):
+        digest.update(str((file.stat().st_size, file.stat().st_mtime_ns)).encode())
     choices = {
         group: hydra.runtime.choices.get(group) for group in ("dataset", "model", "optimizer", "features", "experiment")
     }
@@ -133,7 +127,7 @@ def _new_record(settings: dict[str, Any], swept: SweepContext) -> RunRecord:
 
 
 def _run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder: Path) -> float:
-    (folder / "error.txt").unlink(missing_ok=True)
+    (folder / ERROR).unlink(missing_ok=True)
     reported = not swept.fleet if settings["report"] is None else settings["report"]
     require_flag("report", reported)
     with Board(folder, settings["seed"]) if reported else nullcontext() as board:
@@ -147,15 +141,15 @@ def _run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folde
         summary = Summary(result, about)
         if board:
             board.finish(summary, settings, swept.values(record.overrides))
-            write_report(folder / "report.html", summary)
-            log.info("%s\nSee %s", summary.as_text(), folder / "report.html")
+            write_report(folder / REPORT, summary)
+            log.info("%s\nSee %s", summary.as_text(), folder / REPORT)
         else:
             log.info("%s %s", summary.training, summary.verdict)
     if interrupted:
         advice = "The best weights so far are saved. To resume, repeat the command with the same folder:\n  %s"
         log.warning(advice, record.resuming(folder))
         raise KeyboardInterrupt
-    shutil.rmtree(folder / "checkpoints", ignore_errors=True)
+    remove_checkpoints(folder)
     return (result.metrics["validation"] or result.metrics["train"])["rmse"]
 
 
@@ -182,7 +176,7 @@ def _backtest(settings: dict[str, Any], inputs: Inputs, folder: Path, board: Boa
     forecaster = _forecaster(settings, inputs, validation)
     log.info("Training...")
     with progress_bar() as progress:
-        session = Session(settings["threads"], folder / "checkpoints", settings["checkpoint_seconds"], progress)
+        session = Session(settings["threads"], folder / CHECKPOINTS, settings["checkpoint_seconds"], progress)
         session.watch = board.watch if board else None
         result = evaluate(forecaster, inputs.frame, inputs.weather, protocol, session)
     if session.interrupted:
@@ -212,11 +206,10 @@ def _forecaster(settings: dict[str, Any], inputs: Inputs, validation: float | No
 def _store(result: Backtest, record: RunRecord, folder: Path) -> None:
     result.forecaster.save(folder / "model")
     quantiles = map(column_of, result.forecaster.quantiles or ())
-    write_forecasts(folder / "predictions.csv", result.predictions[[*COLUMNS, *quantiles]])
-    (folder / LOSSES).unlink(missing_ok=True)
+    write_forecasts(folder / PREDICTIONS, result.predictions[[*COLUMNS, *quantiles]])
     if result.losses is not None:
         write_forecasts(folder / LOSSES, result.losses.reset_index())
-    write_json(folder / "metrics.json", result.metrics)
+    write_json(folder / METRICS, result.metrics)
     curves = [pd.DataFrame(_thinned(curve)).assign(repeat=number) for number, curve in enumerate(result.curves, 1)]
     write_with_text(folder / CURVES, pd.concat(curves))
     record.curve = _thinned(result.curve)

@@ -12,8 +12,8 @@ import pandas as pd
 from gridnn.errors import InputError
 from gridnn.evaluation.ranks import LEVEL
 from gridnn.evaluation.significance import diebold_mariano, holm, losses_by_origin, overlap
+from gridnn.runs.record import LOSSES
 
-LOSSES = "losses.csv"  # of a run with several repeats: each origin's mean over them
 UNEQUAL = 2.0  # the ratio of two arms' spending from which a comparison says so
 MOST_NAMED = 8
 
@@ -33,7 +33,7 @@ class Arm:
 
     @cached_property
     def losses(self) -> pd.DataFrame:
-        if (self.folder / LOSSES).exists():
+        if len(self.metrics["repeats"]["runs"]) > 1 and (self.folder / LOSSES).exists():
             return _read(self.folder / LOSSES).set_index("origin")
         return losses_by_origin(self.predictions, [float(name[1:]) for name in self.levels])
 

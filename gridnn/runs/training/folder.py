@@ -1,0 +1,55 @@
+"""The files of a run's folder, which may also hold files of the user's own."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from gridnn.data.formats import find_files
+from gridnn.errors import InputError
+from gridnn.runs import datasets
+from gridnn.runs.ownership import OwnFiles
+from gridnn.runs.record import CURVES, ERROR, LOSSES, METRICS, NAME, PREDICTIONS, RunRecord
+
+REPORT = "report.html"
+CHECKPOINTS = "checkpoints"
+RUN_FILES = (NAME, ERROR, METRICS, PREDICTIONS, CURVES)  # that any run may write
+_CHECKPOINT = "[0-9a-f]" * 20 + ".pt"
+
+
+def input_files(dataset: dict[str, Any]) -> list[Path]:
+    """The user's files that a run reads. One that is missing is left out, since the reader will report it."""
+    files = []
+    for path in filter(None, map(dataset.get, ("path", "weather", "sites", "test"))):
+        with suppress(InputError):
+            files += find_files(datasets.absolute(path))
+    return files
+
+
+def claim_files(folder: Path, settings: dict[str, Any]) -> None:
+    """Refuse a run that would overwrite its input or a file of the user's. Remove what it will not write again."""
+    names = [*RUN_FILES, REPORT]
+    if settings["repeats"] != 1:
+        names.append(LOSSES)
+    own = OwnFiles(folder, ".run-files", _of_an_earlier_release(folder))
+    replaced = {(folder / name).resolve() for name in (*names, *own.names)}
+    for file in input_files(settings["dataset"]):
+        if file.resolve() in replaced:
+            raise InputError(f"The run would overwrite its input {file}. Give hydra.run.dir another folder.")
+    own.claim(names)
+    own.keep_only(names)
+
+
+def remove_checkpoints(folder: Path) -> None:
+    for path in (folder / CHECKPOINTS).glob(_CHECKPOINT):
+        path.unlink()
+    with suppress(OSError):  # there were none, or the user has files there
+        (folder / CHECKPOINTS).rmdir()
+
+
+def _of_an_earlier_release(folder: Path) -> list[str]:
+    """Up to 0.4, a run did not list its files."""
+    record = RunRecord.read(folder)
+    if record is None:
+        return []
+    repeated = any(override.startswith(("repeats=", "experiment=")) for override in record.overrides)
+    return [*RUN_FILES, REPORT, *([LOSSES] if repeated else [])]
