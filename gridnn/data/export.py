@@ -13,12 +13,13 @@ from gridnn.data.columns import as_list, find_column
 from gridnn.data.formats import Location, naming, read_table
 from gridnn.data.formats.tables import STATED_ISSUE, STATED_OFFSET
 from gridnn.data.long_format import refuse_several_ids, splitting_columns
-from gridnn.data.options import DECIMALS, Options
+from gridnn.data.options import Options
 from gridnn.data.parsing.cells import ISSUE_WORDS, TIME_WORDS
 from gridnn.data.parsing.day_rows import unfolded
 from gridnn.data.parsing.numbers import to_numbers
 from gridnn.data.parsing.stamps import Stamps
 from gridnn.data.parsing.times import find_times
+from gridnn.data.parsing.units import converted
 from gridnn.data.parsing.zones import to_instants
 from gridnn.data.repeats import merge_duplicates
 from gridnn.errors import InputError
@@ -30,7 +31,7 @@ log = logging.getLogger(__name__)
 class Export:
     table: pd.DataFrame  # the cells, without those of the time; its index names each row for messages
     stamps: Stamps  # the rows' times
-    continental: bool  # whether the dates suggest a decimal comma
+    continental: bool  # whether the dates or the delimiter suggest a decimal comma
     options: Options
     stated_units: dict[str, str] = field(default_factory=dict)  # that the file gives apart from its table
     ids: list[str] = field(default_factory=list)  # the columns that name a series, by the format's own definition
@@ -52,12 +53,14 @@ class Export:
             timing = table.drop(columns=of_issue, errors="ignore")
             stamps, used = find_times(table if options.time else timing, options) or (_counted(table, options), [])
             if stated is not None and (stamps.offset is None or stamps.zone_in_header):
-                labelled = stated_apart.get("zone_in_header", stamps.zone_in_header)
-                stamps = stamps._replace(offset=pd.to_timedelta(stated, unit="s"), zone_in_header=labelled)
-            continental = any(table[name].head(1).astype("str").str.match(r"\d\d?\.\d\d?\.").any() for name in used)
+                stamps = stamps._replace(offset=pd.to_timedelta(stated, unit="s"))
+            if used:
+                log.info("Took the time from %s (option: time).", ", ".join(map(repr, used)))
+            dotted = any(table[name].head(1).astype("str").str.match(r"\d\d?\.\d\d?\.").any() for name in used)
+            continental = dotted or stated_apart.get("continental", False)
             timed = _timed(table, stamps.wall, used)
             ids = stated_apart.get("ids", [])
-            export = cls(table.drop(columns=used), stamps, continental, options, stated_apart["units"], ids)
+            export = cls(table.drop(columns=used), stamps, continental, options, stated_apart.get("units", {}), ids)
             export.offset_is_stated = stated is not None
             export = export if timed.all() else export.take(timed)
             if options.day_rows is not False:
@@ -95,17 +98,18 @@ class Export:
             refuse_several_ids(table, ids)
             table = table.drop(columns=ids)
         missing = None if options.missing is None else as_list(options.missing)
-        frame, units = to_numbers(
-            table, DECIMALS[options.decimal], missing, self.continental, options.units or {}, faults
-        )
+        frame, units, decimal = to_numbers(table, options.decimal, missing, self.continental, self.stated_units, faults)
+        if not len(frame.columns):
+            raise InputError("No column holds numbers. Is this the right file, delimiter and decimal mark?")
+        units = {name: unit for name, unit in self.stated_units.items() if name in frame} | units
+        units = _bring_to(options.units or {}, frame, units)
         offset = None if stamps.offset is None else stamps.offset.to_numpy()
         filled = frame.notna().any(axis=1).to_numpy()
         frame.index = to_instants(pd.DatetimeIndex(stamps.wall), offset, options.timezone or stamps.zone, filled)
         if not (kept := within(frame.index, options.start, options.end) & ~_totals(frame)).all():
             frame = frame[kept]
             table = table[kept]
-        units |= {name: unit for name, unit in self.stated_units.items() if name in frame}
-        found: dict[str, Any] = {"units": units}
+        found: dict[str, Any] = {"units": units, "decimal": decimal if self.continental or decimal == "," else None}
         found |= {"period_end": stamps.period_end, "zone_in_header": stamps.zone_in_header}
         frame.attrs = {"dayfirst": stamps.dayfirst, "timezone": options.timezone} | {
             key: value for key, value in found.items() if value
@@ -141,6 +145,18 @@ def on_a_clock(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
         frame = regular(frame, step)
         return rises(frame, counters) if counters else frame
     return resampled(rises(frame, counters) if counters else frame, span, options.aggregate, summed=counters)
+
+
+def _bring_to(wanted: dict[str, str], frame: pd.DataFrame, units: dict[str, str]) -> dict[str, str]:
+    """Convert the frame's columns in place, as far as their units are stated. Give the units that they then have."""
+    changed = {name: wanted[name] for name, unit in units.items() if wanted.get(name, unit) != unit}
+    for name, unit in changed.items():
+        try:
+            frame[name] = converted(frame[name], units[name], unit)
+        except InputError as error:
+            raise InputError(f"The column {name!r} is wanted in {unit}, but {error}. Export it in {unit}.") from error
+        log.info("Converted %r from %s to %s (option: units).", name, units[name], unit)
+    return units | changed
 
 
 def _counted(table: pd.DataFrame, options: Options) -> Stamps:

@@ -6,7 +6,7 @@ from typing import Any
 from gridnn.data.aggregating import check_aggregate
 from gridnn.errors import require_choice, require_count
 
-DECIMALS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
+MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}  # by the option `decimal`
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Options:
     units: dict[str, str] | None = None
 
     def __post_init__(self) -> None:
-        require_choice("decimal", self.decimal, DECIMALS)
+        require_choice("decimal", self.decimal, (None, *MARKS))
         require_choice("dayfirst", self.dayfirst, (None, True, False))
         require_choice("day_rows", self.day_rows, (None, True, False))
         require_choice("duplicates", self.duplicates, (None, "first", "last", "mean"))

@@ -20,7 +20,7 @@ from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_SETTLED = ("dayfirst", "timezone", "units", "series", "series_column")
+_SETTLED = ("dayfirst", "decimal", "timezone", "units", "series", "series_column")
 
 Readers = dict[str, Callable[[], pd.DataFrame]]
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gridnn.data.clock import MAX_ROWS, describe, on_the_wall, regular, step_of
 from gridnn.data.columns import plain
+from gridnn.data.parsing.units import unit_in, without_unit
 from gridnn.engine.store.source import Clock, Rows, Source
 from gridnn.engine.store.weather_archive import Feed, WeatherArchive
 from gridnn.errors import InputError, nearest
@@ -16,6 +17,7 @@ from gridnn.features.site import Site
 from gridnn.forecast.holders import as_frame, numbers_of
 from gridnn.forecast.horizons import delay_of
 from gridnn.forecast.settings import Settings
+from gridnn.forecast.units import in_the_unit_of_training, units_of, with_column_as
 from gridnn.forecast.weather import archive_of, as_weather, under_known_names, variables_in
 
 log = logging.getLogger(__name__)
@@ -35,6 +37,8 @@ def first_feed(settings: Settings, data: Any, weather: Any) -> tuple[Source, Fee
     target, inputs, known_ahead = settings.find_columns(frame, offered)
     ends = bool(frame.attrs.get("period_end"))
     own = [name for name in (target, *inputs, *known_ahead) if name not in offered]
+    stated = units_of(frame) | ({} if runs is None else units_of(runs))
+    units = {name: stated[name] for name in (target, *inputs, *known_ahead) if name in stated}
     frame = pd.DataFrame(numbers_of(frame, own), frame.index)
     if not (readings := frame[target].count()):
         raise InputError(f"The target {target!r} is empty. Choose another column.")
@@ -47,7 +51,6 @@ def first_feed(settings: Settings, data: Any, weather: Any) -> tuple[Source, Fee
             f"country must be a code such as DE; got {settings.country!r}. In YAML, write Norway's in quotes: 'NO'."
         )
     site = Site(settings.latitude, settings.longitude, settings.country)
-    units = {} if runs is None else dict(runs.attrs.get("units", {}))
     clock = Clock.through(frame.index, step)
     delay = delay_of(settings.weather_delay)
     source = Source(target, inputs, known_ahead, clock, site, {}, delay, units, ends)
@@ -92,6 +95,11 @@ def _later_rows(source: Source, last: int, frame: pd.DataFrame, learning: bool) 
     source = _with_zone(source, last, frame)
     times = frame.index.tz_convert(source.clock.start.tz) if frame.index.tz else frame.index
     columns = numbers_of(frame, list(frame))
+    for name, unit in frame.attrs.get("units", {}).items():
+        if name in columns and name in source.units:
+            columns[name] = in_the_unit_of_training(
+                pd.Series(columns[name], name=name), unit, source.units[name]
+            ).to_numpy()
     readings = times[~np.isnan(columns[source.target])]
     if learning:
         _refuse_leaps(readings, source.clock.time(last), source.clock.step)
@@ -105,9 +113,13 @@ def _later_rows(source: Source, last: int, frame: pd.DataFrame, learning: bool) 
 def _under_its_names(frame: pd.DataFrame, source: Source, weather: list[str]) -> pd.DataFrame:
     """The model's columns that the `weather` does not bring. Those known ahead may be lacking, or may come alone."""
     wanted = [name for name in source.columns if name not in weather]
-    spelled = {plain(name): name for name in frame}
-    if not set(wanted) <= set(frame):
-        frame = frame.rename(columns={spelled.get(plain(name)): name for name in wanted if name not in frame})
+    for name in (name for name in wanted if name not in frame):
+        spare = [column for column in frame if column not in source.columns]
+        alike = [column for column in spare if plain(column) == plain(name)]
+        if name in source.units:  # only its unit may have changed
+            alike = alike or [each for each in spare if without_unit(each) == without_unit(name) and unit_in(each)]
+        if len(alike) == 1:
+            frame = with_column_as(frame, alike[0], name).drop(columns=alike)
     missing = [name for name in source.measured if name in wanted and name not in frame]
     if missing and not set(frame) <= set(source.known_ahead):
         raise InputError(

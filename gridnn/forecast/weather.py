@@ -11,12 +11,13 @@ from gridnn.data.aggregating import resampled
 from gridnn.data.clock import on_the_wall
 from gridnn.data.columns import plain
 from gridnn.data.parsing.times import names_an_end_apart
-from gridnn.data.parsing.units import converted, split_unit
+from gridnn.data.parsing.units import split_unit
 from gridnn.data.weather import ISSUED, moved
 from gridnn.engine.store.source import Clock, Source
 from gridnn.engine.store.weather_archive import ON_ARRIVAL, WeatherArchive
 from gridnn.errors import InputError
 from gridnn.forecast.holders import numbers_of, with_times, without_the_repeated_hour
+from gridnn.forecast.units import in_the_unit_of_training
 
 log = logging.getLogger(__name__)
 
@@ -63,11 +64,10 @@ def under_known_names(weather: pd.DataFrame, source: Source) -> pd.DataFrame:
         if given is None or (given != name and given in source.columns):
             continue
         then = source.units.get(name, unit)
-        now = stated.get(given, split_unit(given)[1])
+        now = stated.get(given, split_unit(given)[1] if given != name else None)
         columns[name] = weather[given]
-        if then and now and plain(then) != plain(now):
-            columns[name] = converted(weather[given], now, then)
-            log.warning("The weather gives %r in %s, which is converted to training's %s.", name, now, then)
+        if then and now:
+            columns[name] = in_the_unit_of_training(weather[given], now, then)
     if not columns:
         listed = ", ".join(map(repr, source.known_ahead))
         raise InputError(f"The weather has none of the model's columns {listed}. It has {list(weather)[:12]}.")

@@ -18,7 +18,7 @@ from gridnn.runs.options import no_such_option
 from gridnn.runs.process import collect_garbage_rarely
 
 _TEXT_OPTIONS = re.compile(
-    r"dataset\.\w+|run|series|retire|day|start|end|output|forecast_output|forecast\.issue_time|hydra\.(run|sweep)\.dir"
+    r"dataset\.\w+|run|series|retire|now|table|day|start|end|output|forecast_output|forecast\.issue_time|hydra\.(run|sweep)\.dir"
 )
 _LIST_OPTIONS = re.compile(r"retire|dataset\.(inputs|known_ahead|time|series|series_column|missing|counters)")
 _NAME_OPTIONS = re.compile(

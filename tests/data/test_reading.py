@@ -124,12 +124,18 @@ def test_reads_without_a_header(template, read):
         ("utf-16", "Größe °C"),
         ("utf-16-le", "Größe"),
         ("cp1252", "Größe °C"),
-        ("cp1251", "Активная мощность генератора"),
-        ("cp932", "発電所の有効電力の平均値"),
+        ("cp1252", "Énergie reçue (Wh/m²)"),
+        ("utf-8", "Preis €"),
     ],
 )
 def test_encodings(encoding, name, read):
     assert_right(read(PLAIN.replace("P", name).encode(encoding)), name)
+    assert list(read(f"time;{name}\n2021-03-12;1\n".encode(encoding))) == [name]
+
+
+def test_another_code_page_takes_the_option(read):
+    name = "Активная мощность генератора"
+    assert_right(read(PLAIN.replace("P", name).encode("cp1251"), encoding="cp1251"), name)
 
 
 def test_containers(tmp_path):
@@ -149,7 +155,7 @@ def test_a_workbook_with_two_tables_needs_a_choice(tmp_path):
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
         for sheet, values in (("north", -VALUES), ("south", VALUES)):
             pd.DataFrame({"P": values}, TIMES.rename("time")).to_excel(book, sheet_name=sheet)
-    with pytest.raises(InputError, match=r"'north', 'south'.*sheet"):
+    with pytest.raises(InputError, match=r"'north'.*'south'.*option sheet"):
         read_series(tmp_path / "a.xlsx")
     assert_right(read_series(tmp_path / "a.xlsx", sheet="south"))
 

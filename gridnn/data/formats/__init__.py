@@ -1,5 +1,7 @@
 """Bytes become a table of cells. A format is one module with `recognises` and `read`, listed here."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +11,7 @@ from gridnn.data.formats import (
     database,
     green_button,
     json_tables,
+    labelled,
     nem12,
     parquet,
     transposed,
@@ -22,7 +25,7 @@ from gridnn.data.formats.text import require_few_enough_columns
 from gridnn.data.options import Options
 from gridnn.errors import InputError
 
-__all__ = ["Location", "find_files", "naming", "read_table"]
+__all__ = ["Location", "find_files", "naming", "read_labelled", "read_table"]
 
 Location = str | Path | database.Query  # of a table
 
@@ -34,7 +37,7 @@ def read_table(pattern: Location, options: Options) -> pd.DataFrame:
     """The rows of one or more files under their own names. Cells are numbers, text or times, not yet interpreted."""
     if isinstance(pattern, database.Query):
         with naming(pattern):
-            return joined({Path(pattern): database.read(pattern)}, options.units or {})
+            return database.read(pattern)
     tables = {}
     interval_files = {}
     for path in find_files(pattern):
@@ -46,11 +49,34 @@ def read_table(pattern: Location, options: Options) -> pd.DataFrame:
             table = next(kind for kind in (*_BINARY, *_TEXT) if kind.recognises(content)).read(content, options)
             require_few_enough_columns(table.shape[1])
             table = transposed.by_time(table)
-            tables[path] = parquet.with_partitions(table, path) if parquet.recognises(content) else table
+            tables[str(path)] = parquet.with_partitions(table, path) if parquet.recognises(content) else table
     if interval_files:
-        tables[min(interval_files)] = nem12.read_together(interval_files)
+        tables[str(min(interval_files))] = nem12.read_together(interval_files)
     with naming(pattern):
-        return joined(tables, options.units or {})
+        return joined(tables)
+
+
+def read_labelled(
+    path: str | Path, is_key: Callable[[str], bool], options: Options | None = None
+) -> pd.DataFrame | None:
+    """Give the table of a text or a workbook that has a key heading, or None. Its cells are text, "" where empty."""
+    options = options or Options()
+    tables: dict[str, pd.DataFrame] = {}
+    for file in find_files(path):
+        with naming(file):
+            content = _content(file, options)
+            if workbook.recognises(content):
+                texts = workbook.sheets(content, options.sheet)
+                found = {
+                    name: labelled.read(text, is_key, replace(options, delimiter="tab")) for name, text in texts.items()
+                }
+            elif any(kind.recognises(content) for kind in (parquet, json_tables, green_button)):
+                found = {}
+            else:
+                found = {str(file): labelled.read(content, is_key, options)}
+        tables |= {name: table for name, table in found.items() if table is not None}
+    with naming(path):
+        return joined(tables).fillna("") if tables else None
 
 
 def _content(path: Path, options: Options) -> bytes:

@@ -1,6 +1,7 @@
 """Delimited text that may hold several tables, or one table in many blocks, with blank lines between them."""
 
 import re
+from collections import ChainMap
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -8,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gridnn.data.formats.header import distinct
-from gridnn.data.formats.lines import DELIMITERS, split
+from gridnn.data.formats.lines import DELIMITERS, SAMPLE_LINES, split
 from gridnn.data.formats.preambles import with_preamble
-from gridnn.data.formats.tables import choose_table
+from gridnn.data.formats.tables import one_table, table_numbered
 from gridnn.data.formats.text import read_text, require_short_lines
 from gridnn.data.options import Options
 from gridnn.data.parsing.cells import kind_of
@@ -51,13 +52,22 @@ def read(content: bytes, options: Options) -> pd.DataFrame:
     require_short_lines(content)
     tables = _tables_in(content) if options.header is None else []
     if sum(len(table.blocks) for table in tables) < 2:
-        choose_table([("the only one", content.count(b"\n") if options.table else 0)], options.table)
+        table_numbered({"the only one": content.count(b"\n") if options.table else 0}, options.table)
         return with_preamble(read_text(content, options), content)
-    chosen = tables[choose_table([(table.names, table.rows) for table in tables], options.table)]
-    channels = [
-        table for table in tables if table is chosen or (options.table is None and _are_channels(table, chosen))
-    ]
-    return with_preamble(_side_by_side([table.read(options) for table in channels]), content)
+    named = {table.names: table for table in tables}
+    chosen = named[table_numbered({table.names: table.rows for table in tables}, options.table)]
+    if options.table:
+        return with_preamble(chosen.read(options), content)
+    channels = [table for table in tables if table is chosen or _are_channels(table, chosen)]
+    parts = {table.names: table.read(options) for table in tables if table is chosen or table not in channels}
+    if len(channels) > 1:
+        parts[chosen.names] = _side_by_side([table.read(options) for table in channels])
+    return with_preamble(one_table(parts, options), content)
+
+
+def count_readings(content: bytes) -> int:
+    """Count the lines among the first few thousand that hold a time and a number."""
+    return sum(_is_reading(line.decode(errors="replace").strip()) for line in content.split(b"\n", SAMPLE_LINES)[:-1])
 
 
 def _tables_in(content: bytes) -> list[_Table]:
@@ -118,12 +128,11 @@ def _are_channels(one: _Table, other: _Table) -> bool:
 
 def _side_by_side(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Joined on their first columns. A time that comes twice, as when clocks go back, is matched in order."""
-    if len(tables) == 1:
-        return tables[0]
     keyed = []
     for table in tables:
         times = table.iloc[:, 0]
         keyed.append(table.iloc[:, 1:].set_axis(pd.MultiIndex.from_arrays([times, times.groupby(times).cumcount()])))
     joined = pd.concat(keyed, axis=1, sort=False)
     joined.insert(0, tables[0].columns[0], joined.index.get_level_values(0), allow_duplicates=True)
+    joined.attrs = tables[0].attrs | {"units": dict(ChainMap(*(table.attrs["units"] for table in tables)))}
     return joined.set_axis(distinct(list(joined)), axis=1).set_axis(range(1, len(joined) + 1))

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 
 import pandas as pd
 
-from gridnn.data.formats.tables import choose_table
+from gridnn.data.formats.tables import table_numbered
 from gridnn.data.options import Options
 from gridnn.data.parsing.zones import zone_with
 from gridnn.errors import InputError
@@ -63,9 +63,12 @@ def read(content: bytes, options: Options) -> pd.DataFrame:
         raise InputError(f"An IntervalReading lacks its start, or has no number ({error}). Export it again.") from error
     if readings.empty:
         raise InputError("The XML holds no IntervalReading. Of XML, only Green Button's is read; export a CSV.")
-    tables = _by_interval(readings.assign(name=_distinct_names(readings)))
-    lengths = [(f"intervals of {intervals['seconds'].iloc[0]} s", intervals["start"].nunique()) for intervals in tables]
-    chosen = tables[choose_table(lengths, options.table)].drop_duplicates(["name", "start"], keep="last")
+    parts = _by_interval(readings.assign(name=_distinct_names(readings)))
+    tables = {f"intervals of {part['seconds'].iloc[0]} s": part for part in parts}
+    name = table_numbered({name: part["start"].nunique() for name, part in tables.items()}, options.table)
+    if len(tables) > 1:
+        log.info("Read the %s. The file has %s (option: table).", name, ", ".join(tables))
+    chosen = tables[name].drop_duplicates(["name", "start"], keep="last")
     table = chosen.pivot(index="start", columns="name", values="value")[chosen["name"].unique()]
     times = pd.to_datetime(table.index, unit="s", utc=True).rename("time")
     times = times.tz_convert(_zone(root.find(".//LocalTimeParameters"), times[-1].year))

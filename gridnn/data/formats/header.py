@@ -4,13 +4,13 @@ import re
 
 from gridnn.data.formats.lines import Row, is_data, split
 from gridnn.data.parsing.cells import TIME_WORDS, kind_of
+from gridnn.data.parsing.units import unit_named
 from gridnn.errors import InputError
 
 _SPAN_WORDS = re.compile(r"\b(start|begin|beginn|end|ende|from|von|period|interval)\b", re.IGNORECASE)
-_UNIT = re.compile(
-    r"[\[(].*[\])]|[kmg]?(wh?|vah?|varh?|v|a|j|hz)(/m\W?[2²])?|[hk]?pa|mbar|%|°.?|deg\w*|[cfk]|k?m(m|/s|/h|3|³)?|-|s|"
-    r"units?|einheit|ts|rn|avg|smp|utc\S*|gmt\S*|[cewmp]e?[sd]?t|mes?z|local( time)?|iso.?8601|"
-    r"[ymdhst]{2,4}([-/.: T]+[ymdhstj]{2,4})+",
+_BELOW_A_NAME = re.compile(  # besides units
+    r"[\[(].*[\])]|°.?|deg\w*|-|units?|einheit|ts|rn|avg|smp|utc\S*|gmt\S*|[cewmp]e?[sd]?t|mes?z|local( time)?|"
+    r"iso.?8601|[ymdhst]{2,4}([-/.: T]+[ymdhstj]{2,4})+",
     re.IGNORECASE,
 )
 _FACT = re.compile(
@@ -56,7 +56,17 @@ def _parts_of_the_day(row: Row, kinds: list[str]) -> set[str]:
 def _is_no_header(row: Row) -> bool:
     """Whether it is a row of units, or a fact about the file that happens to be as wide as the table."""
     cells = [cell for cell in row if cell]
-    return all(map(_UNIT.fullmatch, cells)) or (len(cells) == 2 and bool(_FACT.fullmatch(cells[0])))
+    is_fact = len(cells) == 2 and bool(_FACT.fullmatch(cells[0]))
+    return is_fact or all(unit_named(cell) or _BELOW_A_NAME.fullmatch(cell) for cell in cells)
+
+
+def units_in(names: Row, rows: list[Row]) -> dict[str, str]:
+    """Give the units that the first row of units among these states, by the names of their columns."""
+    for row in (row for row in rows if not {"number", "time"} & set(map(kind_of, row))):
+        units = {name: unit_named(cell) for name, cell in zip(names, row, strict=False)}
+        if any(units.values()):
+            return {name: unit.symbol for name, unit in units.items() if unit}
+    return {}
 
 
 def guess_header(lines: list[str], delimiter: str, kinds: list[str]) -> int:

@@ -1,42 +1,58 @@
-"""The tables of several files become one, with each column in one unit."""
+"""Tables that continue each other, from several files or from one, become one table."""
 
 import logging
-from pathlib import Path
+from pathlib import PurePath
 
 import pandas as pd
 
-from gridnn.data.parsing.units import converted
+from gridnn.data.parsing.units import quantity_of, unit_in, without_unit
 from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
 
 
-def joined(tables: dict[Path, pd.DataFrame], wanted: dict[str, str]) -> pd.DataFrame:
-    """A column whose unit is stated is brought to the `wanted` one, or else to that of the first file."""
-    units: dict[str, str] = {}
-    for table in tables.values():
-        for name, unit in table.attrs.get("units", {}).items():
-            if name in table and units.setdefault(name, wanted.get(name, unit)) != unit:
-                table[name] = _converted(table[name], unit, units[name])
-    (first, *_, last) = [*tables, *tables]
-    parts = list(tables.values())
-    attrs = parts[0].attrs | {"units": units}
-    for path, table in tables.items() if len(tables) > 1 else ():
-        if len(set(table) & set(parts[0])) < min(2, table.shape[1]):
-            raise InputError(f"{path.name} and {first.name} have different columns. Narrow the pattern.")
-        if different := set(table) ^ set(parts[0]):
-            log.warning("%s and %s do not share the columns %s.", path.name, first.name, sorted(different))
-        name = path.name if first.parent == last.parent else path.relative_to(path.anchor)
-        table.index = table.index.astype("str") + f" of {name}"
-    whole = pd.concat(parts) if len(parts) > 1 else parts[0]
-    whole.attrs = attrs
+def joined(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Put the tables below each other. Each row's label gains the name of its table."""
+    (first_name, first), *later = tables.items()
+    if not later:
+        return first
+    labels = {name: PurePath(name).name for name in tables}
+    labels = labels if len(set(labels.values())) == len(labels) else {name: name for name in tables}
+    units = dict(first.attrs.get("units", {}))
+    parts = []
+    for name, table in tables.items():
+        table = as_in(first, table, units)
+        if len(set(table) & set(first)) < min(2, table.shape[1]):
+            raise InputError(f"{labels[name]} and {labels[first_name]} have different columns. Narrow the pattern.")
+        if different := set(table) ^ set(first):
+            log.warning("%s and %s do not share the columns %s.", labels[name], labels[first_name], sorted(different))
+        parts.append(table.set_axis(table.index.astype("str") + f" of {labels[name]}"))
+    whole = pd.concat(parts)
+    whole.attrs = first.attrs | {"units": units}
     return whole
 
 
-def _converted(column: pd.Series, unit: str, wanted: str) -> pd.Series:
-    try:
-        column = converted(column.astype(float), unit, wanted)
-    except ValueError as error:
-        raise InputError(f"{column.name!r} comes in different units, {wanted} and {unit}. Export it in one.") from error
-    log.info("Converted %r from %s to %s (option: units).", column.name, unit, wanted)
-    return column
+def as_in(first: pd.DataFrame, table: pd.DataFrame, units: dict[str, str]) -> pd.DataFrame:
+    """Give a later table the first one's headings where only their units differ. New columns' units join `units`.
+
+    A column in another unit gets that unit written into its cells, from which the parser of numbers converts it.
+    """
+    lacking = {_measure(name): name for name in first if name not in table}
+    renamed = {name: lacking.pop(_measure(name), name) for name in table if name not in first}
+    stated = table.attrs.get("units", {})
+    table = table.copy(deep=False)
+    for name in list(table) if stated or renamed else ():
+        heading = renamed.get(name, name)
+        unit = stated.get(name) or unit_in(name)
+        if unit and units.setdefault(heading, unit_in(heading) or unit) != unit:
+            table[name] = _with_unit(table[name], unit)
+    return table.rename(columns=renamed)
+
+
+def _measure(heading: str) -> tuple[str, str | None]:
+    return without_unit(heading), quantity_of(unit_in(heading))
+
+
+def _with_unit(column: pd.Series, unit: str) -> pd.Series:
+    cells = column.map("{:.12f}".format, na_action="ignore") if column.dtype.kind == "f" else column
+    return cells.astype("str").str.replace(r"(\d)\s*$", rf"\1 {unit}", regex=True)

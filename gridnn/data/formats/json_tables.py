@@ -10,7 +10,7 @@ import pandas as pd
 from gridnn.data.formats.header import distinct
 from gridnn.data.formats.json_intervals import with_intervals_joined
 from gridnn.data.formats.services import with_what_the_service_states
-from gridnn.data.formats.tables import choose_table
+from gridnn.data.formats.tables import one_table, table_numbered
 from gridnn.data.formats.text import require_few_enough_columns
 from gridnn.data.options import Options
 from gridnn.data.parsing.cells import kind_of
@@ -36,7 +36,14 @@ def read(content: bytes, options: Options) -> pd.DataFrame:
     tables = [(path, rows) for path, rows in tables if any(map(_is_time, rows[0].values()))] or tables
     if not tables:
         raise InputError("The JSON holds no table: no list of records, and no arrays of equal length.")
-    path, rows = tables[choose_table([(path, len(rows)) for path, rows in tables], options.table)]
+    named = dict(zip(distinct([path for path, _ in tables]), tables, strict=True))
+    chosen = table_numbered({name: len(rows) for name, (_, rows) in named.items()}, options.table)
+    if options.table:
+        return _frame(*named[chosen], document)
+    return one_table({name: _frame(path, rows, document) for name, (path, rows) in named.items()}, options)
+
+
+def _frame(path: str, rows: list[Record], document: Any) -> pd.DataFrame:
     require_few_enough_columns(len({name for row in rows for name in row}))
     return with_what_the_service_states(pd.DataFrame(rows, index=range(1, len(rows) + 1)), document, path)
 

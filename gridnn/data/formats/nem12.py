@@ -13,7 +13,8 @@ import pandas as pd
 from gridnn.data.formats.files import naming
 from gridnn.data.formats.lines import split
 from gridnn.data.parsing.cells import kind_of
-from gridnn.data.parsing.units import factor_between
+from gridnn.data.parsing.numbers import parse
+from gridnn.data.parsing.units import factor_between, is_energy, unit_named
 from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -73,16 +74,22 @@ def _add_days(content: bytes, days: _Days) -> None:
     if b"NEM13" in beginning[0].upper():
         raise InputError("This is NEM13, which holds a reading for each bill. Ask for the interval data, NEM12.")
     delimiter = (beginning[1] or beginning[2]).decode()
+    records = [
+        [re.sub(r"[.,]0$", "", cell) for cell in split(text, delimiter)] for text in content.decode().splitlines()
+    ]
+    cells = list({cell for record in records for cell in record})
+    numbers = dict(
+        zip(cells, parse([cell.replace(",", ".") for cell in cells], "."), strict=True)
+    )  # it has no thousands marks
     channel = None
     day = None
-    for line, text in enumerate(content.decode().splitlines(), 1):
+    for line, record in enumerate(records, 1):
         try:
-            pointed = text.replace(",", ".") if delimiter == ";" else text  # as a continental spreadsheet saves it
-            kind, *fields = [cell.removesuffix(".0") for cell in split(pointed, delimiter)] or [""]
+            kind, *fields = record or [""]
             if kind == "200":
                 channel = _Channel(fields[0], fields[3], _spelled(fields[6]), int(fields[7]))
             elif kind == "300" and channel:
-                day = _day(fields[1:], channel)
+                day = _day(fields[1:], channel, numbers)
                 date = datetime.strptime(re.sub(r"\D", "", fields[0]), "%Y%m%d")
                 held = days.setdefault((channel.meter, date), {}).setdefault(channel.suffix, day)
                 if not day.updated or day.updated >= held.updated:
@@ -95,20 +102,23 @@ def _add_days(content: bytes, days: _Days) -> None:
         raise InputError("The NEM12 file has no 300 records, and so no readings.")
 
 
-def _day(fields: list[str], channel: _Channel) -> _Day:
+def _day(fields: list[str], channel: _Channel, numbers: dict[str, float]) -> _Day:
     """The values are followed by the quality, a reason's code and its text, and the update time."""
     count = 1440 // channel.minutes
     quality, _, _, updated, *_ = [*fields[count:], "", "", "", ""]
     if len(fields) < count or quality[:1].isdigit():
         raise ValueError(f"it does not have the {count} values that its 200 record promises")
-    values = np.array([np.nan if kind_of(cell) == "missing" else float(cell) for cell in fields[:count]])
+    if strange := [cell for cell in fields[:count] if math.isnan(numbers[cell]) and kind_of(cell) != "missing"]:
+        raise ValueError(f"{strange[0]!r} is no number")
+    values = np.array([numbers[cell] for cell in fields[:count]])
     values = values * np.nan if quality.upper().startswith(_UNMEASURED) else values
     return _Day(values, channel.unit, updated if updated.isdigit() else "")
 
 
 def _spelled(unit: str) -> str:
     """The format ignores case, and has no milli."""
-    return unit.upper().replace("K", "k").replace("VAR", "var").replace("H", "h")
+    known = unit_named(unit.upper())
+    return known.symbol if known else unit
 
 
 def _table_of(meter: str, date: datetime, channels: dict[str, _Day], units: dict[str, str]) -> pd.DataFrame:
@@ -117,5 +127,5 @@ def _table_of(meter: str, date: datetime, channels: dict[str, _Day], units: dict
     columns = {"NMI": meter, "time": np.datetime64(date, "us") + np.arange(count) * np.timedelta64(1440 // count, "m")}
     for suffix, day in channels.items():
         parts = day.values.reshape(count, -1) * factor_between(day.unit, units.setdefault(suffix, day.unit))
-        columns[suffix] = parts.sum(axis=1) if day.unit.endswith("h") else parts.mean(axis=1)
+        columns[suffix] = parts.sum(axis=1) if is_energy(day.unit) else parts.mean(axis=1)
     return pd.DataFrame(columns)

@@ -1,13 +1,13 @@
 """What two weather services state above their CSV tables: Open-Meteo its locations, and TMY3 its site."""
 
-import re
-
+import numpy as np
 import pandas as pd
 
 from gridnn.data.columns import plain
 from gridnn.data.formats.lines import split
 from gridnn.data.formats.tables import with_offset
 from gridnn.data.parsing.cells import kind_of
+from gridnn.data.parsing.numbers import parse
 from gridnn.errors import InputError
 
 _OFFSET = "utcoffsetseconds"
@@ -19,9 +19,7 @@ def with_preamble(table: pd.DataFrame, content: bytes) -> pd.DataFrame:
     """The table with the offsets from UTC that the text above it states."""
     lines = content[: 2**18].decode(errors="replace").splitlines()
     if (seconds := _of_tmy3(lines)) is not None:
-        table = with_offset(table, seconds)
-        table.attrs["zone_in_header"] = True
-        return table
+        return with_offset(table, seconds)
     offsets = _of_open_meteo(lines)
     column = next((name for name in table if plain(name) == _LOCATION), None)
     if column is None or not offsets:
@@ -60,9 +58,8 @@ def _of_open_meteo(lines: list[str]) -> dict[float, int]:
 
 
 def _seconds(cell: str, unit: int) -> int:
-    """An offset has no three decimals, so a mark before its last three digits groups thousands."""
-    ungrouped = re.sub(r"^(\W?\d\d?)\D(\d{3})\b", r"\1\2", cell) if unit == 1 else cell
-    seconds = unit * pd.to_numeric(ungrouped.replace("\N{MINUS SIGN}", "-").replace(",", "."), errors="coerce")
+    """An offset has no three decimals, so of two ways to read it, that with thousands is meant."""
+    seconds = unit * max((parse([cell], mark)[0] for mark in ".,"), key=lambda number: np.nan_to_num(abs(number)))
     if not abs(seconds) < 86400:
         raise InputError(f"The file states {cell!r} as its offset from UTC, which is none. Mend it, or remove it.")
     return round(seconds)

@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from gridnn.data.formats.header import distinct, first_data_row, guess_header, names_in
+from gridnn.data.formats.header import distinct, first_data_row, guess_header, names_in, units_in
 from gridnn.data.formats.lines import (
     DELIMITERS,
     SAMPLE_LINES,
@@ -18,7 +18,7 @@ from gridnn.data.formats.lines import (
 )
 from gridnn.data.formats.rows import parse_rows
 from gridnn.data.options import Options
-from gridnn.data.parsing.cells import kind_of
+from gridnn.data.parsing.cells import EITHER_MARK, kind_of
 from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,10 @@ def read_text(content: bytes, options: Options, lines_before: int = 0) -> pd.Dat
     table = parse_rows(body, delimiter, width, numeric, lines_before + start, quoted=b'"' in content)
     names += [""] * (width - len(names))
     table = table.set_axis(distinct(names), axis=1)
-    return table.drop(columns=[c for c, name in zip(table, names, strict=True) if not name and table[c].isna().all()])
+    units = units_in(list(table), [names_in(line, delimiter, kinds) for line in lines[header:start]] if header else [])
+    table = table.drop(columns=[c for c, name in zip(table, names, strict=True) if not name and table[c].isna().all()])
+    table.attrs = {"units": units, "continental": delimiter == ";"}
+    return table
 
 
 def delimiter_of(lines: list[str], options: Options) -> str:
@@ -85,7 +88,9 @@ def _end_of_data(content: bytes, delimiter: str, kinds: list[str]) -> int:
     for _ in range(SAMPLE_LINES):
         begin = content.rfind(b"\n", 0, end - 1) + 1
         line = content[begin:end].decode(errors="replace").strip("\r\n")
-        if is_data(split(line, delimiter), kinds) or not begin:
+        row = split(line, delimiter)
+        oddly_timed = len(row) == len(kinds) and "time" in kinds and re.match(r"(\W*\d){8}", row[kinds.index("time")])
+        if is_data(row, kinds) or oddly_timed or not begin:
             if footer:
                 log.info("Left out %d lines after the data, from %r on.", len(footer), footer[-1][:40])
             return end
@@ -102,8 +107,9 @@ def _plainly_numeric(rows: list[Row], kinds: list[str], delimiter: str, ids: boo
     """
     columns = {i: cells for i, cells in enumerate(zip(*typical(rows), strict=True)) if kinds[i : i + 1] == ["number"]}
     cells = [cell for column in columns.values() for cell in column if kind_of(cell) == "number"]
-    certain = re.compile(r"\.(\d{1,2}|\d{4,})$|^-?(0|\d{4,})\.")
-    if any("," in cell for cell in cells) or not (delimiter == "," or any(map(certain.search, cells))):
+    unclear = [cell for cell in cells if re.fullmatch(EITHER_MARK, cell)]
+    shows_a_point = sum("." in cell for cell in cells) > len(unclear)
+    if any("," in cell for cell in cells) or not (shows_a_point or (delimiter == "," and not unclear)):
         return set()
     spelled = {index for index, column in columns.items() if any(re.match(r"0\d", cell) for cell in column)}
     return set(columns) - spelled - {index for index in columns if ids and _may_be_ids(rows, index)}

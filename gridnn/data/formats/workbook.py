@@ -2,38 +2,29 @@
 
 import csv
 import io
-import logging
 import re
-import warnings
 import zipfile
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, datetime, timedelta
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from gridnn.data.formats import blocks
 from gridnn.data.formats.files import ZIP, failing_as
+from gridnn.data.formats.tables import one_table
 from gridnn.data.options import Options
 from gridnn.data.parsing.cells import TIME_WORDS, kind_of
-from gridnn.errors import InputError
-
-log = logging.getLogger(__name__)
+from gridnn.errors import InputError, listed
 
 MAX_UNPACKED = 10**9
 MAX_CELLS = 30_000_000
 DAYS_TO_1904 = 1462
 _OLD = b"\xd0\xcf\x11\xe0"
-
-
-class _Sheet(NamedTuple):
-    name: str
-    hidden: bool
-    rows: list[list[str]]
-    merged: list[tuple[int, int, int, int]]  # the first row, the row after the last, and the same for columns
-    from_1904: bool
+_OLD_FROM_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00"  # the record DATEMODE, and the start of the one after it
 
 
 def recognises(content: bytes) -> bool:
@@ -41,99 +32,108 @@ def recognises(content: bytes) -> bool:
 
 
 def read(content: bytes, options: Options) -> pd.DataFrame:
-    with failing_as("a workbook"), warnings.catch_warnings(action="ignore"):
-        sheet = _chosen(list(_old_sheets(content) if content.startswith(_OLD) else _sheets(content)), options.sheet)
-    width = max(map(len, sheet.rows), default=0)
-    _require_few_enough(len(sheet.rows) * width)
-    rows = [row + [""] * (width - len(row)) for row in sheet.rows]
-    for top, bottom, left, _ in sheet.merged:
-        for row in rows[top + 1 : bottom] if left < width else ():
-            row[left] = rows[top][left]
-    _join_two_header_rows(rows, {top for top, _, left, right in sheet.merged if left and right > left + 1})
-    csv.writer(text := io.StringIO(), delimiter="\t").writerows(rows)
-    table = blocks.read(text.getvalue().encode(), replace(options, delimiter="\t"))
-    for name in filter(TIME_WORDS.search, table) if sheet.from_1904 else ():
+    texts = sheets(content, options.sheet)
+    longest = max(texts, key=lambda name: len(texts[name].split()))
+    tables = {}
+    for name, text in texts.items():
+        readings = blocks.count_readings(text)
+        if name == longest or readings > 2:
+            tables[name] = _table(text, options, name if len(texts) > 1 else None)
+        elif readings:
+            with suppress(InputError):  # a page of notes may hold a date
+                tables[name] = _table(text, options, name)
+    table = one_table(tables, options, "sheet")
+    for name in filter(TIME_WORDS.search, table) if _counts_from_1904(content) else ():
         if (days := pd.to_numeric(table[name], errors="coerce")).between(25_000, 60_000).mean() > 0.9:
             table[name] = days + DAYS_TO_1904
     return table
 
 
-def _sheets(content: bytes) -> Iterator[_Sheet]:
-    import openpyxl
+def sheets(content: bytes, wanted: str | int | None) -> dict[str, bytes]:
+    """Give the text of each visible sheet, or of the one that is wanted by its name or its number."""
+    with failing_as("a workbook"):
+        if content.startswith(ZIP):
+            _require_a_small_enough_archive(zipfile.ZipFile(io.BytesIO(content)))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        every = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        names = [sheet.name for sheet in every]
+        if wanted is None:
+            chosen = [sheet.name for sheet in every if sheet.visible == SheetVisibleEnum.Visible] or names
+        else:
+            chosen = [name for name in names if name == str(wanted)]
+            chosen = chosen or [name for number, name in enumerate(names, 1) if number == wanted]
+        if not chosen:
+            raise InputError(f"The workbook has the sheets {listed(names)}. Choose one with the option sheet.")
+        return {name: _as_text(book.get_sheet_by_name(name, load_merged_cells=True)) for name in chosen}
 
-    archive = zipfile.ZipFile(io.BytesIO(content))
+
+def _table(text: bytes, options: Options, sheet: str | None) -> pd.DataFrame:
+    try:
+        return blocks.read(text, replace(options, delimiter="\t"))
+    except InputError as error:
+        if sheet is None:
+            raise
+        raise InputError(f"In the sheet {sheet!r} (option: sheet): {error}") from error
+
+
+def _require_a_small_enough_archive(archive: zipfile.ZipFile) -> None:
+    """The library reserves memory for every cell up to the farthest, so that one is looked for first."""
     if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED:
         raise InputError(f"The workbook unpacks past the limit of {MAX_UNPACKED / 1e9:g} GB. Export it as CSV.")
-    # The quick, read-only mode knows nothing of merged cells.
-    merges = any(b"mergeCell " in archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=not merges, data_only=True, keep_links=False)
-    for sheet in book.worksheets:
-        if merges:
-            _require_few_enough(sheet.max_row * sheet.max_column)
-        else:
-            sheet.reset_dimensions()  # some programs state them wrongly
-        rows = []
-        cells = 0
-        for values in sheet.iter_rows(min_row=1, min_col=1, values_only=True):
-            _require_few_enough(cells := cells + len(values))
-            rows.append(list(map(_as_text, values)))
-        ranges = sheet.merged_cells.ranges if merges else ()
-        merged = [(cells.min_row - 1, cells.max_row, cells.min_col - 1, cells.max_col) for cells in ranges]
-        yield _Sheet(sheet.title, sheet.sheet_state != "visible", _trimmed(rows), merged, book.epoch.year == 1904)
-
-
-def _old_sheets(content: bytes) -> Iterator[_Sheet]:
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=io.StringIO())
-    tables = pd.read_excel(book, sheet_name=None, header=None, dtype=object, keep_default_na=False)
-    for sheet in book.sheets():
-        rows = [list(map(_as_text, row)) for row in tables[sheet.name].to_numpy()]
-        yield _Sheet(sheet.name, bool(sheet.visibility), _trimmed(rows), sheet.merged_cells, bool(book.datemode))
+    for xml in (archive.read(name) for name in archive.namelist() if "worksheets/" in name):
+        columns = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>]*(?<!/)>', xml))  # 26 columns are always few enough
+        width = max(
+            (sum((letter - 64) * 26**at for at, letter in enumerate(name[::-1])) for name in columns), default=0
+        )
+        last_cell = xml.rfind(b'<c r="', 0, xml.rfind(b"</c>"))
+        if last_row := re.match(rb'<c r="[A-Z]+(\d+)', xml[last_cell : last_cell + 20]):
+            _require_few_enough(width * int(last_row[1]))
 
 
 def _require_few_enough(cells: int) -> None:
     if cells > MAX_CELLS:
-        raise InputError(f"A sheet spans more than the limit of {MAX_CELLS:,} cells. Export its table as CSV.")
+        raise InputError(
+            f"A sheet spans more than the limit of {MAX_CELLS:,} cells. Delete any stray cell far from its table, "
+            "or export the table as CSV."
+        )
 
 
-def _as_text(value: Any) -> str:
+def _counts_from_1904(content: bytes) -> bool:
+    """The library allows for that in cells that are formatted as dates, but not in bare numbers of days."""
+    if content.startswith(_OLD):
+        return _OLD_FROM_1904 in content
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+    return any(re.search(rb'date1904="(1|true)"', part) for part in parts)
+
+
+def _as_text(sheet: CalamineSheet) -> bytes:
+    height, width = (last + 1 for last in sheet.end or (-1, -1))
+    _require_few_enough(height * width)
+    rows = [list(map(_cell, row)) if row.count("") < width else [] for row in sheet.to_python(skip_empty_area=False)]
+    merged = [(*first, *last) for first, last in sheet.merged_cell_ranges if first[0] < height and first[1] < width]
+    for top, left, bottom, _ in merged:
+        for row in filter(None, rows[top + 1 : bottom + 1]) if rows[top] else ():
+            row[left] = rows[top][left]
+    _join_two_header_rows(rows, {top for top, left, _, right in merged if 0 < left < right})
+    csv.writer(text := io.StringIO(), delimiter="\t").writerows(rows)
+    return text.getvalue().encode()
+
+
+def _cell(value: Any) -> str:
     if isinstance(value, float):
-        # The exponent keeps a number such as 1.234 from being taken for thousands.
+        # A fourth decimal keeps a number such as 1.234 from being taken for thousands.
         text = "" if value != value else repr(value).removesuffix(".0")
-        return f"{text}e0" if re.fullmatch(r"-?\d+\.\d{3}", text) else text
+        return f"{text}0" if re.fullmatch(r"-?\d+\.\d{3}", text) else text
     if isinstance(value, timedelta):  # as 24:00 is kept
         minutes = round(value.total_seconds() / 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:00"
-    if hasattr(value, "date") and value.microsecond:  # a serial that was filled down drifts by milliseconds
-        value = pd.Timestamp(value).round("s" if abs(value.microsecond - 500_000) > 400_000 else "ms")
-    return "" if value is None else " ".join(str(value).split())
-
-
-def _trimmed(rows: list[list[str]]) -> list[list[str]]:
-    """Without the empty cells at the end, which were only ever formatted."""
-    for row in rows:
-        while row and not row[-1]:
-            row.pop()
-    while rows and not rows[-1]:
-        rows.pop()
-    return rows
-
-
-def _chosen(sheets: list[_Sheet], wanted: str | int | None) -> _Sheet:
-    if wanted is None:
-        visible = [sheet for sheet in sheets if not sheet.hidden] or sheets
-        longest = max(len(sheet.rows) for sheet in visible)
-        chosen = [sheet for sheet in visible if len(sheet.rows) >= longest / 2]
-    else:
-        chosen = [sheet for sheet in sheets if sheet.name == str(wanted)]
-        chosen = chosen or [sheet for number, sheet in enumerate(sheets, 1) if number == wanted]
-    if len(chosen) != 1:
-        names = ", ".join(repr(sheet.name) for sheet in sheets)
-        raise InputError(f"The workbook has the sheets {names}. Choose one with the option sheet.")
-    if len(sheets) > 1:
-        log.info("Read the sheet %r of %d (option: sheet).", chosen[0].name, len(sheets))
-    return chosen[0]
+    if isinstance(value, datetime):
+        if value.microsecond:  # a serial that was filled down drifts by milliseconds
+            value = pd.Timestamp(value).round("s" if abs(value.microsecond - 500_000) > 400_000 else "ms")
+    elif isinstance(value, date):  # as the library gives every midnight
+        return f"{value} 00:00:00"
+    return " ".join(str(value).split())
 
 
 def _join_two_header_rows(rows: list[list[str]], merged_across: set[int]) -> None:
@@ -144,8 +144,8 @@ def _join_two_header_rows(rows: list[list[str]], merged_across: set[int]) -> Non
         grouped = index in merged_across or (
             len(set(names)) < len(names) and "" in upper[1:] and sum(map(bool, upper[1:])) > 1
         )
-        if worded and grouped and len(names) > 1:
+        if worded and grouped and upper and len(names) > 1:
             groups = [upper[0], *pd.Series([name or None for name in upper[1:]]).ffill().fillna("")]
             lower[:] = [" ".join(dict.fromkeys(filter(None, pair))) for pair in zip(groups, lower, strict=True)]
-            upper[:] = [""] * len(upper)
+            upper.clear()
             return

@@ -36,9 +36,18 @@ TIME_WORDS = re.compile(
     r"time|date|datum|zeit|fecha|hora|heure|stamp|epoch|unix|utc|gmt|year|jahr|yyyy|tijd|^(ts|t|dt|data)$",
     re.IGNORECASE,
 )
-ISSUE_WORDS = re.compile(r"issue|(?<![a-z])(run|init|ref)|creat|publish|analysis|updat|fetch|retriev", re.IGNORECASE)
+ISSUE_WORDS = re.compile(
+    r"issue|(?<![a-z])(run|init|ref)|creat|publish|analysis|updat|fetch|retriev|download", re.IGNORECASE
+)
 
-_NUMBER = re.compile(r"[-+\u2212]?(\d+|\d{1,3}([.,' \u00a0\u202f\u2019]\d{3})+)?([.,]\d*)?([eE][-+]?\d+)?")
+GROUPING = "' \u00a0\u202f\u2019"  # marks of thousands, besides the point and the comma
+NUMBERS = {  # for each decimal mark
+    mark: rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}{GROUPING}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
+    for mark, other in (".,", ",.")
+}
+EITHER_MARK = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"  # a fraction, or thousands
+
+_NUMBER = re.compile("|".join(NUMBERS.values()))
 _NEGATIVE = re.compile(r"\(\d+[.,][\d.,]+\)|\d[\d.,]*-")  # as accountants write it
 _TIME = re.compile(f"{STAMP}|{TIME_OF_DAY.replace('?P<', '?P<its_')}")
 
@@ -49,6 +58,6 @@ def kind_of(cell: str) -> str:
     cell = cell.strip()
     if cell.lower() in MISSING_WORDS:
         return "missing"
-    if (_NUMBER.fullmatch(cell) and re.match(r"\W*\d", cell)) or _NEGATIVE.fullmatch(cell):
+    if _NUMBER.fullmatch(cell.replace("\N{MINUS SIGN}", "-")) or _NEGATIVE.fullmatch(cell):
         return "number"
     return "time" if _TIME.match(cell) else "text"

@@ -59,7 +59,6 @@ def find_times(table: pd.DataFrame, options: Options) -> tuple[Stamps, list[str]
         used += names
     if stamps.offset is None and (headed := next(filter(None, map(_HEADED_UTC.search, used)), None)):
         stamps = _in_utc(stamps, headed)
-    log.info("Took the time from %s (option: time).", ", ".join(map(repr, used)))
     return stamps._replace(period_end=next(filter(_names_an_end, used), None)), used
 
 

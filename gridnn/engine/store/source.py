@@ -105,6 +105,8 @@ class Clock:
 
 @dataclass
 class Source:
+    """The description of a series: its columns with their units, its clock with its zone, and its site."""
+
     target: str
     inputs: list[str]
     known_ahead: list[str]
@@ -112,10 +114,21 @@ class Source:
     site: Site
     intervals: dict[str, int] = field(default_factory=dict)  # the steps between the values of each coarser column
     weather_delay: pd.Timedelta = NO_DELAY  # from a run's time of issue until it can be had
-    units: dict[str, str] = field(default_factory=dict)  # that the weather stated in training
+    units: dict[str, str] = field(default_factory=dict)  # by column, as far as they were known in training
     period_ends: bool = False  # whether the weather keeps stamps that end their period, because the readings' do
     # If not, it was trained on Solcast's PeriodEnd and Open-Meteo's radiation as they stood.
     knows_services: bool = True
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of the target, and so of the forecasts."""
+        return self.units.get(self.target)
+
+    @property
+    def zone(self) -> str | None:
+        """The name of the clock's zone, or None for times without one."""
+        zone = self.clock.start.tz
+        return name_of_zone(zone) if zone else None
 
     @property
     def margin(self) -> int:
@@ -136,7 +149,7 @@ class Source:
         site = self.site
         return (
             {"target": self.target, "inputs": self.inputs, "known_ahead": self.known_ahead}
-            | {"start": start.isoformat(), "zone": start.tz and name_of_zone(start.tz), "wall": self.clock.wall}
+            | {"start": start.isoformat(), "zone": self.zone, "wall": self.clock.wall}
             | {"step": self.clock.step.isoformat(), "intervals": list(self.intervals.items())}
             | {"latitude": site.latitude, "longitude": site.longitude, "country": site.country}
             | {"sun_offset": site.sun_offset, "weather_delay": self.weather_delay.isoformat()}

@@ -11,6 +11,7 @@ from gridnn.data.columns import as_list, find_column
 from gridnn.data.reading import found_in
 from gridnn.errors import InputError
 from gridnn.files import write_atomically, write_json
+from gridnn.forecast.units import with_unit
 from gridnn.runs import datasets
 from gridnn.runs.weather import Weather
 
@@ -34,7 +35,9 @@ class Inputs(NamedTuple):
         site = weather.site_of(series, {})
         listed = weather.row_of(series) or {}
         reading = options | found_in(frame) | weather.to_remember(site)
-        reading |= {"unit": dataset["unit"]} if dataset["unit"] else {}
+        if dataset["unit"]:
+            reading["unit"] = dataset["unit"]
+            frame = with_unit(frame, find_column(frame, dataset["target"] or 1, "target"), dataset["unit"])
         return cls(
             frame, weather.frame(site), {name: listed.get(name, dataset[name]) for name in _OF_THE_SITE}, reading
         )

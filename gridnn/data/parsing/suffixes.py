@@ -1,0 +1,74 @@
+"""What follows the number in a cell: a unit, as in 850 W, or a flag, as in 12.5* or 12.5 E."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridnn.data.parsing.units import converted, quantity_of, unit_in, unit_named
+from gridnn.errors import InputError
+
+_SUFFIXED = (
+    r"^(?P<sign>[-+]?)(?P<money>[€$£]?) ?(?P<number>[-+]?[\d.,' ]*\d)(?P<suffix> ?[^\d.,:/+\-\s]\D{0,15}[23]?|)$"
+)
+# A k or an M multiplies its number, and so is no flag.
+_FLAG = re.compile(r"[*#!?†‡~^]+|[(\[][^)\]]*[)\]]|[A-JLN-VX-Za-jln-vx-z]|(?i:est|sub|act|prov|calc|interp|gesch)\D*")
+
+
+def split_suffixes(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Give the cells without their flags and units, and each cell's unit. Ids such as 12A and 13B stay whole."""
+    none = pd.Series(index=cells.index, dtype="str")
+    if not cells.str.contains(r"\d.*[^\d.,]$|\d.*[A-Za-z^][23]$|^[-+]?[€$£]").any():
+        return cells, none
+    pieces = pc.extract_regex(pa.array(cells), _SUFFIXED).flatten()
+    sign, money, number, suffix = (piece.to_pandas().astype("str").set_axis(cells.index) for piece in pieces)
+    suffixes = (money + suffix).str.strip()
+    units = _units_among(list(suffixes.dropna().unique()), str(cells.name))
+    labels = suffix.str.match(r"[A-Za-z]") & number.str.fullmatch(r"\d+") & suffixes.map(units).isna()
+    if labels.sum() > cells.count() / 2:
+        return cells, none
+    numbers = cells.mask(suffixes.isin(units), sign + number)
+    return numbers, suffixes.map(units).astype("str")
+
+
+def _units_among(suffixes: list[str], heading: str) -> dict[str, str | None]:
+    """For each suffix that is understood, the unit that it names, or None for a flag alone."""
+    unflagged = {suffix: suffix.rstrip("*†‡!? ") for suffix in suffixes}
+    named = [text for text in unflagged.values() if not _FLAG.fullmatch(text)]
+    quantities = {quantity_of(unit) for unit in (*named, unit_in(heading))} - {None}
+    units: dict[str, str | None] = {}
+    for suffix, text in unflagged.items():
+        known = unit_named(text)
+        alone = len(suffixes) == 1 and text not in ("k", "M")
+        if not text:
+            units[suffix] = None
+        elif _FLAG.fullmatch(text):  # a letter such as V is a unit only among its kind
+            is_unit = known and (known.quantity in quantities if quantities else alone)
+            units[suffix] = known.symbol if known and is_unit else None
+        elif known or alone:
+            units[suffix] = known.symbol if known else text
+    return units
+
+
+def in_one_unit(values: pd.Series, suffixes: pd.Series, stated: str | None) -> tuple[np.ndarray, str | None]:
+    """Bring the values to the unit that is `stated` apart from the cells, or to the heading's, or to the commonest."""
+    units = list(suffixes.value_counts().index)
+    if not units:
+        return values.to_numpy(), None
+    stated = stated or unit_in(str(values.name))
+    wanted = stated or units[0]
+    bare = suffixes.isna() & (values.abs() > 0)
+    numbers = values.to_numpy(copy=True)
+    try:
+        if len(units) > 1 and not stated and bare.any():
+            raise InputError(f"line {bare.idxmax()} names none")
+        for unit in units:
+            rows = (suffixes == unit).to_numpy()
+            numbers[rows] = converted(numbers[rows], unit, wanted)
+    except InputError as error:
+        raise InputError(
+            f"Column {values.name!r} has cells in {', '.join(units[:4])}, but {error}. Mend it."
+        ) from error
+    return numbers, wanted
