@@ -15,12 +15,12 @@ except ImportError as error:
     raise ImportError("gridnn.sklearn needs scikit-learn 1.6 or later: pip install '.[sklearn]'.") from error
 
 from gridnn.engine.networks.trainer import trained_network
-from gridnn.forecast.parts import resolve
 from gridnn.optim import Pinball
 from gridnn.training.backends import bind, check_contract
 from gridnn.training.loop import train
 from gridnn.training.modules import new_model
 from gridnn.training.objective import Samples
+from gridnn.training.presets import resolve
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
 from gridnn.training.tuning import tune

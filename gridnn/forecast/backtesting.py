@@ -250,7 +250,7 @@ class _Run:
         pipeline = self.forecaster.pipeline
         trained = self.fits[0].members
         recipe = trained[0].recipe
-        searched = self.forecaster.part("optimizer").options.get("tune") or {}
+        searched = self.forecaster.choice("optimizer").options.get("tune") or {}
         return {
             "target": self.source.target,
             "leads": pipeline.spec.horizon.leads,

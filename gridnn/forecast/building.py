@@ -17,7 +17,6 @@ from gridnn.engine.store.source import Source
 from gridnn.engine.store.weather_archive import Feed
 from gridnn.errors import build
 from gridnn.forecast.horizons import horizon_on
-from gridnn.forecast.parts import Named
 from gridnn.forecast.settings import Settings
 from gridnn.kernels.network import CompiledNetwork
 from gridnn.models import MLP
@@ -25,6 +24,7 @@ from gridnn.optim import EKF
 from gridnn.optim.flat import assign
 from gridnn.training.backends import backend_of, has_own_filter
 from gridnn.training.modules import ModuleNetwork, new_model
+from gridnn.training.presets import Named
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Point, Session
 
@@ -32,7 +32,7 @@ from gridnn.training.session import Point, Session
 def fit(
     settings: Settings, source: Source, feed: Feed, session: Session, watch: Callable[[Point], None] | None = None
 ) -> FitResult:
-    model, optimizer, chosen = (settings.part(group) for group in ("model", "optimizer", "features"))
+    model, optimizer, chosen = (settings.choice(group) for group in ("model", "optimizer", "features"))
     features = build("features", chosen.maker, **chosen.options)
     recipe = Recipe.of(optimizer.maker, optimizer.options)
     plan = Plan(
@@ -53,11 +53,11 @@ def fit(
 
 def stored_module(settings: Settings, inputs: int, delays: int, arrays: dict[str, np.ndarray]) -> Backend:
     """What runs the user's model with that state."""
-    model = settings.part("model")
+    model = settings.choice("model")
     network = ModuleNetwork(new_model(model.maker, model.options, inputs, delays, 0, settings.device), inputs, delays)
     network.arrays = arrays
-    optimizer = settings.part("optimizer")
-    if has_own_filter(optimizer.choice):
+    optimizer = settings.choice("optimizer")
+    if has_own_filter(optimizer.kind):
         network.own_filter = Recipe.of(optimizer.maker, optimizer.options).new_optimizer
     if Named(optimizer.path).built_in:
         return backend_of(network.module, inputs, delays, settings.backend)
@@ -77,7 +77,7 @@ def module_of(settings: Settings, trained: NamedNetwork) -> nn.Module:
 
 def _built_in(settings: Settings, trained: NamedNetwork, backend: CompiledNetwork) -> nn.Module:
     """The weather networks of a model from gridnn 0.2 are MLPs, whichever model the user chose."""
-    model = settings.part("model")
+    model = settings.choice("model")
     cell = backend.cell
     inputs = len(trained.input_names)
     module = new_model(model.maker, model.options, inputs, trained.delays, 0, "cpu")

@@ -23,9 +23,9 @@ from gridnn.errors import InputError
 from gridnn.forecast import frames
 from gridnn.forecast.answers import LiveForecast, check_question
 from gridnn.forecast.horizons import asked_horizon
-from gridnn.forecast.parts import Named, stored_choice
 from gridnn.forecast.settings import GROUPS, Settings
 from gridnn.kernels.network import CompiledNetwork
+from gridnn.training.presets import Named, stored_choice
 from gridnn.training.session import Session
 
 if TYPE_CHECKING:
@@ -237,13 +237,13 @@ class Forecaster(Settings):
                     stored.state(lambda *state: _building().stored_module(self, *state))
                 )
         except (KeyError, RuntimeError, TypeError) as error:
-            raise InputError(f"The model in {folder} does not fit {self.part('model').path}: {error}") from error
+            raise InputError(f"The model in {folder} does not fit {self.choice('model').path}: {error}") from error
         self.reading = stored.reading
         self._stored = {folder: stored.checksum}
         return self
 
     def _warn_of_a_missing_optimizer(self) -> None:
-        choice = self.part("optimizer").choice
+        choice = self.choice("optimizer").kind
         by_torch = not isinstance(self.pipeline.candidates.networks[0].backend, CompiledNetwork)
         if by_torch and isinstance(choice, Named) and not choice.built_in:
             log.warning(

@@ -11,7 +11,7 @@ from gridnn.data.columns import as_list, find_column
 from gridnn.engine.forecasts import column_of
 from gridnn.errors import InputError, require_choice, require_count, require_flag, require_number
 from gridnn.forecast.horizons import check_horizon, delay_of, hour_of, require_within_reach
-from gridnn.forecast.parts import Named, Part, resolve
+from gridnn.training.presets import Choice, Named, resolve
 
 GROUPS = ("model", "optimizer", "features")
 _OF_THE_MACHINE = ("device", "threads")
@@ -55,7 +55,7 @@ class Settings:
         self._check_the_method()
         self.inputs, self.known_ahead = as_list(self.inputs), as_list(self.known_ahead)
 
-    def part(self, group: str) -> Part:
+    def choice(self, group: str) -> Choice:
         return resolve(group, getattr(self, group), getattr(self, f"{group}_options"))
 
     def as_stored(self) -> dict[str, Any]:
@@ -64,7 +64,7 @@ class Settings:
             option.name: getattr(self, option.name) for option in fields(Settings) if option.name not in _OF_THE_MACHINE
         }
         for group in GROUPS:
-            chosen |= {group: self.part(group).path, f"{group}_options": self.part(group).options}
+            chosen |= {group: self.choice(group).path, f"{group}_options": self.choice(group).options}
         return chosen
 
     def find_columns(self, frame: pd.DataFrame, weather: list[str]) -> tuple[str, list[str], list[str]]:
@@ -121,8 +121,8 @@ class Settings:
         require_choice("strategy", self.strategy, ("direct", "recursive"))
         require_choice("backend", self.backend, ("auto", "torch", "numba"))
         require_count("seed", self.seed, least=0)
-        parts = {group: self.part(group) for group in GROUPS}
-        if not Named(parts["features"].path).built_in:
+        choices = {group: self.choice(group) for group in GROUPS}
+        if not Named(choices["features"].path).built_in:
             raise InputError(
                 "features must be one of gridnn's own. Add inputs of yours as columns, under inputs or known_ahead."
             )

@@ -14,12 +14,12 @@ from threadpoolctl import threadpool_limits
 from torch import nn
 
 import gridnn
-from gridnn.forecast.parts import resolve
 from gridnn.models import MLP, Elman
 from gridnn.optim import EKF, LM, PSO
 from gridnn.optim.flat import flatten
 from gridnn.training.backends import bind
 from gridnn.training.objective import Objective, Samples
+from gridnn.training.presets import resolve
 from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
 

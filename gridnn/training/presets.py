@@ -1,4 +1,4 @@
-"""A model, an optimizer or a set of features: by name, with the defaults of its file in conf/, or as a class.
+"""A model, an optimizer or a set of features is chosen as a class, or by the name of a preset in conf/.
 
 Nothing is imported until it is needed, since the daily job does without torch.
 """
@@ -21,7 +21,7 @@ _PACKAGES = ("gridnn.models", "gridnn.optim", "gridnn.training", "gridnn.feature
 
 @dataclass(frozen=True)
 class Named:
-    """Stands for the class at `path`. Only a built-in one is ever imported, so a stored name cannot run code."""
+    """The name of a class, in place of the class. Only a built-in one is ever imported, so a stored name cannot run code."""
 
     path: str
 
@@ -40,45 +40,47 @@ class Named:
         return self.resolved()(*args, **options)
 
 
-class Part(NamedTuple):
-    choice: Callable[..., Any]
+class Choice(NamedTuple):
+    """A class, or its name, with its arguments."""
+
+    kind: Callable[..., Any]
     options: dict[str, Any]
 
     @property
     def maker(self) -> Callable[..., Any]:
-        return self.choice.resolved() if isinstance(self.choice, Named) else self.choice
+        return self.kind.resolved() if isinstance(self.kind, Named) else self.kind
 
     @property
     def path(self) -> str:
-        if isinstance(self.choice, Named):
-            return self.choice.path
-        name = getattr(self.choice, "__name__", "")
+        if isinstance(self.kind, Named):
+            return self.kind.path
+        name = getattr(self.kind, "__name__", "")
         own = (
-            f"{package}.{name}" for package in _PACKAGES if getattr(sys.modules.get(package), name, None) is self.choice
+            f"{package}.{name}" for package in _PACKAGES if getattr(sys.modules.get(package), name, None) is self.kind
         )
-        return next(own, f"{self.choice.__module__}.{getattr(self.choice, '__qualname__', self.choice)}")
+        return next(own, f"{self.kind.__module__}.{getattr(self.kind, '__qualname__', self.kind)}")
 
 
-def resolve(group: str, choice: str | Callable[..., Any], options: dict[str, Any]) -> Part:
+def resolve(group: str, choice: str | Callable[..., Any], options: dict[str, Any]) -> Choice:
     instance = hasattr(choice, "state_dict") and not isinstance(choice, type)
     if callable(choice) and not instance:
-        return Part(choice, dict(options))
+        return Choice(choice, dict(options))
     if not isinstance(choice, str):
         raise InputError(f"{group} must be a name or a class, not an instance. Give its arguments as {group}_options.")
     require_choice(group, choice, sorted(path.stem for path in (CONF / group).glob("*.yaml")))
     defaults = dict(_defaults(group, choice))
     if defaults["_target_"] is None:
         raise InputError(f"{choice} is for the command line. Give your class itself as {group}.")
-    return Part(Named(defaults.pop("_target_")), defaults | options)
+    return Choice(Named(defaults.pop("_target_")), defaults | options)
 
 
 def stored_choice(path: str) -> Callable[..., Any]:
-    """The class itself if its package is already imported, and else its name.
+    """Give the class itself if its package is already imported, and else its name.
 
     Of a user's own classes only an EKF is looked up, since it goes on learning online.
     """
     named = Named(path)
-    (package, _, name) = path.rpartition(".")
+    package, _, name = path.rpartition(".")
     if named.built_in:
         return named.resolved() if package in sys.modules else named
     found = vars(sys.modules[package]).get(name) if package in sys.modules else None
