@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
@@ -14,16 +15,13 @@ try:
 except ImportError as error:
     raise ImportError("gridnn.sklearn needs scikit-learn 1.6 or later: pip install '.[sklearn]'.") from error
 
-from gridnn.engine.networks.trainer import trained_network
 from gridnn.optim import Pinball
-from gridnn.training.backends import bind, check_contract
-from gridnn.training.loop import train
-from gridnn.training.modules import new_model
+from gridnn.training.fitting import fit
+from gridnn.training.models import check_contract, new_model
 from gridnn.training.objective import Samples
 from gridnn.training.presets import resolve
-from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
-from gridnn.training.tuning import tune
+from gridnn.training.settings import Settings
 
 # A forecaster's EKF averages several networks and makes a few cautious passes. A lone network has to fit more closely.
 LONE_EKF = {"epochs": 12, "r": 0.1}
@@ -67,34 +65,28 @@ class NetworkRegressor(RegressorMixin, BaseEstimator):
             scaler.set_output(transform="default").fit(values)
         seed = int(check_random_state(self.random_state).randint(2**31))
         session = Session()
-        model = resolve("model", self.model, self.model_options or {})
-        recipe = self._recipe()
+        module = new_model(resolve("model", self.model, self.model_options or {}), x.shape[1], seed=seed)
+        check_contract(module, x.shape[1])
         with session.running():
-            module = new_model(model.maker, model.options, x.shape[1], 1, seed, "cpu")
-            check_contract(module, x.shape[1])
-            objective = recipe.objective(bind(module, self._samples(x, y), optimizer=recipe.optimizer))
-            recipe = tune(objective, None, recipe, seed, session)
-            outcome, optimizer = train(objective, None, recipe, seed, session)
-            self.network_ = trained_network(objective, optimizer, recipe)
+            trained = fit(module, self._samples(x, y), self._settings(), seed=seed, session=session)
+            self.network_ = trained.online_state()
         if session.interrupted:
             raise KeyboardInterrupt
-        self.loss_curve_ = [point["training"] for point in outcome.curve]
+        self.loss_curve_ = [point["training"] for point in trained.outcome.curve]
         return self
 
     def partial_fit(self, X: Any, y: Any) -> Self:
         """One step of the EKF for each row, whatever trained the network. The first rows are taken by `fit`."""
         if not hasattr(self, "network_"):
             return self.fit(X, y)
-        if isinstance(self._recipe().objective_loss, Pinball):
+        if isinstance(self._settings().loss, Pinball):
             raise ValueError("partial_fit learns the mean, so it cannot go on from a fit to a quantile. Call fit.")
-        x, y = self._samples(*validate_data(self, X, y, reset=False, dtype=np.float64, y_numeric=True))
-        network = self.network_
-        noise = self.network_.noise._replace(clip=math.inf)
-        network.weights = np.array(network.weights)  # joblib may have mapped the arrays read-only
-        network.covariance = [np.array(stack) for stack in network.covariance]
-        samples = (network.backend.expand(x), y)
-        order = np.arange(len(y))
-        network.backend.filter(network.weights, network.covariance, noise, samples, order, None, record=False)
+        samples = self._samples(*validate_data(self, X, y, reset=False, dtype=np.float64, y_numeric=True))
+        self.network_ = deepcopy(self.network_)  # joblib may have mapped its arrays read-only
+        backend, weights, covariance, noise = self.network_
+        examples = backend.expand(samples.x), samples.y
+        order = np.arange(len(samples.y))
+        backend.filter(weights, covariance, noise._replace(clip=math.inf), examples, order, None, record=False)
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -105,10 +97,10 @@ class NetworkRegressor(RegressorMixin, BaseEstimator):
         outputs = backend.outputs(backend.expand(x), weights, np.zeros(len(x), np.int64), None)
         return self.target_scaler_.inverse_transform(outputs[:, None])[:, 0]
 
-    def _recipe(self) -> Recipe:
+    def _settings(self) -> Settings:
         options = (LONE_EKF if self.optimizer == "ekf" else {}) | (self.optimizer_options or {})
         optimizer = resolve("optimizer", self.optimizer, options)
-        return Recipe.of(optimizer.maker, optimizer.options)
+        return Settings.of(optimizer.maker, optimizer.options)
 
     def _samples(self, x: np.ndarray, y: np.ndarray) -> Samples:
         targets = self.target_scaler_.transform(y.astype(np.float64)[:, None])[:, 0]

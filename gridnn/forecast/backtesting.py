@@ -249,7 +249,6 @@ class _Run:
     def _described(self) -> dict[str, Any]:
         pipeline = self.forecaster.pipeline
         trained = self.fits[0].members
-        recipe = trained[0].recipe
         searched = self.forecaster.choice("optimizer").options.get("tune") or {}
         return {
             "target": self.source.target,
@@ -263,5 +262,5 @@ class _Run:
             "weather_on_trust": bool(np.isinf(self.feed.weather.issued).any()),
             "weighed": pipeline.buckets.names,
             "stop_reason": Counter(column.outcome.reason for column in trained).most_common(1)[0][0],
-            "tuned": {name: recipe.options[name] for name in searched.get("ranges", ())},
+            "tuned": {name: trained[0].settings.options[name] for name in searched.get("ranges", ())},
         }

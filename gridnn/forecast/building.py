@@ -1,7 +1,7 @@
 """What a forecaster's options build, by way of torch. It is imported only to train, or to open a torch module."""
 
-from collections.abc import Callable
 from copy import deepcopy
+from functools import partial
 
 import numpy as np
 import torch
@@ -11,54 +11,62 @@ from gridnn.engine.fitting.fit import FitResult
 from gridnn.engine.fitting.fit import fit as fit_pipeline
 from gridnn.engine.forecasts import Levels
 from gridnn.engine.networks.ensemble import NamedNetwork
-from gridnn.engine.networks.online import Backend
-from gridnn.engine.plan import Plan
+from gridnn.engine.networks.trainer import Trainer
 from gridnn.engine.store.source import Source
 from gridnn.engine.store.weather_archive import Feed
 from gridnn.errors import build
 from gridnn.forecast.horizons import horizon_on
+from gridnn.forecast.methods import method_of
 from gridnn.forecast.settings import Settings
 from gridnn.kernels.network import CompiledNetwork
 from gridnn.models import MLP
-from gridnn.optim import EKF
 from gridnn.optim.flat import assign
+from gridnn.training import settings as training
 from gridnn.training.backends import backend_of, has_own_filter
-from gridnn.training.modules import ModuleNetwork, new_model
-from gridnn.training.presets import Named
-from gridnn.training.recipe import Recipe
-from gridnn.training.session import Point, Session
+from gridnn.training.models import new_model
+from gridnn.training.modules import ModuleNetwork
+from gridnn.training.online import Backend
+from gridnn.training.presets import Choice, Named
+from gridnn.training.session import Session, Watch
 
 
-def fit(
-    settings: Settings, source: Source, feed: Feed, session: Session, watch: Callable[[Point], None] | None = None
-) -> FitResult:
-    model, optimizer, chosen = (settings.choice(group) for group in ("model", "optimizer", "features"))
+def fit(settings: Settings, source: Source, feed: Feed, session: Session, watch: Watch | None = None) -> FitResult:
+    """Build what the settings name, decide the method, and fit a forecaster by it."""
+    chosen = settings.choice("features")
     features = build("features", chosen.maker, **chosen.options)
-    recipe = Recipe.of(optimizer.maker, optimizer.options)
-    plan = Plan(
-        horizon=horizon_on(source.clock, settings.horizon, settings.leads, settings.issue_time),
-        levels=Levels(list(settings.quantiles or ()), settings.coverage),
-        recursive=settings.strategy == "recursive",
-        features=features,
-        model=model.maker,
-        model_options=model.options,
-        recipe=recipe,
-        open_epochs=optimizer.options.get("epochs", 1) is None and not recipe.budget,
-        default_method=recipe.optimizer is EKF and not recipe.tune and features.shares_leads,
-        **{name: getattr(settings, name) for name in Plan.AS_GIVEN},
-    )
+    network = _network_settings(settings)
+    horizon = horizon_on(source.clock, settings.horizon, settings.leads, settings.issue_time)
+    levels = Levels(list(settings.quantiles or ()), settings.coverage)
+
+    method = method_of(settings, network, features, source, feed)
+    model = partial(new_model, settings.choice("model"), device=settings.device)
+    trainer = Trainer(method, model, network, session, settings.seed, source.clock.day)
     with session.running():
-        return fit_pipeline(plan, source, feed, session, watch)
+        return fit_pipeline(
+            source,
+            feed,
+            trainer,
+            features=features,
+            horizon=horizon,
+            levels=levels,
+            bounds=settings.bounds,
+            watch=watch,
+        )
+
+
+def _network_settings(settings: Settings) -> training.Settings:
+    optimizer = settings.choice("optimizer")
+    return training.Settings.of(optimizer.maker, optimizer.options, settings.backend)
 
 
 def stored_module(settings: Settings, inputs: int, delays: int, arrays: dict[str, np.ndarray]) -> Backend:
     """What runs the user's model with that state."""
-    model = settings.choice("model")
-    network = ModuleNetwork(new_model(model.maker, model.options, inputs, delays, 0, settings.device), inputs, delays)
+    module = new_model(settings.choice("model"), inputs, delays, device=settings.device)
+    network = ModuleNetwork(module, inputs, delays)
     network.arrays = arrays
     optimizer = settings.choice("optimizer")
     if has_own_filter(optimizer.kind):
-        network.own_filter = Recipe.of(optimizer.maker, optimizer.options).new_optimizer
+        network.own_filter = _network_settings(settings).new_optimizer
     if Named(optimizer.path).built_in:
         return backend_of(network.module, inputs, delays, settings.backend)
     return network
@@ -80,8 +88,8 @@ def _built_in(settings: Settings, trained: NamedNetwork, backend: CompiledNetwor
     model = settings.choice("model")
     cell = backend.cell
     inputs = len(trained.input_names)
-    module = new_model(model.maker, model.options, inputs, trained.delays, 0, "cpu")
+    module = new_model(model, inputs, trained.delays)
     if backend_of(module, inputs, trained.delays, "auto") == backend:
         return module
     options = {name: getattr(cell, name) for name in ("hidden", "beta", "skip", "output_bias")}
-    return new_model(MLP, options | {"activation": "tanh" if cell.tanh else "logistic"}, inputs, 0, 0, "cpu")
+    return new_model(Choice(MLP, options | {"activation": "tanh" if cell.tanh else "logistic"}), inputs)

@@ -21,7 +21,7 @@ class AutogradObjective(Objective):
 
     def _bind(self, samples: Samples) -> None:
         super()._bind(samples)
-        self.x, self.y = (torch.tensor(array).to(self.parameters[0]) for array in samples)
+        self.x, self.y = (torch.tensor(array).to(self.parameters[0]) for array in (samples.x, samples.y))
         self.gaps = np.isnan(samples.x[:, 0])
 
     @property

@@ -2,7 +2,6 @@
 
 import logging
 
-import torch
 from torch import nn
 
 from gridnn import models
@@ -12,7 +11,7 @@ from gridnn.models.network import Network
 from gridnn.optim import EKF
 from gridnn.training.compiled import CompiledObjective, compile_network
 from gridnn.training.modules import ModuleNetwork, by_autograd
-from gridnn.training.objective import Objective, Samples, state_size
+from gridnn.training.objective import Objective, Samples
 
 log = logging.getLogger(__name__)
 
@@ -52,23 +51,3 @@ def backend_of(model: nn.Module, inputs: int, delays: int, backend: str) -> Comp
     if choose_backend(model, backend) == "numba" and isinstance(model, Network):
         return compile_network(model)
     return ModuleNetwork(model, inputs, delays)
-
-
-@torch.no_grad()
-def check_contract(model: nn.Module, inputs: int) -> None:
-    """Refuse a module whose rows leak into each other, since its forecasts could then see the future."""
-    name = type(model).__name__
-    parameters = [p for p in model.parameters() if p.requires_grad]
-    if not parameters:
-        raise InputError(f"{name} has no weights to train.")
-    x = torch.randn(4, inputs, generator=torch.Generator().manual_seed(0)).to(parameters[0])
-    together = model(x)
-    if not isinstance(together, torch.Tensor) or together.numel() != len(x):
-        raise InputError(f"{name} must map inputs of shape (rows, {inputs}) to one output for each row.")
-    if not state_size(model):
-        alone = torch.cat([model(row[None]).reshape(1) for row in x])
-        if not torch.allclose(together.reshape(-1), alone, atol=1e-6):
-            raise InputError(
-                f"{name}'s output for one row depends on the others. "
-                "A model with a memory must subclass gridnn.models.Recurrent and define one step."
-            )

@@ -19,7 +19,7 @@ class Cost(NamedTuple):
 
 @dataclass(frozen=True)
 class Budget:
-    """Training ends when either limit is reached. A budget without any limit is false.
+    """The limits of a training, which ends when either is reached. A budget without any limit is false.
 
     >>> Budget(passes=200).share_used(Cost(seconds=3.0, passes=50))
     0.25
@@ -49,7 +49,7 @@ class Budget:
 
 
 class Meter:
-    """Counts what a run spends, on top of what its `tuning` has spent. The optimizer's epochs add the passes."""
+    """The count of what a run spends, on top of what its `tuning` has spent. The optimizer's epochs add the passes."""
 
     def __init__(self, budget: Budget, tuning: Cost) -> None:
         self.budget = budget

@@ -13,7 +13,7 @@ from gridnn.errors import InputError
 from gridnn.files import write_atomically
 from gridnn.optim.flat import flatten
 from gridnn.training.objective import Objective
-from gridnn.training.recipe import Recipe
+from gridnn.training.settings import Settings
 
 
 @dataclass
@@ -22,16 +22,17 @@ class Checkpoint:
 
     @classmethod
     def of(
-        cls, folder: Path | None, training: Objective, validation: Objective | None, recipe: Recipe, *others: int
+        cls, folder: Path | None, training: Objective, validation: Objective | None, settings: Settings, *others: int
     ) -> Self:
         if folder is None:
             return cls(None)
         model = {name: value for name, value in vars(training.model).items() if isinstance(value, int | float | str)}
-        digest = hashlib.sha256(repr((training.model, model, training.backend, recipe, others)).encode())
-        digest.update(recipe.later_options.encode())
+        digest = hashlib.sha256(repr((training.model, model, training.backend, settings, others)).encode())
         weights = flatten(training.parameters).cpu().numpy()
-        for array in (weights, *training.samples, *(validation.samples if validation else ())):
-            digest.update(np.ascontiguousarray(array).data)
+        digest.update(weights.data)
+        for objective in filter(None, (training, validation)):
+            digest.update(np.ascontiguousarray(objective.samples.x).data)
+            digest.update(np.ascontiguousarray(objective.samples.y).data)
         return cls(folder / f"{digest.hexdigest()[:20]}.pt")
 
     def write(self, state: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ import inspect
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -16,9 +16,7 @@ from gridnn.training.backends import has_kernel
 from gridnn.training.budget import Meter
 from gridnn.training.modes import Tolerates, TrainingMode
 from gridnn.training.objective import Objective, state_size
-
-if TYPE_CHECKING:
-    from gridnn.training.recipe import Recipe
+from gridnn.training.settings import EPOCHS, Settings
 
 SWARM_EPOCHS = 100  # a swarm's iterations are run, scored and logged in at most this many strides
 ENDLESS = 2**40  # iterations
@@ -30,32 +28,33 @@ REMEMBERED = 0.2  # of the information from earlier passes, which was gathered a
 
 
 class Epochs:
-    """For torch's own optimizers, and any other that follows the gradient: one step on all the rows, or on each batch.
+    """The epochs of torch's own optimizers, and of any that follows the gradient: a step on all rows, or on each batch.
 
     Over a run in batches the learning rate falls to zero along a cosine, since the steps would otherwise stay noisy.
     """
 
     remedy = "a smaller step, such as lr"  # for divergence
-    seeded = False  # whether the optimizer takes the run's seed
     batched = True  # whether it can step on batches
     _kinds: ClassVar[dict[type, type["Epochs"]]] = {}
 
     def __init_subclass__(cls, of: type) -> None:
         Epochs._kinds[of] = cls
 
-    @classmethod
-    def of(cls, optimizer: Any) -> type["Epochs"]:
-        """The meaning for that class of optimizer, or for its nearest ancestor that has one."""
-        return next((cls._kinds[kind] for kind in getattr(optimizer, "__mro__", ()) if kind in cls._kinds), Epochs)
+    @staticmethod
+    def start(objective: Objective, settings: Settings, seed: int) -> "Epochs":
+        """Make a new optimizer, and give the epochs of its class or of the nearest ancestor that has any."""
+        optimizer = settings.new_optimizer(objective.parameters, seed)
+        kinds = (Epochs._kinds[kind] for kind in type(optimizer).__mro__ if kind in Epochs._kinds)
+        return next(kinds, Epochs)(optimizer, objective, settings)
 
-    def __init__(self, optimizer: Any, objective: Objective, recipe: "Recipe") -> None:
-        if recipe.batch and not self.batched:
+    def __init__(self, optimizer: Any, objective: Objective, settings: Settings) -> None:
+        if settings.batch and not self.batched:
             raise InputError(f"{type(optimizer).__name__} takes no batches. Leave optimizer.batch out.")
         self.optimizer = optimizer
         self.objective = objective
-        self.recipe = recipe
-        self.most = recipe.epochs
-        self.meter = Meter(recipe.budget, recipe.tuning_cost)
+        self.settings = settings
+        self.most = settings.epochs or EPOCHS
+        self.meter = Meter(settings.budget, settings.spent)
         self.recurrent = state_size(objective.model) > 0
         self.mode = TrainingMode(objective, optimizer, self.tolerates)
         self.rates = [group.get("lr") for group in optimizer.param_groups]
@@ -67,8 +66,8 @@ class Epochs:
     def run(self, epoch: int, random: np.random.Generator) -> Iterator[float]:
         """Run one epoch. One that is taken in parts yields the share done after each part but the last."""
         with self.mode.during(random):
-            if self.recipe.batch:
-                self._step_on_batches(epoch, self._batches(self.recipe.batch, random))
+            if self.settings.batch:
+                self._step_on_batches(epoch, self._batches(self.settings.batch, random))
             else:
                 self.take_step(self.objective)
         yield from ()
@@ -111,7 +110,7 @@ class Epochs:
         for done, rows in enumerate(batches):
             if done and self.meter.exhausted:
                 return
-            progress = self.meter.progress if self.recipe.budget else (epoch - 1 + done / len(batches)) / self.most
+            progress = self.meter.progress if self.settings.budget else (epoch - 1 + done / len(batches)) / self.most
             for group, rate in zip(self.optimizer.param_groups, self.rates, strict=True):
                 if rate is not None:
                     group["lr"] = rate * (1 + math.cos(math.pi * progress)) / 2
@@ -136,7 +135,7 @@ class QuasiNewtonEpochs(Epochs, of=torch.optim.LBFGS):
     """A step of L-BFGS has several iterations. Under a budget it has no more than are left, by their cost so far."""
 
     def take_step(self, objective: Objective) -> None:
-        if self.recipe.budget:
+        if self.settings.budget:
             group = self.optimizer.param_groups[0]
             done = self.optimizer.state[group["params"][0]].get("n_iter", 0)
             progress = self.meter.progress
@@ -167,7 +166,7 @@ class DampedEpochs(ResidualEpochs, of=LM):
 
     @property
     def tolerates(self) -> Tolerates:
-        return Tolerates.NOISE if self.recipe.batch else Tolerates.NOTHING
+        return Tolerates.NOISE if self.settings.batch else Tolerates.NOTHING
 
 
 class FilterEpochs(ResidualEpochs, of=EKF):
@@ -183,7 +182,7 @@ class FilterEpochs(ResidualEpochs, of=EKF):
         objective = self.objective
         memory = self.objective.fresh_memory()
         order = np.arange(len(objective.scored))
-        if self.recipe.shuffle and not self.recurrent:
+        if self.settings.shuffle and not self.recurrent:
             order = random.permutation(len(order))
         # A recurrent model that has a kernel goes row by row under either backend, so that both give one result.
         in_blocks = self.optimizer.in_blocks and not (self.recurrent and has_kernel(objective.model))
@@ -206,7 +205,7 @@ class FilterEpochs(ResidualEpochs, of=EKF):
             done += len(rows)
 
     def _parts(self, order: np.ndarray) -> list[np.ndarray]:
-        count = FILTER_PARTS if self.recipe.budget else math.ceil(FILTER_PARTS / self.most)
+        count = FILTER_PARTS if self.settings.budget else math.ceil(FILTER_PARTS / self.most)
         return np.array_split(order, min(count, len(order)))
 
     def _blocks(self, order: np.ndarray, repeated: bool) -> list[np.ndarray]:
@@ -232,10 +231,8 @@ class FilterEpochs(ResidualEpochs, of=EKF):
 class SwarmEpochs(ResidualEpochs, of=PSO):
     """A stride of the swarm's own `iterations`, which set the length of the run unless there is a budget."""
 
-    seeded = True
-
-    def __init__(self, optimizer: PSO, objective: Objective, recipe: "Recipe") -> None:
-        super().__init__(optimizer, objective, recipe)
+    def __init__(self, optimizer: PSO, objective: Objective, settings: Settings) -> None:
+        super().__init__(optimizer, objective, settings)
         self.iterations = optimizer.settings["iterations"]
         self.stride = math.ceil(self.iterations / SWARM_EPOCHS)
         self.most = math.ceil(self.iterations / self.stride)
@@ -244,7 +241,7 @@ class SwarmEpochs(ResidualEpochs, of=PSO):
     def take_step(self, objective: Objective) -> None:
         state = self.optimizer.solver_state
         evaluations = state["evaluations"]
-        if self.recipe.budget:
+        if self.settings.budget:
             iterations = self._follow_the_budget()
         else:
             iterations = min(self.stride, self.iterations - state["iteration"])

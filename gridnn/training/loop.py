@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from operator import itemgetter
 
@@ -15,8 +14,8 @@ from gridnn.training.budget import Cost
 from gridnn.training.checkpoints import Checkpoint
 from gridnn.training.epochs import FILTER_PARTS, Epochs
 from gridnn.training.objective import Objective
-from gridnn.training.recipe import Recipe
-from gridnn.training.session import Point, Session
+from gridnn.training.session import Point, Session, Watch
+from gridnn.training.settings import Settings
 
 DIVERGED = 1e8  # times the initial error
 STILL_IMPROVING = 0.01  # the share by which the error fell in the last quarter of a run
@@ -32,7 +31,7 @@ class Diverged(InputError):
 
 @dataclass
 class Outcome:
-    """How a run went. The weights and the covariance are those of `best_epoch`."""
+    """The outcome of a run. The weights and the covariance are those of `best_epoch`."""
 
     curve: list[Point] = field(default_factory=list)  # a point for each epoch
     between: list[Point] = field(default_factory=list)  # those within epochs, if the run was watched
@@ -46,7 +45,7 @@ class Outcome:
     @property
     def cost(self) -> Cost:
         """What the run has spent, with its tuning."""
-        return Cost(self.curve[-1].get("seconds", 0.0), self.curve[-1].get("passes", 0.0))
+        return Cost(self.curve[-1]["seconds"], self.curve[-1]["passes"])
 
     @property
     def still_improving(self) -> bool:
@@ -59,11 +58,11 @@ class Outcome:
 def train(
     training: Objective,
     validation: Objective | None,
-    recipe: Recipe,
+    settings: Settings,
     seed: int = 0,
     session: Session | None = None,
     epochs: int | None = None,
-    watch: Callable[[Point], None] | None = None,
+    watch: Watch | None = None,
     shown: Objective | None = None,
 ) -> tuple[Outcome, torch.optim.Optimizer]:
     """Train the objectives' model.
@@ -72,7 +71,7 @@ def train(
     it comes, and with it the curve also gets points within an epoch. Without `validation`, the curve has the error
     on the rows `shown`, which choose nothing.
     """
-    schedule = recipe.start(training, seed)
+    schedule = Epochs.start(training, settings, seed)
     run = _TrainingRun(schedule, validation, seed, session or Session(), epochs, watch, shown)
     run.resume()
     while not run.outcome.reason:
@@ -88,27 +87,27 @@ class _TrainingRun:
     seed: int
     session: Session
     epochs: int | None
-    watch: Callable[[Point], None] | None
+    watch: Watch | None
     shown: Objective | None
 
     def __post_init__(self) -> None:
         self.training = self.schedule.objective
-        self.recipe = self.schedule.recipe
+        self.settings = self.schedule.settings
         self.meter = self.schedule.meter
         self.planned = self.epochs or self.schedule.most
         self.initial_error = self.training.mse()
         self.outcome = Outcome()
         folder = self.session.checkpoints
-        self.checkpoint = Checkpoint.of(folder, self.training, self.validation, self.recipe, self.seed, self.planned)
+        self.checkpoint = Checkpoint.of(folder, self.training, self.validation, self.settings, self.seed, self.planned)
         self.saved_at = time.monotonic()
 
     def resume(self) -> None:
         if state := self.checkpoint.read():
             self.outcome = Outcome(**state["outcome"])
             self.schedule.optimizer.load_state_dict(state["optimizer"])
-            self._set_model(state["weights"], state.get("buffers", []))
+            self._set_model(state["weights"], state["buffers"])
             self.meter.resume(self.outcome.cost)
-        self.session.progress(len(self.outcome.curve), 0 if self.recipe.budget else self.planned)
+        self.session.progress(len(self.outcome.curve), 0 if self.settings.budget else self.planned)
         for point in sorted(self.outcome.curve + self.outcome.between, key=itemgetter("step")):
             self._show(point)
 
@@ -126,7 +125,7 @@ class _TrainingRun:
         outcome.curve.append(point | getattr(self.schedule.optimizer, "diagnostics", {}))
         self._show(outcome.curve[-1])
         outcome.reason = self._reason_to_stop(epoch, point)
-        if self.recipe.budget:
+        if self.settings.budget:
             self.session.progress(1, 1)
         else:
             self.session.progress(self.planned - epoch + 1 if outcome.reason else 1, 0)
@@ -141,7 +140,7 @@ class _TrainingRun:
         self.outcome.covariance = None
 
     def _run(self, epoch: int) -> Point:
-        few_epochs = self.schedule.most < FILTER_PARTS and not self.recipe.budget
+        few_epochs = self.schedule.most < FILTER_PARTS and not self.settings.budget
         try:
             for share in self.schedule.run(epoch, np.random.default_rng([self.seed, epoch])):
                 if self.watch and (epoch == 1 or few_epochs):
@@ -169,16 +168,16 @@ class _TrainingRun:
                 self.watch(point)
 
     def _reason_to_stop(self, epoch: int, latest: Point) -> str:
-        recipe = self.recipe
-        if latest["training"] <= recipe.goal:
-            return f"the training error reached the goal of {recipe.goal:g}"
+        settings = self.settings
+        if latest["training"] <= settings.goal:
+            return f"the training error reached the goal of {settings.goal:g}"
         if reason := getattr(self.schedule.optimizer, "stop_reason", None):
             return reason
-        if recipe.budget.is_spent_by(self.outcome.cost):
+        if settings.budget.is_spent_by(self.outcome.cost):
             return BUDGET
-        if recipe.budget:
+        if settings.budget:
             return LAST_EPOCH if epoch == self.epochs else ""
-        if self.validation and recipe.patience and epoch - self.outcome.best_epoch >= recipe.patience:
+        if self.validation and settings.patience and epoch - self.outcome.best_epoch >= settings.patience:
             return "the validation error stopped improving"
         return LAST_EPOCH if epoch >= self.planned else ""
 
@@ -196,7 +195,7 @@ class _TrainingRun:
 
     def _set_model(self, weights: torch.Tensor, buffers: list[torch.Tensor]) -> None:
         assign(weights, self.training.parameters)
-        for buffer, value in zip(self.training.model.buffers(), buffers, strict=False):
+        for buffer, value in zip(self.training.model.buffers(), buffers, strict=True):
             buffer.copy_(value)
 
 

@@ -3,23 +3,21 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import numpy as np
 import torch
 from torch import nn
 
-from gridnn.errors import InputError, build
 from gridnn.kernels.kalman import Noise
 from gridnn.kernels.triangles import packed, unpacked
-from gridnn.models import RMLP, Recurrent
+from gridnn.models import Recurrent
 from gridnn.optim import EKF
 from gridnn.optim.rowwise import by_loop, method_for
 from gridnn.training.autograd import AutogradObjective
-from gridnn.training.modes import seeding
 from gridnn.training.objective import Samples, state_size
-from gridnn.training.online import filter_rows
 from gridnn.training.recurrent import RecurrentObjective
+from gridnn.training.side_by_side import filter_rows
 
 FEWEST_ROWS = 16  # fewer are learnt faster one by one
 NewFilter = Callable[[list[torch.Tensor]], EKF]  # makes an EKF for these parameters
@@ -31,26 +29,8 @@ def by_autograd(model: nn.Module, samples: Samples) -> AutogradObjective:
     )
 
 
-def new_model(
-    maker: Callable[..., Any], options: dict[str, Any], inputs: int, delays: int, seed: int, device: str
-) -> nn.Module:
-    """In float64 and in evaluation mode. `delays` is how many of the inputs are the model's own delayed output."""
-    if isinstance(maker, type) and issubclass(maker, RMLP):
-        options = {"delays": delays} | options
-    with seeding, torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(seed)
-        model = build("model", maker, inputs, **options)
-    if not isinstance(model, nn.Module):
-        raise InputError(f"model must be a torch.nn.Module; {getattr(maker, '__name__', maker)} is not.")
-    try:
-        return model.to(device=device, dtype=torch.float64).eval()
-    except (AssertionError, ImportError, RuntimeError, TypeError) as error:
-        cause = str(error).splitlines()[0][:100]
-        raise InputError(f"device={device} cannot be used ({cause}). Use device=cpu.") from error
-
-
 class ModuleNetwork:
-    """The weights come with each call, so copies of a forecaster share one module."""
+    """A module that runs stored weights. Those come with each call, so copies of a forecaster share one module."""
 
     def __init__(self, module: nn.Module, inputs: int, delays: int) -> None:
         self.module = module

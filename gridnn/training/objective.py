@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from copy import copy
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import torch
@@ -14,11 +15,21 @@ from gridnn.optim.problem import Linearisation, Problem
 from gridnn.optim.pso import Fitness
 
 
-class Samples(NamedTuple):
+@dataclass(frozen=True)
+class Samples:
     """Rows in time order, in float64. A row of NaN in `x` is a gap; a NaN in `y` is not scored."""
 
     x: np.ndarray
     y: np.ndarray
+
+    @property
+    def scored(self) -> np.ndarray:
+        """Marks the rows that have their inputs and a target."""
+        return ~(np.isnan(self.y) | np.isnan(self.x[:, 0]))
+
+    @property
+    def count(self) -> int:
+        return int(self.scored.sum())
 
 
 def state_size(model: nn.Module) -> int:
@@ -47,7 +58,7 @@ class Objective(Problem, ABC):
 
     def _bind(self, samples: Samples) -> None:
         self.samples = samples
-        self.scored = ~(np.isnan(samples.y) | np.isnan(samples.x[:, 0]))
+        self.scored = samples.scored
         self.count = int(self.scored.sum())
 
     def on(self, x: np.ndarray, y: np.ndarray) -> Self:
@@ -73,7 +84,7 @@ class Objective(Problem, ABC):
         return fresh_memory(self.model)
 
     def __call__(self) -> Tensor:
-        x, y = (torch.tensor(array).to(self.parameters[0]) for array in self.samples)
+        x, y = (torch.tensor(array).to(self.parameters[0]) for array in (self.samples.x, self.samples.y))
         outputs = self.model(x)[self.scored] if state_size(self.model) else self.model(x[self.scored]).reshape(-1)
         return outputs - y[self.scored]
 

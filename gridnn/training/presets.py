@@ -21,7 +21,7 @@ _PACKAGES = ("gridnn.models", "gridnn.optim", "gridnn.training", "gridnn.feature
 
 @dataclass(frozen=True)
 class Named:
-    """The name of a class, in place of the class. Only a built-in one is ever imported, so a stored name cannot run code."""
+    """A stand-in for the class at `path`. Only a built-in one is imported, so a stored name cannot run code."""
 
     path: str
 

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 R = TypeVar("R")
 Point = dict[str, float]  # step, CPU seconds, passes, the training and validation MSE, the optimizer's diagnostics
+Watch = Callable[[Point], object]  # is shown each point of a curve
 
 _worker = threading.local()
 _libraries = cache(ThreadpoolController)

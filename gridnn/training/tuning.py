@@ -13,8 +13,8 @@ from gridnn.optim.flat import assign, flatten
 from gridnn.training.budget import Cost
 from gridnn.training.loop import Diverged, train
 from gridnn.training.objective import Objective
-from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
+from gridnn.training.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ class Search:
             if not (isinstance(ends, list | tuple) and len(ends) == 2 and 0 < ends[0] <= ends[1]):
                 raise InputError(f"The range of {name} must be [low, high], both above zero; got {ends!r}.")
 
-    def settings(self, position: torch.Tensor) -> dict[str, float]:
+    def options(self, position: torch.Tensor) -> dict[str, float]:
         """What a point of [-1, 1]^n stands for."""
         shares = ((position.clamp(-1, 1) + 1) / 2).tolist()
         values = {
@@ -51,33 +51,35 @@ class Search:
         swarm = PSO([point], particles=self.particles, iterations=max(moves, 1), c1=self.c1, c2=self.c2, seed=seed)
 
         def costs(positions: torch.Tensor) -> torch.Tensor:
-            return positions.new_tensor([cost(self.settings(position)) for position in positions])
+            return positions.new_tensor([cost(self.options(position)) for position in positions])
 
         swarm.launch(costs)
         for _ in range(moves):
             swarm.iterate(costs)
-        return self.settings(swarm.solver_state["best"])
+        return self.options(swarm.solver_state["best"])
 
 
-def tune(training: Objective, validation: Objective | None, recipe: Recipe, seed: int, session: Session) -> Recipe:
-    """Give the recipe with its searched options filled in. Every trial starts from the model's present weights.
+def tune(
+    training: Objective, validation: Objective | None, settings: Settings, seed: int, session: Session
+) -> Settings:
+    """Give the settings with its searched options filled in. Every trial starts from the model's present weights.
 
     A trial finishes the step that exhausts its budget. If steps are long, the search may thus have to end early.
     """
-    if not recipe.tune:
-        return recipe
-    search = build("optimizer.tune", Search, **recipe.tune)
+    if not settings.tune:
+        return settings
+    search = build("optimizer.tune", Search, **settings.tune)
     trials = search.particles * search.generations
-    budget = recipe.budget.times(SHARE_OF_THE_BUDGET)
+    budget = settings.budget.times(SHARE_OF_THE_BUDGET)
     budget_of_a_trial = budget.times(1 / trials)
     start = flatten(training.parameters)
     spent = Cost()
     skipped = 0
 
-    def fixed(settings: dict[str, float]) -> Recipe:
-        return replace(recipe, options=recipe.options | settings, tune=None)
+    def fixed(options: dict[str, float]) -> Settings:
+        return replace(settings, options=settings.options | options, tune=None)
 
-    def error_with(settings: dict[str, float]) -> float:
+    def error_with(options: dict[str, float]) -> float:
         nonlocal spent, skipped
         if session.interrupted:
             return math.inf
@@ -85,7 +87,7 @@ def tune(training: Objective, validation: Objective | None, recipe: Recipe, seed
             skipped += 1
             return math.inf
         try:
-            outcome, _ = train(training, validation, replace(fixed(settings), budget=budget_of_a_trial), seed, session)
+            outcome, _ = train(training, validation, replace(fixed(options), budget=budget_of_a_trial), seed, session)
         except Diverged:
             return math.inf
         finally:
@@ -97,4 +99,4 @@ def tune(training: Objective, validation: Objective | None, recipe: Recipe, seed
     if skipped:
         message = "The budget allowed only %d of the search's %d trials. Give a larger budget for the whole search."
         log.warning(message, trials - skipped, trials)
-    return replace(fixed(best), tuning_cost=spent)
+    return replace(fixed(best), spent=spent)

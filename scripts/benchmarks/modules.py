@@ -49,7 +49,8 @@ def _step_times(build: Callable[[], nn.Module]) -> tuple[Timing, Timing]:
     """Both sides start from the same weights in float32. The peer uses the fastest of its three solvers."""
     import torch_levenberg_marquardt as tlm
 
-    x, y = (torch.tensor(array[:ROWS]).float() for array in wind(INPUTS))
+    samples = wind(INPUTS)
+    x, y = (torch.tensor(array[:ROWS]).float() for array in (samples.x, samples.y))
     y = y[:, None]
 
     def measured(stepper: Callable[[nn.Module], Callable[[], object]]) -> Timing:

@@ -18,13 +18,14 @@ from gridnn.models import MLP, Elman
 from gridnn.optim import EKF, LM, PSO
 from gridnn.optim.flat import flatten
 from gridnn.training.backends import bind
+from gridnn.training.epochs import Epochs
 from gridnn.training.objective import Objective, Samples
 from gridnn.training.presets import resolve
-from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
+from gridnn.training.settings import Settings
 
 SWARM: dict[str, Any] = {"particles": 30, "inertia": 0.7, "final_inertia": 0.7, "c1": 1.5, "c2": 1.5}
-LM_PRESET = Recipe.of(LM, resolve("optimizer", "lm", {}).options).options  # in float32, as the peer works
+LM_PRESET = Settings.of(LM, resolve("optimizer", "lm", {}).options).options  # in float32, as the peer works
 
 
 class Timing(NamedTuple):
@@ -72,11 +73,11 @@ def tensors(objective: Objective) -> tuple[torch.Tensor, torch.Tensor]:
     return torch.tensor(objective.samples.x).float(), torch.tensor(objective.samples.y).float()[:, None]
 
 
-def our_epochs(objective: Objective, recipe: Recipe, units: float) -> Timing:
-    schedule = recipe.start(objective, 0)
+def our_epochs(objective: Objective, settings: Settings, units: float) -> Timing:
+    schedule = Epochs.start(objective, settings, 0)
     random = np.random.default_rng(0)
     started = time.perf_counter()
-    for _ in range(recipe.epochs):
+    for _ in range(schedule.most):
         list(schedule.run(1, random))
     return Timing((time.perf_counter() - started) / units, objective.mse())
 
@@ -88,7 +89,7 @@ def kalman(inputs: int, hidden: int, rows: int) -> tuple[Timing, Timing]:
     def peer() -> Timing:
         objective = ours(MLP, inputs, hidden)
         start = flatten(objective.parameters).numpy()
-        x, y = objective.samples
+        x, y = objective.samples.x, objective.samples.y
         spent = 0.0
         ekf = ExtendedKalmanFilter(len(start), 1)
         ekf.x = start[:, None]
@@ -192,8 +193,8 @@ def their_levenberg_marquardt(inputs: int, hidden: int, iterations: int) -> Timi
 
 
 def levenberg_marquardt(inputs: int, hidden: int, iterations: int = 10) -> tuple[Timing, Timing]:
-    recipe = Recipe(LM, LM_PRESET, iterations)
-    own = fastest(lambda: our_epochs(ours(MLP, inputs, hidden), recipe, iterations), 5)
+    settings = Settings(LM, LM_PRESET, iterations)
+    own = fastest(lambda: our_epochs(ours(MLP, inputs, hidden), settings, iterations), 5)
     return own, their_levenberg_marquardt(inputs, hidden, iterations)
 
 
@@ -203,7 +204,7 @@ def time_to_loss(inputs: int, hidden: int, iterations: int = 30) -> tuple[Timing
 
     def own() -> Timing:
         objective = ours(MLP, inputs, hidden)
-        schedule = Recipe(LM, LM_PRESET).start(objective, 0)
+        schedule = Epochs.start(objective, Settings(LM, LM_PRESET), 0)
         started = time.perf_counter()
         while objective.mse() > goal and not schedule.optimizer.stop_reason:
             schedule.take_step(objective)
@@ -226,8 +227,8 @@ def recurrent_levenberg_marquardt(iterations: int = 3) -> tuple[Timing, Timing]:
             iterations + 1,  # it takes one more Jacobian than steps
             lambda: float(np.mean((pyrenn.NNOut(x, nets[-1]) - y) ** 2)),
         )
-    recipe = Recipe(LM, {"mu": 3.0}, iterations)  # pyrenn's initial damping
-    return fastest(lambda: our_epochs(ours(Elman, 3, 5), recipe, iterations), 5), peer
+    settings = Settings(LM, {"mu": 3.0}, iterations)  # pyrenn's initial damping
+    return fastest(lambda: our_epochs(ours(Elman, 3, 5), settings, iterations), 5), peer
 
 
 def compare(threads: int) -> Iterator[tuple[str, bool]]:

@@ -9,9 +9,10 @@ from conftest import SMALL, make_load
 from pandas.testing import assert_frame_equal
 
 from gridnn import Forecaster, backtest
-from gridnn.engine.candidates import base, pool
+from gridnn.engine.candidates import base
 from gridnn.engine.candidates.base import Candidate, Prediction, untrained
 from gridnn.engine.candidates.earlier_days import RecentDays
+from gridnn.engine.fitting import fit
 from gridnn.engine.forecasts import GRID
 from gridnn.engine.state import stored
 from gridnn.engine.timeline import Timeline
@@ -80,9 +81,9 @@ class Sine(Candidate):
 
 
 def test_a_new_candidate_is_fitted_combined_stored_and_updated(load, tmp_path, monkeypatch):
-    usual = pool.choose_candidates
+    usual = fit.choose_candidates
     sine = Sine(Timeline.starting(np.zeros(1), 0, 1))
-    monkeypatch.setattr(pool, "choose_candidates", lambda training: [*usual(training), untrained(sine)])
+    monkeypatch.setattr(fit, "choose_candidates", lambda training: [*usual(training), untrained(sine)])
     result = backtest(Forecaster("load", leads=[24], members=2), load[:1300])
     result.forecaster.save(tmp_path)
     opened = Forecaster.load(tmp_path)

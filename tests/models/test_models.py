@@ -12,13 +12,13 @@ from gridnn.training import LeastSquares
 from gridnn.training.backends import bind
 from gridnn.training.loop import train
 from gridnn.training.objective import Samples
-from gridnn.training.recipe import Recipe
+from gridnn.training.settings import Settings
 
 
 def test_the_honn_represents_a_product_exactly():
     x = np.random.default_rng(0).normal(size=(50, 2))
     objective = bind(HONN(2).double(), Samples(x, 2 * np.tanh(x).prod(axis=1) + 1))
-    assert train(objective, None, Recipe(LeastSquares))[0].score < 1e-20
+    assert train(objective, None, Settings(LeastSquares))[0].score < 1e-20
 
 
 def test_welchs_networks_have_50_weights():

@@ -14,8 +14,8 @@ from gridnn.training import LeastSquares
 from gridnn.training.backends import bind
 from gridnn.training.loop import train
 from gridnn.training.objective import Samples
-from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
+from gridnn.training.settings import Settings
 from gridnn.training.tuning import Search, tune
 
 
@@ -57,12 +57,12 @@ def narendra(seed, length=600):
 
 
 @pytest.mark.parametrize(
-    "recipe", [Recipe(LM), Recipe(EKF, {"p0": 10.0, "q": 1e-5, "r": 0.01}, epochs=30)], ids=["LM", "EKF"]
+    "settings", [Settings(LM), Settings(EKF, {"p0": 10.0, "q": 1e-5, "r": 0.01}, epochs=30)], ids=["LM", "EKF"]
 )
-def test_parallel_mode_identifies_a_nonlinear_system_in_free_run(recipe):
+def test_parallel_mode_identifies_a_nonlinear_system_in_free_run(settings):
     torch.manual_seed(0)
     net = RMLP(2, hidden=10, mode="parallel", output_bias=True).double()
-    train(bind(net, narendra(0)), None, recipe)
+    train(bind(net, narendra(0)), None, settings)
     assert bind(net, narendra(1)).mse() < 0.002 * narendra(1).y.var()
 
 
@@ -76,10 +76,10 @@ def test_pso_ekf_scores_on_validation_rows_from_the_same_weights():
     """The validation rows contradict the training rows, so the best filter is the one that learns least."""
     x = np.random.default_rng(0).normal(size=(20, 1))
     net = FIR(1).double()
-    recipe = Recipe(EKF, epochs=1, tune={"ranges": {"p0": [1e-8, 1e2]}, "generations": 10})
+    settings = Settings(EKF, epochs=1, tune={"ranges": {"p0": [1e-8, 1e2]}, "generations": 10})
     training, validation = bind(net, Samples(x, x[:, 0])), bind(net, Samples(x, -x[:, 0]))
-    assert tune(training, validation, recipe, 0, Session()).options["p0"] < 1e-6
-    assert tune(training, None, recipe, 0, Session()).options["p0"] > 1
+    assert tune(training, validation, settings, 0, Session()).options["p0"] < 1e-6
+    assert tune(training, None, settings, 0, Session()).options["p0"] > 1
     assert not net.output_weight.any()
 
 

@@ -14,8 +14,8 @@ from gridnn.optim import BAMPSO, EKF, LM
 from gridnn.training.backends import bind
 from gridnn.training.loop import train
 from gridnn.training.objective import Samples
-from gridnn.training.recipe import Recipe
 from gridnn.training.session import Session
+from gridnn.training.settings import Settings
 
 
 def objectives(backend="auto"):
@@ -31,14 +31,14 @@ def untimed(curve):
 
 def test_early_stopping_keeps_the_best_weights_and_says_why():
     training, validation = objectives()
-    outcome, _ = train(training, validation, Recipe(LM, epochs=500, patience=5))
+    outcome, _ = train(training, validation, Settings(LM, epochs=500, patience=5))
     assert outcome.reason == "the validation error stopped improving"
     assert len(outcome.curve) == outcome.best_epoch + 5
     assert validation.mse() == min(point["validation"] for point in outcome.curve)
 
 
 def test_training_stops_at_its_goal():
-    outcome, _ = train(objectives()[0], None, Recipe(LM, goal=0.2))
+    outcome, _ = train(objectives()[0], None, Settings(LM, goal=0.2))
     assert "goal" in outcome.reason
     assert outcome.curve[-1]["training"] <= 0.2 < outcome.curve[-2]["training"]
 
@@ -46,22 +46,22 @@ def test_training_stops_at_its_goal():
 @pytest.mark.parametrize("backend", ["numba", "torch"])
 def test_divergence_is_an_error(backend):
     with pytest.raises(gridnn.InputError, match=r"diverged.*smaller step"):
-        train(*objectives(backend), Recipe(torch.optim.SGD, {"lr": 1e4}))
+        train(*objectives(backend), Settings(torch.optim.SGD, {"lr": 1e4}))
 
 
 @pytest.mark.parametrize(
-    "recipe",
+    "settings",
     [
-        Recipe(EKF, epochs=9, shuffle=True),
-        Recipe(LM, epochs=9),
-        Recipe(BAMPSO, {"iterations": 250}),
-        Recipe(torch.optim.Adam, epochs=9),
+        Settings(EKF, epochs=9, shuffle=True),
+        Settings(LM, epochs=9),
+        Settings(BAMPSO, {"iterations": 250}),
+        Settings(torch.optim.Adam, epochs=9),
     ],
     ids=["EKF", "LM", "BAMPSO", "Adam"],
 )
-def test_ctrl_c_keeps_the_best_and_the_resumed_run_equals_an_unbroken_one(recipe, tmp_path):
+def test_ctrl_c_keeps_the_best_and_the_resumed_run_equals_an_unbroken_one(settings, tmp_path):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
-    unbroken, epochs = train(*objectives(), recipe)[0], []
+    unbroken, epochs = train(*objectives(), settings)[0], []
 
     def press_ctrl_c_in_epoch_4(done, planned):
         epochs.extend([done] * (not planned))
@@ -70,19 +70,19 @@ def test_ctrl_c_keeps_the_best_and_the_resumed_run_equals_an_unbroken_one(recipe
 
     session, (training, validation) = Session(checkpoints=tmp_path, progress=press_ctrl_c_in_epoch_4), objectives()
     with session.running():
-        broken = train(training, validation, recipe, session=session)[0]
+        broken = train(training, validation, settings, session=session)[0]
     assert (broken.reason, untimed(broken.curve)) == ("interrupted", untimed(unbroken.curve[:4]))
     assert validation.mse() == min(point["validation"] for point in broken.curve)
 
-    resumed = train(*objectives(), recipe, session=Session(checkpoints=tmp_path, progress=press_ctrl_c_in_epoch_4))[0]
+    resumed = train(*objectives(), settings, session=Session(checkpoints=tmp_path, progress=press_ctrl_c_in_epoch_4))[0]
     assert len(epochs) == len(unbroken.curve)  # none was run twice
     assert untimed(resumed.curve) == untimed(unbroken.curve)
     assert torch.equal(resumed.weights, unbroken.weights)
 
 
 def test_a_checkpoint_of_another_run_is_not_used(tmp_path):
-    train(*objectives(), Recipe(LM, epochs=3), session=Session(checkpoints=tmp_path, interval=0))
-    other = Recipe(LM, {"mu": 10.0}, epochs=3)
+    train(*objectives(), Settings(LM, epochs=3), session=Session(checkpoints=tmp_path, interval=0))
+    other = Settings(LM, {"mu": 10.0}, epochs=3)
     beside = train(*objectives(), other, session=Session(checkpoints=tmp_path, interval=0))[0]
     assert untimed(beside.curve) == untimed(train(*objectives(), other)[0].curve)
     assert len(list(tmp_path.iterdir())) == 2

@@ -11,26 +11,25 @@ from gridnn.engine.candidates.recursive import Recursive
 from gridnn.engine.candidates.simple import DailyProfile, Persistence
 from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.candidates.two_stage import TwoStage
+from gridnn.engine.method import Method
 from gridnn.features.auto import Auto
 
 
-def choose_model(training: TrainingSet) -> Stages[ChosenModel]:
-    """Fit the candidate that runs the model which the user chose."""
-    if training.plan.recursive:
-        return Recursive.fit(training)
-    if training.two_stage:
-        return TwoStage.fit(training)
-    return Direct.fit(training)
+def choose_model(method: Method) -> type[ChosenModel]:
+    """Give the kind of candidate that runs the model which the user chose."""
+    if method.recursive:
+        return Recursive
+    return TwoStage if method.two_stage else Direct
 
 
 def choose_candidates(training: TrainingSet) -> Iterator[Stages]:
     """Fit the candidates that are combined with the user's model."""
     day = training.series.history.day
     has_rhythm = training.features.day if isinstance(training.features, Auto) else day > 1
-    has_quantiles = bool(training.plan.levels.quantiles)
+    has_quantiles = training.has_quantiles
     beyond_a_week = training.leads[-1] > 7 * day  # where the season says as much as the latest readings do
 
-    if not training.two_stage:
+    if not training.method.two_stage:
         yield untrained(Persistence())
         if has_rhythm:
             yield untrained(DailyProfile(day))
@@ -42,7 +41,7 @@ def choose_candidates(training: TrainingSet) -> Iterator[Stages]:
         yield untrained(RecentWeeks())
     if has_quantiles or beyond_a_week:
         yield untrained(EarlierYears(gives_quantiles=has_quantiles, gives_mean=beyond_a_week))
-    if has_quantiles and training.two_stage:
+    if has_quantiles and training.method.two_stage:
         yield RecentRegression.fit(training)
-    if has_quantiles and training.plan.default_method and (networks := QuantileNetworks.fit(training)):
+    if training.method.quantile_networks and (networks := QuantileNetworks.fit(training)):
         yield networks

@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridnn.engine.candidates.base import Candidate, Needs, Prediction, Stages
-from gridnn.engine.candidates.group_training import curve_unit, train_groups, untrained_groups, with_networks
+from gridnn.engine.candidates.group_training import curve_unit, tasks_of, untrained_groups, with_networks
 from gridnn.engine.candidates.lead_group import CHUNK, LeadGroup, UnscaledInputs, examples_of, sharing_columns
-from gridnn.engine.candidates.training_set import TrainedEnsemble, TrainingSet
+from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.networks.ensemble import NamedNetwork
 from gridnn.engine.state import State, stored
 from gridnn.engine.store.series import Series, View
@@ -16,6 +17,9 @@ from gridnn.features import Auto, Cao, Current, Lags, Template
 from gridnn.features.feature_set import FeatureSet
 from gridnn.features.residuals import ResidualFeatures
 from gridnn.training.session import Session
+
+if TYPE_CHECKING:
+    from gridnn.engine.networks.trainer import TrainedEnsemble
 
 _FEATURE_SETS: list[type[FeatureSet]] = [Auto, ResidualFeatures, Lags, Current, Cao, Template]
 
@@ -69,17 +73,17 @@ class Direct(ChosenModel):
         """Train the groups that begin at or before the lead `longest`."""
         groups = untrained_groups(training, longest)
 
-        def assembled(ensembles: list[TrainedEnsemble], rows: int) -> Direct:
+        def assembled(ensembles: list["TrainedEnsemble"], rows: int) -> Direct:
             pairs = zip(groups, ensembles, strict=True)
-            return cls(training.features, [with_networks(*pair, rows, training.combined) for pair in pairs])
+            return cls(training.features, [with_networks(*pair, rows, training.method.combined) for pair in pairs])
 
-        trained = train_groups(groups, training)
-        refitted = training.refit(*trained)
+        trained = training.trainer.train(*tasks_of(groups, training))
+        refitted = training.trainer.refit(*trained)
         in_sample = assembled([ensemble._replace(folds=None) for ensemble in trained], training.split)
         return Stages(
             out_of_fold=assembled(trained, training.split) if trained[0].folds else in_sample,
             in_sample=in_sample,
-            final=assembled(refitted, training.stop) if training.refits else in_sample,
+            final=assembled(refitted, training.stop) if training.method.refits else in_sample,
             members=[member for ensemble in refitted for member in ensemble.members],
             unit=curve_unit(groups, training),
         )

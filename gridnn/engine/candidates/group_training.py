@@ -1,18 +1,20 @@
-"""Which leads share their networks, and the training of those networks."""
+"""Which leads share their networks, and what those networks are to learn."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridnn.engine.candidates.lead_group import LeadGroup, anomalies, examples_of
-from gridnn.engine.candidates.training_set import TrainedEnsemble, TrainingSet
-from gridnn.engine.networks.assignments import Effort, EnsembleOrder
-from gridnn.engine.networks.ensemble import Ensemble, RidgeEnsemble
+from gridnn.engine.candidates.training_set import TrainingSet
+from gridnn.engine.networks.ensemble import Effort, Ensemble, RidgeEnsemble, Task
 from gridnn.engine.networks.ridge import ridge_network
 from gridnn.errors import InputError
 from gridnn.features.feature_set import Scaling
-from gridnn.training.session import Point
+from gridnn.training.session import Point, Watch
+
+if TYPE_CHECKING:
+    from gridnn.engine.networks.trainer import TrainedEnsemble
 
 GROUP_RATIO = 4  # of a group's longest lead to its shortest, at most
 SCALING_ROWS = 20_000
@@ -40,7 +42,7 @@ def untrained_groups(training: TrainingSet, longest: float) -> list[LeadGroup]:
     leads = training.leads
     features = training.features
     recurrent = training.trainer.has_memory(_untrained(leads[:1], training).inputs, features.delays)
-    if training.plan.recursive and recurrent:
+    if training.method.recursive and recurrent:
         raise InputError("strategy=recursive needs a model without a memory. Use strategy=direct.")
     first, *others = grouped(leads) if features.shares_leads and not recurrent else [[lead] for lead in leads]
     near = [group for group in others if group[0] <= longest]
@@ -66,10 +68,11 @@ def _spread_rows(stop: int, count: int) -> np.ndarray:
     return np.arange(0, stop, stop // count | 1)
 
 
-def train_groups(groups: list[LeadGroup], training: TrainingSet) -> list[TrainedEnsemble]:
+def tasks_of(groups: list[LeadGroup], training: TrainingSet) -> list[Task]:
+    """Give each group its examples. The curve that is watched is that of the longest leads."""
     cheap = len(groups) == 1 and training.split * groups[0].inputs ** 2 <= CHEAP_WORK
-    orders = [
-        EnsembleOrder(
+    tasks = [
+        Task(
             examples=examples_of([group], training.series, range(training.stop), training.features)[0],
             effort=SHORT_SERIES if cheap else LONG_SERIES,
             stream=(index,),
@@ -80,21 +83,21 @@ def train_groups(groups: list[LeadGroup], training: TrainingSet) -> list[Trained
         for index, group in enumerate(groups)
     ]
     if training.watch:
-        orders[-1] = orders[-1]._replace(watch=_in_curve_units(training.watch, groups, training))
-    return training.train(*orders)
+        tasks[-1] = tasks[-1]._replace(watch=_in_curve_units(training.watch, groups, training))
+    return tasks
 
 
-def ridges_beside(trained: TrainedEnsemble, rows: int) -> RidgeEnsemble:
+def ridges_beside(trained: "TrainedEnsemble", rows: int) -> RidgeEnsemble:
     """Fit a ridge without each fold of the networks. If they have none, fit one to the first `rows` rows."""
-    order = trained.members[0].task.order
+    task = trained.members[0].task
     if trained.folds:
-        seen = [~member.task.held_out for member in trained.members]
+        seen = [~member.held_out for member in trained.members]
     else:
-        seen = [np.arange(len(order.examples[1])) < rows]
-    return RidgeEnsemble([ridge_network(order.examples, marked, order.depth) for marked in seen], trained.folds)
+        seen = [np.arange(len(task.examples[1])) < rows]
+    return RidgeEnsemble([ridge_network(task.examples, marked, task.depth) for marked in seen], trained.folds)
 
 
-def with_networks(group: LeadGroup, trained: TrainedEnsemble, rows: int, combined: bool) -> LeadGroup:
+def with_networks(group: LeadGroup, trained: "TrainedEnsemble", rows: int, combined: bool) -> LeadGroup:
     return replace(group, networks=trained.out_of_fold, ridge=ridges_beside(trained, rows) if combined else None)
 
 
@@ -105,9 +108,7 @@ def curve_unit(groups: list[LeadGroup], training: TrainingSet) -> float:
     return float(groups[0].scaling.spread[-1])
 
 
-def _in_curve_units(
-    watch: Callable[[Point], None], groups: list[LeadGroup], training: TrainingSet
-) -> Callable[[Point], None]:
+def _in_curve_units(watch: Watch, groups: list[LeadGroup], training: TrainingSet) -> Watch:
     view = training.series.at_one_lead_each(_spread_rows(training.split, 1000), groups[-1].leads)
     units = training.features.baseline(view.window)[1]
     factor = float(np.mean(np.square(units)) * (groups[-1].scaling.spread[-1] / curve_unit(groups, training)) ** 2)

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from gridnn.engine.base_forecasts import NETWORKS, BaseForecasts
 from gridnn.engine.candidates.base import Candidate, Needs, Stages
-from gridnn.engine.candidates.choose import choose_candidates, choose_model
 from gridnn.engine.candidates.direct import ChosenModel
-from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.networks.ensemble import Ensemble, RidgeEnsemble
 from gridnn.engine.networks.online import OnlineNetwork, States
 from gridnn.engine.state import Component, stored
@@ -122,13 +120,11 @@ class PoolStages(NamedTuple):
     final: Pool
     candidates: list[Stages]  # the user's model first
 
-
-def fit_pool(training: TrainingSet) -> PoolStages:
-    model = choose_model(training)
-    others = list(choose_candidates(training)) if training.combined else []
-    return PoolStages(
-        Pool(model.out_of_fold, [stages.out_of_fold for stages in others]),
-        Pool(model.in_sample, [stages.in_sample for stages in others]),
-        Pool(model.final, [stages.final for stages in others]),
-        [model, *others],
-    )
+    @classmethod
+    def of(cls, model: Stages[ChosenModel], others: list[Stages]) -> Self:
+        return cls(
+            Pool(model.out_of_fold, [stages.out_of_fold for stages in others]),
+            Pool(model.in_sample, [stages.in_sample for stages in others]),
+            Pool(model.final, [stages.final for stages in others]),
+            [model, *others],
+        )

@@ -9,8 +9,7 @@ from gridnn.engine.candidates.base import Candidate, Needs, Prediction, Stages
 from gridnn.engine.candidates.earlier_days import RecentDays, SimilarDays
 from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.forecasts import GRID, normal_scores
-from gridnn.engine.networks.assignments import Effort, EnsembleOrder
-from gridnn.engine.networks.ensemble import Ensemble, NamedNetwork
+from gridnn.engine.networks.ensemble import Effort, Ensemble, NamedNetwork, Task
 from gridnn.engine.state import Component, stored
 from gridnn.engine.store.series import Series, View
 from gridnn.features.auto import Auto
@@ -91,9 +90,9 @@ class QuantileNetworks(Candidate):
         scaling.centre[-1] = 0
         scaling.spread[-1] = OUTPUT_UNIT
         lead = series.horizon.leads[-1]
-        order = EnsembleOrder((_scaled(columns, scaling), y), EFFORT, (), lead, lead, sequential=False)
-        orders = [order._replace(stream=(0, stream), quantile=level) for stream, level in enumerate(LEVELS, 3)]
-        trained = training.train(*orders)
+        task = Task((_scaled(columns, scaling), y), EFFORT, (), lead, lead, sequential=False)
+        tasks = [task._replace(stream=(0, stream), quantile=level) for stream, level in enumerate(LEVELS, 3)]
+        trained = training.trainer.train(*tasks)
 
         out_of_fold = cls(inputs, scaling, leads[-1], [ensemble.out_of_fold for ensemble in trained])
         final = replace(out_of_fold, ensembles=[ensemble.frozen for ensemble in trained])

@@ -14,14 +14,15 @@ from gridnn.features.history import Window
 
 
 class Recursive(Direct):
-    """Its one group of networks serves lead 1."""
+    """The candidate whose one group of networks serves lead 1, and is run again on its own forecasts."""
 
     kind = "recursive"
     stepwise = True
 
     @classmethod
     def fit(cls, training: TrainingSet, longest: float = np.inf) -> Stages[ChosenModel]:
-        return super().fit(replace(training, combined=False), longest)
+        """A ridge would need a recursion of its own, so there is none."""
+        return super().fit(replace(training, method=replace(training.method, combined=False)), longest)
 
     def predict(self, view: View) -> dict[str, Prediction]:
         origins, places = np.unique(view.window.origins, return_inverse=True)

@@ -64,7 +64,7 @@ class TwoStage(Direct):
         longest = min(longest, RESIDUAL_DAYS * max(history.day, 24))
         second = Direct.fit(replace(training, series=series, features=features), longest)
 
-        (refitted,) = training.refit(estimators)
+        (refitted,) = training.trainer.refit(estimators)
         return Stages(
             out_of_fold=cls(features, second.out_of_fold.groups, model),
             in_sample=cls(features, second.in_sample.groups, replace(model, ensemble=estimators.averaged)),

@@ -1,22 +1,24 @@
 """The training of the weather model, and of the networks that say how large its error will be."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gridnn.engine.candidates.training_set import TrainedEnsemble, TrainingSet
+from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.candidates.weather_model import WeatherModel
-from gridnn.engine.networks.assignments import Effort, EnsembleOrder
-from gridnn.engine.networks.ensemble import Ensemble
+from gridnn.engine.method import MIN_SAMPLES
+from gridnn.engine.networks.ensemble import Effort, Ensemble, Task
 from gridnn.engine.networks.online import Examples
 from gridnn.engine.networks.ridge import solve_ridge
-from gridnn.engine.plan import MIN_SAMPLES
 from gridnn.errors import InputError
 from gridnn.features.auto import Auto
 from gridnn.features.residuals import week_of
 from gridnn.features.weather import WeatherFeatures, WeatherView
+
+if TYPE_CHECKING:
+    from gridnn.engine.networks.trainer import TrainedEnsemble
 
 ESTIMATE_EFFORT = Effort(members=8, epochs=3)
 SCALE_EFFORT = Effort(members=3, epochs=3)
@@ -32,8 +34,8 @@ PERSISTENT = 0.25  # the share of the residual's variance that is slower than th
 
 class WeatherFit(NamedTuple):
     model: WeatherModel  # with its folds, so that its estimates of the training rows are out of sample
-    estimators: TrainedEnsemble
-    scales: TrainedEnsemble
+    estimators: "TrainedEnsemble"
+    scales: "TrainedEnsemble"
 
 
 def fit_weather_model(training: TrainingSet) -> WeatherFit:
@@ -56,7 +58,7 @@ def fit_weather_model(training: TrainingSet) -> WeatherFit:
         )
     centre, spread = _scaling(anomalies[usable])
 
-    def fitted(anomalies: np.ndarray, unit: float) -> tuple[WeatherModel, TrainedEnsemble, np.ndarray]:
+    def fitted(anomalies: np.ndarray, unit: float) -> tuple[WeatherModel, "TrainedEnsemble", np.ndarray]:
         """Give the model with networks that have learnt these anomalies, and its out-of-fold residuals."""
         trained = _train(training, (x, (anomalies - centre) / (unit * spread)), ESTIMATE_EFFORT, stream=1)
         model = replace(untrained, output_scaling=[centre, unit * spread], ensemble=trained.out_of_fold)
@@ -74,13 +76,15 @@ def fit_weather_model(training: TrainingSet) -> WeatherFit:
     return WeatherFit(model, estimators, scales)
 
 
-def _train(training: TrainingSet, examples: Examples, effort: Effort, stream: int) -> TrainedEnsemble:
+def _train(training: TrainingSet, examples: Examples, effort: Effort, stream: int) -> "TrainedEnsemble":
     lead = training.series.horizon.leads[-1]
-    order = EnsembleOrder(examples, effort, (0, stream), lead, lead, sequential=False, output_gain=OUTPUT_GAIN)
-    return training.train(order)[0]
+    task = Task(examples, effort, (0, stream), lead, lead, sequential=False, output_gain=OUTPUT_GAIN)
+    return training.trainer.train(task)[0]
 
 
-def _with_scale(model: WeatherModel, training: TrainingSet, drift: np.ndarray) -> tuple[WeatherModel, TrainedEnsemble]:
+def _with_scale(
+    model: WeatherModel, training: TrainingSet, drift: np.ndarray
+) -> tuple[WeatherModel, "TrainedEnsemble"]:
     """The size of the error is learnt from the weather that forecasts really had at their origins."""
     series = training.series
     view = series.at_one_lead_each(np.arange(training.stop), series.horizon.leads)

@@ -19,7 +19,7 @@ DAILY_PATHS = 10  # days, from which on the copula's paths are a day apart
 
 
 def held_out_rows(training: TrainingSet) -> range:
-    return range(0 if training.plan.cross_validated else training.split, training.stop)
+    return range(0 if training.method.cross_validated else training.split, training.stop)
 
 
 def calibrated_buckets(pools: PoolStages, training: TrainingSet) -> Buckets:
@@ -27,11 +27,11 @@ def calibrated_buckets(pools: PoolStages, training: TrainingSet) -> Buckets:
     held_out = held_out_rows(training)
     buckets = _buckets(pools.out_of_fold, training, held_out, ENOUGH_ERRORS) if held_out else []
     if not buckets:
-        in_sample = pools.in_sample if training.plan.cross_validated else pools.out_of_fold
+        in_sample = pools.in_sample if training.method.cross_validated else pools.out_of_fold
         buckets = _buckets(in_sample, training, range(training.split), 1)
     if not buckets:
         raise InputError(
-            f"Too few rows: no training row can be forecast at each lead up to {training.plan.horizon.leads[-1]}. "
+            f"Too few rows: no training row can be forecast at each lead up to {training.series.horizon.leads[-1]}. "
             "Give more rows, or a shorter lead."
         )
     return Buckets(buckets)
@@ -40,7 +40,7 @@ def calibrated_buckets(pools: PoolStages, training: TrainingSet) -> Buckets:
 def _buckets(candidates: Pool, training: TrainingSet, rows: range, least: int) -> list[LeadBucket]:
     """Fit to the forecasts of the last `rows`. There are no buckets if one would have fewer than `least` errors."""
     series = training.series
-    leads = training.plan.horizon.leads
+    leads = training.series.horizon.leads
     recurrent = any(network.recurrent for network in candidates.networks)
     groups = [[lead] for lead in leads] if recurrent else bucketed(leads)
     rows = rows[-max(MOST_CALIBRATED // len(groups), 1000) :]
@@ -63,7 +63,7 @@ def _buckets(candidates: Pool, training: TrainingSet, rows: range, least: int) -
 def past_paths(calibrated: Pipeline, training: TrainingSet) -> Copula:
     """Fit the copula to whole forecasts a day apart, from the issue time or else from that of the last reading."""
     series = training.series
-    horizon = training.plan.horizon
+    horizon = training.series.horizon
     rows = np.array(held_out_rows(training) or range(training.stop))[
         -MOST_CALIBRATED // len(calibrated.buckets.buckets) :
     ]

@@ -1,38 +1,38 @@
 """Fit a forecaster: choose the features, train the candidates, and calibrate on their out-of-fold errors."""
 
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 
 import numpy as np
 
-from gridnn.engine.candidates.pool import Pool, PoolStages, fit_pool
+from gridnn.engine.candidates.choose import choose_candidates, choose_model
+from gridnn.engine.candidates.pool import Pool, PoolStages
 from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.fitting.calibrating import calibrated_buckets, held_out_rows, past_paths, weighed_short_memory
-from gridnn.engine.fitting.screening import screened_store
-from gridnn.engine.forecasts import Forecasts
+from gridnn.engine.fitting.screening import Bounds, screened_store
+from gridnn.engine.forecasts import Forecasts, Levels
+from gridnn.engine.horizon import Horizon
+from gridnn.engine.method import Method, first_held_out
 from gridnn.engine.monitor import Monitor
 from gridnn.engine.networks.online import States
 from gridnn.engine.networks.trainer import Member, Trainer
 from gridnn.engine.pipeline import Pipeline
-from gridnn.engine.plan import Plan
 from gridnn.engine.serving.growth import next_fit
 from gridnn.engine.serving.retention import forget, warm_up
 from gridnn.engine.spec import Spec
+from gridnn.engine.store.series import Series
 from gridnn.engine.store.source import Source
 from gridnn.engine.store.store import Store
 from gridnn.engine.store.weather_archive import Feed
 from gridnn.engine.timeline import Timeline
 from gridnn.engine.transforms import transform_of
-from gridnn.features.auto import Auto
+from gridnn.features.feature_set import FeatureSet
 from gridnn.kernels.compiling import working_seconds
-from gridnn.training.session import Point, Session
+from gridnn.training.session import Watch
 
 MOST_SCORED = 300_000  # forecasts behind a fit's scores
-
-Watch = Callable[[Point], None]
 
 
 @dataclass
@@ -44,67 +44,68 @@ class FitResult:
     forecasts: Callable[[], dict[str, Forecasts]]  # of the "train" and "validation" rows, from before any refit
 
 
-def fit(plan: Plan, source: Source, feed: Feed, session: Session, watch: Watch | None = None) -> FitResult:
-    """The rows begin at row 0. `watch` is shown the training curve of the first network of the longest leads."""
+def fit(
+    source: Source,
+    feed: Feed,
+    trainer: Trainer,
+    *,
+    features: FeatureSet,
+    horizon: Horizon,
+    levels: Levels,
+    bounds: Bounds,
+    watch: Watch | None = None,
+) -> FitResult:
+    """Fit by the trainer's method. `watch` is shown the curve of the first network of the longest leads."""
     import_module("torch._dynamo")  # as the first optimizer would, at a cost that is no part of this fit's time
     started = working_seconds()
+    method = trainer.method
     stop = (feed.rows.last_with(source.target) or 0) + 1
-    store = screened_store(plan, source, feed, plan.split(stop))
-    training = _training_set(plan, store, Trainer(plan, session), watch)
-    pools = fit_pool(training)
+    split = first_held_out(method.validation, stop)
+    store = screened_store(source, feed, bounds, horizon.leads[-1], split)
 
-    grows = plan.default_method if plan.grow is None else plan.grow
+    series = _known_series(store, horizon)
+    stepwise = method.recursive or transform_of(series.quality).stepwise
+    leads = _leads_of_the_networks(horizon, method, stepwise)
+    features.fit(series.history, split, leads)
+    series = replace(series, history=replace(series.history, fill=features.fill))
+    depth = horizon.leads[-1] if stepwise else 1
+    training = TrainingSet(method, series, features, leads, depth, bool(levels.quantiles), trainer, watch)
+
+    model = choose_model(method).fit(training)
+    others = list(choose_candidates(training)) if method.combined else []
+    pools = PoolStages.of(model, others)
+
     calibrated = Pipeline(
-        spec=Spec(plan.horizon, plan.levels, trained=stop, grows_at=next_fit(store) if grows else None),
-        store=replace(store, observations=replace(store.observations, fill=training.features.fill)),
+        spec=Spec(horizon, levels, trained=stop, grows_at=next_fit(store) if method.grows else None),
+        store=replace(store, observations=replace(store.observations, fill=features.fill)),
         candidates=pools.out_of_fold,
         buckets=calibrated_buckets(pools, training),
         monitor=Monitor.starting(source),
         learnt=stop,
     )
     calibrated.buckets.copula = past_paths(calibrated, training)
-    short_memory = weighed_short_memory(calibrated, training) if training.blended else None
+    short_memory = weighed_short_memory(calibrated, training) if method.short_memories else None
+
     return FitResult(
         pipeline=_at_the_last_reading(replace(calibrated, candidates=pools.final, short_memory=short_memory), training),
         members=[member for stages in pools.candidates for member in stages.members],
-        unit=pools.candidates[0].unit,
+        unit=model.unit,
         seconds=working_seconds() - started,
         forecasts=partial(_forecasts, calibrated, pools, training),
     )
 
 
-def _training_set(plan: Plan, store: Store, trainer: Trainer, watch: Watch | None) -> TrainingSet:
-    """The series has all the readings, and only the weather that was known at the last."""
-    observations = store.observations
+def _known_series(store: Store, horizon: Horizon) -> Series:
+    """Give a series of all the readings, and of only the weather that was known at the last."""
     stop = store.last + 1
-    split = plan.split(stop)
-    known_weather = Feed(observations.rows, store.weather).until(stop).weather
-    series = observations.between(0, stop).series(plan.horizon, known_weather)
+    known_weather = Feed(store.observations.rows, store.weather).until(stop).weather
+    return store.observations.between(0, stop).series(horizon, known_weather)
 
-    longest = plan.horizon.leads[-1]
-    stepwise = plan.recursive or transform_of(observations.quality).stepwise
-    leads = list(range(1, longest + 1)) if stepwise else plan.horizon.leads
-    if plan.recursive:
-        leads = [1]
-    features = deepcopy(plan.features)
-    features.fit(series.history, split, leads)
 
-    two_stage = bool(store.source.known_ahead) and isinstance(features, Auto) and not plan.recursive
-    usually_combined = (plan.several_members or two_stage) and features.shares_leads and not stepwise
-    combined = usually_combined if plan.weigh is None else plan.weigh
-    return TrainingSet(
-        plan=plan,
-        series=replace(series, history=replace(series.history, fill=features.fill)),
-        split=split,
-        leads=leads,
-        depth=longest if stepwise else 1,
-        features=features,
-        two_stage=two_stage,
-        combined=combined,
-        blended=combined and not stepwise and isinstance(features, Auto),
-        trainer=trainer,
-        watch=watch,
-    )
+def _leads_of_the_networks(horizon: Horizon, method: Method, stepwise: bool) -> list[int]:
+    if method.recursive:
+        return [1]
+    return list(range(1, horizon.leads[-1] + 1)) if stepwise else horizon.leads
 
 
 def _at_the_last_reading(calibrated: Pipeline, training: TrainingSet) -> Pipeline:

@@ -1,12 +1,13 @@
 """The first step of a fit: the training data show what quality control should expect."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from gridnn.engine.plan import MIN_SAMPLES, Plan
+from gridnn.engine.method import MIN_SAMPLES
 from gridnn.engine.store.observations import Observations
 from gridnn.engine.store.quality import notices
 from gridnn.engine.store.quality.inference import infer_control
@@ -21,15 +22,20 @@ from gridnn.features.variables import usual_interval
 log = logging.getLogger(__name__)
 
 
-def screened_store(plan: Plan, source: Source, feed: Feed, split: int) -> Store:
-    """Store all the data, under a quality control that is inferred from what was known before the split."""
-    longest = plan.horizon.leads[-1]
+Bounds = str | Sequence[float | None] | None  # as `Forecaster` takes them
+
+
+def screened_store(source: Source, feed: Feed, bounds: Bounds, longest: int, split: int) -> Store:
+    """Store all the data, under a quality control that is inferred from what was known before the split.
+
+    `longest` is the longest lead.
+    """
     known = feed.until(split)
     times = source.clock.times(0, split)
     training = known.rows.columns | dict(zip(source.known_ahead, known.weather.newest(0, split).T, strict=True))
     _require_something_to_learn(training, source.target, longest)
 
-    quality = infer_control(plan.bounds, training, source.target, source.clock.day, times.hour)
+    quality = infer_control(bounds, training, source.target, source.clock.day, times.hour)
     observations = Observations.of(source, quality, feed.rows, fill=0)
     for notice in notices.about_the_series(quality, source.target):
         log.warning("%s", notice)

@@ -8,7 +8,7 @@ import numpy as np
 from gridnn.engine.networks.online import Examples, OnlineNetwork, States
 from gridnn.engine.state import Component, stored
 from gridnn.kernels.network import CompiledNetwork
-from gridnn.training.session import Session
+from gridnn.training.session import Session, Watch
 
 THREADED_ROWS = 100  # fewer are learnt faster than threads start
 FEWEST_FOLDS = 4
@@ -16,7 +16,10 @@ BLOCKS_PER_FOLD = 4  # at the least
 
 
 class Folds(NamedTuple):
-    """The rows before `end` are dealt in blocks to `parts` folds, of which the first `used` are held out."""
+    """The folds of a cross-validation.
+
+    The rows before `end` are dealt in blocks to `parts` folds, of which the first `used` are held out.
+    """
 
     block: int
     parts: int
@@ -39,6 +42,28 @@ class Folds(NamedTuple):
         return np.where((rows < self.end) & (folds < self.used), folds, -1)
 
 
+class Effort(NamedTuple):
+    """The size of an ensemble and the length of its training, where the user has left them open."""
+
+    members: int
+    epochs: int
+
+
+class Task(NamedTuple):
+    """What the members of one ensemble are to learn."""
+
+    examples: Examples
+    effort: Effort
+    stream: tuple[int, ...]  # sets its seeds apart from those of other ensembles
+    lead: int  # the longest that it serves
+    depth: int  # of its timelines
+    delays: int = 1  # how many of the inputs are the model's own delayed output
+    sequential: bool = True  # whether the examples follow each other in time
+    quantile: float | None = None  # the level that it is to give, in place of what the user's optimizer minimises
+    output_gain: float = 1.0  # on a built-in network's initial output weights
+    watch: Watch | None = None  # is shown the first member's training curve
+
+
 class NamedNetwork(NamedTuple):
     """A trained network, with what it takes to build its module."""
 
@@ -49,7 +74,7 @@ class NamedNetwork(NamedTuple):
 
 @dataclass
 class Ensemble(Component):
-    """An ensemble forecasts the mean of its members' outputs."""
+    """Several networks, whose forecast is the mean of their outputs."""
 
     members: list[OnlineNetwork] = stored("members")
     # During a fit, a row in fold k is forecast by member k alone, which never saw it.
@@ -87,4 +112,4 @@ class Ensemble(Component):
 
 
 class RidgeEnsemble(Ensemble):
-    """Its members are ridge regressions, and not networks of the model that the user chose."""
+    """An ensemble of ridge regressions, and not of networks of the model that the user chose."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,17 +10,10 @@ from gridnn.engine.state import Component, stored
 from gridnn.engine.timeline import Timeline
 from gridnn.kernels.kalman import Noise
 from gridnn.kernels.network import CompiledNetwork
+from gridnn.training.online import Backend, OnlineState
 
-if TYPE_CHECKING:
-    from gridnn.training.modules import ModuleNetwork
-
-Backend: TypeAlias = "CompiledNetwork | ModuleNetwork"  # what runs a network's weights
 Examples = tuple[np.ndarray, np.ndarray]  # inputs and targets; a NaN in either teaches nothing
 States = dict[Hashable, np.ndarray]  # for each recurrent network, the state from which its forecasts go on
-
-# An odd day, such as a holiday, is one event but many residuals. Unclipped, they teach the net to expect it again.
-CLIP = 2.0  # training RMSEs for which one online residual can count
-DRIFT = 2e-8  # q / r online
 
 
 def _backend_from(state: Any) -> Backend:
@@ -30,7 +23,7 @@ def _backend_from(state: Any) -> Backend:
 
 @dataclass(eq=False)
 class OnlineNetwork(Component):
-    """A network learns each new row by one step of the EKF, and forecasts with the weights that each origin had.
+    """A network that learns each new row by a step of the EKF, and forecasts with the weights that each origin had.
 
     >>> weights = np.zeros(1)
     >>> line = CompiledNetwork.linear(inputs=1, bias=False)
@@ -48,6 +41,12 @@ class OnlineNetwork(Component):
     timeline: Timeline = stored("timeline")  # the weights at recent origins
     memories: np.ndarray = stored("memories")  # the recurrent states after the rows forecast, and after those learnt
     sequential: bool = stored("sequential", True)  # if not, a recurrent state restarts at each row
+
+    @classmethod
+    def starting(cls, state: OnlineState, depth: int, state_size: int = 0, sequential: bool = True) -> Self:
+        """Make a network whose timeline reaches `depth` rows back, and whose recurrent state has not begun."""
+        memories = np.full((2, state_size, len(state.weights) + 1), np.nan)
+        return cls(*state, Timeline.starting(state.weights, 0, depth), memories, sequential)
 
     @property
     def recurrent(self) -> bool:
@@ -94,7 +93,3 @@ def spaced(rows: np.ndarray, spacing: int) -> np.ndarray:
     apart = np.full((spacing * len(rows), *rows.shape[1:]), np.nan)
     apart[::spacing] = rows
     return apart
-
-
-def online_noise(r: float, mse: float) -> Noise:
-    return Noise(DRIFT * r, r, CLIP * (mse / r) ** 0.5)  # the filter counts in its own standard deviations

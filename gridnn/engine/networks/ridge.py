@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridnn.engine.networks.online import Examples, OnlineNetwork, online_noise
-from gridnn.engine.timeline import Timeline
+from gridnn.engine.networks.online import Examples, OnlineNetwork
 from gridnn.kernels.network import CompiledNetwork
 from gridnn.kernels.triangles import packed
+from gridnn.training.online import OnlineState, online_noise
 
 PENALTY = 10.0  # on standardised inputs
 
@@ -37,11 +37,7 @@ def ridge_network(examples: Examples, rows: np.ndarray, depth: int) -> OnlineNet
     x = np.column_stack([inputs[rows], np.ones(rows.sum())])
     weights, inverse = solve_ridge(x, targets[rows])
     mse = max(float(np.mean(np.square(x @ weights - targets[rows]))), 1e-12)
-    return OnlineNetwork(
-        backend=CompiledNetwork.linear(inputs.shape[1], bias=True),
-        weights=weights,
-        covariance=[packed(mse * inverse[None])],
-        noise=online_noise(mse, mse),
-        timeline=Timeline.starting(weights, 0, depth),
-        memories=np.empty((2, 0, len(weights) + 1)),
+    line = CompiledNetwork.linear(inputs.shape[1], bias=True)
+    return OnlineNetwork.starting(
+        OnlineState(line, weights, [packed(mse * inverse[None])], online_noise(mse, mse)), depth
     )

@@ -1,4 +1,4 @@
-"""The one trainer of all networks, with the model and the optimizer that the user chose."""
+"""The training of a forecaster's ensembles: which rows each member gets, and its call of `training.fit`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,172 +8,185 @@ import numpy as np
 import torch
 from torch import nn
 
-from gridnn.engine.networks.assignments import Assignment
-from gridnn.engine.networks.covariance import LARGEST_KEPT_WHOLE, decoupled
-from gridnn.engine.networks.online import OnlineNetwork, online_noise, spaced
-from gridnn.engine.plan import MIN_SAMPLES, Plan
-from gridnn.engine.timeline import Timeline
+from gridnn.engine.method import MIN_SAMPLES, Method, first_held_out
+from gridnn.engine.networks.ensemble import Ensemble, Folds, Task
+from gridnn.engine.networks.online import OnlineNetwork, spaced
 from gridnn.errors import InputError
-from gridnn.kernels.triangles import packed, side_of, unpacked
-from gridnn.models import network
-from gridnn.optim import EKF
-from gridnn.optim.flat import flatten
-from gridnn.training.backends import backend_of, bind, check_contract, choose_backend, has_own_filter
+from gridnn.models.network import Network
+from gridnn.optim import Pinball
+from gridnn.training.backends import choose_backend
 from gridnn.training.budget import Cost
-from gridnn.training.loop import Outcome, train
-from gridnn.training.modules import ModuleNetwork, new_model
-from gridnn.training.objective import Objective, Samples, state_size
-from gridnn.training.recipe import Recipe
+from gridnn.training.fitting import Trained, fit
+from gridnn.training.loop import Outcome
+from gridnn.training.models import check_contract
+from gridnn.training.objective import Samples, state_size
 from gridnn.training.session import Session
-from gridnn.training.tuning import tune
+from gridnn.training.settings import Settings
 
-LAPLACE_WEIGHTS = 1500  # a larger net starts online learning from a narrow prior for each neuron
-LAPLACE_ROWS = 2000  # at most so many are linearised by autograd
+# A larger network keeps a block of its covariance for each neuron, or that would be nine tenths of a stored model.
+LARGEST_KEPT_WHOLE = 100  # weights
 
 
 class Member(NamedTuple):
-    """A network of an ensemble, with how it was trained."""
+    """A trained network of an ensemble."""
 
-    task: Assignment
-    recipe: Recipe
-    outcome: Outcome
     network: OnlineNetwork
+    task: Task
+    seed: int
+    held_out: np.ndarray  # marks the rows whose errors are out of sample
+    settings: Settings  # with the options that the tuning chose
+    outcome: Outcome
     cost: Cost  # with its tuning and its refit
 
 
-@dataclass
+class TrainedEnsemble(NamedTuple):
+    members: list[Member]
+    folds: Folds | None  # that the members left out, if they were cross-validated
+
+    @property
+    def out_of_fold(self) -> Ensemble:
+        return Ensemble([member.network for member in self.members], self.folds)
+
+    @property
+    def averaged(self) -> Ensemble:
+        return Ensemble([member.network for member in self.members])
+
+    @property
+    def frozen(self) -> Ensemble:
+        """The averaged members without their filters, for an ensemble that learns no more."""
+        return Ensemble([replace(member.network, covariance=[]) for member in self.members])
+
+
+@dataclass(frozen=True)
 class Trainer:
-    plan: Plan
+    """The trainer of all of a forecaster's networks, with the model and the optimizer that the user chose."""
+
+    method: Method
+    new_model: Callable[[int, int, int], nn.Module]  # from the counts of inputs and of delays, and a seed
+    settings: Settings
     session: Session
+    seed: int
+    day: int  # in steps
+
+    def train(self, *tasks: Task) -> list[TrainedEnsemble]:
+        """Train the members of several ensembles side by side. An interrupt leaves each with at least its first."""
+        wanted = [(task, number) for task in tasks for number in range(self._size(task))]
+        members = self.session.map(lambda pair: self._train_member(*pair), wanted, self._is_compiled(tasks[0]))
+        ensembles = []
+        for task in tasks:
+            own = [member for member in members if member and member.task is task]
+            folds = self._folds(task)
+            if folds and not task.sequential:  # later stages need its estimate of every row
+                folds = folds._replace(used=len(own))
+            ensembles.append(TrainedEnsemble(own, folds))
+        return ensembles
+
+    def refit(self, *ensembles: TrainedEnsemble) -> list[TrainedEnsemble]:
+        """Train the members again on all the rows, if the method has a refit."""
+        if not self.method.refits:
+            return list(ensembles)
+        members = [member for ensemble in ensembles for member in ensemble.members]
+        refitted = iter(self.session.map(self._refit_member, members, self._is_compiled(members[0].task)))
+        return [TrainedEnsemble([next(refitted) for _ in ensemble.members], None) for ensemble in ensembles]
 
     def has_memory(self, inputs: int, delays: int) -> bool:
         """Whether the model is recurrent. A model that cannot serve at all is refused."""
-        model = self._new_model(inputs, delays, 0)
+        model = self.new_model(inputs, delays, 0)
         check_contract(model, inputs)
         return state_size(model) > 0
 
-    def train(self, tasks: list[Assignment]) -> list[Member | None]:
-        """Train each network for as long as its held-out rows gain by it. An interrupt leaves out the spare ones."""
-        return self._map(self._train, tasks, tasks[0])
-
-    def refit(self, members: list[Member]) -> list[Member]:
-        """Train again on all rows, for the epochs that were best. If that is interrupted, the first result stands."""
-        return self._map(self._refit, members, members[0].task)
-
-    def _map(self, function: Callable, items: list, task: Assignment) -> list:
-        model = self._new_model(task.order.examples[0].shape[1], task.order.delays, 0)
-        return self.session.map(
-            function, items, choose_backend(model, self.plan.backend, self.plan.recipe.optimizer) == "numba"
-        )
-
-    def _new_model(self, inputs: int, delays: int, seed: int) -> nn.Module:
-        return new_model(self.plan.model, self.plan.model_options, inputs, delays, seed, self.plan.device)
-
-    @torch.no_grad()
-    def _model_for(self, task: Assignment) -> nn.Module:
-        model = self._new_model(task.order.examples[0].shape[1], task.order.delays, task.seed)
-        if isinstance(model, network.Network) and model.hidden:
-            model.output_weight.mul_(task.order.output_gain)
-        return model
-
-    def _train(self, task: Assignment) -> Member | None:
-        if task.spare and self.session.interrupted:
+    def _train_member(self, task: Task, number: int) -> Member | None:
+        if number and self.session.interrupted:
             return None
-        model = self._model_for(task)
-        watch = None if task.spare else task.order.watch
-        training = self._bind(model, task, ~(task.held_out | task.stopping))
-        validation = self._bind(model, task, task.stopping)
-        shown = self._bind(model, task, task.held_out & bool(watch))
+        seed = int(np.random.SeedSequence([self.seed, *task.stream]).generate_state(number + 1)[number])
+        model = self._model_for(task, seed)
+        held_out, stopping = self._left_out(task, number)
+        training = _samples(model, task, ~(held_out | stopping))
+        validation = _samples(model, task, stopping)
         if training.count < MIN_SAMPLES:
             raise InputError(
                 f"Too few rows: {training.count} to train on and {validation.count} to validate on have a target and "
-                f"all their inputs at lead {task.order.lead}. Give more rows, fewer lags or a shorter lead, or change "
-                "the split."
+                f"all their inputs at lead {task.lead}. Give more rows, fewer lags or a shorter lead, or change the "
+                "split."
             )
-        held_out = validation if validation.count else None
-        recipe = tune(training, held_out, self._recipe(task), task.seed, self.session)
-        outcome, optimizer = train(
-            training, held_out, recipe, task.seed, self.session, None, watch, shown if shown.count else None
-        )
-        return Member(task, recipe, outcome, _network(training, optimizer, recipe, task), outcome.cost)
 
-    def _refit(self, first: Member) -> Member:
-        if self.session.interrupted:
-            return first
-        task = first.task
-        model = self._model_for(task)
-        objective = self._bind(model, task, np.ones_like(task.held_out))
-        recipe = replace(first.recipe, tuning_cost=first.cost, budget=self.plan.recipe.budget)
-        outcome, optimizer = train(objective, None, recipe, task.seed, self.session, first.outcome.best_epoch)
-        if self.session.interrupted:
-            return first
-        return first._replace(network=_network(objective, optimizer, recipe, task), cost=outcome.cost)
+        watch = None if number else task.watch
+        shown = _samples(model, task, held_out) if watch else None
+        settings = self._settings_for(task)
+        trained = fit(model, training, settings, validation, seed=seed, session=self.session, watch=watch, shown=shown)
+        outcome = trained.outcome
+        return Member(_network(trained, task), task, seed, held_out, trained.settings, outcome, outcome.cost)
 
-    def _bind(self, model: nn.Module, task: Assignment, rows: np.ndarray) -> Objective:
-        """The model with the examples marked. One with a memory also runs through the rows in between, unscored."""
-        x, y = task.order.examples
-        if not state_size(model) or not rows.any():
-            samples = Samples(x[rows], y[rows])
-        elif task.order.sequential:
-            span = slice(int(rows.argmax()), len(rows) - int(rows[::-1].argmax()))
-            samples = Samples(x[span], np.where(rows, y, np.nan)[span])
+    def _refit_member(self, member: Member) -> Member:
+        """Train for the epochs that were best. If that is interrupted, the first result stands."""
+        if self.session.interrupted:
+            return member
+        model = self._model_for(member.task, member.seed)
+        samples = _samples(model, member.task, np.ones_like(member.held_out))
+        settings = replace(member.settings, spent=member.cost, budget=self.settings.budget)
+        epochs = member.outcome.best_epoch
+        trained = fit(model, samples, settings, seed=member.seed, session=self.session, epochs=epochs)
+        if self.session.interrupted:
+            return member
+        return member._replace(network=_network(trained, member.task), cost=trained.outcome.cost)
+
+    def _left_out(self, task: Task, number: int) -> tuple[np.ndarray, np.ndarray]:
+        """Mark the rows on which a member is judged, and those that choose its best epoch.
+
+        A fold that chose the best epoch would no longer be out of sample, so the next fold does that.
+        """
+        rows = np.arange(len(task.examples[1]))
+        no_rows = np.zeros(len(rows), bool)
+        if folds := self._folds(task):
+            held_out = folds.of(rows) == number
+            next_fold = folds.of(rows) == (number + 1) % folds.parts
+            stopping = next_fold if self.method.stops_early else no_rows
         else:
-            samples = Samples(spaced(x[rows], 2), spaced(y[rows], 2))
-        return self._recipe(task).objective(bind(model, samples, self.plan.backend, self.plan.recipe.optimizer))
+            held_out = stopping = rows >= first_held_out(self.method.validation, len(rows))
 
-    def _recipe(self, task: Assignment) -> Recipe:
-        recipe = (
-            replace(self.plan.recipe, epochs=task.order.effort.epochs) if self.plan.open_epochs else self.plan.recipe
-        )
-        if self.plan.refit:  # the refit gets the other half
-            recipe = replace(recipe, budget=recipe.budget.times(0.5))
-        return replace(recipe, quantile=task.order.quantile, loss=None) if task.order.quantile else recipe
+        left = Samples(*task.examples).scored & ~held_out & ~stopping
+        if not task.sequential and np.count_nonzero(left) < MIN_SAMPLES:
+            return no_rows, no_rows
+        return held_out, stopping
 
+    def _size(self, task: Task) -> int:
+        return self.method.members or task.effort.members
 
-def _network(objective: Objective, optimizer: torch.optim.Optimizer, recipe: Recipe, task: Assignment) -> OnlineNetwork:
-    """A large network keeps only a block of its covariance for each neuron. A filter of the user's own keeps all."""
-    order = task.order
-    whole = trained_network(objective, optimizer, recipe, order.delays, order.depth, order.sequential)
-    size = len(whole.weights)
-    if size <= LARGEST_KEPT_WHOLE or side_of(whole.covariance[0]) < size or has_own_filter(recipe.optimizer):
-        return whole
-    neurons = [
-        (len(stack), stack.shape[1]) for stack in EKF(objective.parameters, decoupled="neuron").covariance_blocks
-    ]
-    return replace(whole, covariance=decoupled(unpacked(whole.covariance[0])[0], neurons))
+    def _folds(self, task: Task) -> Folds | None:
+        if not self.method.cross_validated:
+            return None
+        return Folds.over(len(task.examples[1]), self.day, self._size(task))
 
+    def _settings_for(self, task: Task) -> Settings:
+        settings = replace(self.settings, epochs=self.settings.epochs or task.effort.epochs)
+        if self.method.refits:  # which gets the other half
+            settings = replace(settings, budget=settings.budget.times(0.5))
+        return replace(settings, loss=Pinball(task.quantile)) if task.quantile else settings
 
-def trained_network(
-    objective: Objective,
-    optimizer: torch.optim.Optimizer,
-    recipe: Recipe,
-    delays: int = 1,
-    depth: int = 1,
-    sequential: bool = True,
-) -> OnlineNetwork:
-    """The trained model, ready to go on learning. Unless an EKF trained it, P is the Laplace approximation's."""
-    weights = flatten(objective.parameters).cpu().numpy().copy()
-    mse = max(objective.mse(), 1e-12)
-    ekf = optimizer if isinstance(optimizer, EKF) else _laplace(objective, len(weights), mse)
-    covariance = [packed(stack.cpu().numpy()) for stack in ekf.covariance_blocks]
-    backend = backend_of(objective.model, objective.samples.x.shape[1], delays, objective.backend)
-    if has_own_filter(recipe.optimizer) and isinstance(backend, ModuleNetwork):
-        backend.own_filter = recipe.new_optimizer
-    noise = online_noise(float(ekf.settings["r"]), mse)
-    memories = np.stack([objective.fresh_memory()] * 2)
-    timeline = Timeline.starting(weights, 0, depth)
-    return OnlineNetwork(backend, weights, covariance, noise, timeline, memories, sequential)
+    @torch.no_grad()
+    def _model_for(self, task: Task, seed: int) -> nn.Module:
+        model = self.new_model(task.examples[0].shape[1], task.delays, seed)
+        if isinstance(model, Network) and model.hidden:
+            model.output_weight.mul_(task.output_gain)
+        return model
+
+    def _is_compiled(self, task: Task) -> bool:
+        """Only the kernels gain by threads, since autograd holds Python's lock."""
+        return choose_backend(self._model_for(task, 0), self.settings.backend, self.settings.optimizer) == "numba"
 
 
-def _laplace(objective: Objective, size: int, mse: float) -> EKF:
-    if size > LAPLACE_WEIGHTS:
-        return EKF(objective.parameters, p0=1e-4, r=mse, decoupled="neuron")
-    sample = objective
-    if objective.backend == "torch" and objective.count > LAPLACE_ROWS and not state_size(objective.model):
-        sample = objective.take(torch.linspace(0, objective.count - 1, LAPLACE_ROWS).long())
-    curvature = sample.normal_equations(objective.parameters).curvature * (objective.count / sample.count)
-    values, vectors = torch.linalg.eigh(curvature)
-    covariance = (vectors * mse / (values.clamp(min=0) + 1)) @ vectors.T
-    ekf = EKF(objective.parameters, r=mse)
-    ekf.covariance = (covariance + covariance.T) / 2
-    return ekf
+def _samples(model: nn.Module, task: Task, rows: np.ndarray) -> Samples:
+    """Take the examples that are marked. A model with a memory also runs through the rows in between, unscored."""
+    x, y = task.examples
+    if not state_size(model) or not rows.any():
+        return Samples(x[rows], y[rows])
+    if not task.sequential:
+        return Samples(spaced(x[rows], 2), spaced(y[rows], 2))
+    marked = np.flatnonzero(rows)
+    span = slice(marked[0], marked[-1] + 1)
+    return Samples(x[span], np.where(rows, y, np.nan)[span])
+
+
+def _network(trained: Trained, task: Task) -> OnlineNetwork:
+    state = trained.online_state(task.delays, LARGEST_KEPT_WHOLE)
+    return OnlineNetwork.starting(state, task.depth, state_size(trained.objective.model), task.sequential)

@@ -63,7 +63,7 @@ class ShortMemory(Component):
     def starting(cls, training: TrainingSet, buckets: Buckets, row: int) -> Self | None:
         """There is none for a step that is too long, or for leads that are all too far ahead."""
         day = training.series.history.day
-        leads = [lead for lead in training.plan.horizon.leads if lead <= DAYS_AHEAD * day]
+        leads = [lead for lead in training.series.horizon.leads if lead <= DAYS_AHEAD * day]
         if day < FEWEST_STEPS or not leads:
             return None
         groups = grouped(leads)
@@ -72,7 +72,7 @@ class ShortMemory(Component):
         odds = USUAL_ODDS + (YOUNG_DAYS * day / readings) ** 2
         selector = Selector.starting(teaching, 1 + len(WINDOWS), odds, day, row, leads[-1])
         recalibrator = Recalibrator.starting(teaching, day, row, leads[-1]) if buckets.blends_quantiles else None
-        weather = LaggedWeatherNotes.fit(training, DAYS_BACK) if training.two_stage else None
+        weather = LaggedWeatherNotes.fit(training, DAYS_BACK) if training.method.two_stage else None
         idle_levels = training.series.at(np.arange(training.stop) - 1, 1).idle
         night_share = float(np.mean(~np.isnan(idle_levels)))
         watch = ChangeWatch(settled=bool(readings >= SETTLED_DAYS * day))

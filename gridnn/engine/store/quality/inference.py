@@ -29,7 +29,7 @@ def infer_control(
     mirrored = [name for name, values in columns.items() if np.nanmean(values) < 0]
     mirrored = mirrored if target in mirrored else []
     readings = -columns[target] if mirrored else columns[target]
-    register = is_register(readings)
+    register = reads_a_register(columns[target])
     readings = rises_of(readings) if register else readings
     unlogged = unlogged_slots(readings, day)
     others = {name: values[~np.isnan(values)] for name, values in columns.items() if name != target}
@@ -99,3 +99,8 @@ def _plausible(values: np.ndarray) -> list[float]:
         low = values.min()
         high = values.max()
     return [float(low - FAR * (high - low)), float(high + FAR * (high - low))]
+
+
+def reads_a_register(readings: np.ndarray) -> bool:
+    """Whether the readings are those of a meter's register, which may count downward."""
+    return is_register(-readings if np.nansum(readings) < 0 else readings)

@@ -1,0 +1,94 @@
+"""`fit`: the one function that trains a network."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import nn
+
+from gridnn.kernels.triangles import packed
+from gridnn.optim import EKF
+from gridnn.optim.flat import flatten
+from gridnn.training.backends import backend_of, bind, choose_backend, has_own_filter
+from gridnn.training.covariance import decoupled, laplace_filter, neuron_shapes
+from gridnn.training.loop import Outcome, train
+from gridnn.training.losses import LossObjective
+from gridnn.training.modules import ModuleNetwork
+from gridnn.training.objective import Objective, Samples
+from gridnn.training.online import OnlineState, online_noise
+from gridnn.training.session import Session, Watch
+from gridnn.training.settings import Settings
+from gridnn.training.tuning import tune
+
+
+def fit(
+    model: nn.Module,
+    samples: Samples,
+    settings: Settings,
+    validation: Samples | None = None,
+    *,
+    seed: int = 0,
+    session: Session | None = None,
+    epochs: int | None = None,
+    watch: Watch | None = None,
+    shown: Samples | None = None,
+) -> "Trained":
+    """Train the model in place, and leave its best weights in it.
+
+    Args:
+        model: The module, with its initial weights.
+        samples: The rows to train on.
+        settings: The optimizer, and when to stop.
+        validation: The rows that choose the best epoch and the tuned options. Without any, the training rows do.
+        seed: For whatever the optimizer draws.
+        session: The checkpoints, the progress and Ctrl-C.
+        epochs: Cuts the run short without changing the optimizer's schedule, as a refit needs.
+        watch: Is shown each point of the curve as it comes.
+        shown: Without validation rows, a watched curve has the error on these rows, which choose nothing.
+    """
+    session = session or Session()
+    backend = choose_backend(model, settings.backend, settings.optimizer)
+
+    def objective_on(rows: Samples) -> Objective:
+        squared = bind(model, rows, backend)
+        return LossObjective(squared, settings.loss) if settings.loss else squared
+
+    training = objective_on(samples)
+    stopping = objective_on(validation) if validation and validation.count else None
+    watched = objective_on(shown) if watch and shown and shown.count else None
+    settings = tune(training, stopping, settings, seed, session)
+    outcome, optimizer = train(training, stopping, settings, seed, session, epochs, watch, watched)
+    return Trained(training, optimizer, settings, outcome)
+
+
+@dataclass
+class Trained:
+    """The result of `fit`. Its settings have the options that the tuning chose."""
+
+    objective: Objective
+    optimizer: torch.optim.Optimizer
+    settings: Settings
+    outcome: Outcome
+
+    def online_state(self, delays: int = 1, largest_whole: float = float("inf")) -> OnlineState:
+        """Give the weights, with a covariance and a noise for online learning.
+
+        The covariance is the EKF's own, or after any other optimizer the Laplace approximation's. A network with more
+        than `largest_whole` weights keeps only a block of it for each neuron, unless a user's own filter trained it.
+        """
+        objective = self.objective
+        weights = flatten(objective.parameters).cpu().numpy().copy()
+        mse = max(objective.mse(), 1e-12)
+        ekf = self.optimizer if isinstance(self.optimizer, EKF) else laplace_filter(objective, mse)
+        own_filter = has_own_filter(self.settings.optimizer)
+
+        stacks = [stack.cpu().numpy() for stack in ekf.covariance_blocks]
+        is_whole = stacks[0].shape[1] == len(weights)
+        if is_whole and len(weights) > largest_whole and not own_filter:
+            covariance = decoupled(stacks[0][0], neuron_shapes(objective.parameters))
+        else:
+            covariance = [packed(stack) for stack in stacks]
+
+        backend = backend_of(objective.model, objective.samples.x.shape[1], delays, objective.backend)
+        if own_filter and isinstance(backend, ModuleNetwork):
+            backend.own_filter = self.settings.new_optimizer
+        return OnlineState(backend, weights, covariance, online_noise(float(ekf.settings["r"]), mse))
