@@ -13,7 +13,7 @@ from gridnn import Forecaster, read_weather
 from gridnn.optim.flat import flatten
 
 RELEASED = Path(__file__).parents[1] / "released"
-FORMAT_3 = ["plain", "weather"]
+WITH_A_LOG = ["format3/plain", "format3/weather", "format4/plain", "format4/weather"]
 FORMAT_2 = ["weather", "recursive", "recurrent", "register", "autograd"]
 
 
@@ -59,11 +59,11 @@ def test_a_model_of_format_2_hands_back_its_networks(name):
         assert flatten(module.parameters()).tolist() == network.weights.tolist()
 
 
-@pytest.mark.parametrize("name", FORMAT_3)
-def test_a_model_of_format_3_still_forecasts_scores_and_learns_the_same(name):
-    folder = RELEASED / "format3" / name
+@pytest.mark.parametrize("name", WITH_A_LOG)
+def test_a_model_of_format_3_or_4_still_forecasts_scores_and_learns_the_same(name):
+    folder = RELEASED / name
     model = Forecaster.load(folder)
-    weather = read_weather(folder / "runs.csv") if name == "weather" else None
+    weather = read_weather(folder / "runs.csv") if name.endswith("weather") else None
     before = model.predict()
     scored = model.update(readings_in(folder), weather=weather)
 
@@ -72,3 +72,25 @@ def test_a_model_of_format_3_still_forecasts_scores_and_learns_the_same(name):
     assert_frame_equal(found[expected.columns], expected, rtol=1e-7)
     pending = scored[scored["origin"] <= before["origin"][0]].reset_index(drop=True)
     assert_frame_equal(pending[expected.columns], pd.read_csv(folder / "pending.csv"), rtol=1e-7)
+
+
+def test_a_register_of_format_1_is_fitted_again_and_forecasts_its_rises():
+    folder = RELEASED / "format1_register"
+    forecast = Forecaster.load(folder).predict()
+    np.testing.assert_allclose(
+        forecast["predicted"], readings_in(folder)["meter"][:3], atol=0.6
+    )  # it rises by 5 a step
+
+
+def test_a_fleet_of_format_4_keeps_its_record_and_serves_its_total(in_process, tmp_path):
+    folder = RELEASED / "format4"
+    shutil.copytree(folder / "fleet", tmp_path / "fleet")
+    in_process("score", "run=fleet", "by=series", "output=scores.csv")
+    in_process("update", "run=fleet", f"dataset.path='{folder / 'fleet_readings.csv'}'", "forecast_output=next.csv")
+
+    scores, expected = (pd.read_csv(path, index_col="series") for path in ("scores.csv", folder / "fleet_scores.csv"))
+    np.testing.assert_allclose(scores["rmse"][expected.index], expected["rmse"], rtol=1e-9)
+    found, expected = (
+        pd.read_csv(path, index_col=["series", "time"]) for path in ("next.csv", folder / "fleet_expected.csv")
+    )
+    np.testing.assert_allclose(found["predicted"][expected.index], expected["predicted"], rtol=1e-6)
