@@ -18,7 +18,6 @@ from gridnn.errors import build
 from gridnn.forecast.horizons import horizon_on
 from gridnn.forecast.methods import method_of
 from gridnn.forecast.settings import Settings
-from gridnn.kernels.network import CompiledNetwork
 from gridnn.models import MLP
 from gridnn.optim.flat import assign
 from gridnn.training import settings as training
@@ -75,21 +74,12 @@ def stored_module(settings: Settings, inputs: int, delays: int, arrays: dict[str
 def module_of(settings: Settings, trained: NamedNetwork) -> nn.Module:
     """A module of the user's model with the network's present weights, which shares nothing with the network."""
     backend = trained.network.backend
-    module = deepcopy(backend.module) if isinstance(backend, ModuleNetwork) else _built_in(settings, trained, backend)
-    assign(
-        torch.from_numpy(trained.network.weights), [tensor for tensor in module.parameters() if tensor.requires_grad]
-    )
+    if isinstance(backend, ModuleNetwork):
+        module = deepcopy(backend.module)
+    else:
+        choice = Choice(MLP, trained.mlp_options) if trained.mlp_options else settings.choice("model")
+        module = new_model(choice, len(trained.input_names), trained.delays)
+    trainable = [parameter for parameter in module.parameters() if parameter.requires_grad]
+    assign(torch.from_numpy(trained.network.weights), trainable)
     vars(module)["input_names"] = list(trained.input_names)
     return module
-
-
-def _built_in(settings: Settings, trained: NamedNetwork, backend: CompiledNetwork) -> nn.Module:
-    """The weather networks of a model from gridnn 0.2 are MLPs, whichever model the user chose."""
-    model = settings.choice("model")
-    cell = backend.cell
-    inputs = len(trained.input_names)
-    module = new_model(model, inputs, trained.delays)
-    if backend_of(module, inputs, trained.delays, "auto") == backend:
-        return module
-    options = {name: getattr(cell, name) for name in ("hidden", "beta", "skip", "output_bias")}
-    return new_model(Choice(MLP, options | {"activation": "tanh" if cell.tanh else "logistic"}), inputs)

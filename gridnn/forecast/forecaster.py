@@ -25,6 +25,7 @@ from gridnn.forecast.answers import LiveForecast, check_question
 from gridnn.forecast.horizons import asked_horizon
 from gridnn.forecast.settings import GROUPS, Settings
 from gridnn.kernels.network import CompiledNetwork
+from gridnn.training.online import Backend
 from gridnn.training.presets import Named, stored_choice
 from gridnn.training.session import Session
 
@@ -230,17 +231,18 @@ class Forecaster(Settings):
         chosen["optimizer"] = optimizer_class or chosen["optimizer"]
         self = cls(**stored.settings | chosen)
         try:
-            if (readings := stored.readings_to_refit) is not None:
-                self.pipeline = replace(self, validation=None, refit=None).fit(readings).pipeline
-            else:
-                self.pipeline = Pipeline.from_state(
-                    stored.state(lambda *state: _building().stored_module(self, *state))
-                )
+            self.pipeline = Pipeline.from_state(stored.state(self._stored_module, self._fitted_state))
         except (KeyError, RuntimeError, TypeError) as error:
             raise InputError(f"The model in {folder} does not fit {self.choice('model').path}: {error}") from error
         self.reading = stored.reading
         self._stored = {folder: stored.checksum}
         return self
+
+    def _stored_module(self, inputs: int, delays: int, arrays: dict[str, Any]) -> Backend:
+        return _building().stored_module(self, inputs, delays, arrays)
+
+    def _fitted_state(self, readings: pd.DataFrame, changes: dict[str, Any]) -> dict[str, Any]:
+        return replace(self, **changes).fit(readings).pipeline.state_dict()
 
     def _warn_of_a_missing_optimizer(self) -> None:
         choice = self.choice("optimizer").kind

@@ -19,7 +19,7 @@ from filelock import FileLock, Timeout
 from gridnn.errors import InputError
 from gridnn.files import write_atomically
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 DESCRIPTION = "model.json"
 LOCK_SECONDS = 600
 _TENSORS = re.compile(r"tensors-[0-9a-f]{16}\.safetensors")

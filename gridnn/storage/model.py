@@ -1,6 +1,7 @@
 """A forecaster's options and its pipeline's state in a folder. An older format is migrated here, as it is read."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -11,7 +12,7 @@ import pandas as pd
 from gridnn.errors import InputError
 from gridnn.files import write_json
 from gridnn.storage import folder as folders
-from gridnn.storage import format1, format2, format3
+from gridnn.storage import format1, format2, format3, format4
 from gridnn.storage.arrays import joined, separated
 from gridnn.storage.tree import NewModule, Tensors, packed, unpacked
 
@@ -42,10 +43,15 @@ class StoredModel:
             description = format3.to_format_4(description, tensors)
         else:
             tensors = separated(tensors)
+        if version < 5:
+            description = format4.to_format_5(description)
         options = description["settings"], description["reading"]
         return cls(*options, description["checksum"], description["pipeline"], tensors, readings)
 
-    def state(self, new_module: NewModule) -> Plain:
+    def state(self, new_module: NewModule, fit: Callable[[pd.DataFrame, Plain], Plain]) -> Plain:
+        """Give the pipeline's state. `fit` gives that of a new fit to some readings, with some settings changed."""
+        if self.readings_to_refit is not None:
+            return fit(self.readings_to_refit, {"validation": None, "refit": None})
         return unpacked(self.tree, self.tensors, new_module)
 
 

@@ -38,7 +38,7 @@ def test_a_model_of_format_1_is_saved_in_the_present_format_and_goes_on_alike(tm
     folder = shutil.copytree(RELEASED / "format1", tmp_path / "model")
     old, readings = Forecaster.load(folder), pd.read_csv(folder / "readings.csv", index_col="time", parse_dates=True)
     old.save(folder)
-    assert json.loads((folder / "model.json").read_text())["format_version"] == 4
+    assert json.loads((folder / "model.json").read_text())["format_version"] == 5
     assert_frame_equal(Forecaster.load(folder).update(readings), old.update(readings), check_exact=True)
 
 

@@ -1,7 +1,7 @@
 """The first stage when there is weather: from what is known about a time to the target's value then."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,8 @@ class WeatherModel(Component):
     estimate_gain: float = stored("estimate_gain", 3.0)  # on the estimate, which is the main input of `scale`
     scale_unit: float = stored("scale_unit", 1.0)  # of the outputs of `scale`
     ageing: float = stored("ageing", 0.0)  # the share by which the error grows with each step of the weather's age
+    # For each of its ensembles that has MLPs in place of the user's model, the options of those.
+    mlp_options: dict[str, dict[str, Any]] = stored("mlp_options", factory=dict)
 
     def predict(self, view: View, ends: np.ndarray) -> MeanAndScale:
         """Estimate with the weights and the weather of each origin, which is given up to the rows `ends`."""
@@ -115,8 +117,11 @@ class WeatherModel(Component):
         weather = WeatherView(self.features, history)
         rows = np.zeros(1, np.int64)
         names = list(weather.inputs(weather.lookups(Window(history, rows, 0), rows)))
-        scales = self.scale.named("weather scale", ["estimate", *names]) if self.scale else {}
-        return self.ensemble.named("weather", names) | scales
+        networks = self.ensemble.named("weather", names, mlp_options=self.mlp_options.get("weather"))
+        if self.scale:
+            options = self.mlp_options.get("weather scale")
+            networks |= self.scale.named("weather scale", ["estimate", *names], mlp_options=options)
+        return networks
 
     @property
     def _drift_delay(self) -> int:

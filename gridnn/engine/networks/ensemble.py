@@ -1,7 +1,7 @@
 """Several networks whose outputs are averaged, and the folds by which they check each other."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -70,6 +70,7 @@ class NamedNetwork(NamedTuple):
     network: OnlineNetwork
     input_names: list[str]
     delays: int = 1
+    mlp_options: dict[str, Any] | None = None  # if it is an MLP, whichever model the user chose
 
 
 @dataclass
@@ -96,9 +97,11 @@ class Ensemble(Component):
         threaded = compiled and len(examples[1]) >= THREADED_ROWS
         session.map(lambda member: member.learn(examples, row), self.members, threaded)
 
-    def named(self, name: str, input_names: list[str], delays: int = 1) -> dict[str, NamedNetwork]:
+    def named(
+        self, name: str, input_names: list[str], delays: int = 1, mlp_options: dict[str, Any] | None = None
+    ) -> dict[str, NamedNetwork]:
         return {
-            f"{name}, member {number}": NamedNetwork(member, input_names, delays)
+            f"{name}, member {number}": NamedNetwork(member, input_names, delays, mlp_options)
             for number, member in enumerate(self.members, 1)
         }
 
