@@ -42,8 +42,9 @@ def require_flag(name: str, value: object) -> None:
 
 def nearest(word: str, choices: Collection[str], count: int = 5) -> str:
     """The choices most like `word`, ready for a message."""
-    ranked = sorted(choices, key=lambda choice: -difflib.SequenceMatcher(None, word.lower(), choice.lower()).ratio())
-    return ", ".join(map(repr, ranked[:count]))
+    spellings = {choice.lower(): choice for choice in choices}
+    matches = difflib.get_close_matches(word.lower(), spellings, count, cutoff=0)
+    return ", ".join(repr(spellings[match]) for match in matches)
 
 
 def listed(names: Collection[str], most: int = 20) -> str:

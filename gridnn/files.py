@@ -5,7 +5,6 @@ import os
 import secrets
 import shutil
 import sys
-import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +12,6 @@ from typing import Any
 
 from gridnn.errors import InputError
 
-_RENAME_TRIES = 50 if os.name == "nt" else 0
 _PACKAGE = Path(__file__).parent
 # A wheel carries conf/ inside the package; a checkout has it at the top level.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
@@ -53,49 +51,22 @@ def _replace(path: Path, content: Iterable[bytes], durable: bool) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with partial.open("wb") as file:
-            _inherit_permissions(path, partial)
+            with suppress(OSError):  # there may be no old file, or no right to give the new one its group
+                shutil.copymode(path, partial)
+                shutil.chown(partial, group=path.stat().st_gid)
             file.writelines(content)
             file.flush()
             if durable:
-                _flush(file.fileno())
-        _rename(partial, path)
+                os.fsync(file.fileno())
+        partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
     if durable:
         _flush_folder(path.parent)
 
 
-def _flush(descriptor: int) -> None:
-    if sys.platform == "darwin":  # whose fsync leaves the data in the drive's cache
-        import fcntl
-
-        with suppress(OSError):
-            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
-            return
-    os.fsync(descriptor)
-
-
-def _rename(new: Path, path: Path) -> None:
-    """Windows refuses for as long as someone is reading the old file."""
-    for _ in range(_RENAME_TRIES):
-        with suppress(PermissionError):
-            new.replace(path)
-            return
-        time.sleep(0.1)
-    new.replace(path)
-
-
-def _inherit_permissions(old: Path, new: Path) -> None:
-    """As far as there is an old file, and the mount and our own rights allow."""
-    if os.name == "posix":
-        with suppress(OSError):
-            os.chown(new, -1, old.stat().st_gid)
-    with suppress(OSError):
-        shutil.copymode(old, new)
-
-
 def _flush_folder(folder: Path) -> None:
-    """Make a rename survive a power cut. Windows and many network mounts cannot, and the file is whole without."""
+    """Make a rename survive a power cut. Many network mounts cannot, and the file is whole without."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
