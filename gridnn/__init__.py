@@ -1,4 +1,4 @@
-"""Tiny neural forecasters for wind, sun, load and generation."""
+"""Small networks, their training by Kalman filters, Levenberg-Marquardt and swarms, and forecasts for the grid."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,17 +7,26 @@ from gridnn.errors import InputError
 
 if TYPE_CHECKING:
     from gridnn.data import load_dataset, read_series, read_weather
-    from gridnn.forecast import Fleet, Forecaster, backtest
+    from gridnn.forecast.backtesting import backtest
+    from gridnn.forecast.fleet.fleet import Fleet
+    from gridnn.forecast.forecaster import Forecaster
     from gridnn.reports.chart import plot
 
 __all__ = ["Fleet", "Forecaster", "InputError", "backtest", "load_dataset", "plot", "read_series", "read_weather"]
 
-_PACKAGES = {"Fleet": "forecast", "Forecaster": "forecast", "backtest": "forecast", "plot": "reports.chart"}
-_PACKAGES |= {"load_dataset": "data", "read_series": "data", "read_weather": "data"}
+_MODULES = {
+    "Fleet": "forecast.fleet.fleet",
+    "Forecaster": "forecast.forecaster",
+    "backtest": "forecast.backtesting",
+    "load_dataset": "data",
+    "plot": "reports.chart",
+    "read_series": "data",
+    "read_weather": "data",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `--help` answers without loading torch or pandas.
-    if name in _PACKAGES:
-        return getattr(import_module(f"gridnn.{_PACKAGES[name]}"), name)
+    if name in _MODULES:
+        return getattr(import_module(f"gridnn.{_MODULES[name]}"), name)
     raise AttributeError(f"module 'gridnn' has no attribute {name!r}")
