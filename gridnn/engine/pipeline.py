@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridnn.engine.base_forecasts import BaseForecasts
 from gridnn.engine.baselines import baselines_of
 from gridnn.engine.candidates.pool import Pool
 from gridnn.engine.combining.buckets import Buckets
 from gridnn.engine.due import due_at
-from gridnn.engine.forecasts import Forecasts
+from gridnn.engine.forecasts import BaseForecasts, Forecasts
 from gridnn.engine.log import ForecastLog
 from gridnn.engine.monitor import Monitor
 from gridnn.engine.networks.online import States

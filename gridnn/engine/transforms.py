@@ -7,8 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridnn.engine.base_forecasts import BaseForecasts
-from gridnn.engine.forecasts import Forecasts
+from gridnn.engine.forecasts import BaseForecasts, Forecasts
 from gridnn.engine.store.quality.control import QualityControl, open_ended
 from gridnn.engine.store.series import View
 from gridnn.features.history import Window

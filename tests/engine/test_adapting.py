@@ -12,10 +12,9 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from gridnn import Forecaster, backtest
-from gridnn.engine.base_forecasts import BaseForecasts
 from gridnn.engine.candidates.weighted_quantiles import weighted_quantiles
 from gridnn.engine.combining.quantile_combiner import QuantileCombiner
-from gridnn.engine.forecasts import GRID
+from gridnn.engine.forecasts import GRID, BaseForecasts
 
 
 def office(days, closed=0.0):

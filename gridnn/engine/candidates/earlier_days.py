@@ -8,13 +8,13 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from gridnn.engine.candidates.base import Candidate, Needs, Prediction
-from gridnn.engine.candidates.day_distances import distances_of
 from gridnn.engine.candidates.weighted_quantiles import weighted_quantiles
 from gridnn.engine.forecasts import GRID
 from gridnn.engine.state import stored
 from gridnn.engine.store.series import View
 from gridnn.features.days import Days
 from gridnn.features.distinct import distinct
+from gridnn.kernels.compiling import compiled
 
 CHUNK = 2**11  # forecasts whose samples are held at once
 YEARS = 4  # that the climatology looks back
@@ -147,7 +147,7 @@ class SimilarDays(EarlierDays):
         nearest = lags[cases.first, :1, None]
         # The same weekday in earlier weeks, as far as it is whole, is set beside the days at each distance before it.
         same_weekdays = day - 7 * (nearest // 7 + 1 + np.arange(self.weeks))
-        distances = distances_of(days, same_weekdays, nearest + np.arange(self.days)[:, None])
+        distances = _distances(days, same_weekdays, nearest + np.arange(self.days)[:, None])
         counts = np.count_nonzero(~np.isnan(distances), axis=2)
         totals = np.nansum(distances, axis=2)
         usual = totals.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1) + 1e-300
@@ -186,3 +186,29 @@ class EarlierYears(EarlierDays):
 
     def weights(self, days: Days, day: np.ndarray, lags: np.ndarray) -> np.ndarray:
         return self.recency(lags) * same_kind(days, day, lags) * (day >= 365)
+
+
+def _distances(table: Days, days: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Give the mean absolute difference between these days and those `lags` before them, or NaN if it is not known."""
+    later = np.unique(np.maximum(days, 0))
+    nearest = int(lags.min())
+    hourly = np.ascontiguousarray(table.values[:, :: max(table.values.shape[1] // 24, 1)])
+    distances = np.full((len(later), lags.max() + 1 - nearest), np.nan)
+    _measure(hourly, later, nearest, distances)
+    return np.where(days >= 0, distances[later.searchsorted(days), lags - nearest], np.nan)
+
+
+@compiled
+def _measure(values: np.ndarray, days: np.ndarray, nearest: int, distances: np.ndarray) -> None:
+    for row in range(len(days)):
+        day = days[row]
+        for column in range(min(distances.shape[1], day - nearest + 1)):
+            total = 0.0
+            count = 0
+            for slot in range(values.shape[1]):
+                difference = abs(values[day, slot] - values[day - nearest - column, slot])
+                if not np.isnan(difference):
+                    total += difference
+                    count += 1
+            if count:
+                distances[row, column] = total / count

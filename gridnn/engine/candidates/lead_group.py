@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gridnn.engine.base_forecasts import NETWORKS
+from gridnn.engine.forecasts import NETWORKS
 from gridnn.engine.networks.ensemble import Ensemble, RidgeEnsemble
 from gridnn.engine.networks.online import Examples, States
 from gridnn.engine.state import Component, stored

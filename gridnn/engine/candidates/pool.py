@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gridnn.engine.base_forecasts import NETWORKS, BaseForecasts
 from gridnn.engine.candidates.base import Candidate, Needs, Stages
 from gridnn.engine.candidates.direct import ChosenModel
+from gridnn.engine.forecasts import NETWORKS, BaseForecasts
 from gridnn.engine.networks.ensemble import Ensemble, RidgeEnsemble
 from gridnn.engine.networks.online import OnlineNetwork, States
 from gridnn.engine.state import Component, stored

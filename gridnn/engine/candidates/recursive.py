@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridnn.engine.base_forecasts import NETWORKS
 from gridnn.engine.candidates.base import Prediction, Stages
 from gridnn.engine.candidates.direct import ChosenModel, Direct
 from gridnn.engine.candidates.lead_group import UnscaledInputs
 from gridnn.engine.candidates.training_set import TrainingSet
+from gridnn.engine.forecasts import NETWORKS
 from gridnn.engine.store.series import View
 from gridnn.features.history import Window
 

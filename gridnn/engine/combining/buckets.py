@@ -7,12 +7,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gridnn.engine.base_forecasts import BaseForecasts
 from gridnn.engine.combining.calibrator import Calibrator
 from gridnn.engine.combining.combiner import Combiner
 from gridnn.engine.combining.copula import Copula
 from gridnn.engine.combining.quantile_combiner import SCORES, QuantileCombiner
-from gridnn.engine.forecasts import normal_scores
+from gridnn.engine.forecasts import BaseForecasts, normal_scores
 from gridnn.engine.state import Component, stored
 
 # The combiner remembers so many rows, or so many times its lead if that is longer.

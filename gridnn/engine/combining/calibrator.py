@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from gridnn.engine.base_forecasts import BaseForecasts
 from gridnn.engine.combining.conformal import Conformal
 from gridnn.engine.combining.residuals import ResidualQuantiles
 from gridnn.engine.combining.scale import Scale
+from gridnn.engine.forecasts import BaseForecasts
 from gridnn.engine.state import Component, stored
 
 RESPONSES = (0.25, 0.5, 0.75)  # how strongly the latest errors may move the scale

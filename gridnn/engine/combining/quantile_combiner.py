@@ -5,9 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from gridnn.engine.base_forecasts import BaseForecasts
 from gridnn.engine.combining.combiner import descend
-from gridnn.engine.forecasts import GRID, normal_scores
+from gridnn.engine.forecasts import GRID, BaseForecasts, normal_scores
 from gridnn.engine.state import Component, stored
 from gridnn.engine.timeline import Timeline
 from gridnn.kernels.compiling import compiled, inlined

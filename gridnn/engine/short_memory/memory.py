@@ -5,13 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from gridnn.engine.base_forecasts import BaseForecasts
 from gridnn.engine.candidates.group_training import grouped
 from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.combining.buckets import Buckets, Combination
 from gridnn.engine.combining.conformal import daytime_scores
 from gridnn.engine.combining.quantile_combiner import SCORES, at_scores
-from gridnn.engine.forecasts import GRID, normal_scores
+from gridnn.engine.forecasts import GRID, BaseForecasts, normal_scores
 from gridnn.engine.short_memory.change_watch import ChangeWatch
 from gridnn.engine.short_memory.inputs import Cases, inputs_of
 from gridnn.engine.short_memory.prior import OUTPUTS, Prior, shipped_prior

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from gridnn.engine.base_forecasts import BaseForecasts
 from gridnn.engine.combining.conformal import Conformal
 from gridnn.engine.combining.quantile_combiner import at_scores, scores_in
+from gridnn.engine.forecasts import BaseForecasts
 from gridnn.engine.state import Component, stored
 
 # The correction is slow and small. A quick one would follow each run of errors, and so add to the loss.
