@@ -26,8 +26,9 @@ def write_examples(folder: Path) -> list[str]:
         "feeders_today.csv": feeders[-24:],
     }
     texts = {folder / name: table.to_csv(lineterminator="\n") for name, table in tables.items()}
-    for path in (path for path, text in texts.items() if path.exists() and path.read_bytes() != text.encode()):
-        raise InputError(f"{path} exists, and would be overwritten. Name another folder.")
+    taken = [path for path, text in texts.items() if path.exists() and path.read_bytes() != text.encode()]
+    if taken:
+        raise InputError(f"{taken[0]} exists, and would be overwritten. Name another folder.")
     for path, text in texts.items():
         write_atomically(path, text)
     return list(tables)

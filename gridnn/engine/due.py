@@ -8,7 +8,7 @@ from gridnn.engine.store.series import Series
 
 
 class Due(NamedTuple):
-    """The forecasts are in the order of their times and then of their leads, as a recurrent state needs them."""
+    """The forecasts that are due, by their times and then by their leads, as a recurrent state needs them."""
 
     origins: np.ndarray  # counted from the series' first row
     leads: np.ndarray

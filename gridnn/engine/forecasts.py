@@ -27,7 +27,7 @@ def column_of(level: float) -> str:
 
 @dataclass(frozen=True)
 class Levels(Component):
-    """It holds the quantiles that were asked for, and the share of the readings that the interval should hold.
+    """The quantiles that were asked for, and the share of the readings that the interval should hold.
 
     >>> levels = Levels(quantiles=[0.5], coverage=0.8)
     >>> levels.rising, levels.interval

@@ -35,7 +35,7 @@ class Learning(NamedTuple):
 
 @dataclass
 class Pipeline(Component):
-    """Rows and origins count from the first row of the whole series.
+    """A trained forecaster. Rows and origins count from the first row of the whole series.
 
     >>> import gridnn
     >>> load = gridnn.load_dataset("load")[["load"]]
@@ -50,7 +50,7 @@ class Pipeline(Component):
     candidates: Pool = stored("candidates")
     buckets: Buckets = stored("buckets")
     monitor: Monitor = stored("monitor")
-    learnt: int = stored("learnt")  # the number of rows learnt; a model of an older format may hold a few more
+    learnt: int = stored("learnt")  # the number of rows learnt; the store may hold later ones
     short_memory: ShortMemory | None = stored("short_memory", None)
     log: ForecastLog = stored("log", factory=ForecastLog)
 

@@ -71,7 +71,7 @@ class Component:
 
 
 def _per_class(function: Callable[[Any], T]) -> Callable[[Any], T]:
-    """It is `functools.cache`, under which mypy would take a dataclass's class for unhashable."""
+    """Wrap `functools.cache`, under which mypy would take a dataclass's class for unhashable."""
     return functools.cache(function)
 
 

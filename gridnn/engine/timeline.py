@@ -13,7 +13,7 @@ VERSIONS = 24  # at least so many are kept over the longest lead
 
 @dataclass
 class Timeline(Component):
-    """Version v is the state after v x `stride` rows of the series. Rows count from the series' first.
+    """The recent states of a learner. Version v is the state after v x `stride` rows, counted from the series' first.
 
     >>> timeline = Timeline.starting(np.array([0.0]), row=10, depth=2)
     >>> timeline.record(10, np.array([[1.0], [2.0]]))

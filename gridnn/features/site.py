@@ -23,7 +23,7 @@ class Site:
     country: str | None = None  # an ISO 3166 code, perhaps with a subdivision, as in "DE" or "DE-BY"
     sun_offset: float = 0.0  # the seconds by which the sun's time is ahead of the stamps; `align` finds it
     closures: list[list[int]] = field(default_factory=list)  # the months and days on which it has shut in each year
-    holidays_as_sundays: bool = True  # as they are in every model of format 4
+    holidays_as_sundays: bool = True  # whether a holiday is forecast from Sundays, and is no sample of working days
 
     def __post_init__(self) -> None:
         if self.latitude is not None or self.longitude is not None:

@@ -79,7 +79,7 @@ def module_of(settings: Settings, trained: NamedNetwork) -> nn.Module:
     else:
         choice = Choice(MLP, trained.mlp_options) if trained.mlp_options else settings.choice("model")
         module = new_model(choice, len(trained.input_names), trained.delays)
-    trainable = [parameter for parameter in module.parameters() if parameter.requires_grad]
+    trainable: list[torch.Tensor] = [parameter for parameter in module.parameters() if parameter.requires_grad]
     assign(torch.from_numpy(trained.network.weights), trainable)
     vars(module)["input_names"] = list(trained.input_names)
     return module

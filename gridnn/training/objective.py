@@ -72,7 +72,7 @@ class Objective(Problem, ABC):
         return self.on(self.samples.x[rows], self.samples.y[rows])
 
     def block(self, rows: np.ndarray, memory: np.ndarray) -> Self:
-        """These rows as one of a filter's blocks. A model with a memory goes on from `memory`."""
+        """Take these rows as one of a filter's blocks. A model with a memory goes on from `memory`."""
         block = self.part(rows)
         block.is_block = True
         return block

@@ -77,9 +77,7 @@ def test_a_model_of_format_3_or_4_still_forecasts_scores_and_learns_the_same(nam
 def test_a_register_of_format_1_is_fitted_again_and_forecasts_its_rises():
     folder = RELEASED / "format1_register"
     forecast = Forecaster.load(folder).predict()
-    np.testing.assert_allclose(
-        forecast["predicted"], readings_in(folder)["meter"][:3], atol=0.6
-    )  # it rises by 5 a step
+    np.testing.assert_allclose(forecast["predicted"], readings_in(folder)["meter"][:3], atol=0.6)  # a step is 5
 
 
 def test_a_fleet_of_format_4_keeps_its_record_and_serves_its_total(in_process, tmp_path):

@@ -30,7 +30,7 @@ def _features_from(state: State) -> FeatureSet:
 
 @dataclass
 class ChosenModel(Candidate):
-    """This candidate runs the model that the user chose, and gives the forecast that is called "networks"."""
+    """The candidate that runs the model which the user chose, and gives the forecast that is called "networks"."""
 
     stepwise = False  # whether a forecast is made of all the steps before it
 
@@ -64,7 +64,7 @@ class ChosenModel(Candidate):
 
 
 class Direct(ChosenModel):
-    """It gives the forecast of the networks and, if forecasts are combined, that of a ridge on the same inputs."""
+    """Networks for each group of leads and, if forecasts are combined, a ridge on the same inputs."""
 
     kind = "direct"
 

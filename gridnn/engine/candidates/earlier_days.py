@@ -21,7 +21,7 @@ YEARS = 4  # that the climatology looks back
 
 
 class DaySamples(NamedTuple):
-    """Each array has a row for each time forecast, and a column for each sample."""
+    """The samples of earlier days. Each array has a row for each time forecast, and a column for each sample."""
 
     places: tuple[np.ndarray, np.ndarray]  # the days and the times of day, in the table of days
     weights: np.ndarray
@@ -29,7 +29,7 @@ class DaySamples(NamedTuple):
 
 @dataclass
 class EarlierDays(Candidate):
-    """A subclass says which days count, and for how much."""
+    """A forecast from the same time on earlier days. A subclass says which days count, and for how much."""
 
     name: ClassVar[str]
     days: int = stored("days", 56)  # how many are sampled
@@ -104,7 +104,7 @@ def same_kind(days: Days, day: np.ndarray, lags: np.ndarray) -> np.ndarray:
 
 @dataclass
 class RecentDays(EarlierDays):
-    """It samples the last few days, all alike. It is a candidate of its own only in models of format 3."""
+    """A forecast from the last few days, weighted only by how recent they are."""
 
     kind = "recent_days"
     name = "recent days"
@@ -116,7 +116,7 @@ class RecentDays(EarlierDays):
 
 
 class RecentWeeks(EarlierDays):
-    """It samples the last weeks' days of the same kind."""
+    """A forecast from the last weeks' working days, or from their days off, whichever the day forecast is."""
 
     kind = "recent_weeks"
     name = "recent weeks"
@@ -127,7 +127,7 @@ class RecentWeeks(EarlierDays):
 
 @dataclass
 class SimilarDays(EarlierDays):
-    """It samples the days at those distances which have recently matched best on this weekday, such as two weeks."""
+    """A forecast from earlier days, weighted by how well days that far back have lately matched this weekday."""
 
     kind = "similar_days"
     name = "similar days"
@@ -167,7 +167,7 @@ def _around_holidays(days: Days, day: np.ndarray, lags: np.ndarray, weights: np.
 
 @dataclass
 class EarlierYears(EarlierDays):
-    """It samples the days within two weeks of the same date in earlier years, which is the climatology."""
+    """The climatology: a forecast from the days within two weeks of the same date in earlier years."""
 
     kind = "earlier_years"
     name = "earlier years"

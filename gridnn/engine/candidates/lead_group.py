@@ -62,7 +62,7 @@ class LeadGroup(Component):
 
     @property
     def ensembles(self) -> dict[str, Ensemble]:
-        """Its ensembles, under the names of their forecasts."""
+        """The ensembles, under the names of their forecasts."""
         return {NETWORKS: self.networks} | ({"ridge": self.ridge} if self.ridge else {})
 
     def serves(self, leads: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from gridnn.engine.store.source import aligned
 
 @dataclass
 class RowNotes(Component):
-    """The pipeline drops the old notes when it drops the old readings.
+    """A value for each of the recent rows. The pipeline drops the old ones when it drops the old readings.
 
     >>> notes = RowNotes(np.empty(0))
     >>> notes.write(2, np.array([5.0, 6.0]))

@@ -21,7 +21,7 @@ from gridnn.training.session import Session
 
 @dataclass
 class Pool(Component):
-    """Rows and origins that are given to a pool count from the first row of the whole series.
+    """A forecaster's candidates. The rows and origins that they are given count from the first row of the whole series.
 
     >>> import gridnn
     >>> load = gridnn.load_dataset("load")[["load"]]

@@ -35,7 +35,7 @@ class CentredInputs(NamedTuple):
 
 @dataclass(frozen=True)
 class QuantileInputs(Component):
-    """The default features and the quantiles of earlier days are taken from those days' median, in their spread."""
+    """The inputs: the default features and earlier days' quantiles, less those days' median and over their spread."""
 
     features: Auto = stored("features")
     least_unit: float = stored("least_unit")
@@ -61,7 +61,10 @@ class QuantileInputs(Component):
 
 @dataclass
 class QuantileNetworks(Candidate):
-    """They learn nothing online, but their inputs follow the series. Other levels lie on a two-piece normal curve."""
+    """An ensemble for each of three levels. The other levels lie on a two-piece normal curve through those.
+
+    The networks learn nothing online, but their inputs follow the series.
+    """
 
     kind = "quantile_networks"
     inputs: QuantileInputs = stored("inputs")

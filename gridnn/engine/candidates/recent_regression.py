@@ -19,7 +19,10 @@ PENALTY = 0.05  # on each slope, as a share of its variable's variance among the
 
 @dataclass
 class RecentRegression(Candidate):
-    """It follows a change in how the weather acts, as when the sun sinks behind a building, sooner than a network."""
+    """A regression on the last weeks' weather.
+
+    It follows a change in how the weather acts, as when the sun sinks behind a building, sooner than a network does.
+    """
 
     kind = "recent_regression"
     weather: WeatherNotes = stored("weather")

@@ -10,7 +10,7 @@ from gridnn.features.history import mean_of_known
 
 
 class Persistence(Candidate):
-    """It forecasts the last reading."""
+    """A forecast that repeats the last reading."""
 
     kind = "persistence"
 
@@ -20,7 +20,7 @@ class Persistence(Candidate):
 
 @dataclass
 class DailyProfile(Candidate):
-    """It forecasts the mean of the same time of day on the latest days."""
+    """A forecast that is the mean of the same time of day on the latest days."""
 
     kind = "daily_profile"
     day: int = stored("day")  # in steps

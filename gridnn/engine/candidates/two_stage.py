@@ -22,7 +22,7 @@ RESIDUAL_DAYS = 2  # a group that begins further ahead finds nothing left in the
 
 @dataclass
 class ResidualSeries(Series):
-    """The second stage learns from this series."""
+    """A series with the weather model's residuals, from which the second stage learns."""
 
     model: WeatherModel
     past: PastEstimates
@@ -47,7 +47,10 @@ class ResidualSeries(Series):
 
 @dataclass
 class TwoStage(Direct):
-    """Beyond the last group of leads, the residual's recent mean is all that corrects the weather model."""
+    """A weather model, and networks that forecast its residual.
+
+    Beyond the last group of leads, the residual's recent mean is all that corrects the weather model.
+    """
 
     kind = "two_stage"
     weather_model: WeatherModel = stored("weather_model")

@@ -26,7 +26,7 @@ class MeanAndScale(NamedTuple):
 
 @dataclass
 class WeatherModel(Component):
-    """The networks estimate the target from the weather at that time.
+    """Networks that estimate the target from the weather at that time.
 
     The target's level may drift for reasons that the weather does not show, as a price's does. That level is then taken
     over the latest `drift_rows` rows, and the networks learn only the anomalies from it.

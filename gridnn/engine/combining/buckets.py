@@ -87,7 +87,7 @@ class Combination(NamedTuple):
 
 @dataclass
 class Buckets(Component):
-    """It holds all the lead buckets, and the copula that joins their leads into paths.
+    """All the lead buckets, and the copula that joins their leads into paths.
 
     >>> import gridnn
     >>> load = gridnn.load_dataset("load")[["load"]]

@@ -19,7 +19,7 @@ ELSEWHERE = 1 / 2
 
 @dataclass
 class Calibrator(Component):
-    """It gives quantiles to a mean forecast. Here the errors are normal, with a deviation of 2.
+    """A calibrator gives quantiles to a mean forecast. In this example the errors are normal, with a deviation of 2.
 
     >>> rows = np.arange(2000)
     >>> predicted = np.zeros(2000)

@@ -19,7 +19,9 @@ EVENNESS = 0.03  # the pull toward equal weights, against the least mean squared
 
 @dataclass
 class Combiner(Component):
-    """The weights are positive, add up to one, and would have given the least squared error on the recent rows.
+    """The weights of the candidates' means.
+
+    They are positive, add up to one, and would have given the least squared error on the recent rows.
 
     Candidates that err in opposite ways are thus both kept, and one that only repeats another's errors is not. Among
     candidates that differ too little for the rows to tell them apart, the weights are even.

@@ -26,7 +26,9 @@ _SCORES = normal_scores(ANCHORS.tolist())
 
 @dataclass
 class Conformal(Component):
-    """A reading below an anchor's quantile lowers that, and one above raises it, in the proportion of its level.
+    """A conformal correction of the quantiles at a few levels, which are its anchors.
+
+    A reading below an anchor's quantile lowers that, and one above raises it, in the proportion of its level.
 
     >>> conformal = Conformal.starting(lead=1, row=0, depth=1)
     >>> high_readings = np.full((10, 2), 3.0)

@@ -20,7 +20,7 @@ SHARED = 0.5  # of each level's moments, which are those of all levels
 
 @dataclass
 class QuantileCombiner(Component):
-    """At each level the weights are positive and add up to one.
+    """The weights of the candidates' quantiles. At each level they are positive and add up to one.
 
     Near the combined quantile q, the expected pinball loss is a parabola whose curvature is the density there. Each
     reading y thus stands for a squared error about the point q + (level - [y < q]) / density. The weights minimise the

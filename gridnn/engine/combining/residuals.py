@@ -21,7 +21,7 @@ _LEVELS = np.array([NormalDist().cdf(score) for score in SCORES])
 
 @dataclass(frozen=True)
 class ResidualQuantiles(Component):
-    """It is a table of the errors' quantiles, by the size of the forecast.
+    """A table of the errors' quantiles, by the size of the forecast.
 
     >>> errors = np.linspace(-1, 1, 999)
     >>> residuals = ResidualQuantiles.fit(np.zeros(999), errors, at_night=np.empty(0), share=1.0)

@@ -15,7 +15,7 @@ USUAL_ROWS = 1000  # over which it is taken if the hour plays no part
 
 @dataclass
 class Scale(Component):
-    """It predicts the size of an error from the absolute errors up to its origin.
+    """A forecast of the size of an error, from the absolute errors up to its origin.
 
     >>> scale = Scale.of(Scale.initial_state(np.ones(100), hours=None), day=24, lead=1, row=0, depth=1)
     >>> scale.learn(np.full(50, 4.0), hours=np.zeros(50, int), row=0)

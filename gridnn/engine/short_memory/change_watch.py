@@ -13,7 +13,7 @@ SHIFTED = 0.25  # below which the site seems to have changed
 
 @dataclass
 class ChangeWatch(Component):
-    """It only reports, and has no part in any forecast.
+    """A detector of changes in a site. It only reports them, and has no part in any forecast.
 
     >>> watch = ChangeWatch(settled=True)
     >>> watch.learn(np.array([0.9, 0.5, 0.1, 0.4]), range(10, 14))

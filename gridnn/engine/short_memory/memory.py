@@ -27,7 +27,7 @@ FEWEST_STEPS = 4  # in a day, as in the series that the prior was trained on
 DAYS_AHEAD = 7  # that it serves
 DAYS_BACK = WINDOWS[-1] + DAYS_AHEAD + 1  # that it reads
 CHUNK = 2**14  # cases at once
-# Of the short memories against a long one that has seen many days. A mean gains less from them than quantiles do.
+# The prior odds of a short window against the long memory, for the quantiles and for the mean, which gains less.
 USUAL_ODDS = np.array([0.8, 0.25])
 YOUNG_DAYS = 10  # of training, below which the odds rise steeply
 SETTLED_DAYS = 28  # of training, before a shift to the short memories is a sign of a change
@@ -36,7 +36,7 @@ _SCORED = slice(2, -2)  # the levels of the grid from 0.1 to 0.9
 
 @dataclass
 class ShortMemory(Component):
-    """The pretrained network forecasts from the last 4, 8, 15 and 30 days, each taken as if it were all there is.
+    """Forecasts by the pretrained network from the last 4, 8, 15 and 30 days, each taken as if it were all there is.
 
     The long memory is the combination of all the candidates. While a site stays as it was, that keeps most of the
     weight. After a change, the windows that lie after it take over, first the shortest and then the longer ones.

@@ -18,9 +18,10 @@ OUTPUTS = 1 + len(GRID)  # the mean, and the quantiles
 
 @dataclass(frozen=True)
 class Prior(Component):
-    """It has two layers of rectified units and a linear path. A matrix has a row for each input, and a last of biases.
+    """The pretrained network, with two layers of rectified units and a linear path.
 
-    A model stores its own copy, so that a later release's network cannot change its forecasts.
+    Each matrix has a row for each input, and then one of biases. A model stores its own copy, so that a
+    later release's network cannot change its forecasts.
     """
 
     first: np.ndarray = stored("first")

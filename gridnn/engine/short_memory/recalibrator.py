@@ -17,7 +17,7 @@ FARTHEST = 0.1  # that a normal score is moved
 
 @dataclass
 class Recalibrator(Component):
-    """Each group of leads has a conformal correction, which learns from the blend of all the memories.
+    """A conformal correction for each group of leads, which learns from the blend of all the memories.
 
     >>> from gridnn.engine.combining.quantile_combiner import SCORES
     >>> recalibrator = Recalibrator.starting(leads=[1], day=24, row=0, depth=1)

@@ -17,8 +17,9 @@ NEGLIGIBLE = 0.04  # a weight below this is dropped, which saves making the fore
 
 @dataclass
 class Selector(Component):
-    """It keeps the recent pinball losses by group of leads, by half-life and by memory, the long one first.
+    """The weights of the memories, which follow from their recent pinball losses.
 
+    The losses are kept by group of leads, by half-life and by memory, the long one first.
     After the memories comes the share of the recent time for which there are losses.
 
     >>> selector = Selector.starting(leads=[24], memories=2, odds=np.ones(2), day=24, row=0, depth=1)
@@ -29,7 +30,7 @@ class Selector(Component):
 
     losses: np.ndarray = stored("losses")
     timeline: Timeline = stored("timeline")
-    # Of all the short memories against the long one, at equal losses a day ahead: for the quantiles, and for the mean.
+    # The odds of the short memories against the long one at equal losses a day ahead, for quantiles and for the mean.
     odds: np.ndarray = stored("odds")
     rates: np.ndarray = stored("rates")  # for each half-life, the share of the losses that one row replaces
     powers: np.ndarray = stored("powers")
