@@ -23,6 +23,7 @@ from gridnn.errors import InputError
 from gridnn.forecast import frames
 from gridnn.forecast.answers import LiveForecast, check_question
 from gridnn.forecast.horizons import asked_horizon
+from gridnn.forecast.identity import holds_the_same_series
 from gridnn.forecast.settings import GROUPS, Settings
 from gridnn.kernels.network import CompiledNetwork
 from gridnn.training.online import Backend
@@ -113,6 +114,7 @@ class Forecaster(Settings):
         session = Session(self.threads)
         self.pipeline = _building().fit(self, *frames.first_feed(self, frame, weather), session).pipeline
         self.reading = found_in(frame)
+        self._stored = {}  # a new training is no update of a stored model
         if session.interrupted:
             raise KeyboardInterrupt
         return self
@@ -199,12 +201,14 @@ class Forecaster(Settings):
         return {name: _building().module_of(self, network) for name, network in named}
 
     def save(self, folder: str | Path) -> None:
-        """Store the model in `folder`, whole or not at all."""
+        """Store the model in `folder`, whole or not at all.
+
+        Unless this is an update of the model that is there, that one is kept in the subfolder `replaced`.
+        """
         folder = Path(folder).resolve()
-        replacing = self._stored.get(folder)
-        self._stored[folder] = storage.save(
-            folder, self.as_stored(), self.reading, self.pipeline.state_dict(), self.status, replacing
-        )
+        parts = self.as_stored(), self.reading, self.pipeline.state_dict(), self.status
+        is_of_the_same_series = partial(holds_the_same_series, folder, self.pipeline.store, self.reading)
+        self._stored[folder] = storage.save(folder, *parts, self._stored.get(folder), is_of_the_same_series)
 
     @classmethod
     def load(

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import safetensors.numpy
@@ -21,8 +21,10 @@ from gridnn.files import write_atomically
 
 FORMAT_VERSION = 5
 DESCRIPTION = "model.json"
+STATUS = "status.json"
+LOCK = ".lock"
 LOCK_SECONDS = 600
-_TENSORS = re.compile(r"tensors-[0-9a-f]{16}\.safetensors")
+TENSORS = re.compile(r"tensors-[0-9a-f]{16}\.safetensors")
 _PARTIAL = re.compile(r"\.(tensors-|model\.json|status\.json).*\.partial")
 
 
@@ -37,7 +39,7 @@ def locate(folder: Path) -> Path:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Wait for any other writer. The operating system frees the lock of a process that was killed."""
-    lock = FileLock(folder / ".lock", timeout=LOCK_SECONDS, is_singleton=True)
+    lock = FileLock(folder / LOCK, timeout=LOCK_SECONDS, is_singleton=True)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -53,28 +55,34 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def write(folder: Path, description: dict[str, Any], tensors: dict[str, np.ndarray], replacing: str | None) -> str:
-    """For one who has `locked` the folder. Returns the new checksum, and refuses if the old is not `replacing`."""
-    if replacing and (folder / DESCRIPTION).exists() and f'"{replacing}"'.encode() not in _bytes_in(folder):
-        raise InputError(
-            f"The model in {folder} has changed since it was loaded. Load it again, and repeat the update."
-        )
-    content = safetensors.numpy.save(tensors)
-    texts = _texts({"format_version": FORMAT_VERSION} | description)
-    checksum = _checksum(texts, content, FORMAT_VERSION)
-    name = f"tensors-{checksum[:16]}.safetensors"
-    texts |= _texts({"tensors": name, "checksum": checksum})
-    lines = (f' "{key}": {text}' for key, text in texts.items())
-    write_atomically(folder / name, content)
-    write_atomically(folder / DESCRIPTION, "{\n" + ",\n".join(lines) + "\n}\n")
-    for path in list(folder.iterdir()):
-        if (_TENSORS.fullmatch(path.name) and path.name != name) or _PARTIAL.fullmatch(path.name):
-            path.unlink()
-    return checksum
+class Contents(NamedTuple):
+    """The two files of a folder, ready to be written."""
+
+    checksum: str
+    description: str
+    tensors: bytes
+
+    @classmethod
+    def of(cls, description: dict[str, Any], tensors: dict[str, np.ndarray]) -> Self:
+        content = safetensors.numpy.save(tensors)
+        texts = _texts({"format_version": FORMAT_VERSION} | description)
+        checksum = _checksum(texts, content, FORMAT_VERSION)
+        texts |= _texts({"tensors": _name_of_the_tensors(checksum), "checksum": checksum})
+        lines = (f' "{key}": {text}' for key, text in texts.items())
+        return cls(checksum, "{\n" + ",\n".join(lines) + "\n}\n", content)
+
+    def write(self, folder: Path) -> None:
+        """The caller must have `locked` the folder."""
+        name = _name_of_the_tensors(self.checksum)
+        write_atomically(folder / name, self.tensors)
+        write_atomically(folder / DESCRIPTION, self.description)
+        for path in list(folder.iterdir()):
+            if (TENSORS.fullmatch(path.name) and path.name != name) or _PARTIAL.fullmatch(path.name):
+                path.unlink()
 
 
 def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    description = _describe(folder)
+    description = describe(folder)
     version = description.get("format_version", 0)
     name = str(description.get("tensors"))
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -82,17 +90,21 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             f"The model in {folder} has the newer format version {version}; this gridnn reads up to {FORMAT_VERSION}. "
             "Upgrade gridnn."
         )
-    if version not in range(1, FORMAT_VERSION + 1) or not _TENSORS.fullmatch(name):
+    if version not in range(1, FORMAT_VERSION + 1) or not TENSORS.fullmatch(name):
         raise damaged(folder, f"{DESCRIPTION} lacks its format version or its tensors' name")
     try:
         content = (folder / name).read_bytes()
     except OSError as error:
-        if _describe(folder) != description:  # an update has just replaced it
+        if describe(folder) != description:  # an update has just replaced it
             return read(folder)
         raise damaged(folder, f"{name} cannot be read ({error.strerror})") from error
     unsummed = ("checksum",) if version == 1 else ("checksum", "tensors")
     summed = {key: value for key, value in description.items() if key not in unsummed}
-    if _checksum(_texts(summed), content, version) != description.get("checksum"):
+    try:
+        checksum = _checksum(_texts(summed), content, version)
+    except RecursionError as error:
+        raise damaged(folder, f"{DESCRIPTION} is nested too deeply") from error
+    if checksum != description.get("checksum"):
         raise damaged(folder, f"{name} and {DESCRIPTION} do not match their checksum")
     return description, safetensors.numpy.load(content)
 
@@ -101,19 +113,15 @@ def damaged(folder: Path, cause: str) -> InputError:
     return InputError(f"The model in {folder} is damaged: {cause}. Restore a copy, or train again.")
 
 
-def _bytes_in(folder: Path) -> bytes:
+def describe(folder: Path) -> dict[str, Any]:
     try:
-        return (folder / DESCRIPTION).read_bytes()
-    except OSError as error:
+        return dict(json.loads((folder / DESCRIPTION).read_bytes()))
+    except (OSError, RecursionError, TypeError, ValueError) as error:
         raise damaged(folder, f"{DESCRIPTION} cannot be read ({error})") from error
 
 
-def _describe(folder: Path) -> dict[str, Any]:
-    text = _bytes_in(folder)
-    try:
-        return dict(json.loads(text))
-    except (TypeError, ValueError) as error:
-        raise damaged(folder, f"{DESCRIPTION} cannot be read ({error})") from error
+def _name_of_the_tensors(checksum: str) -> str:
+    return f"tensors-{checksum[:16]}.safetensors"
 
 
 def _texts(description: dict[str, Any]) -> dict[str, str]:

@@ -14,9 +14,10 @@ from gridnn.files import write_json
 from gridnn.storage import folder as folders
 from gridnn.storage import format1, format2, format3, format4
 from gridnn.storage.arrays import joined, separated
+from gridnn.storage.folder import STATUS
+from gridnn.storage.replaced import UPDATED, keep_replaced
 from gridnn.storage.tree import NewModule, Tensors, packed, unpacked
 
-STATUS = "status.json"
 Plain = dict[str, Any]
 
 
@@ -54,16 +55,50 @@ class StoredModel:
             return fit(self.readings_to_refit, {"validation": None, "refit": None})
         return unpacked(self.tree, self.tensors, new_module)
 
+    def branch(self, key: str) -> Plain:
+        """Give the state of one component that holds no network."""
+        return unpacked(self.tree[key], self.tensors, new_module=lambda *_: None)
 
-def save(folder: Path, settings: Plain, reading: Plain, state: Plain, status: Plain, replacing: str | None) -> str:
-    """Returns the new checksum. If the folder's is no longer `replacing`, someone else's update would be lost."""
+
+def save(
+    folder: Path,
+    settings: Plain,
+    reading: Plain,
+    state: Plain,
+    status: Plain,
+    loaded: str | None,
+    is_of_the_same_series: Callable[[], bool],
+) -> str:
+    """Store a model and return its checksum. Unless this is an ordinary update, what it replaces is kept.
+
+    Args:
+        loaded: The folder's checksum when this model was last read from it or written to it. If that has changed,
+            someone else's update would be lost.
+        is_of_the_same_series: Tells whether the model in the folder is of this one's series, so that its record stays.
+    """
     tensors: Tensors = {}
     description = _as_json({"last_learnt": status["last_reading"], "settings": settings, "reading": reading})
-    description["pipeline"] = packed(state, tensors)
+    description |= {UPDATED: loaded is not None, "pipeline": packed(state, tensors)}
+    contents = folders.Contents.of(description, joined(tensors))
     with folders.locked(folder):
-        checksum = folders.write(folder, description, joined(tensors), replacing)
+        if (folder / folders.DESCRIPTION).exists():
+            if loaded:
+                _keep_an_older_format(folder, loaded)
+            elif (folder / folders.DESCRIPTION).read_bytes() != contents.description.encode():
+                keep_replaced(folder, with_record=not is_of_the_same_series())
+        contents.write(folder)
         save_status(folder, status)
-    return checksum
+    return contents.checksum
+
+
+def _keep_an_older_format(folder: Path, loaded: str) -> None:
+    held = folders.describe(folder)
+    if held.get("checksum") != loaded:
+        raise InputError(
+            f"The model in {folder} has changed since it was loaded. Load it again, and repeat the update."
+        )
+    if held["format_version"] != folders.FORMAT_VERSION:
+        keep_replaced(folder, with_record=False)
 
 
 def save_status(folder: Path, status: dict[str, Any]) -> None:
@@ -72,10 +107,10 @@ def save_status(folder: Path, status: dict[str, Any]) -> None:
 
 
 def read_status(folder: Path) -> dict[str, Any]:
-    """It is empty if the model has none."""
+    """Read a folder's status.json, or give an empty one if it has none."""
     try:
         return dict(json.loads((folder / STATUS).read_bytes()))
-    except (OSError, TypeError, ValueError):
+    except (OSError, RecursionError, TypeError, ValueError):
         return {}
 
 

@@ -92,7 +92,7 @@ def _copy(run: Path, name: str, new_name: str) -> None:
     copy = run.with_name(new_name.strip('"'))
     (description, tensors) = stored.read(run / "model")
     kept = {key: value for key, value in description.items() if key not in ("checksum", "tensors")}
-    stored.write(copy / "model", json.loads(json.dumps(kept).replace(name, new_name)), tensors, None)
+    stored.Contents.of(json.loads(json.dumps(kept).replace(name, new_name)), tensors).write(copy / "model")
     (copy / "run.json").write_text((run / "run.json").read_text().replace(name, new_name))
 
 

@@ -24,7 +24,7 @@ def stored(tmp_path, load):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir() if path.name != ".lock"}
+    return {path.name: path.read_bytes() for path in folder.glob("*.*") if path.name != ".lock"}
 
 
 def test_a_moved_model_forecasts_exactly_as_the_original(tmp_path):

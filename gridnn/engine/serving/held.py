@@ -1,0 +1,15 @@
+"""The readings that a trained model still holds."""
+
+import numpy as np
+import pandas as pd
+
+from gridnn.engine.store.store import Store
+
+
+def held_readings(store: Store, first: int = 0) -> pd.Series:
+    """Give the target as it came, from the row `first` or the earliest that is held, up to the last reading."""
+    rows = store.observations.rows
+    latest = rows.columns[store.source.target][: store.last + 1 - rows.first]
+    values = np.concatenate([store.history.readings, latest])
+    values = values[max(len(values) - (store.last + 1 - first), 0) :]
+    return pd.Series(values, store.source.clock.times(store.last + 1 - len(values), store.last + 1))
