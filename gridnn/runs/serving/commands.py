@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ from omegaconf import DictConfig
 
 from gridnn.engine.serving.issuing import Question
 from gridnn.errors import InputError, nearest
+from gridnn.forecast.answers import LiveForecast
 from gridnn.forecast.fleet.job import SeriesOutcome
 from gridnn.reports.fleet_page import PAGE, Standing, write_fleet_page
 from gridnn.reports.outputs import PICTURES, write_output, write_tables
@@ -57,6 +59,15 @@ def update(config: DictConfig) -> None:
         log.info("For the next forecast, add forecast_output=FILE.")
     if not served.alone:
         served.write_the_page()
+    console.conclude(served.outcomes, served.alone)
+
+
+@contextmanager
+def forecast_of_one(day: JobConfig) -> Iterator[LiveForecast]:
+    """Give the forecast of the one series that a command is about. A stale feed fails the command afterwards."""
+    served = Served(day, None, learn=False, needs_one=True)
+    if served.shown and served.shown.forecast:
+        yield served.shown.forecast
     console.conclude(served.outcomes, served.alone)
 
 

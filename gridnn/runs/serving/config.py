@@ -21,6 +21,7 @@ from gridnn.forecast.answers import check_question
 from gridnn.forecast.fleet.fleet import Fleet
 from gridnn.forecast.fleet.job import Job, Reader
 from gridnn.runs import datasets
+from gridnn.runs.serving.overwriting import refuse_overwriting
 from gridnn.runs.weather import Weather
 from gridnn.storage.fleet import FleetFolder
 from gridnn.storage.model import read_status
@@ -123,16 +124,13 @@ class JobConfig:
         return dict.fromkeys(fleet, readings.copy)
 
     def _check_the_outputs(self) -> None:
+        outputs = {option: path for option in ("output", "forecast_output") if (path := self.output(option))}
         dataset = self["dataset"] or {}
-        given = {"the readings": dataset.get("path"), "the weather": dataset.get("weather")}
-        taken = {datasets.absolute(path).resolve(): what for what, path in given.items() if path is not None}
-        for option in ("output", "forecast_output"):
-            if path := self.output(option):
-                if what := taken.get(path.resolve()):
-                    raise InputError(f"{option}={self[option]} would overwrite {what}. Name another file.")
-                taken[path.resolve()] = f"the {option}"
-                if is_standard_output(path):
-                    _log_to_standard_error()
+        inputs = {f"dataset.{name}": dataset.get(name) for name in ("path", "weather", "sites")}
+        inputs["tariff"] = self["tariff"]
+        refuse_overwriting(outputs, {option: datasets.absolute(path) for option, path in inputs.items() if path})
+        if any(map(is_standard_output, outputs.values())):
+            _log_to_standard_error()
 
 
 def _since(fleet: Fleet) -> datetime:
