@@ -1,7 +1,6 @@
 """Fleets, through the commands: one job for all, in which no series costs another and a kill costs nothing."""
 
 import json
-import os
 import shutil
 import signal
 import subprocess
@@ -13,9 +12,6 @@ import pytest
 from conftest import RAY, make_load, on_ray, prepare_for_commands, run_here
 
 from gridnn import Fleet, Forecaster
-from gridnn.forecast.fleet.job import SeriesOutcome, Task
-from gridnn.forecast.fleet.members import FleetMember
-from gridnn.runs.serving.workers import in_workers
 
 IDS = ["../x", "a/b", "CON", "Feeder", "feeder", "1.10", "=${it's}, <b>"]
 TRAIN = ["-m", "dataset=file", "dataset.path=past.csv", "forecast.horizon=2", "forecast.members=1", "split.test=0"]
@@ -108,7 +104,7 @@ def test_a_killed_update_leaves_every_model_whole_and_the_same_command_finishes_
 
 KILLED_WORKER = """
 import os, signal, sys
-if "loky" in " ".join(sys.orig_argv) and "tracker" not in " ".join(sys.orig_argv):
+if "spawn_main" in " ".join(sys.orig_argv):
     from gridnn.storage import folder
     real = folder.write_atomically
     def write(path, content):
@@ -135,15 +131,17 @@ def test_workers_give_the_serial_result_though_one_is_killed_and_a_series_kills_
     assert pd.read_csv("fared.csv").equals(expected[1].query("series != 'CON'").reset_index(drop=True))
 
 
-def test_a_series_whose_worker_is_killed_is_served_again(tmp_path):
-    def job(task):
-        if not (killed := tmp_path / "killed").exists():
-            killed.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
-        return SeriesOutcome(task.member.series)
+A_WORKER_AND_ITS_KILLED_PARENT = """
+import os, signal, subprocess, sys
+worker = f"import time, gridnn.runs.process as p; p.start_worker({os.getpid()}); time.sleep(60); print('alive')"
+subprocess.Popen([sys.executable, "-c", worker])
+os.kill(os.getpid(), signal.SIGKILL)
+"""
 
-    tasks = [Task(FleetMember(name), None, None) for name in "ab"]
-    assert list(in_workers(job, tasks, 2, None)) == [SeriesOutcome("a"), SeriesOutcome("b")]
+
+def test_a_worker_does_not_outlive_a_killed_command():
+    done = subprocess.run([sys.executable, "-c", A_WORKER_AND_ITS_KILLED_PARENT], capture_output=True, check=False)
+    assert (done.returncode, done.stdout, done.stderr) == (-signal.SIGKILL, b"", b"")
 
 
 def test_a_fleet_writes_parquet_and_names_its_stale_and_unchanged_feeds(fleet, in_process):
@@ -288,7 +286,7 @@ def served():
     tasks = [Task(FleetMember(name), None, None) for name in "abc"]
     return [(outcome.series, outcome.failure) for outcome in in_workers(job, tasks, 2, "{RAY}")]
 
-cluster.join("{RAY}", None)
+cluster.Cluster("{RAY}", None)
 first = Occupant.remote()
 ray.get(first.ready.remote())
 print(served(), killed.exists())

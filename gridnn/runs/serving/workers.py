@@ -1,14 +1,19 @@
-"""Where a fleet's series are served: in this process, in joblib's worker processes, or on a Ray cluster."""
+"""Where a fleet's series are served: in this process, in worker processes, or on a Ray cluster."""
 
 import logging
+import multiprocessing
 import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor
+from collections import deque
+from collections.abc import Iterator
 from functools import partial
+from itertools import islice
+
+from pebble import ProcessExpired, ProcessPool
+from threadpoolctl import threadpool_limits
 
 from gridnn.forecast.fleet.job import Job, SeriesOutcome, Task
 from gridnn.runs.process import start_worker
-from gridnn.runs.serving import cluster as ray_cluster
+from gridnn.runs.serving.cluster import Cluster
 from gridnn.training.session import available_threads
 
 log = logging.getLogger(__name__)
@@ -17,48 +22,53 @@ SERIES_PER_WORKER = 75  # at the least, since a worker takes as long to start as
 BATCHES_PER_WORKER = 16  # so that all finish at about the same time
 LARGEST_BATCH = 32  # so that the outcomes on their way do not grow with the fleet
 
-Batch = Callable[[], list[SeriesOutcome]]
-Pool = Callable[[list[Batch], int], Iterator[list[SeriesOutcome]]]  # runs the batches on so many workers, in order
-
 
 def in_workers(job: Job, tasks: list[Task], asked: int | None, cluster: str | None) -> Iterator[SeriesOutcome]:
     """Yield the outcomes in the order of the tasks."""
-    if cluster is not None:
-        count = ray_cluster.join(str(cluster), asked)
-        return _surviving_kills(ray_cluster.run_batches, count, job, tasks)
     count = min(asked, len(tasks)) if asked else min(available_threads(), len(tasks) // SERIES_PER_WORKER)
-    return _surviving_kills(_in_processes, count, job, tasks) if count > 1 else map(job, tasks)
+    if cluster is not None:
+        ray = Cluster(str(cluster), asked)
+        yield from _in_batches(ray, job, tasks, at_once=ray.cores)
+    elif count > 1:
+        start = partial(_start, os.getpid())
+        with ProcessPool(count, initializer=start, context=multiprocessing.get_context("spawn")) as pool:
+            yield from _in_batches(pool, job, tasks, at_once=2 * count)  # so that no worker waits for its next batch
+    else:
+        yield from map(job, tasks)
 
 
-def _surviving_kills(
-    pool: Pool, count: int, job: Job, tasks: list[Task], last_try: bool = False
-) -> Iterator[SeriesOutcome]:
-    """Serving a series twice does no harm. So what a killed worker left is served again, in ever smaller halves."""
-    size = min(len(tasks) // (count * BATCHES_PER_WORKER) + 1, LARGEST_BATCH)
-    batches: list[Batch] = [partial(_serve, job, tasks[start : start + size]) for start in range(0, len(tasks), size)]
-    done = 0
+def _in_batches(pool: ProcessPool | Cluster, job: Job, tasks: list[Task], at_once: int) -> Iterator[SeriesOutcome]:
+    """A killed worker costs only its own batch. Serving a series twice does no harm, so each is then served alone."""
+    size = min(len(tasks) // (at_once * BATCHES_PER_WORKER) + 1, LARGEST_BATCH)
+    batches = (tasks[start : start + size] for start in range(0, len(tasks), size))
+    waiting = ((batch, pool.schedule(partial(_serve, job, batch))) for batch in batches)
+    running = deque(islice(waiting, at_once))
     try:
-        for outcomes in pool(batches, count):
-            done += len(outcomes)
+        while running:
+            batch, future = running[0]
+            try:
+                outcomes = future.result()
+            except ProcessExpired:
+                log.warning("A worker process was killed. Its %d series are served again.", len(batch))
+                outcomes = [_served_alone(pool, job, task) for task in batch]
+            running.popleft()
+            running.extend(islice(waiting, 1))
             yield from outcomes
-    except BrokenExecutor:
-        if last_try:
-            cause = "Its worker process was killed, perhaps for lack of memory."
-            yield SeriesOutcome(tasks[0].member.series, failure=cause)
-            return
-        left = tasks[done:]
-        log.warning("A worker process was killed. The %d unfinished series are served again.", len(left))
-        middle = len(left) // 2
-        for half in filter(None, (left[:middle], left[middle:])):
-            yield from _surviving_kills(pool, count, job, half, last_try=len(tasks) == 1)
+    finally:
+        for _, future in running:
+            future.cancel()
 
 
-def _in_processes(batches: list[Batch], count: int) -> Iterator[list[SeriesOutcome]]:
-    from joblib import Parallel, delayed  # here, since a small fleet does without
+def _served_alone(pool: ProcessPool | Cluster, job: Job, task: Task) -> SeriesOutcome:
+    try:
+        return pool.schedule(partial(job, task)).result()
+    except ProcessExpired:
+        return SeriesOutcome(task.member.series, failure="Its worker process was killed, perhaps for lack of memory.")
 
-    start = {"initializer": start_worker, "initargs": (os.getpid(),)}
-    parallel = Parallel(count, backend="loky", batch_size=1, max_nbytes=None, return_as="generator", **start)
-    return parallel(delayed(batch)() for batch in batches)
+
+def _start(parent: int) -> None:
+    start_worker(parent)
+    threadpool_limits(1)
 
 
 def _serve(job: Job, tasks: list[Task]) -> list[SeriesOutcome]:
