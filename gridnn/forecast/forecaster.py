@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from gridnn import storage
-from gridnn.data.parsing.units import unit_in
 from gridnn.data.reading import found_in
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.pipeline import Pipeline
@@ -25,6 +24,7 @@ from gridnn.forecast.answers import LiveForecast, check_question
 from gridnn.forecast.horizons import asked_horizon
 from gridnn.forecast.identity import holds_the_same_series
 from gridnn.forecast.settings import GROUPS, Settings
+from gridnn.forecast.units import source_in
 from gridnn.kernels.network import CompiledNetwork
 from gridnn.training.online import Backend
 from gridnn.training.presets import Named, stored_choice
@@ -102,6 +102,15 @@ class Forecaster(Settings):
         return self.pipeline.source.clock.time(self.pipeline.store.last)
 
     @property
+    def unit(self) -> str | None:
+        """The unit of the forecasts. If the training data did not state it, it may be set."""
+        return self.pipeline.source.unit
+
+    @unit.setter
+    def unit(self, unit: str) -> None:
+        self.pipeline = _with_source(self.pipeline, source_in(self.pipeline.source, unit))
+
+    @property
     def status(self) -> dict[str, Any]:
         """How the forecaster and its feed have done recently, as in a stored model's status.json."""
         return self.pipeline.status
@@ -155,7 +164,7 @@ class Forecaster(Settings):
         except BaseException:
             self.pipeline = previous
             raise
-        table.attrs = {"target": self.pipeline.source.target, "unit": self._unit}
+        table.attrs = {"target": self.pipeline.source.target, "unit": self.unit}
         return table
 
     def issue(self, frame: Any, weather: Any, question: issuing.Question) -> LiveForecast:
@@ -171,7 +180,7 @@ class Forecaster(Settings):
         if answer.above is not None:
             columns["p_above"] = answer.above
         summable = not pipeline.store.observations.quality.register
-        return LiveForecast(columns, answer.paths, source.clock.step, source.target, self._unit, summable)
+        return LiveForecast(columns, answer.paths, source.clock.step, source.target, self.unit, summable)
 
     def learn(self, frame: Any, weather: Any) -> Forecasts:
         """This is `update` for gridnn's own packages. It is not part of the public interface."""
@@ -259,18 +268,17 @@ class Forecaster(Settings):
                 choice.path,
             )
 
-    @property
-    def _unit(self) -> str | None:
-        target = self.pipeline.source.target
-        return self.reading.get("unit") or (self.reading.get("units") or {}).get(target) or unit_in(target)
-
     def _receive(self, frame: Any, weather: Any, learning: bool) -> tuple[Pipeline, Feed]:
         pipeline = self.pipeline
         source, feed = frames.later_feed(pipeline.source, pipeline.store.last, frame, weather, learning)
-        if source is not pipeline.source:
-            observations = replace(pipeline.store.observations, source=source)
-            pipeline = replace(pipeline, store=replace(pipeline.store, observations=observations))
-        return pipeline, feed
+        return _with_source(pipeline, source), feed
+
+
+def _with_source(pipeline: Pipeline, source: Source) -> Pipeline:
+    if source is pipeline.source:
+        return pipeline
+    observations = replace(pipeline.store.observations, source=source)
+    return replace(pipeline, store=replace(pipeline.store, observations=observations))
 
 
 def _refit(settings: Settings, session: Session, source: Source, feed: Feed) -> Pipeline:

@@ -87,7 +87,7 @@ class Job:
             self._note_the_age(task.member, forecaster, outcome)
             raise InputError("It is missing from the file.")
         if unit := self.remembered.get("unit"):
-            forecaster.reading["unit"] = unit
+            forecaster.unit = unit
         readings = task.read() if task.read else None
         weather = self.weather(outcome.series, forecaster.reading)
         verified = self._learn(task.member, forecaster, readings, weather, outcome) if self.learn else None

@@ -20,6 +20,7 @@ from gridnn.files import is_standard_output
 from gridnn.forecast.answers import check_question
 from gridnn.forecast.fleet.fleet import Fleet
 from gridnn.forecast.fleet.job import Job, Reader
+from gridnn.forecast.units import with_column_as
 from gridnn.runs import datasets
 from gridnn.runs.serving.overwriting import refuse_overwriting
 from gridnn.runs.weather import Weather
@@ -120,7 +121,8 @@ class JobConfig:
             return datasets.load_each(self.dataset, options, blueprint.by, shared)
         readings: pd.DataFrame = datasets.load(self.dataset, options)
         if self.dataset["target"] is not None:  # the column has been renamed since training
-            readings[settings.target] = readings[find_column(readings, self.dataset["target"], "target")]
+            column = find_column(readings, self.dataset["target"], "target")
+            readings = with_column_as(readings, column, str(settings.target))
         return dict.fromkeys(fleet, readings.copy)
 
     def _check_the_outputs(self) -> None:
