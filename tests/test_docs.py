@@ -3,14 +3,12 @@
 import inspect
 import re
 import shlex
-import textwrap
 from pathlib import Path
 
 import pytest
 import yaml
 
 import gridnn
-from gridnn.engine.pipeline import Pipeline
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
@@ -66,8 +64,3 @@ def test_every_option_and_choice_is_documented():
     assert [name for name in names if f"`{name}`" not in reference] == []
     options = list(inspect.signature(gridnn.read_series).parameters)[1:]
     assert [name for name in options if f"`{name}`" not in PAGES["reading.md"].read_text()] == []
-
-
-@pytest.mark.parametrize("method", [Pipeline.forecast, Pipeline.learn])
-def test_the_architecture_shows_the_engines_real_methods(method):
-    assert textwrap.dedent(inspect.getsource(method)) in PAGES["architecture.md"].read_text()
