@@ -12,7 +12,7 @@ from gridnn.optim.pso import PSO, Fitness
 
 
 class ALCPSO(PSO):
-    """The swarm follows a leader that must keep improving it, or give way to a challenger.
+    """A swarm that follows a leader, which must keep improving it, or give way to a challenger.
 
     Args:
         lifespan: A new leader's lifespan, in iterations.

@@ -14,7 +14,7 @@ LONGEST_LIFE = 10  # first lifespans; a particle that kept making tiny gains wou
 
 
 class BAMPSO(PSO):
-    """Every particle ages, and at the end of its life meets a challenger that replaces it if fitter.
+    """A swarm in which every particle ages, and at the end of its life meets a challenger that may replace it.
 
     Args:
         lifespan: A new particle's lifespan, in iterations. The default is the paper's.

@@ -9,15 +9,17 @@ import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
-from gridnn.optim.flat import Closure, assign, unflatten
+from gridnn.optim.flat import Closure, unflatten
 
 log = logging.getLogger(__name__)
 
-MAX_RESIDUALS = 2**23  # over all the particles of one batch
+# vmap saves the cost of calls into torch, but loses more than that once its tensors outgrow the cache.
+CACHED_ENTRIES = 2**18  # of the largest tensor, over all the particles of one call
+FEWEST_PARTICLES = 8  # in a call that is worth the overhead of vmap
 
 
 class Substitution(TorchFunctionMode):
-    """Hands torch a stand-in wherever the code under it uses a parameter: `functional_call` without the module."""
+    """A mode in which torch gets a stand-in for each parameter that is used: `functional_call` without the module."""
 
     def __init__(self, parameters: list[Tensor], stand_ins: list[Tensor]) -> None:
         super().__init__()
@@ -32,49 +34,80 @@ class Substitution(TorchFunctionMode):
         return func(*self.swap(args), **{name: self.swap(value) for name, value in (kwargs or {}).items()})
 
 
+class _LargestTensor(TorchFunctionMode):
+    """Notes the size of the largest tensor that the code under it computes from a parameter."""
+
+    entries = 1
+
+    def __torch_function__(self, func: Callable, types: Any, args: tuple = (), kwargs: dict | None = None) -> Any:
+        result = func(*args, **(kwargs or {}))
+        for value in result if isinstance(result, tuple) else [result]:
+            if isinstance(value, Tensor) and (value.requires_grad or not torch.is_grad_enabled()):
+                self.entries = max(self.entries, value.numel())
+        return result
+
+
 def loss_of(result: Tensor) -> Tensor:
     """A 0-d result is the loss itself; any other holds residuals."""
     if not isinstance(result, Tensor):
         raise ValueError("The closure must return a tensor: residuals, or a 0-d loss.")
-    return (result if result.dim() == 0 else result.square().mean()).detach().double()
+    result = result.detach()
+    if result.is_complex():
+        result = result.abs()
+    return (result.square().mean() if result.dim() else result).double()
 
 
 def call(closure: Closure) -> Tensor:
-    """With gradients on, since the usual closure calls backward."""
+    """Call the closure with gradients on, since the usual one calls backward."""
     with torch.enable_grad():
         return closure()
 
 
 @torch.no_grad()
 def batch_size(closure: Closure, parameters: list[Tensor], positions: Tensor) -> int:
-    """How many particles one vmapped call of the closure may take; 0 if vmap cannot reproduce it, as on nn.GRU."""
-    assign(positions[-1], parameters)
-    result = call(closure)
-    expected = loss_of(result)
+    """The fastest `batch` for `losses` that gives this closure's losses.
+
+    It follows from the size of the closure's tensors and not from a clock, so that a run can be repeated exactly.
+    """
+    probes = positions[[0, -1]]
+    with _LargestTensor() as largest:
+        expected = losses(closure, parameters, probes, 0)
+    fitting = CACHED_ENTRIES // largest.entries
+    if fitting >= FEWEST_PARTICLES:
+        found = _attempt(closure, parameters, probes, fitting)
+        if found is not None and torch.allclose(found, expected, rtol=1e-4, atol=0, equal_nan=True):
+            return fitting
+    return 0 if _attempt(closure, parameters, probes, 1) is None else 1
+
+
+def _attempt(closure: Closure, parameters: list[Tensor], positions: Tensor, batch: int) -> Tensor | None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            found = losses(closure, parameters, torch.stack([positions[-1], positions[0]]), 2)
-        assign(positions[0], parameters)
-        if torch.allclose(found, torch.stack([expected, loss_of(call(closure))]), rtol=1e-4, atol=0, equal_nan=True):
-            return max(1, MAX_RESIDUALS // result.numel())
-    except Exception as error:  # the closure is the user's code, and has just run without vmap
-        log.debug("vmap failed: %s", error)
-    log.info("This closure cannot be batched with vmap, so the particles are evaluated one by one.")
-    return 0
+            return losses(closure, parameters, positions, batch)
+    except Exception as error:  # the closure is the user's code, and has just run in the plain way
+        log.debug("The closure cannot be evaluated in batches of %d: %s", batch, error)
+        return None
 
 
 @torch.no_grad()
 def losses(closure: Closure, parameters: list[Tensor], positions: Tensor, batch: int) -> Tensor:
-    """The loss at each row of `positions`, `batch` rows at a time, or by a plain loop if `batch` is 0."""
+    """The loss at each row of `positions`, `batch` rows at a time under vmap.
+
+    A `batch` of 1 is a plain loop, and one of 0 is that loop with gradients on. Both overwrite the parameters.
+    """
 
     def substituted(position: Tensor) -> Tensor:
         with Substitution(parameters, unflatten(position, parameters)):
             return loss_of(closure())
 
-    def assigned(position: Tensor) -> Tensor:
-        assign(position, parameters)
-        return loss_of(call(closure))
-
-    if batch:
+    if batch > 1:
         return torch.vmap(substituted, chunk_size=batch if batch < len(positions) else None)(positions)
-    return torch.stack([assigned(position) for position in positions])
+    pieces = positions.split([p.numel() for p in parameters], dim=1)
+    versions = [piece.reshape(len(positions), *p.shape).unbind() for piece, p in zip(pieces, parameters, strict=True)]
+    found = []
+    for values in zip(*versions, strict=True):
+        for parameter, value in zip(parameters, values, strict=True):
+            parameter.copy_(value)
+        torch.clear_autocast_cache()  # it holds casts of the old weights
+        found.append(loss_of(closure() if batch else call(closure)))
+    return torch.stack(found)

@@ -1,5 +1,6 @@
 """The extended Kalman filter, with the weights as its state."""
 
+import math
 from typing import Any
 
 import torch
@@ -7,23 +8,31 @@ from torch import Tensor
 from torch.optim.optimizer import ParamsT
 
 from gridnn.errors import InputError, require_choice, require_flag, require_number
-from gridnn.optim.flat import Closure, FlatOptimizer, overrides
+from gridnn.optim.flat import Closure, FlatOptimizer, add_to, overrides
 from gridnn.optim.jacobian import NormalEquations
 from gridnn.optim.losses import Loss, require_loss
-from gridnn.optim.problem import Reweighted, problem_of
+from gridnn.optim.problem import Problem, WorkingProblem, problem_of
 
 MAX_COVARIANCE_ENTRIES = 5000**2  # 200 MB in float64
+# With r="auto", R is a multiple of the recent mean squared error. It exceeds the noise, since the errors of a
+# linearisation are not independent from row to row, and a filter that trusts the first ones cannot recover.
+NOISE_FACTOR = 10.0
+NOISE_MEMORY = 32  # residuals
+LEAST_NOISE = 1e-10  # which keeps P positive definite on data without noise
+FIRST_ERROR = 1.0  # the mean squared error that is assumed before any is seen
+LOSS_WINDOW = 32  # the fewest residuals from which the curvature of another loss is estimated
+_NOT_FINITE = "the Kalman filter met a residual or a derivative that is not finite"
 
 
-def kalman_step(
-    blocks: list[Tensor], residuals: Tensor, jacobian: Tensor, q: Tensor, r: float, clip: float | None
-) -> Tensor:
+def kalman_step(blocks: list[Tensor], residuals: Tensor, jacobian: Tensor, r: float, clip: float | None) -> Tensor:
     """Update the covariance in place and return the change of the weights (Alanis et al. 2013, eq. 7-9).
 
     With G = P H' and C C' = R + H G by Cholesky, U = G C'^-1 gives K = U C^-1 and K H P = U U'. Subtracting that
     square keeps P symmetric, at O(L^2) a residual. `blocks` holds the diagonal blocks of P, in stacks of equal size:
-    they share one innovation, and the global filter is the case of a single block. `q` has each weight's drift.
+    they share one innovation, and the global filter is the case of a single block. The drift Q is added afterwards.
     """
+    if jacobian.shape == (1, blocks[0].shape[1]):
+        return _scalar_step(blocks[0][0], float(residuals), jacobian[0], r, clip or math.inf)
     outputs = len(residuals)
     slices = jacobian.T.split([block.shape[0] * block.shape[1] for block in blocks])
     gains = [block @ h.reshape(*block.shape[:2], outputs) for block, h in zip(blocks, slices, strict=True)]
@@ -33,15 +42,26 @@ def kalman_step(
     root, failed = torch.linalg.cholesky_ex(innovation)
     surprise = torch.linalg.solve_triangular(root, residuals[:, None], upper=False)
     if failed or not (root.isfinite().all() & surprise.isfinite().all()):
-        raise FloatingPointError("the Kalman filter met a residual or a derivative that is not finite")
+        raise FloatingPointError(_NOT_FINITE)
     factor = torch.linalg.solve_triangular(root, gain.T, upper=False).T
     sizes = [len(h) for h in slices]
-    for block, u, drift in zip(blocks, factor.split(sizes), q.split(sizes), strict=True):
+    for block, u in zip(blocks, factor.split(sizes), strict=True):
         u = u.reshape(*block.shape[:2], outputs)
         square = u @ u.mT
         block -= square if outputs == 1 else (square + square.mT) / 2
-        block.diagonal(dim1=1, dim2=2).add_(drift.view(block.shape[:2]))
     return -(factor @ (surprise if clip is None else surprise.clamp(-clip, clip)))[:, 0]
+
+
+def _scalar_step(covariance: Tensor, residual: float, h: Tensor, r: float, clip: float) -> Tensor:
+    """The same step for one residual and one block. C is then a number, which saves most of the calls into torch."""
+    gain = covariance.mv(h)
+    variance = r + float(h.dot(gain))
+    if not (math.isfinite(residual) and 0 < variance < math.inf):
+        raise FloatingPointError(_NOT_FINITE)
+    deviation = math.sqrt(variance)
+    u = gain.div_(deviation)
+    covariance.addr_(u, u, alpha=-1)
+    return u.mul_(-min(max(residual / deviation, -clip), clip))
 
 
 def information_step(information: Tensor, system: NormalEquations, r: float) -> Tensor:
@@ -49,28 +69,29 @@ def information_step(information: Tensor, system: NormalEquations, r: float) -> 
 
     The cost no longer grows with the square of the number of residuals, so a block of rows is one matrix product.
     """
-    information.add_(system.curvature, alpha=1 / r)
-    root, failed = torch.linalg.cholesky_ex(information)
+    updated = information.add(system.curvature, alpha=1 / r)
+    root, failed = torch.linalg.cholesky_ex(updated)
     change = torch.cholesky_solve(system.gradient[:, None] / -r, root)[:, 0]
     if failed or not change.isfinite().all():
-        raise FloatingPointError("the Kalman filter met a residual or a derivative that is not finite")
+        raise FloatingPointError(_NOT_FINITE)
+    information.copy_(updated)
     return change
 
 
 class EKF(FlatOptimizer):
-    """Trains a module one sample, a few, or a block of them at a time.
+    """An extended Kalman filter, which trains a module one sample, a few, or a block of them at a time.
 
     Args:
         params: The weights, or groups of them that each have their own `p0` and `q`.
         p0: Their initial variance.
         q: The variance by which each may drift in a step. Above zero, the filter never stops learning.
-        r: The variance of a residual's noise.
+        r: The variance of a residual's noise. With "auto", it follows the filter's own errors.
         decoupled: None keeps the whole covariance; "tensor" a block for each parameter; "neuron" a block for each
             row of a matrix.
         clip: If given, a residual counts for at most this many of its predicted standard deviations.
         blocks: Whether a step takes its rows as one block, in information form, which is far faster for many rows.
             The drift is then q for each row. With `decoupled` or `clip`, which need P itself, it has no effect.
-        loss: A loss in place of the square, such as `Huber(1.0)`. It divides each row's `r` by that row's weight.
+        loss: A loss in place of the square, such as `Huber(1.0)`. It is minimised by Fisher's scoring.
     """
 
     per_group = ("p0", "q")
@@ -80,7 +101,7 @@ class EKF(FlatOptimizer):
         params: ParamsT,
         p0: float = 1.0,
         q: float = 0.0,
-        r: float = 0.1,
+        r: float | str = 0.1,
         decoupled: str | None = None,
         clip: float | None = None,
         blocks: bool = False,
@@ -90,7 +111,8 @@ class EKF(FlatOptimizer):
         super().__init__(params, options)
         settings = self.settings
         require_loss(settings["loss"])
-        require_number("r", settings["r"], 0, strict=True)
+        if settings["r"] != "auto":
+            require_number("r, unless it is auto,", settings["r"], 0, strict=True)
         require_choice("decoupled", settings["decoupled"], (None, "tensor", "neuron"))
         require_flag("blocks", settings["blocks"])
         if settings["clip"] is not None:
@@ -108,14 +130,26 @@ class EKF(FlatOptimizer):
         return self.settings["blocks"] and not self.settings["decoupled"] and not self.settings["clip"]
 
     @property
+    def recent_error(self) -> float:
+        """With r="auto", the mean square of the latest residuals, each from before it was learnt."""
+        return self.solver_state.get("error", FIRST_ERROR)
+
+    @property
+    def noise(self) -> float:
+        """R as of the latest correction."""
+        return self._noise_at(self.recent_error)
+
+    @property
     def covariance(self) -> Tensor:
         """A copy of P, L x L in the order of the parameters. Assigning to it sets P, or P's diagonal blocks."""
+        self._follow_the_parameters()
         if "information" in self.solver_state:
             return _inverse(self.solver_state["information"])
         return torch.block_diag(*(block for stack in self.covariance_blocks for block in stack))
 
     @covariance.setter
     def covariance(self, matrix: Tensor) -> None:
+        self._follow_the_parameters()
         stacks = self._prior()
         start = 0
         for block in (block for stack in stacks for block in stack):
@@ -140,35 +174,72 @@ class EKF(FlatOptimizer):
     def diagnostics(self) -> dict[str, float]:
         stacks = self.solver_state.get("blocks") or [self.covariance[None]]
         variances = torch.cat([stack.diagonal(dim1=1, dim2=2).reshape(-1) for stack in stacks])
-        return {"covariance_trace": float(variances.sum()), "smallest_variance": float(variances.min())}
+        figures = {"covariance_trace": float(variances.sum()), "smallest_variance": float(variances.min())}
+        return figures | {"r": self.noise} if self.settings["r"] == "auto" else figures
 
     def variance(self, closure: Closure) -> Tensor:
-        """The predictive variance H P H' + R of each value that the closure returns, in the shape of those values."""
+        """The predictive variance H P H' + R of each value that the closure returns, in the shape of those values.
+
+        With r="auto", the recent mean squared error takes the place of R.
+        """
         self._follow_the_parameters()
         problem = problem_of(closure)
         covariance = self.solver_state.get("blocks") or [self.covariance[None]]
         variances = [_quadratic_form(covariance, rows.double()) for _, rows in problem.chunks(self.trainable)]
-        with torch.no_grad():
-            values = problem()
-        return (torch.cat(variances) + self.settings["r"]).reshape(values.shape).to(values)
+        with torch.enable_grad():
+            values = problem().detach()
+        noise = self.recent_error if self.settings["r"] == "auto" else self.settings["r"]
+        return (torch.cat(variances) + noise).reshape(values.shape).to(values)
 
     def correct(self, residuals: Tensor, jacobian: Tensor) -> None:
         """One correction from given residuals (output minus target) and their Jacobian, of shape (rows, L).
 
         If a subclass overrides this, every step goes through it.
         """
+        self._follow_the_parameters()
+        parameters = self.trainable
         residuals = residuals.detach().double().reshape(-1)
-        if self.in_blocks and len(residuals) > 1:
+        shape = (residuals.numel(), sum(p.numel() for p in parameters))
+        if jacobian.shape != shape:
+            raise ValueError(
+                f"The Jacobian must have the shape {shape}, a row for each residual; got {tuple(jacobian.shape)}."
+            )
+        jacobian = jacobian.detach().double()
+        if self.in_blocks and shape[0] > 1:
             self.correct_block(NormalEquations.of(residuals, jacobian))
             return
-        noise = self._per_weight("q"), self.settings["r"], self.settings["clip"]
-        self.weights += kalman_step(self.covariance_blocks, residuals, jacobian.double(), *noise)
+        error = self._error_with(float(residuals.dot(residuals)), shape[0])
+        change = kalman_step(self.covariance_blocks, residuals, jacobian, self._noise_at(error), self.settings["clip"])
+        add_to(parameters, change)
+        self._move_on(error, steps=1)
 
     def correct_block(self, system: NormalEquations) -> None:
         """One correction of the global filter from the normal equations of a block of rows."""
-        self.weights += information_step(self._information(), system, self.settings["r"])
+        self._follow_the_parameters()
+        if not (math.isfinite(system.squared_error) and system.curvature.diagonal().isfinite().all()):
+            raise FloatingPointError(_NOT_FINITE)
+        error = self._error_with(system.squared_error, system.rows)
+        add_to(self.trainable, information_step(self._information(), system, self._noise_at(error)))
+        self._move_on(error, steps=system.rows)
+
+    def _error_with(self, squared_error: float, count: int) -> float:
+        """The recent error, with that many further residuals averaged in."""
+        kept = (1 - 1 / NOISE_MEMORY) ** count
+        return kept * self.recent_error + (1 - kept) * squared_error / count
+
+    def _noise_at(self, error: float) -> float:
+        r = self.settings["r"]
+        return max(NOISE_FACTOR * error, LEAST_NOISE) if r == "auto" else r
+
+    def _move_on(self, error: float, steps: int) -> None:
+        """After a correction, remember its error and let the weights drift."""
+        if self.settings["r"] == "auto":
+            self.solver_state["error"] = error
         if any(group["q"] for group in self.param_groups):
-            self.covariance_blocks[0][0].diagonal().add_(self._per_weight("q") * system.rows)
+            stacks = self.covariance_blocks
+            drifts = self._per_weight("q").split([stack.shape[:2].numel() for stack in stacks])
+            for stack, drift in zip(stacks, drifts, strict=True):
+                stack.diagonal(dim1=1, dim2=2).add_(drift.view(stack.shape[:2]) * steps)
 
     def forget(self, remembered: float) -> None:
         """Keep that share of what the global filter has learnt about its weights, and fall back toward the prior."""
@@ -179,8 +250,8 @@ class EKF(FlatOptimizer):
         pieces = []
         for group in self.param_groups:
             count = sum(p.numel() for p in group["params"] if p.requires_grad)
-            pieces.append(torch.full([count], group[option], dtype=torch.float64))
-        return torch.cat(pieces).to(self.settings["params"][0].device)
+            pieces.append(torch.full([count], group[option], dtype=torch.float64, device=self.device))
+        return torch.cat(pieces)
 
     def _information(self) -> Tensor:
         """The live inverse of P."""
@@ -192,16 +263,31 @@ class EKF(FlatOptimizer):
 
     def _step(self, closure: Closure) -> Tensor:
         problem = problem_of(closure)
-        if loss := self.settings["loss"]:
-            problem = Reweighted(problem, loss, floor=self.settings["r"] ** 0.5)
+        loss = self.settings["loss"]
+        if not loss:
+            return self.trainable[0].new_tensor(self._learn(problem))
+        residuals = problem.values()
+        recent = self._recent_with(residuals)
+        self._learn(WorkingProblem(problem, loss, loss.inverse_curvature(recent)))
+        self.solver_state["recent"] = recent[-LOSS_WINDOW:].clone()
+        return loss(residuals).mean().to(self.trainable[0])
+
+    def _learn(self, problem: Problem) -> float:
+        """One correction. Returns the mean squared residual from before it."""
         if self.in_blocks and not overrides(self, EKF, "correct"):
             system = problem.normal_equations(self.trainable)
             self.correct_block(system)
-            return self.trainable[0].new_tensor(system.squared_error / system.rows)
+            return system.squared_error / system.rows
         residuals, jacobian = problem.linearised(self.trainable)
-        mean_loss = problem.squared_error() / len(residuals) if loss else float(residuals.square().mean())
+        mse = float(residuals.square().mean())
         self.correct(residuals, jacobian)
-        return self.trainable[0].new_tensor(mean_loss)
+        return mse
+
+    def _recent_with(self, residuals: Tensor) -> Tensor:
+        """These residuals, after enough earlier ones to fill the window. At first those have the size of the noise."""
+        assumed = math.sqrt(self.noise) * residuals.new_tensor([1, -1]).repeat(LOSS_WINDOW // 2)
+        earlier = self.solver_state.get("recent", assumed)
+        return torch.cat([earlier[len(residuals) :], residuals])
 
     def _prior(self) -> list[Tensor]:
         decoupled = self.settings["decoupled"]
@@ -225,8 +311,8 @@ class EKF(FlatOptimizer):
             filled = [p for p in self.trainable if p.numel()]
             self.covariance_blocks = [kept.get(id(p), prior) for p, prior in zip(filled, self._prior(), strict=True)]
             return
-        were = torch.cat([torch.full([p.numel()], trained) for p, trained in group])
-        are = torch.cat([torch.full([p.numel()], p.requires_grad) for p, _ in group])
+        were = torch.cat([torch.full([p.numel()], trained, device=p.device) for p, trained in group])
+        are = torch.cat([torch.full([p.numel()], p.requires_grad, device=p.device) for p, _ in group])
         old_places = are[were].nonzero()
         new_places = were[are].nonzero()
         covariance = self._prior()[0][0]

@@ -1,13 +1,17 @@
 """What the optimizers share: their parameters seen as one vector, and state that survives saving exactly."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.optim.optimizer import ParamsT
+
+from gridnn.optim.mistakes import checked_at_first
+from gridnn.optim.switches import full_precision
 
 Closure = Callable[[], Tensor]
 
@@ -29,6 +33,14 @@ def unflatten(vector: Tensor, parameters: list[Tensor]) -> list[Tensor]:
 def assign(vector: Tensor, parameters: list[Tensor]) -> None:
     for parameter, piece in zip(parameters, unflatten(vector, parameters), strict=True):
         parameter.copy_(piece)
+    torch.clear_autocast_cache()  # it holds casts of the old weights
+
+
+def add_to(parameters: list[Tensor], change: Tensor) -> None:
+    """Add the pieces of a vector to the parameters."""
+    for parameter, piece in zip(parameters, change.split_with_sizes([p.numel() for p in parameters]), strict=True):
+        parameter.detach().add_(piece.view(parameter.shape))
+    torch.clear_autocast_cache()
 
 
 def overrides(optimizer: object, base: type, method: str) -> bool:
@@ -52,6 +64,7 @@ class FlatOptimizer(torch.optim.Optimizer):
     """A whole-vector method. As in `torch.optim.LBFGS`, its state is filed under the first parameter."""
 
     per_group: tuple[str, ...] = ()  # the options in which parameter groups may differ
+    _closure_is_checked = False
 
     def __init__(self, params: ParamsT, defaults: dict[str, Any]) -> None:
         super().__init__(params, defaults)
@@ -69,6 +82,12 @@ class FlatOptimizer(torch.optim.Optimizer):
             if param_group.get(option, self.defaults[option]) != self.settings[option]:
                 raise ValueError(f"{name}'s groups may differ in {' and '.join(self.per_group)}, but not in {option}.")
         super().add_param_group(_Group(param_group))
+        if any(p.is_complex() for p in self.param_groups[-1]["params"]):
+            self.param_groups.pop()
+            raise ValueError(
+                f"{name} trains real parameters, not complex ones. Keep the real and imaginary parts in a real "
+                "parameter, and use torch.view_as_complex in the module."
+            )
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -79,6 +98,10 @@ class FlatOptimizer(torch.optim.Optimizer):
     def trainable(self) -> list[Tensor]:
         """The parameters that are not frozen."""
         return [p for p in self._parameters if p.requires_grad]
+
+    @property
+    def device(self) -> torch.device:
+        return self._parameters[0].device
 
     @property
     def _parameters(self) -> list[Tensor]:
@@ -96,7 +119,7 @@ class FlatOptimizer(torch.optim.Optimizer):
     @property
     def solver_state(self) -> dict[str, Any]:
         """What `state_dict` saves, by name. These are the live values."""
-        return self.state[self.settings["params"][0]]
+        return self.state[self._parameters[0]]
 
     @property
     def diagnostics(self) -> dict[str, float]:
@@ -115,16 +138,32 @@ class FlatOptimizer(torch.optim.Optimizer):
         if not self.trainable:
             raise ValueError("Every parameter is frozen, so there is nothing to train.")
         self._follow_the_parameters()
-        return self._step(closure)
+        if not self._closure_is_checked:
+            closure = _checked(closure, self.trainable)
+        with full_precision(self.device):
+            loss = self._step(closure)
+        self._closure_is_checked = True
+        return loss
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """If the block fails, the weights and the state are put back as they were."""
+        weights = self.weights
+        state = _mapped(self.solver_state, torch.clone)
+        try:
+            yield
+        except BaseException:
+            self.weights = weights
+            self.state[self._parameters[0]] = state
+            raise
 
     def _follow_the_parameters(self) -> None:
         """Parameters may have been frozen, thawed or added since the last step."""
         now = self._thawed()
         before = tuple(self.solver_state.get("trained", now))
-        before += (False,) * (len(now) - len(before))
         if before != now:
-            self._resize(before)
-        self.solver_state["trained"] = now
+            self.solver_state["trained"] = now
+            self._resize(before + (False,) * (len(now) - len(before)))
 
     def _step(self, closure: Closure) -> Tensor:
         raise NotImplementedError
@@ -149,13 +188,13 @@ class FlatOptimizer(torch.optim.Optimizer):
         groups = list(self.param_groups)
 
         def set_aside(_: object, given: dict[str, Any]) -> dict[str, Any]:
-            saved.update(deepcopy(given["state"].get(0, {})))
+            keys = [key for group in given["param_groups"] for key in group["params"]]
+            saved.update(given["state"].get(keys[0], {}))
             return given | {"state": {}}
 
         def put_back(_: object) -> None:
-            device = self.settings["params"][0].device
-            self.solver_state.update({name: _moved(value, device) for name, value in saved.items()})
-            # A saved group has no loss, and one from an earlier release has fewer options.
+            self.solver_state.update(_mapped(saved, lambda tensor: tensor.to(self.device, copy=True)))
+            # An option that the saved group lacks, such as the loss, stays as it is.
             self.param_groups = [_Group(own | loaded) for own, loaded in zip(groups, self.param_groups, strict=True)]
 
         with (
@@ -165,7 +204,18 @@ class FlatOptimizer(torch.optim.Optimizer):
             super().load_state_dict(state_dict)
 
 
-def _moved(value: Any, device: torch.device) -> Any:
-    if isinstance(value, list):
-        return [tensor.to(device) for tensor in value]
-    return value.to(device) if isinstance(value, Tensor) else value
+def _checked(closure: Any, parameters: list[Tensor]) -> Closure:
+    """A `Problem` checks itself. Any other closure is checked when it is first called."""
+    if not hasattr(closure, "check"):
+        return checked_at_first(closure, parameters)
+    closure.check(parameters)
+    return closure
+
+
+def _mapped(state: Any, function: Callable[[Tensor], Tensor]) -> Any:
+    """A copy of nested lists and dicts, with the function applied to each tensor."""
+    if isinstance(state, dict):
+        return {name: _mapped(value, function) for name, value in state.items()}
+    if isinstance(state, list):
+        return [_mapped(value, function) for value in state]
+    return function(state) if isinstance(state, Tensor) else state

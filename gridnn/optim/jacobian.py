@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from gridnn.optim.flat import Closure
+from gridnn.optim.switches import without_cudnn
 
 MAX_ENTRIES = 2**23  # of a Jacobian held at once
 SYMMETRY_PAYS = 192  # weights
@@ -60,8 +61,7 @@ def _square(jacobian: Tensor) -> Tensor:
 
 def residuals_of(closure: Closure) -> Tensor:
     """The closure's residuals as a vector that autograd can differentiate."""
-    # cuDNN's recurrent layers have no second derivative, which the fast way to a tall Jacobian takes.
-    with torch.enable_grad(), torch.backends.cudnn.flags(enabled=False):
+    with torch.enable_grad(), without_cudnn:
         residuals = closure()
         if not isinstance(residuals, Tensor) or not residuals.requires_grad or not residuals.numel():
             raise ValueError(f"The closure must return a tensor that depends on the parameters. {_ADVICE}")
@@ -69,14 +69,19 @@ def residuals_of(closure: Closure) -> Tensor:
             warnings.warn(
                 f"The closure returned one number, taken as one residual, not as a loss. {_ADVICE}", stacklevel=2
             )
-        return residuals.reshape(-1)
+        return as_vector(residuals)
+
+
+def as_vector(residuals: Tensor) -> Tensor:
+    """A complex residual counts as two real ones."""
+    return (torch.view_as_real(residuals.resolve_conj()) if residuals.is_complex() else residuals).reshape(-1)
 
 
 def jacobian(residuals: Tensor, parameters: Sequence[Tensor]) -> Tensor:
     """d residuals / d parameters in float64, batched over whichever side is shorter."""
     size = sum(p.numel() for p in parameters)
     if len(residuals) > size and (columns := _column_finder(residuals, parameters)):
-        return columns(_unit_vectors(torch.arange(size), size, residuals)).T.double()
+        return columns(_unit_vectors(torch.arange(size, device="cpu"), size, residuals)).T.double()
     return torch.cat([_rows(residuals, parameters, chunk) for chunk in _chunks(len(residuals), len(residuals))])
 
 
@@ -107,11 +112,11 @@ def _column_finder(residuals: Tensor, parameters: Sequence[Tensor]) -> Callable[
     out of that derivative without an error, which shows as v'(J d) differing from (J'v)'d.
     """
     random = torch.Generator().manual_seed(0)
-    probe = torch.randn(len(residuals), generator=random).to(residuals).requires_grad_()
+    probe = torch.randn(len(residuals), generator=random, device="cpu").to(residuals).requires_grad_()
     with suppress(RuntimeError), torch.enable_grad():
         pieces = torch.autograd.grad(residuals, parameters, probe, create_graph=True, materialize_grads=True)
         pulled = torch.cat([piece.reshape(-1) for piece in pieces])
-        direction = torch.randn(len(pulled), generator=random).to(pulled)
+        direction = torch.randn(len(pulled), generator=random, device="cpu").to(pulled)
         (column,) = torch.autograd.grad(pulled, probe, direction, retain_graph=True)
         mismatch = (probe @ column - pulled @ direction).abs()
         if mismatch <= 1000 * torch.finfo(pulled.dtype).eps * pulled.norm():
@@ -150,8 +155,8 @@ def _pull_back(outputs: Tensor, inputs: Sequence[Tensor], directions: Tensor) ->
 
 def _chunks(count: int, rows: int) -> tuple[Tensor, ...]:
     """Indices up to `count`, as many at once as backward passes over so many rows fit in memory."""
-    return torch.arange(count).split(max(MAX_ENTRIES // 8 // rows, 1))
+    return torch.arange(count, device="cpu").split(max(MAX_ENTRIES // 8 // rows, 1))
 
 
 def _unit_vectors(places: Tensor, length: int, like: Tensor) -> Tensor:
-    return (places[:, None] == torch.arange(length)).to(like)
+    return (places[:, None] == torch.arange(length, device="cpu")).to(like)

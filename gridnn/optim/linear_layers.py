@@ -12,6 +12,9 @@ import torch
 from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
+from gridnn.optim.mistakes import holds_any
+from gridnn.optim.switches import without_cudnn
+
 
 class OtherUse(Exception):
     """The module uses a parameter in another way than once, in a linear layer or an LSTM of one layer."""
@@ -24,7 +27,7 @@ class LayerFactors(NamedTuple):
     @classmethod
     def of(cls, module: nn.Module, parameters: list[Tensor], x: Tensor) -> Self:
         with torch.enable_grad():
-            with _Recorder(parameters, len(x)) as recorder:
+            with without_cudnn, _Recorder(parameters, len(x)) as recorder:
                 outputs = module(x)
             if len(recorder.uses) < len(parameters):
                 raise OtherUse
@@ -58,7 +61,9 @@ class LayerFactors(NamedTuple):
 
 def _pair(g: Tensor, a: Tensor) -> tuple[Tensor, Tensor]:
     """Factors that have a dimension for time are multiplied out, since their sum is no outer product."""
-    return (g, a) if g.dim() == 2 else ((g.mT @ a).flatten(1), g.new_ones(len(g), 1))
+    if g.dim() == 3:
+        return (g.mT @ a).flatten(1), g.new_ones(len(g), 1)
+    return g.reshape(len(g), -1), a
 
 
 class _Recorder(TorchFunctionMode):
@@ -76,7 +81,7 @@ class _Recorder(TorchFunctionMode):
         result = func(*args, **(kwargs or {}))
         if not self._holds_parameter([args, list((kwargs or {}).values())]) or not isinstance(result, Tensor | tuple):
             return result
-        if func is not nn.functional.linear or kwargs or args[0].shape[:-1] != (self.rows,) or args[1].dim() != 2:
+        if func is not nn.functional.linear or kwargs or args[0].shape[:-1] != (self.rows,):
             raise OtherUse
         given, *weight_and_bias = args
         self._note(weight_and_bias, [given, given.new_ones(self.rows, 1)], cast(Tensor, result))
@@ -89,7 +94,7 @@ class _Recorder(TorchFunctionMode):
             raise OtherUse
         gates = len(weights[0])
         zeros = x.new_zeros(*x.shape[:2], gates, requires_grad=True)
-        widened = torch.cat([weights[0].detach(), torch.eye(gates).to(x)], dim=1)
+        widened = torch.cat([weights[0].detach(), torch.eye(gates, dtype=x.dtype, device=x.device)], dim=1)
         others = [tensor.detach() for tensor in weights[1:]]
         result = torch.lstm(torch.cat([x, zeros], dim=2), state, [widened, *others], *options)
         earlier = torch.cat([state[0][0][:, None], result[0][:, :-1]], dim=1)
@@ -105,4 +110,4 @@ class _Recorder(TorchFunctionMode):
                 self.uses[id(parameter)] = given.detach(), drive
 
     def _holds_parameter(self, value: Any) -> bool:
-        return any(map(self._holds_parameter, value)) if type(value) in (list, tuple) else id(value) in self.wanted
+        return holds_any(value, self.wanted)

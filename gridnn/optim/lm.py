@@ -1,7 +1,8 @@
-"""Levenberg-Marquardt, with optional Bayesian regularisation."""
+"""Levenberg-Marquardt in three forms of the curvature, with optional Bayesian regularisation."""
 
 import math
 from collections.abc import Callable
+from statistics import fmean
 from typing import Any
 
 import torch
@@ -9,13 +10,17 @@ from torch import Tensor
 from torch.optim.optimizer import ParamsT
 
 from gridnn.errors import InputError, require_choice, require_count, require_flag, require_number
-from gridnn.optim.flat import Closure, FlatOptimizer, assign, flatten, unflatten
+from gridnn.optim import kronecker
+from gridnn.optim.flat import Closure, FlatOptimizer, add_to, assign, flatten
 from gridnn.optim.jacobian import NormalEquations
 from gridnn.optim.losses import Loss, require_loss
-from gridnn.optim.problem import Problem, Reweighted, RowSpace, problem_of
+from gridnn.optim.problem import PlainClosure, Problem, RowSpace, WorkingProblem, problem_of
 
 MAX_WEIGHTS = 5000
-LOSS_FLOOR = 0.1  # of the median residual; a smaller one is weighted as if it had that size
+MAX_RESIDUALS = 4096  # of a batch that is solved in the space of its rows
+ROW_BATCH = 128
+CHEAP_STEP = 2e9  # multiplications, which take some 50 ms
+CHEAP_ROW = 2.5e5  # multiplications, which take about as long as a row does in five passes with Kronecker factors
 ROW_DAMPING = 0.003  # of the mean of J J's diagonal, which is added to mu in a step on a batch
 MU_RANGE = (1e-100, 1e100)
 FACTORS = {"fixed": (0.1, 10.0), "nielsen": (1 / 3, 2.0)}  # each rule's usual decrease and increase
@@ -53,6 +58,12 @@ def nielsen_factor(gain: float, least: float) -> float:
     return max(least, 1 - (2 * gain - 1) ** 3)
 
 
+def cheapest_form(weights: int, rows: int, residuals: int) -> str:
+    """The whole J'J gives by far the best steps, so it is taken as long as a step, or a row of one, stays cheap."""
+    products = (residuals + weights) * weights**2  # to form J'J, and to factorise it
+    return "full" if products <= max(CHEAP_STEP, CHEAP_ROW * rows) and weights <= MAX_WEIGHTS else "kronecker"
+
+
 def reestimate_decay(system: NormalEquations, weights: Tensor, decay: float) -> tuple[float, float]:
     """The ratio alpha / beta that the evidence favours, and gamma (Foresee and Hagan 1997).
 
@@ -66,11 +77,12 @@ def reestimate_decay(system: NormalEquations, weights: Tensor, decay: float) -> 
 
 
 class LM(FlatOptimizer):
-    """Minimises the sum of squared residuals. Without `batch`, a step that does not lower the loss is never kept.
+    """An optimizer of the sum of squared residuals. In its full form, it keeps no step that fails to lower that sum.
 
     Args:
         params: The weights.
-        mu: The initial damping. The default is that of MATLAB's trainlm, as are the factors of the fixed rule.
+        mu: The initial damping. None is 1e-3 as in MATLAB's trainlm, whose factors the fixed rule has too. The
+            Kronecker form finds a damping for each layer, and multiplies it by `mu`; there None is 1.
         decrease: What mu is multiplied by after a success; under Nielsen's rule, at best. None is 0.1, or there 1/3.
         increase: What mu is multiplied by after a failure. None is 10, or under Nielsen's rule 2.
         damping: "identity", or "diagonal" for Marquardt's diag(J'J).
@@ -78,16 +90,19 @@ class LM(FlatOptimizer):
         precision: "single" lets the kernels and `Residuals` take J'J in float32, and sum them in float64.
         rule: "fixed" always uses those factors. "nielsen" adapts the decrease to how well a step did, and doubles
             the increase with each failure in a row.
-        loss: A loss in place of the square, such as `Pinball(0.9)`, by iteratively reweighted least squares.
-        batch: If given, a step is one pass over the closure's rows, in random batches of this many. Each is solved in
-            the space of its rows, with a fixed `mu`, so the net may have any size.
-        lr: With `batch`, the share of each solution that is taken, 1 by default. A scheduler should let it fall.
+        loss: A loss in place of the square, such as `Pinball(0.9)`, by Fisher's scoring.
+        batch: The rows in a batch. None is 128 for "rows", and 512 for "kronecker".
+        lr: What the steps on batches are multiplied by, 1 by default. A scheduler should let it fall.
+        curvature: The form of J'J. "full" takes one step on all the rows. With the other two, a step is one pass over
+            the rows in random batches, and the net may have any size: "rows" solves each batch exactly, in the space
+            of its rows, and "kronecker" keeps two small factors for each layer. "auto" chooses at the first step, by
+            the weights, the outputs and the rows. None is "full", or with `batch` "auto".
     """
 
     def __init__(
         self,
         params: ParamsT,
-        mu: float = 1e-3,
+        mu: float | None = None,
         decrease: float | None = None,
         increase: float | None = None,
         damping: str = "identity",
@@ -97,49 +112,82 @@ class LM(FlatOptimizer):
         loss: Loss | None = None,
         batch: int | None = None,
         lr: float | None = None,
+        curvature: str | None = None,
     ) -> None:
-        options: dict[str, Any] = {
-            "mu": mu,
-            "decrease": decrease,
-            "increase": increase,
-            "damping": damping,
-            "bayesian": bayesian,
-        }
-        options |= {"precision": precision, "rule": rule, "loss": loss, "batch": batch}
-        if batch is not None:
-            options["lr"] = 1.0 if lr is None else lr
-        elif lr is not None:
-            raise InputError("lr is for steps on batches. Give batch too, or leave lr out.")
+        rules = {"mu": mu, "decrease": decrease, "increase": increase, "rule": rule}
+        form = {"curvature": curvature, "batch": batch, "damping": damping, "precision": precision}
+        options: dict[str, Any] = rules | form | {"bayesian": bayesian, "loss": loss}
+        if lr is not None:
+            options["lr"] = lr
         super().__init__(params, options)
         settings = self.settings
         require_choice("rule", settings["rule"], FACTORS)
         for name, usual in zip(("decrease", "increase"), FACTORS[settings["rule"]], strict=True):
             settings[name] = usual if settings[name] is None else settings[name]
-        require_number("mu", settings["mu"], 0, strict=True)
+        if settings["mu"] is not None:
+            require_number("mu", settings["mu"], 0, strict=True)
         require_number("decrease", settings["decrease"], 0, 1, strict=True)
         require_number("increase", settings["increase"], 1, strict=True)
         require_choice("damping", settings["damping"], ("identity", "diagonal"))
         require_flag("bayesian", settings["bayesian"])
         require_choice("precision", settings["precision"], ("double", "single"))
         require_loss(settings["loss"])
-        count = sum(p.numel() for p in self.trainable)
-        if settings["batch"] is not None:
-            self._check_batches()
-        elif count > MAX_WEIGHTS:
-            raise InputError(
-                f"LM solves for at most {MAX_WEIGHTS:,} weights at once, not {count:,}. Give it batch=128."
-            )
-        self.solver_state.update(mu=settings["mu"], decay=0.0, gamma=float(count), steps=0, stalled=False)
+        require_choice("curvature", settings["curvature"], (None, "auto", "full", "rows", "kronecker"))
+        self._check_form()
+        self.solver_state.update(mu=self._mu, decay=0.0, gamma=float(len(self.weights)), steps=0, stalled=False)
 
-    def _check_batches(self) -> None:
-        require_count("batch", self.settings["batch"])
-        require_number("lr", self.settings.get("lr"), 0)
-        if self.settings["bayesian"] or self.settings["damping"] != "identity":
-            raise InputError("bayesian and damping=diagonal need J'J, which batch does without. Leave one out.")
+    def _check_form(self) -> None:
+        """Settle the form as far as the options do, and refuse the options that do not fit it."""
+        settings = self.settings
+        needs_full = settings["bayesian"] or settings["damping"] != "identity"
+        in_batches = settings["batch"] is not None or "lr" in settings
+        if settings["curvature"] is None:
+            settings["curvature"] = "full" if settings["batch"] is None else "auto"
+        if settings["curvature"] == "auto" and needs_full and not in_batches:
+            settings["curvature"] = "full"
+        if settings["curvature"] == "full":
+            if in_batches:
+                raise InputError("batch and lr are for steps on batches. Leave them out, or give another curvature.")
+            if (count := len(self.weights)) > MAX_WEIGHTS:
+                raise InputError(
+                    f"LM solves for at most {MAX_WEIGHTS:,} weights at once, not {count:,}. Give it "
+                    "curvature=kronecker, or batch=128."
+                )
+            return
+        if needs_full:
+            raise InputError("bayesian and damping=diagonal need curvature=full, and no batch. Leave one out.")
+        if settings["batch"] is not None:
+            require_count("batch", settings["batch"])
+        elif "lr" in settings and settings["curvature"] == "auto":
+            settings["curvature"] = "kronecker"
+        require_number("lr", settings.setdefault("lr", 1.0), 0)
+
+    def choose_form(self, problem: Problem) -> str:
+        """The form of the curvature. If that is "auto", it is now chosen for good, so as to suit this problem."""
+        settings = self.settings
+        if settings["curvature"] == "auto":
+            residuals = problem.residual_count
+            if settings["batch"] is None:
+                settings["curvature"] = cheapest_form(len(self.weights), problem.count, residuals)
+            else:
+                small = residuals == problem.count and settings["batch"] <= MAX_RESIDUALS
+                settings["curvature"] = "rows" if small else "kronecker"
+        return settings["curvature"]
+
+    @property
+    def batch(self) -> int | None:
+        """The rows in a batch, once the form is chosen. None takes all."""
+        return self.settings["batch"] or {"rows": ROW_BATCH, "kronecker": kronecker.BATCH}.get(
+            self.settings["curvature"]
+        )
+
+    @property
+    def _mu(self) -> float:
+        return self.settings["mu"] or (1.0 if self.settings["curvature"] == "kronecker" else 1e-3)
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        figures = {"log10_mu": math.log10(self.solver_state["mu"])}
+        figures = {"log10_mu": math.log10(self._mu if self.batch else self.solver_state["mu"])}
         if self.settings["bayesian"]:
             figures |= {"weight_decay": self.solver_state["decay"], "effective_weights": self.solver_state["gamma"]}
         return figures
@@ -150,39 +198,54 @@ class LM(FlatOptimizer):
 
     def _step(self, closure: Closure) -> Tensor:
         problem = problem_of(closure)
-        single = self.settings["precision"] == "single"
+        self.choose_form(problem)
         if loss := self.settings["loss"]:
-            floor = LOSS_FLOOR * float(problem.values().abs().median())
-            problem = Reweighted(problem, loss, max(floor, 1e-12))
-        if self.settings["batch"]:
-            mse = self._pass_in_batches(problem, single)
+            residuals = problem.values()
+            scale = loss.inverse_curvature(residuals)
+            scaled = self._minimise(WorkingProblem(problem, loss, scale))
+            mean = float(loss(residuals).mean()) if self.batch else scaled / (2 * scale)
         else:
-            mse = self.descend(problem.normal_equations(self.trainable, single), problem.squared_error)
-        return self.trainable[0].new_tensor(mse)
+            mean = self._minimise(problem)
+        return self.trainable[0].new_tensor(mean)
 
-    def _pass_in_batches(self, problem: Problem, single: bool) -> float:
-        """Returns the mean loss of the batches, each from before its own step."""
-        settings = self.settings
+    def _minimise(self, problem: Problem) -> float:
+        """One step. In batches, it returns the mean of their errors, each from before its own correction."""
+        size = self.batch
+        if size is None:
+            with self._all_or_nothing():
+                return self.descend(problem.normal_equations(self.trainable, self._single), problem.squared_error)
+        # A plain closure has to run whole for each batch, so it is only divided on request.
+        if (isinstance(problem, PlainClosure) and self._takes_all) or problem.count <= size:
+            return self._step_on_batch(problem)
+        with self._all_or_nothing():
+            self.solver_state["steps"] += 1
+            return fmean(map(self._step_on_batch, problem.batches(size, seed=self.solver_state["steps"])))
+
+    @property
+    def _takes_all(self) -> bool:
+        return self.settings["curvature"] == "kronecker" and self.settings["batch"] is None
+
+    @property
+    def _single(self) -> bool:
+        return self.settings["precision"] == "single"
+
+    def _step_on_batch(self, batch: Problem) -> float:
         parameters = self.trainable
-        rows = problem.count
-        self.solver_state["steps"] += 1
-        batches = iter([problem])
-        if rows > settings["batch"]:
-            order = torch.randperm(rows, generator=torch.Generator().manual_seed(self.solver_state["steps"]))
-            batches = map(problem.take, order.tensor_split(math.ceil(rows / settings["batch"])))
-        total = 0.0
-        count = 0
-        for batch in batches:
-            space = batch.row_space(parameters, single)
-            total += batch.squared_error() if settings["loss"] else float(space.residuals.square().sum())
-            count += len(space.residuals)
-            changes = unflatten(row_space_step(space, settings["mu"]), parameters)
-            for parameter, change in zip(parameters, changes, strict=True):
-                parameter.detach().add_(change, alpha=settings["lr"])
-        return total / count
+        lr = float(self.settings["lr"])
+        if self.settings["curvature"] == "kronecker":
+            return kronecker.kronecker_step(self.solver_state, batch, parameters, self._mu, lr)
+        if (size := batch.residual_count) > MAX_RESIDUALS:
+            raise InputError(
+                f"curvature=rows solves for at most {MAX_RESIDUALS:,} residuals at once, and a batch has {size:,}. "
+                "Give curvature=kronecker, or a smaller batch."
+            )
+        space = batch.row_space(parameters, self._single)
+        add_to(parameters, lr * row_space_step(space, self._mu))
+        return float(space.residuals.square().mean())
 
     def _resize(self, before: tuple[bool, ...]) -> None:
         self.solver_state["stalled"] = False
+        self.solver_state.pop("blocks", None)
 
     @torch.no_grad()
     def descend(self, system: NormalEquations, squared_error: Callable[[], float]) -> float:
@@ -198,7 +261,7 @@ class LM(FlatOptimizer):
         weights = flatten(parameters)
         # The first step is plain, because the evidence means nothing at random weights.
         if settings["bayesian"] and state["steps"] and weights.any():
-            state["decay"], state["gamma"] = reestimate_decay(system, weights, state["decay"] or settings["mu"])
+            state["decay"], state["gamma"] = reestimate_decay(system, weights, state["decay"] or self._mu)
         state["steps"] += 1
         decay = state["decay"]
         loss = system.squared_error + decay * float(weights @ weights)
@@ -229,5 +292,5 @@ class LM(FlatOptimizer):
             mu *= increase
             increase *= 2 if nielsen else 1
         assign(weights, parameters)
-        state.update(mu=settings["mu"], stalled=True)
+        state.update(mu=self._mu, stalled=True)
         return system.squared_error / system.rows

@@ -1,6 +1,12 @@
-"""Losses other than the square. Each is a function of the residuals, which are the outputs minus the targets."""
+"""Losses other than the square. Each is a function of the residuals, which are the outputs minus the targets.
+
+The EKF and LM minimise a loss rho by Fisher's scoring. Near the present outputs, the expected loss is a parabola with
+some curvature c. So each residual e is replaced by the working residual rho'(e) / c, whose square has the slope of the
+loss and its expected curvature, up to one factor for all rows. The Jacobian stays as it is.
+"""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import torch
 from torch import Tensor
@@ -9,7 +15,7 @@ from gridnn.errors import InputError, require_number
 
 
 class Loss:
-    """A subclass defines `__call__`, and autograd finds its slope."""
+    """The base class of the losses. A subclass defines `__call__`, and autograd finds its slope."""
 
     def __call__(self, residuals: Tensor) -> Tensor:
         """The loss of each residual."""
@@ -21,19 +27,19 @@ class Loss:
             residuals = residuals.detach().requires_grad_()
             return torch.autograd.grad(self(residuals).sum(), residuals)[0]
 
-    def weights(self, residuals: Tensor, floor: float) -> Tensor:
-        """The weight with which a squared error has the slope of this loss: rho'(e) / 2e.
+    def inverse_curvature(self, residuals: Tensor) -> float:
+        """1 / c for residuals like these, where c is the mean of rho'(e) / e.
 
-        A residual counts as at least `floor` in size, since a loss with a corner would give it an unbounded weight.
+        A residual counts as at least a tenth of the usual size, since that ratio is unbounded at a corner of the loss.
         """
-        sizes = residuals.abs().clamp(min=floor)
+        sizes = residuals.abs().clamp(min=0.1 * _deviation(residuals))
         floored = torch.where(residuals > 0, sizes, -sizes)
-        return self.slope(floored) / (2 * floored)
+        return 1 / max(float((self.slope(floored) / floored).mean()), 1e-12)
 
 
 @dataclass(frozen=True)
 class Huber(Loss):
-    """The loss is the square up to a residual of `delta`, and goes on as a straight line (Huber 1964).
+    """A loss that is the square up to a residual of `delta`, and a straight line beyond it (Huber 1964).
 
     >>> Huber(1.0)(torch.tensor([0.5, -3.0])).tolist()
     [0.25, 5.0]
@@ -54,7 +60,7 @@ class Huber(Loss):
 
 @dataclass(frozen=True)
 class Pinball(Loss):
-    """The loss is least where the output is the targets' quantile at `level` (Koenker and Bassett 1978).
+    """A loss that is least where the output is the targets' quantile at `level` (Koenker and Bassett 1978).
 
     >>> Pinball(0.75)(torch.tensor([4.0, -4.0])).tolist()
     [1.0, 3.0]
@@ -70,6 +76,17 @@ class Pinball(Loss):
 
     def slope(self, residuals: Tensor) -> Tensor:
         return (residuals > 0).to(residuals.dtype) - self.level
+
+    def inverse_curvature(self, residuals: Tensor) -> float:
+        """The expected curvature is the errors' density at the quantile, which is taken as that of a normal error."""
+        return _deviation(residuals) / NormalDist().pdf(NormalDist().inv_cdf(self.level))
+
+
+def _deviation(residuals: Tensor) -> float:
+    """A robust measure of the residuals' size, from the median of their absolute values."""
+    sizes = residuals.abs()
+    median = (sizes.median() - (-sizes).median()) / 2  # torch gives the lower of two middle values
+    return max(1.25 * float(median), 1e-9)
 
 
 def require_loss(loss: object) -> None:

@@ -1,5 +1,6 @@
 """A least-squares problem: a closure, together with the derivatives that the optimizers ask of it."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, reduce
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import torch
 from torch import Tensor
 
 from gridnn.optim.flat import Closure
-from gridnn.optim.jacobian import NormalEquations, jacobian, normal_equations, residuals_of
+from gridnn.optim.jacobian import NormalEquations, as_vector, jacobian, normal_equations, residuals_of
 from gridnn.optim.losses import Loss
 
 Linearisation = tuple[Tensor, Tensor]  # some residuals, and their Jacobian with a row for each
@@ -23,7 +24,7 @@ class RowSpace(NamedTuple):
 
 
 class Problem:
-    """A subclass gives its residuals when it is called, and their Jacobian through `chunks`. The rest follows."""
+    """A least-squares problem. A subclass gives its residuals when it is called, and their Jacobian by `chunks`."""
 
     def __call__(self) -> Tensor:
         """The residuals, which autograd can differentiate."""
@@ -38,14 +39,29 @@ class Problem:
         """The number of rows that `take` chooses from."""
         return len(self.values())
 
+    @property
+    def residual_count(self) -> int:
+        """The number of residuals, of which a row may have several."""
+        return self.count
+
     def take(self, rows: Tensor) -> "Problem":
         """The problem of those rows alone."""
-        return PlainClosure(lambda: self().reshape(-1)[rows])
+        return PlainClosure(lambda: as_vector(self())[rows])
 
-    @torch.no_grad()
+    def batches(self, size: int, seed: int) -> Iterator["Problem"]:
+        """One round of all the rows in a random order, in equal batches of at most `size`."""
+        if self.count <= size:
+            return iter([self])
+        order = torch.randperm(self.count, generator=torch.Generator().manual_seed(seed), device="cpu")
+        return map(self.take, order.tensor_split(math.ceil(self.count / size)))
+
+    def check(self, parameters: list[Tensor]) -> None:
+        """Refuse parameters that have no bearing on the residuals."""
+
     def values(self) -> Tensor:
         """The residuals at the present weights, as a vector in float64."""
-        return self().reshape(-1).double()
+        with torch.enable_grad():  # a residual may itself hold a derivative
+            return as_vector(self().detach()).double()
 
     def squared_error(self) -> float:
         return float(self.values().square().sum())
@@ -66,7 +82,7 @@ class Problem:
 
 
 class PlainClosure(Problem):
-    """Any closure is differentiated as a whole, since nothing is known of how its residuals hang together."""
+    """Any closure. It is differentiated as a whole, since nothing is known of how its residuals hang together."""
 
     def __init__(self, closure: Closure) -> None:
         self.closure = closure
@@ -82,32 +98,49 @@ class PlainClosure(Problem):
         return normal_equations(residuals_of(self.closure), parameters)
 
 
-class Reweighted(Problem):
-    """Each row is scaled so that its squared error has the slope of another loss at the present weights."""
+class WorkingProblem(Problem):
+    """The least-squares problem that stands for another loss near the present weights; see `gridnn.optim.losses`.
 
-    def __init__(self, squared: Problem, loss: Loss, floor: float) -> None:
+    Args:
+        squared: The problem of the plain residuals.
+        loss: The loss to minimise.
+        scale: The loss's inverse curvature.
+    """
+
+    def __init__(self, squared: Problem, loss: Loss, scale: float) -> None:
         self.squared = squared
         self.loss = loss
-        self.floor = floor  # as in `Loss.weights`
+        self.scale = scale
+
+    def working(self, residuals: Tensor) -> Tensor:
+        return self.scale * self.loss.slope(residuals.detach())
 
     def __call__(self) -> Tensor:
-        return self.squared()
+        residuals = self.squared()
+        return self.working(residuals) + (residuals - residuals.detach())
 
     @cached_property
     def count(self) -> int:
         return self.squared.count
 
+    @property
+    def residual_count(self) -> int:
+        return self.squared.residual_count
+
     def take(self, rows: Tensor) -> Problem:
-        return Reweighted(self.squared.take(rows), self.loss, self.floor)
+        return WorkingProblem(self.squared.take(rows), self.loss, self.scale)
+
+    def squared_error(self) -> float:
+        """The summed loss, scaled so that it has the slope of the working residuals' sum of squares."""
+        return 2 * self.scale * float(self.loss(self.squared.values()).sum())
 
     def chunks(self, parameters: list[Tensor], single: bool = False) -> Iterator[Linearisation]:
         for residuals, rows in self.squared.chunks(parameters, single):
-            roots = self.loss.weights(residuals, self.floor).clamp(min=1e-30).sqrt()
-            yield self.loss.slope(residuals) / (2 * roots), roots[:, None].to(rows) * rows
+            yield self.working(residuals), rows
 
-    def squared_error(self) -> float:
-        """The sum of the losses takes the place of the sum of squares."""
-        return float(self.loss(self.values()).sum())
+    def row_space(self, parameters: list[Tensor], single: bool = False) -> RowSpace:
+        space = self.squared.row_space(parameters, single)
+        return space._replace(residuals=self.working(space.residuals))
 
     def normal_equations(self, parameters: list[Tensor], single: bool = False) -> NormalEquations:
         return super().normal_equations(parameters, single)._replace(squared_error=self.squared_error())

@@ -1,17 +1,19 @@
 """Particle swarm optimization, and the flight rule that its ageing variants share."""
 
 import math
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.optim.optimizer import ParamsT
 
-from gridnn.errors import InputError, require_count, require_number
+from gridnn.errors import require_count, require_number
 from gridnn.optim.batching import batch_size, losses
+from gridnn.optim.bounds import limits
 from gridnn.optim.buffers import buffers_kept
-from gridnn.optim.flat import Closure, FlatOptimizer
+from gridnn.optim.flat import Closure, FlatOptimizer, flatten, unflatten
 
 Fitness = Callable[[Tensor], Tensor]  # positions (n, L) to losses (n,)
 SAME_LOSS = 1e-3  # a greater relative change at the same weights shows that the closure has a new batch
@@ -25,17 +27,8 @@ def fly(state: dict[str, Any], guide: Tensor, noise: Tensor, inertia: float, c1:
     state["position"] = position + state["velocity"]
 
 
-def _check_bounds(bounds: Any) -> None:
-    match bounds:
-        case None:
-            return
-        case [int() | float() as low, int() | float() as high] if low < high:
-            return
-    raise InputError(f"bounds must be (low, high), with low below high; got {bounds!r}.")
-
-
 class PSO(FlatOptimizer):
-    """Minimises a closure without derivatives. Each step is one iteration, and leaves the best weights so far.
+    """A particle swarm, which needs no derivatives. Each step is one iteration, and leaves the best weights so far.
 
     Args:
         params: The weights. One particle starts at them, the others around them.
@@ -49,9 +42,11 @@ class PSO(FlatOptimizer):
         vmax: The greatest move of a coordinate in one step.
         evaluations: A budget of fitness evaluations, which ends the run and the inertia's fall if it is spent first.
         seed: For the swarm's own random numbers. By default they follow `torch.manual_seed`.
-        bounds: (low, high) for every weight. A particle that would leave this box stops at its wall.
+        bounds: (low, high) for every weight, or a list with such a pair for each parameter. Each parameter group may
+            have its own. A particle that would leave this box stops at its wall.
     """
 
+    per_group = ("bounds",)
     draws = 2  # uniform numbers per particle, coordinate and iteration
 
     def __init__(
@@ -67,20 +62,20 @@ class PSO(FlatOptimizer):
         vmax: float = 0.5,
         evaluations: int | None = None,
         seed: int | None = None,
-        bounds: Sequence[float] | None = None,
+        bounds: Any = None,
     ) -> None:
         rule = {"inertia": inertia, "final_inertia": final_inertia, "c1": c1, "c2": c2}
         reach = {"radius": radius, "vmax": vmax}
         budget = {"particles": particles, "iterations": iterations, "evaluations": evaluations}
         super().__init__(params, rule | reach | budget | {"bounds": bounds})
-        _check_bounds(self.settings["bounds"])
+        self._within_bounds(self.weights)
         for name in rule | reach:
             require_number(name, self.settings[name], 0, strict=name in reach)
         for name in budget:
             if name != "evaluations" or self.settings[name] is not None:
                 require_count(name, self.settings[name])
 
-        seed = int(torch.randint(2**62, ())) if seed is None else seed
+        seed = int(torch.randint(2**62, (), device="cpu")) if seed is None else seed
         self.solver_state.update(random=torch.Generator().manual_seed(seed).get_state(), iteration=0, evaluations=0)
 
     @property
@@ -97,19 +92,15 @@ class PSO(FlatOptimizer):
     def _step(self, closure: Closure) -> Tensor:
         """The closure may also return a 0-d loss, and may call backward. Returns the lowest loss so far."""
         state = self.solver_state
-        parameters = self.trainable
-        if self.launched:
-            self.weights = state["best"]
-        with buffers_kept(closure) as present_loss:
-            try:
+        with self._all_or_nothing():
+            undisturbed = self.launched and not self._weights_were_set()
+            with buffers_kept(closure) as present_loss:
                 fitness = self.fitness_of(closure)
-                if self.launched and not math.isclose(present_loss, state["best_fitness"], rel_tol=SAME_LOSS):
+                if undisturbed and not math.isclose(present_loss, state["best_fitness"], rel_tol=SAME_LOSS):
                     self._rescore(fitness)
-                self.iterate(fitness)
-            finally:
-                if "best" in state:
                     self.weights = state["best"]
-        return state["best_fitness"].to(parameters[0], copy=True)
+                self.iterate(fitness)
+        return state["best_fitness"].to(self.trainable[0], copy=True)
 
     def fitness_of(self, closure: Closure) -> Fitness:
         """The closure's loss at many positions, batched if it can be. Calling that may overwrite the parameters."""
@@ -127,12 +118,19 @@ class PSO(FlatOptimizer):
     def launched(self) -> bool:
         return "fitness" in self.solver_state
 
+    @property
+    def bounded(self) -> bool:
+        return any(group["bounds"] is not None for group in self.param_groups)
+
     def iterate(self, fitness: Fitness) -> None:
         """One step from given losses: `fitness` maps positions (n, L) to theirs (n,). Leaves the best weights."""
+        self._follow_the_parameters()
         state = self.solver_state
         settings = self.settings
         if not self.launched:
             self.launch(fitness)
+        elif self._weights_were_set():
+            self._take_in(self.weights, fitness)
         noise = self.draw(self.draws, *state["position"].shape)
         before = {name: state[name] for name in ("fitness", "own_best_fitness", "best_fitness")}
         fly(state, self.guide, noise, self._inertia, settings["c1"], settings["c2"], settings["vmax"])
@@ -142,9 +140,23 @@ class PSO(FlatOptimizer):
         self._age(fitness, before, noise)
         state["iteration"] += 1
         self.weights = state["best"]
+        if state["best_fitness"] == math.inf:
+            warnings.warn("No particle has found a finite loss yet. Are the data finite?", stacklevel=2)
+
+    def _weights_were_set(self) -> bool:
+        """Whether the parameters differ from the best position, at which the last iteration has left them."""
+        return not self.weights.equal(flatten(unflatten(self.solver_state["best"], self.trainable)))
+
+    def _take_in(self, weights: Tensor, fitness: Fitness) -> None:
+        """Weights that were set between two steps take the place of the worst particle, and of the best position."""
+        state = self.solver_state
+        worst = int(state["own_best_fitness"].argmax())
+        state["best"] = self._within_bounds(weights)
+        state["position"][worst] = state["own_best"][worst] = state["best"]
+        self._rescore(fitness)
 
     def launch(self, fitness: Fitness) -> None:
-        """Scatter the particles around the present weights, and score them."""
+        """Scatter the particles around the present weights, score them, and leave the best weights."""
         state = self.solver_state
         settings = self.settings
         centre = self._within_bounds(self.weights)
@@ -155,13 +167,18 @@ class PSO(FlatOptimizer):
         state.update(best=centre.clone(), best_fitness=centre.new_tensor(math.inf))
         state["fitness"] = self._evaluate(fitness, position)
         state.update(own_best=position.clone(), own_best_fitness=state["fitness"].clone())
+        self.weights = state["best"]
 
     def _within_bounds(self, positions: Tensor) -> Tensor:
-        return positions if self.settings["bounds"] is None else positions.clamp(*self.settings["bounds"])
+        if not self.bounded:
+            return positions
+        boxes = [limits(group["bounds"], group["params"]) for group in self.param_groups if group["params"]]
+        low, high = torch.cat(boxes, dim=1).to(positions)
+        return positions.clamp(low, high)
 
     def _stop_at_the_walls(self) -> None:
         state = self.solver_state
-        if self.settings["bounds"] is not None:
+        if self.bounded:
             inside = self._within_bounds(state["position"])
             state.update(velocity=state["velocity"] * (inside == state["position"]), position=inside)
 
@@ -214,6 +231,6 @@ class PSO(FlatOptimizer):
         """Uniform numbers from the swarm's own generator."""
         generator = torch.Generator()
         generator.set_state(self.solver_state["random"].cpu())
-        noise = torch.rand(shape, generator=generator, dtype=torch.float64)
+        noise = torch.rand(shape, generator=generator, dtype=torch.float64, device="cpu")
         self.solver_state["random"] = generator.get_state()
-        return noise.to(self.trainable[0].device)
+        return noise.to(self.device)

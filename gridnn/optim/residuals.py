@@ -1,13 +1,15 @@
 """`Residuals`: the closure for a module whose rows are independent."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from copy import copy
 
 from torch import Tensor, nn
 
 from gridnn.optim.linear_layers import LayerFactors, OtherUse
+from gridnn.optim.mistakes import checked_call, holds_any
 from gridnn.optim.problem import Linearisation, PlainClosure, Problem, RowSpace
-from gridnn.optim.rowwise import by_layers, by_loop, method_for
+from gridnn.optim.rowwise import by_layers, by_loop, method_for, row_shape
 
 CHUNK_ENTRIES = 2**19  # of the Jacobian at once, which then stays in the cache
 FEWEST_ROWS = 256  # in a chunk, so that the cost of a call into torch is shared
@@ -19,7 +21,7 @@ class Residuals(Problem):
     Args:
         module: Its output for a row must depend on that row of `x` alone.
         x: The inputs, with the rows along the first dimension.
-        y: The targets, one or several for each row.
+        y: The targets, in the shape of the outputs but for dimensions of size one. A NaN is not scored.
 
     >>> import torch
     >>> from gridnn.optim import LM
@@ -33,39 +35,68 @@ class Residuals(Problem):
             raise TypeError(f"x and y must be tensors; got {type(x).__name__} and {type(y).__name__}.")
         if not len(x) or len(x) != len(y):
             raise ValueError(f"x and y must have the same number of rows, at least one; got {len(x)} and {len(y)}.")
+        missing = y.isnan().reshape(len(y), -1)
+        self.has_missing = bool(missing.any())  # whether some of the targets of the rows that are kept are NaN
+        if self.has_missing:
+            kept = ~missing.all(dim=1)
+            if not kept.any():
+                raise ValueError("Every target is NaN, so there is nothing to score.")
+            x, y = x[kept], y[kept]
+            self.has_missing = bool(missing[kept].any())
         self.module = module
         self.x = x
         self.y = y
         self.count = len(x)
 
     def __call__(self) -> Tensor:
-        return self._less(self.module(self.x), self.y)
+        outputs = self.module(self.x)
+        targets = self.y
+        if outputs.shape != targets.shape:
+            _require_alike(outputs.shape, targets.shape)
+            targets = targets.reshape(outputs.shape)
+        return self._scored(outputs - targets, targets)
+
+    @property
+    def residual_count(self) -> int:
+        return int((~self.y.isnan()).sum()) if self.has_missing else self.y.numel()
 
     def take(self, rows: Tensor) -> "Residuals":
-        return Residuals(self.module, self.x[rows], self.y[rows])
+        rows = rows.to(self.x.device)
+        part = copy(self)
+        part.x = self.x.index_select(0, rows)
+        part.y = self.y.index_select(0, rows)
+        part.count = len(rows)
+        return part
+
+    def check(self, parameters: list[Tensor]) -> None:
+        if not holds_any(list(self.module.parameters()), set(map(id, parameters))):
+            checked_call(self, parameters)
 
     def chunks(self, parameters: list[Tensor], single: bool = False) -> Iterator[Linearisation]:
-        if self._has_a_graph:
+        if self._is_opaque:
             yield from PlainClosure(self).chunks(parameters)
             return
+        self._check_shape()
         entries = sum(parameter.numel() for parameter in parameters) * self.y[0].numel()
-        count = -(-len(self.x) // max(CHUNK_ENTRIES // entries, FEWEST_ROWS))
+        count = -(-len(self.x) // max(CHUNK_ENTRIES // entries, FEWEST_ROWS // self.y[0].numel(), 1))
         for x, y in zip(self.x.tensor_split(count), self.y.tensor_split(count), strict=True):
             outputs, rows = self._linearise(parameters, x, single)
-            yield self._less(outputs, y), rows
+            targets = y.reshape(-1)
+            yield self._scored(outputs - targets, targets), self._scored(rows, targets)
 
     def row_space(self, parameters: list[Tensor], single: bool = False) -> RowSpace:
-        if factors := self._factors(parameters, self.x, single):
-            return RowSpace(self._less(factors.outputs, self.y), factors.gram(), factors.pull_back)
+        if not self.has_missing and (factors := self._factors(parameters, self.x, single)):
+            self._check_shape()
+            return RowSpace(factors.outputs - self.y.reshape(-1), factors.gram(), factors.pull_back)
         return super().row_space(parameters, single)
 
     @property
-    def _has_a_graph(self) -> bool:
-        """Whether the data may themselves depend on the parameters."""
-        return self.x.requires_grad or self.y.requires_grad
+    def _is_opaque(self) -> bool:
+        """Whether only plain autograd will do: the data may depend on the parameters, or the targets are complex."""
+        return self.x.requires_grad or self.y.requires_grad or self.y.is_complex()
 
     def _factors(self, parameters: list[Tensor], x: Tensor, single: bool) -> LayerFactors | None:
-        if not self._has_a_graph and method_for(self.module, parameters, x, single) is by_layers:
+        if not self._is_opaque and method_for(self.module, parameters, x, single) is by_layers:
             with suppress(OtherUse):  # these rows may take another branch than the first did
                 factors = LayerFactors.of(self.module, parameters, x)
                 return factors.in_float32() if single else factors
@@ -77,9 +108,14 @@ class Residuals(Problem):
         method = method_for(self.module, parameters, x, single)
         return (by_loop if method is by_layers or len(x) == 1 else method)(self.module, parameters, x)
 
-    @staticmethod
-    def _less(outputs: Tensor, y: Tensor) -> Tensor:
-        """A column of outputs less a vector of targets would broadcast to a square."""
-        if outputs.numel() != y.numel():
-            raise ValueError(f"The module gives {outputs.numel()} values for {len(y)} rows, but y has {y.numel()}.")
-        return outputs - y.reshape(outputs.shape)
+    def _check_shape(self) -> None:
+        _require_alike((self.count, *row_shape(self.module, self.x)), self.y.shape)
+
+    def _scored(self, values: Tensor, targets: Tensor) -> Tensor:
+        return values[~targets.isnan()] if self.has_missing else values
+
+
+def _require_alike(outputs: Sequence[int], targets: Sequence[int]) -> None:
+    """A column and a vector are alike. Any other difference would pair outputs with the wrong targets."""
+    if [size for size in outputs if size != 1] != [size for size in targets if size != 1]:
+        raise ValueError(f"The module's outputs have the shape {tuple(outputs)}, but y has {tuple(targets)}.")

@@ -19,6 +19,7 @@ from gridnn.optim.batching import Substitution
 from gridnn.optim.jacobian import jacobian
 from gridnn.optim.linear_layers import LayerFactors
 from gridnn.optim.problem import Linearisation
+from gridnn.optim.switches import without_cudnn, without_mkldnn
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ Method = Callable[[nn.Module, list[Tensor], Tensor], Linearisation]  # gives the
 
 PROBED_ROWS = 3
 _chosen: WeakKeyDictionary[nn.Module, dict[tuple, Method]] = WeakKeyDictionary()
+_shapes: WeakKeyDictionary[nn.Module, dict[tuple, torch.Size]] = WeakKeyDictionary()
 _switches = threading.RLock()  # torch's choice of kernels is one for all threads
 
 
@@ -80,7 +82,7 @@ def by_loop(module: nn.Module, parameters: list[Tensor], x: Tensor) -> Linearisa
     outputs = []
     rows = []
     for row in x:
-        with torch.backends.cudnn.flags(enabled=False):
+        with without_cudnn:
             output = module(row[None]).reshape(-1)
         outputs.append(output.detach())
         rows.append(jacobian(output, parameters))
@@ -92,15 +94,24 @@ def method_for(module: nn.Module, parameters: list[Tensor], x: Tensor, single: b
     known = _chosen.setdefault(module, {})
     key = tuple(map(id, parameters)), x.shape[1:], single, tuple(layer.training for layer in module.modules())
     if key not in known:
-        known[key] = _choose(module, parameters, x[torch.arange(PROBED_ROWS) % len(x)], single)
+        known[key] = _choose(module, parameters, x[[row % len(x) for row in range(PROBED_ROWS)]], single)
     return known[key]
+
+
+def row_shape(module: nn.Module, x: Tensor) -> torch.Size:
+    """The shape of the module's output for one row. It is found once."""
+    known = _shapes.setdefault(module, {})
+    if x.shape[1:] not in known:
+        with _evaluating(module), torch.enable_grad():
+            known[x.shape[1:]] = module(x[[0, 0]]).shape[1:]
+    return known[x.shape[1:]]
 
 
 def _choose(module: nn.Module, parameters: list[Tensor], x: Tensor, single: bool) -> Method:
     name = type(module).__name__
     if _normalises_batches(module):
         raise ValueError(f"{name} has batch normalisation in training mode, which mixes its rows. Call eval() on it.")
-    with _evaluating(module):
+    with _evaluating(module), without_cudnn, torch.enable_grad():
         expected = by_loop(module, parameters, x)
         if not _agree(module(x).detach().reshape(-1), expected[0]):
             raise ValueError(f"{name}'s output for one row depends on the others. Use `lambda: module(x) - y`.")
@@ -159,7 +170,6 @@ def _batchable_kernels(recurrent: bool) -> Iterator[None]:
     """vmap would run the fused kernels of attention and of recurrent layers one row at a time."""
     with _switches, sdpa_kernel(SDPBackend.MATH), ExitStack() as stack:
         if recurrent:
-            stack.callback(setattr, torch.backends.mkldnn, "enabled", torch.backends.mkldnn.enabled)
-            torch.backends.mkldnn.enabled = False  # type: ignore[assignment]
-            stack.enter_context(torch.backends.cudnn.flags(enabled=False))
+            stack.enter_context(without_mkldnn)
+            stack.enter_context(without_cudnn)
         yield

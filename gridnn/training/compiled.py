@@ -94,7 +94,7 @@ class CompiledObjective(Objective):
         return torch.from_numpy(out)
 
     def fly(self, swarm: PSO, iterations: int) -> None:
-        if type(swarm) not in VARIANTS or swarm.settings["bounds"] is not None:  # the kernel has neither rule
+        if type(swarm) not in VARIANTS or swarm.bounded:  # the kernel has neither rule
             super().fly(swarm, iterations)
             return
         if not swarm.launched:

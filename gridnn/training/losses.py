@@ -1,7 +1,6 @@
 """Any loss as an objective, for optimizers that were made for squared errors."""
 
 from collections.abc import Iterator
-from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
@@ -104,15 +103,7 @@ class LossObjective(Objective):
         """The least-squares problem at the present weights, and the mean loss there."""
         outputs = self.squared.outputs()
         residuals = torch.from_numpy((outputs - self.samples.y)[self.scored])
-        self.reach = _reach(self.loss, residuals)
+        self.reach = self.loss.inverse_curvature(residuals)
         responses = np.full(len(outputs), np.nan)
         responses[self.scored] = outputs[self.scored] - self.reach * self.loss.slope(residuals).numpy()
         return self.squared.on(self.samples.x, responses), float(self.loss(residuals).mean())
-
-
-def _reach(loss: Loss, residuals: Tensor) -> float:
-    """One over the expected curvature of the loss. That of the pinball loss is the errors' density at the quantile."""
-    deviation = max(1.25 * float(np.median(np.abs(residuals.numpy()))), 1e-9)  # about that of a normal error
-    if isinstance(loss, Pinball):
-        return deviation / NormalDist().pdf(NormalDist().inv_cdf(loss.level))
-    return 1 / max(2 * float(loss.weights(residuals, floor=0.1 * deviation).mean()), 1e-12)

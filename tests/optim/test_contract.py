@@ -1,13 +1,16 @@
 """What users of torch.optim expect, and the doors for those who bring their own derivatives."""
 
 import warnings
+from contextlib import nullcontext
+from copy import deepcopy
+from functools import partial
 
 import numpy as np
 import pytest
 import torch
 from torch import nn
 
-from gridnn.optim import ALCPSO, BAMPSO, EKF, LM, PSO
+from gridnn.optim import ALCPSO, BAMPSO, EKF, LM, PSO, Huber, Residuals
 from gridnn.optim.jacobian import jacobian
 
 SWARMS = [PSO, ALCPSO, BAMPSO]
@@ -115,3 +118,132 @@ def test_the_filter_by_rows_with_a_given_jacobian_and_in_blocks_is_bayesian_regr
             ekf.correct(design[rows] @ ekf.weights - y[rows, 0], design[rows])
     np.testing.assert_allclose(ekf.weights, weights, atol=1e-9)
     np.testing.assert_allclose(ekf.covariance, covariance, atol=1e-9)
+
+
+IN_BATCHES = [partial(LM, batch=16), partial(LM, curvature="kronecker", batch=16)]
+EVERY_FORM = [
+    EKF,
+    partial(EKF, blocks=True, r="auto"),
+    partial(EKF, loss=Huber()),
+    LM,
+    *IN_BATCHES,
+    partial(PSO, seed=0),
+]
+
+
+def stepped(kind, problem, surroundings=nullcontext, steps=2):
+    net, x, y = deepcopy(problem[0]).float(), problem[1].float(), problem[2].float()
+    with surroundings():
+        optimizer = kind(net.parameters())
+        for _ in range(steps):
+            optimizer.step(Residuals(net, x, y))
+            optimizer.step(lambda: net(x) - y)
+    return optimizer.weights
+
+
+@pytest.mark.parametrize("kind", EVERY_FORM)
+@pytest.mark.parametrize("surroundings", [partial(torch.autocast, "cpu"), partial(torch.device, "meta")])
+def test_autocast_and_the_default_device_change_no_step(kind, surroundings, problem):
+    torch.testing.assert_close(stepped(kind, problem, surroundings), stepped(kind, problem))
+
+
+def test_a_step_works_under_the_newer_switch_for_tf32_and_leaves_cudnn_on(problem, monkeypatch):
+    monkeypatch.setattr(torch.backends, "fp32_precision", "ieee")
+    stepped(LM, problem)
+    assert (torch.backends.cudnn.enabled, torch.backends.fp32_precision) == (True, "ieee")
+
+
+@pytest.mark.parametrize("kind", EVERY_FORM[:-1])
+def test_a_refused_batch_leaves_the_state_as_it_was(kind, problem):
+    net, x, y = problem
+    optimizer = kind(net.parameters())
+    optimizer.step(Residuals(net, x, y))
+    before = optimizer.weights, optimizer.state_dict()["state"]
+    with pytest.raises(FloatingPointError):
+        optimizer.step(Residuals(net, x.index_fill(0, torch.tensor([7]), torch.inf), y))
+    torch.testing.assert_close((optimizer.weights, optimizer.state_dict()["state"]), before, atol=0, rtol=0)
+
+
+@pytest.mark.parametrize("kind", [EKF, LM, PSO])
+def test_a_residual_may_hold_a_derivative(kind):
+    """The slope of w t^2 at t = 1 is to be 1."""
+    weight, time = nn.Parameter(torch.zeros(1)), torch.ones(1, requires_grad=True)
+    optimizer = kind([weight])
+    for _ in range(15):
+        optimizer.step(lambda: torch.autograd.grad((weight * time**2).sum(), time, create_graph=True)[0] - 1)
+    assert weight.item() == pytest.approx(0.5, abs=0.02)
+
+
+def test_complex_residuals_train_and_complex_parameters_are_refused():
+    parts = nn.Parameter(torch.zeros(1, 2))
+    LM([parts], mu=1e-9).step(lambda: torch.view_as_complex(parts) - (1 + 2j))
+    torch.testing.assert_close(parts.detach(), torch.tensor([[1.0, 2.0]]))
+    with pytest.raises(ValueError, match="complex"):
+        LM([nn.Parameter(torch.zeros(1, dtype=torch.cfloat))])
+
+
+@pytest.mark.parametrize("kind", [EKF, LM, PSO])
+def test_targets_of_another_shape_and_weights_of_another_module_are_refused(kind, problem):
+    net, x, y = problem
+    with pytest.raises(ValueError, match="broadcast"):
+        kind(net.parameters()).step(lambda: net(x) - y[:, 0])
+    with pytest.raises(ValueError, match="another module"):
+        kind(deepcopy(net).parameters()).step(Residuals(net, x, y))
+    grid = nn.Sequential(nn.Linear(2, 6), nn.Unflatten(1, (2, 3))).double()
+    with pytest.raises(ValueError, match="shape"):
+        kind(grid.parameters()).step(Residuals(grid, x, x.new_zeros(40, 3, 2)))
+    with pytest.warns(UserWarning, match="broadcast"):
+        kind(grid.parameters()).step(lambda: grid(x).flatten(1) - y)
+
+
+def test_a_target_that_is_nan_is_not_scored():
+    net, x = nn.Linear(1, 2).double(), torch.linspace(-1, 1, 9).double()[:, None]
+    y = torch.cat([2 * x, 1 - x], dim=1)
+    y[0, 0] = y[3] = x[3] = torch.nan
+    LM(net.parameters(), mu=1e-12).step(Residuals(net, x, y))
+    torch.testing.assert_close([*net.weight[:, 0].tolist(), *net.bias.tolist()], [2.0, -1.0, 0.0, 1.0])
+
+
+@pytest.mark.parametrize("kind", SWARMS)
+def test_weights_that_are_set_between_steps_join_the_swarm(kind, problem):
+    net, x, y = problem
+    swarm = kind(net.parameters())
+    swarm.step(Residuals(net, x, y))
+    swarm.weights = torch.tensor([0.5, -0.3, 0.2], dtype=torch.float64)
+    assert swarm.step(Residuals(net, x, y)) < 1e-20
+
+
+def test_a_swarm_without_a_finite_loss_says_so():
+    weight = nn.Parameter(torch.zeros(2))
+    with pytest.warns(UserWarning, match="finite"):
+        PSO([weight]).step(lambda: weight * torch.nan)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        lambda a, b: ([a, b], [(0, 1), (-3, -2)]),
+        lambda a, b: ([a, b], [(0, 1), (0, 1), (-3, -2)]),
+        lambda a, b: ([a, b], (-3, torch.tensor([1, 1, -2]))),
+        lambda a, b: ([{"params": [a]}, {"params": [b], "bounds": (-3, -2)}], (0, 1)),
+    ],
+)
+def test_each_parameter_may_have_its_own_bounds(arguments):
+    a, b = nn.Parameter(torch.zeros(2)), nn.Parameter(torch.zeros(1))
+    parameters, bounds = arguments(a, b)
+    swarm = PSO(parameters, bounds=bounds, seed=0)
+    for _ in range(10):
+        swarm.step(lambda: torch.cat([a, b]) - 5)
+    assert swarm.weights.tolist() == [1, 1, -2]
+
+
+def test_correct_follows_an_added_group_and_a_state_is_found_by_the_keys_of_its_groups(problem):
+    net = problem[0]
+    ekf = EKF([{"params": []}, {"params": [net.weight]}])
+    ekf.add_param_group({"params": [net.bias]})
+    ekf.correct(torch.ones(1), torch.tensor([[0.0, 0.0, 1.0]]))
+    saved = ekf.state_dict()
+    saved["state"], saved["param_groups"][1]["params"] = {"weight": saved["state"][0]}, ["weight"]
+    ekf.covariance = torch.eye(3)
+    ekf.load_state_dict(saved)
+    assert ekf.covariance.diagonal().tolist() == pytest.approx([1, 1, 1 - 1 / 1.1])

@@ -21,6 +21,7 @@ from gridnn.training.objective import Samples
 
 SWARMS = [PSO, ALCPSO, BAMPSO]
 ALL = [EKF, partial(EKF, decoupled="neuron"), LM, partial(LM, bayesian=True), PSO, partial(ALCPSO, lifespan=2), BAMPSO]
+ADAPTIVE = [partial(EKF, r="auto"), partial(LM, curvature="kronecker", batch=4)]
 
 
 def vector(*values):
@@ -50,6 +51,18 @@ def test_covariance_stays_positive_definite_over_100_000_steps(q):
     objective.filter(ekf, np.arange(len(x)))
     assert torch.equal(ekf.covariance, ekf.covariance.T)
     assert torch.linalg.eigvalsh(ekf.covariance).min() > 0
+
+
+@pytest.mark.parametrize("noise", [1e-3, 1.0])
+def test_the_ekf_finds_the_variance_of_the_noise(noise):
+    generator = torch.Generator().manual_seed(0)
+    x, errors = (torch.randn(1500, *shape, dtype=torch.float64, generator=generator) for shape in ([2], []))
+    w = vector(0, 0)
+    ekf = EKF([w], r="auto", blocks=True)
+    for rows, added in zip(x.split(300), errors.split(300), strict=True):
+        ekf.step(lambda rows=rows, added=added: rows @ (w - 1) - noise * added)
+    assert ekf.variance(lambda: x[:1] @ w).item() == pytest.approx(noise**2, rel=0.25)
+    assert (w - 1).abs().max() < 0.2 * noise
 
 
 def test_ekf_refuses_a_covariance_that_is_too_large():
@@ -148,7 +161,7 @@ def test_every_optimizer_trains_torchs_recurrent_layers(kind, layer):
     assert (net(x) - x).square().mean() < before / 2
 
 
-@pytest.mark.parametrize("kind", ALL)
+@pytest.mark.parametrize("kind", ALL + ADAPTIVE)
 def test_a_resumed_run_equals_an_unbroken_one(kind):
     x = torch.linspace(-1, 1, 10)[:, None]
 
