@@ -16,6 +16,8 @@ from gridnn.optim.switches import full_precision
 Closure = Callable[[], Tensor]
 
 _LABELS = {"params", "param_names", "name"}  # keys of a group that are no options
+# torch guards its optimizers' methods against torch.compile, whose import takes longer than most trainings here.
+_uncompiled = inspect.unwrap
 
 
 def flatten(parameters: Iterable[Tensor]) -> Tensor:
@@ -81,7 +83,7 @@ class FlatOptimizer(torch.optim.Optimizer):
         for option in self.defaults.keys() - self.per_group if self.param_groups else ():
             if param_group.get(option, self.defaults[option]) != self.settings[option]:
                 raise ValueError(f"{name}'s groups may differ in {' and '.join(self.per_group)}, but not in {option}.")
-        super().add_param_group(_Group(param_group))
+        _uncompiled(torch.optim.Optimizer.add_param_group)(self, _Group(param_group))
         if any(p.is_complex() for p in self.param_groups[-1]["params"]):
             self.param_groups.pop()
             raise ValueError(
@@ -176,7 +178,7 @@ class FlatOptimizer(torch.optim.Optimizer):
 
     def state_dict(self) -> dict[str, Any]:
         """A loss is left out, since torch loads only plain data. It stays as the optimizer was given it."""
-        saved = deepcopy(super().state_dict())
+        saved = deepcopy(_uncompiled(torch.optim.Optimizer.state_dict)(self))
         for group in saved["param_groups"]:
             group.pop("loss", None)
         return saved
@@ -201,7 +203,7 @@ class FlatOptimizer(torch.optim.Optimizer):
             self.register_load_state_dict_pre_hook(set_aside),
             self.register_load_state_dict_post_hook(put_back, prepend=True),
         ):
-            super().load_state_dict(state_dict)
+            _uncompiled(torch.optim.Optimizer.load_state_dict)(self, state_dict)
 
 
 def _checked(closure: Any, parameters: list[Tensor]) -> Closure:

@@ -169,7 +169,7 @@ class _Recorder(TorchFunctionMode):
 
     def blocks(self) -> list[Block]:
         """A block for each linear layer, and one for each other parameter."""
-        members = {place: (place,) for place, p in enumerate(self.parameters) if p.numel()}
+        members: dict[int, tuple[int, ...]] = {place: (place,) for place, p in enumerate(self.parameters) if p.numel()}
         for bias, weight in self.weight_of.items():
             members[weight] += members.pop(bias)
         return [Block(members=places) for places in members.values()]
