@@ -7,16 +7,28 @@ from gridnn.errors import InputError
 
 if TYPE_CHECKING:
     from gridnn.data import load_dataset, read_series, read_weather
+    from gridnn.data.formats.database import Query
     from gridnn.forecast.backtesting import backtest
     from gridnn.forecast.fleet.fleet import Fleet
     from gridnn.forecast.forecaster import Forecaster
     from gridnn.reports.chart import plot
 
-__all__ = ["Fleet", "Forecaster", "InputError", "backtest", "load_dataset", "plot", "read_series", "read_weather"]
+__all__ = [
+    "Fleet",
+    "Forecaster",
+    "InputError",
+    "Query",
+    "backtest",
+    "load_dataset",
+    "plot",
+    "read_series",
+    "read_weather",
+]
 
 _MODULES = {
     "Fleet": "forecast.fleet.fleet",
     "Forecaster": "forecast.forecaster",
+    "Query": "data.formats.database",
     "backtest": "forecast.backtesting",
     "load_dataset": "data",
     "plot": "reports.chart",

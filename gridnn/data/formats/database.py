@@ -1,7 +1,9 @@
 """The rows that a query gives, from any database that SQLAlchemy knows. It needs the extra "database"."""
 
 import re
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -18,18 +20,33 @@ from gridnn.errors import InputError
 SINCE = "since"  # the parameter that a query may use, as :since
 BEGINNING = datetime(1900, 1, 1)
 CONNECT_SECONDS = 15
+QUERY_SECONDS = 600
 _READ_ONLY = {
-    "sqlite": "PRAGMA query_only = ON",
-    "postgresql": "SET TRANSACTION READ ONLY",
-    "mysql": "START TRANSACTION READ ONLY",
-    "mariadb": "START TRANSACTION READ ONLY",
-    "oracle": "SET TRANSACTION READ ONLY",
+    "sqlite": ["PRAGMA query_only = ON"],
+    "postgresql": ["SET TRANSACTION READ ONLY", "SET default_transaction_read_only = on"],
+    "mysql": ["SET SESSION TRANSACTION READ ONLY", "START TRANSACTION READ ONLY"],
+    "mariadb": ["SET SESSION TRANSACTION READ ONLY", "START TRANSACTION READ ONLY"],
+    "oracle": ["SET TRANSACTION READ ONLY"],
 }
+_TIME_LIMITS = {  # a limit that the address or the server sets for PostgreSQL stands
+    "postgresql": (
+        "SELECT set_config('statement_timeout', '{}s', true) WHERE current_setting('statement_timeout') = '0'"
+    ),
+    "mysql": "SET SESSION max_execution_time = {}000",
+    "mariadb": "SET SESSION max_statement_time = {}",
+}
+_STRING_OR_COMMENT = r"""'[^']*'|"[^"]*"|--[^\n]*|/\*[\s\S]*?\*/"""
 
 
 @dataclass(frozen=True)
 class Query:
-    """It stands where a file's path does. Its address may hold a password, and so is in no message."""
+    """A query of a database, which `read_series` and `read_weather` take in place of a path.
+
+    Args:
+        address: A URL for SQLAlchemy. It may hold a password, and so appears in no message.
+        sql: The statement, which cannot write.
+        since: The value of the parameter `:since`, if the statement has it.
+    """
 
     address: str = field(repr=False)
     sql: str
@@ -40,45 +57,80 @@ class Query:
 
 
 def read(query: Query) -> pd.DataFrame:
-    """The transaction is read-only where the database allows that, and is never committed."""
-    try:
-        import sqlalchemy
-    except ImportError as error:
-        raise InputError("A database needs the extra: pip install '.[database]'.") from error
-    try:
-        url = sqlalchemy.make_url(query.address)
-    except (sqlalchemy.exc.ArgumentError, ValueError):
-        raise InputError("The database's address is no URL, such as postgresql+psycopg://user@host/name.") from None
-
-    statement = sqlalchemy.text(query.sql)
-    if SINCE in statement.compile().params:
-        statement = statement.bindparams(sqlalchemy.bindparam(SINCE, query.since, sqlalchemy.DateTime))
-    trouble = "The database cannot be reached"
-    try:
-        engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool, connect_args=_connection_options(url))
-        with engine.connect() as connection:
-            trouble = "It failed"
-            if read_only := _READ_ONLY.get(engine.dialect.name):
-                connection.exec_driver_sql(read_only)
-            result = connection.execute(statement)
-            names = list(result.keys())
-            rows = result.fetchmany(MAX_ROWS + 1)
-    except ImportError as error:
-        raise InputError(f"The database needs its driver, {error.name}. Install that with pip.") from None
-    except (sqlalchemy.exc.SQLAlchemyError, TypeError) as error:  # whose own text and traceback may show the address
-        cause = str(getattr(error, "orig", None) or error).strip().splitlines()[0]
-        raise InputError(f"{trouble}: {_without_the_address(cause, url)[:200]}") from None
+    with connected(query.address) as connection:
+        result = connection.execute(_statement(query))
+        names = list(result.keys())
+        rows = result.fetchmany(MAX_ROWS + 1)
     if len(rows) > MAX_ROWS:
         raise InputError(f"It gives more than the limit of {MAX_ROWS:,} rows. Select fewer.")
     columns = dict(zip(distinct(names), map(_column, zip(*rows, strict=True)), strict=False))
     return pd.DataFrame(columns).set_axis(range(1, len(rows) + 1))
 
 
-def _connection_options(url: Any) -> dict[str, Any]:
+@contextmanager
+def connected(address: str, writing: bool = False) -> Iterator[Any]:
+    """Give a SQLAlchemy connection in one transaction, which is read-only and never committed unless for `writing`.
+
+    The database's errors become an `InputError` that does not show the address.
+    """
+    try:
+        import sqlalchemy
+    except ImportError as error:
+        raise InputError("A database needs the extra: pip install '.[database]'.") from error
+    try:
+        url = sqlalchemy.make_url(address)
+    except (sqlalchemy.exc.ArgumentError, ValueError):
+        raise InputError("The database's address is no URL, such as postgresql+psycopg://user@host/name.") from None
+    url = url.difference_update_query([key for key in url.query if key.lower() in ("autocommit", "isolation_level")])
+    options = _connection_options(url, writing)
+    trouble = "The database cannot be reached"
+    try:
+        engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool, connect_args=options)
+        with engine.connect() as connection:
+            trouble = "It failed"
+            _restrict(connection, writing)
+            yield connection
+            if writing:
+                connection.commit()
+    except InputError:
+        raise
+    except ImportError as error:
+        raise InputError(f"The database needs its driver, {error.name}. Install that with pip.") from None
+    except (sqlalchemy.exc.SQLAlchemyError, TypeError, ValueError) as error:  # whose traceback may show the address
+        cause = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
+        cause = f"it took over the limit of {QUERY_SECONDS} s" if cause == "interrupted" else cause
+        raise InputError(f"{trouble}: {_without_the_address(cause, url)[:200]}") from None
+
+
+def _statement(query: Query) -> Any:
+    """Every colon is the SQL's own, but that of :since outside strings and comments."""
+    import sqlalchemy
+
+    def escaped(found: re.Match) -> str:
+        return found[0] if found[0] == f":{SINCE}" else re.sub(r"\\?:", r"\\:", found[0])
+
+    statement = sqlalchemy.text(re.sub(rf"{_STRING_OR_COMMENT}|\\?:+\w*", escaped, query.sql))
+    if SINCE in statement.compile().params:
+        return statement.bindparams(sqlalchemy.bindparam(SINCE, query.since, sqlalchemy.DateTime))
+    return statement
+
+
+def _restrict(connection: Any, writing: bool) -> None:
+    kind = "mariadb" if getattr(connection.dialect, "is_mariadb", False) else connection.dialect.name
+    for statement in () if writing else _READ_ONLY.get(kind, ()):
+        connection.exec_driver_sql(statement)
+    if kind in _TIME_LIMITS:
+        connection.exec_driver_sql(_TIME_LIMITS[kind].format(QUERY_SECONDS))
+    elif kind == "sqlite":
+        deadline = time.monotonic() + QUERY_SECONDS
+        connection.connection.driver_connection.set_progress_handler(lambda: time.monotonic() > deadline, 100_000)
+
+
+def _connection_options(url: Any, writing: bool) -> dict[str, Any]:
     backend = url.get_backend_name()
-    if backend == "sqlite" and "uri" not in url.query and not Path(url.database or "").is_file():
+    if backend == "sqlite" and not writing and "uri" not in url.query and not Path(url.database or "").is_file():
         raise InputError("The database's file does not exist. Check its address.")  # SQLite would create it
-    waits = backend in ("postgresql", "mysql", "mariadb") and url.get_driver_name() != "pg8000"
+    waits = backend in ("postgresql", "mysql", "mariadb") and not url.drivername.endswith("pg8000")
     return {"connect_timeout": CONNECT_SECONDS} if waits and "connect_timeout" not in url.query else {}
 
 
