@@ -30,10 +30,10 @@ _RESPELLED = re.compile(r"(?![1-9]\d*$|0$)([-+]?[\d_.]+(e[-+]?\d+)?|[-+]?inf|nan
 
 def run_command(main: Callable[[], Any], name: str) -> None:
     sweeping = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(sys.argv))
-    sys.argv[1:] = [quoted(hidden(argument), sweeping) for argument in sys.argv[1:]]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach us, not Hydra's own report
     collect_garbage_rarely()
     with telling_mistakes(name):
+        sys.argv[1:] = [quoted(hidden(argument), sweeping) for argument in sys.argv[1:]]
         main()
 
 
