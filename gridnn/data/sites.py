@@ -1,95 +1,103 @@
 """The table of a fleet's sites: for each series its weather site, its place, and the totals that it is in."""
 
-import logging
-from collections.abc import Iterable
+import difflib
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from gridnn.data.columns import plain
-from gridnn.data.formats import find_files, naming
+from gridnn.data.formats import naming, read_labelled
 from gridnn.data.parsing.cells import kind_of
-from gridnn.data.small_tables import number_in, rows_of_cells
+from gridnn.data.parsing.numbers import to_numbers
 from gridnn.errors import InputError
-
-log = logging.getLogger(__name__)
 
 COLUMNS = ("series", "weather_site", "latitude", "longitude", "country", "factor")
 TOTAL = "total"  # begins the name of each column that names a total
+_NUMBERS = ("latitude", "longitude", "factor")
+_HEADINGS = {plain(name): name for name in COLUMNS} | {"lat": "latitude"} | dict.fromkeys(("lon", "lng"), "longitude")
+_LIKE_A_FACTOR = dict.fromkeys(("weight", "sign", "share", "multiplier", "coefficient", "scale"), "factor")
+_NEEDS = f"The table of sites needs the column series and any of {', '.join([*COLUMNS[1:], TOTAL])}, once each."
 
 
 def read_sites(table: str | Path | pd.DataFrame) -> dict[str, dict[str, Any]]:
     """Give what the table has for each series. Names keep their spelling, and NA is Namibia."""
     if isinstance(table, pd.DataFrame):
-        table = table.reset_index() if table.index.name == "series" else table
-        table = table.convert_dtypes()  # so that a total numbered 9 is not named 9.0 beside an empty cell
-        cells = table.astype(object).where(table.notna(), "").astype(str)
-        return _sites([list(map(str, table.columns)), *cells.to_numpy().tolist()])
+        return _sites(_as_cells(table))
+    cells = read_labelled(table, lambda heading: plain(heading) == "series")
     with naming(table):
-        return _sites(rows_of_cells(find_files(table)[0], ("series",)))
+        if cells is None:
+            raise InputError(_NEEDS)
+        return _sites(cells)
 
 
 def totals_of(sites: dict[str, dict[str, Any]]) -> dict[str, dict[str, float]]:
     """Give each total's series with their factors."""
     totals: dict[str, dict[str, float]] = {}
     for series, site in sites.items():
-        for column in filter(_names_a_total, site):
+        for column in (column for column in site if column.startswith(TOTAL)):
             totals.setdefault(site[column], {})[series] = site.get("factor", 1.0)
     return totals
 
 
-def _sites(rows: list[list[str]]) -> dict[str, dict[str, Any]]:
-    header = next((index for index, row in enumerate(rows) if "series" in map(plain, row)), None)
-    names = [] if header is None else list(map(_column_named, rows[header]))
-    used = list(filter(None, names))
-    if header is None or len(used) < 2 or len(set(used)) < len(used):
-        others = ", ".join([*COLUMNS[1:], TOTAL])
-        raise InputError(f"The table of sites needs the column series and any of {others}, once each.")
+def _as_cells(table: pd.DataFrame) -> pd.DataFrame:
+    """Turn a frame into text by its lines, as a file would have it. Factors and coordinates may stay numbers."""
+    table = table.reset_index() if table.index.name == "series" else table
+    table = table.rename(columns=str).convert_dtypes()  # so that a total numbered 9 is not named 9.0
+    texts = table.astype(object).where(table.notna(), "").astype(str)
+    numbers = [name for name in table.select_dtypes("number") if _HEADINGS.get(plain(name)) in _NUMBERS]
+    return texts.assign(**table[numbers].astype(float)).set_axis(range(2, len(table) + 2))
+
+
+def _sites(cells: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    names = {heading: name for heading in cells if (name := _column_named(heading))}
+    _refuse_near_misses([heading for heading in cells if heading not in names], set(names.values()))
+    if "series" not in names.values() or not 2 <= len(names) == len(set(names.values())):
+        raise InputError(_NEEDS)
+    table = cells[list(names)].rename(columns=names)
+    words = [name for name in table if name not in ("series", *_NUMBERS)]
+    is_sum = table["series"].map(plain).isin(["total", "sum"]) & (table[words] == "").all(axis=1)  # a spreadsheet's
+    is_empty = (table.fillna("") == "").all(axis=1)
+    table = table[~is_sum & ~is_empty]
+    numbers = {name: _numbers(table[name], cells.attrs.get("continental", False)) for name in _NUMBERS if name in table}
     sites: dict[str, dict[str, Any]] = {}
-    for line, row in enumerate(rows[header + 1 :], header + 2):
-        site: dict[str, Any] = {name: cell for name, cell in zip(names, row, strict=False) if name and cell}
-        if not any(row) or row == rows[header] or row[0].startswith(("#", "```")) or _is_a_row_of_sums(site):
-            continue
-        if "series" not in site or any(row[len(names) :]):
-            raise InputError(f"Line {line} names no series, or has more cells than the header. Mend it.")
-        for name in site.keys() & {"latitude", "longitude", "factor"}:
-            cell = site.pop(name)
-            if kind_of(cell) != "missing":
-                site[name] = number_in(cell, name, line)
+    for line, row in table.assign(**numbers).iterrows():
+        site = {str(name): value for name, value in row.dropna().items() if value != ""}
+        if "series" not in site:
+            raise InputError(f"Line {line} names no series. Mend it.")
         series = site.pop("series")
         if sites.setdefault(series, site) != site:
             raise InputError(f"Line {line} lists the series {series!r} a second time. Keep one of its lines.")
     if not sites:
         raise InputError("The table of sites lists no series.")
-    _warn_of_lookalikes(totals_of(sites))
     return sites
 
 
-def _warn_of_lookalikes(totals: Iterable[str]) -> None:
-    """A slip in one cell would take a series out of its total."""
-    firsts: dict[str, str] = {}
-    for name in totals:
-        first = firsts.setdefault(plain(name), name)
-        if first != name:
-            log.warning("The table of sites has the totals %r and %r. If they are one, spell them alike.", first, name)
-
-
 def _column_named(heading: str) -> str | None:
-    if _names_a_total(plain(heading)):
-        return plain(heading)
-    return {plain(name): name for name in COLUMNS}.get(plain(heading))
+    name = plain(heading.partition(" (column ")[0])  # as a heading that comes twice is called
+    return name if name.startswith(TOTAL) else _HEADINGS.get(plain(heading.partition("(")[0].partition("[")[0]))
 
 
-def _names_a_total(column: str) -> bool:
-    return column.startswith(TOTAL)
+def _refuse_near_misses(headings: list[str], present: set[str]) -> None:
+    """Other columns are the user's own. But without a misspelt one, a total or a site would be wrong in silence."""
+    meant = _HEADINGS | {TOTAL: TOTAL} | (_LIKE_A_FACTOR if any(name.startswith(TOTAL) for name in present) else {})
+    lacking = [word for word, name in meant.items() if name not in present or name == TOTAL]
+    for heading in headings:
+        alike = difflib.get_close_matches(plain(heading), lacking, n=1, cutoff=0.79)
+        alike = alike or [word for word in lacking if len(word) > 5 and word in plain(heading)]
+        if alike:
+            raise InputError(
+                f"The heading {heading!r} is none that the table of sites has. If it means {meant[alike[0]]}, "
+                "spell it so. Otherwise give it a name that is less alike."
+            )
 
 
-def _is_a_row_of_sums(site: dict[str, Any]) -> bool:
-    """A spreadsheet's row of sums has only numbers beside its label."""
-    return plain(site.get("series")) in ("total", "sum") and site.keys() <= {
-        "series",
-        "latitude",
-        "longitude",
-        "factor",
-    }
+def _numbers(cells: pd.Series, continental: bool) -> pd.Series:
+    is_coordinate = cells.name != "factor"  # which has no thousands, so that any mark is the decimal one
+    decimal = ("," if cells.astype("str").str.contains(",").any() else ".") if is_coordinate else None
+    frame = to_numbers(cells.to_frame(), decimal, [], continental).frame
+    numbers = frame.get(cells.name, pd.Series(index=cells.index, dtype=float))
+    strange = cells[numbers.isna() & (cells.fillna("").astype("str").map(kind_of) != "missing")]
+    if len(strange):
+        raise InputError(f"Line {strange.index[0]} gives the {cells.name} {strange.iloc[0]!r}, which is not a number.")
+    return numbers

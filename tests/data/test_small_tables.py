@@ -5,7 +5,7 @@ import pytest
 
 from gridnn import InputError
 from gridnn.data.hourly import read_hourly
-from gridnn.data.sites import read_sites, totals_of
+from gridnn.data.sites import read_sites
 
 
 @pytest.fixture
@@ -67,11 +67,22 @@ def test_a_tariff_that_lacks_a_price_is_refused_by_its_line(text, cause, saved):
         read_hourly(saved(text))
 
 
-def test_totals_that_are_spelt_nearly_alike_stay_apart_and_are_named(saved, caplog):
-    assert list(totals_of(read_sites(saved("series,total\na,Town\nb,Town\nc,lane")))) == ["Town", "lane"]
-    assert not caplog.text
-    assert totals_of(read_sites(saved("series,total\na,Town\nb,town."))) == {"Town": {"a": 1}, "town.": {"b": 1}}
-    assert "the totals 'Town' and 'town.'" in caplog.text
+@pytest.mark.parametrize("heading", ["factors", "Faktor", "sign", "scaling factor", "totl", "longtitude"])
+def test_a_heading_that_nearly_names_a_column_is_refused(heading, saved):
+    with pytest.raises(InputError, match=heading):
+        read_sites(saved(f"series,total,{heading}\na,town,-1"))
+
+
+def test_the_users_own_columns_and_short_headings(saved):
+    sites = read_sites(saved("Series;Lat;Lon (°);county;Country;notes;capacity\na;53,551;9,993;Kent;GB;new;5"))
+    assert sites == {"a": {"latitude": 53.551, "longitude": 9.993, "country": "GB"}}
+
+
+def test_a_factor_that_may_be_thousands_is_refused_unless_it_is_a_number_already(saved):
+    with pytest.raises(InputError, match="'1,234' in column 'factor', line 2"):
+        read_sites(saved('series,total,factor\na,town,"1,234"'))
+    frame = pd.DataFrame({"series": ["a", "b"], "total": 9, "factor": [1.408, 626]})
+    assert read_sites(frame) == {"a": {"total": "9", "factor": 1.408}, "b": {"total": "9", "factor": 626}}
 
 
 def test_an_infinite_factor_is_refused(saved):
