@@ -5,7 +5,7 @@ database: null  # in place of path: a URL for SQLAlchemy, best as ${oc.env:NAME}
 query: null  # the SQL that gives the readings; :since stands for a day before the last one learnt
 weather_query: null  # the same for the weather
 target: null
-unit: null  # for the axes
+unit: null  # of the target, if the file does not state it
 lead: 1  # unless forecast.horizon or forecast.leads is given
 inputs: []
 known_ahead: []
@@ -37,5 +37,6 @@ sheet: null
 table: null
 aggregate: null
 counters: null
+cumulative: null
 day_rows: null
 units: null

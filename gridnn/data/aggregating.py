@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from gridnn.angles import is_direction
-from gridnn.data.clock import DAY, change_of_step, describe, on_the_wall, refuse_mostly_empty, step_of
+from gridnn.data.clock import DAY, describe, on_the_wall, refuse_mostly_empty, step_changes, step_of
 from gridnn.data.columns import find_column
-from gridnn.errors import InputError, require_choice
+from gridnn.errors import InputError, listed, require_choice
 from gridnn.registers import rises_of
 
 log = logging.getLogger(__name__)
 
 GAP = 1.5  # usual intervals between two rows
+MOST_STEP_CHANGES = 8  # of a logger that keeps a step
 
 
 class _Bins(NamedTuple):
@@ -25,15 +26,25 @@ class _Bins(NamedTuple):
     times: np.ndarray  # of the rows
     places: np.ndarray  # each row's bin
     lasting: np.ndarray | None  # how long each row stands for; None if the rows keep no step
-    weights: np.ndarray  # of the rows in a mean
+    weights: np.ndarray | None  # of the rows in a mean; None if they are logged on a change
 
     def total(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.places, np.nan_to_num(values), len(self.edges) - 1)
 
 
 def _mean(values: np.ndarray, bins: _Bins) -> np.ndarray:
+    if bins.weights is None:
+        return _mean_over_time(values, bins)
     weight = bins.total(bins.weights * ~np.isnan(values))
     return bins.total(bins.weights * values) / np.where(weight, weight, np.nan)
+
+
+def _mean_over_time(values: np.ndarray, bins: _Bins) -> np.ndarray:
+    """Each value counts for as long as it stands. An interval without a row may be an outage, and so is missing."""
+    known = ~np.isnan(values)
+    shares_its_rows = known.mean() < 0.75  # with other sensors, so that an empty cell tells nothing of this one
+    standing = pd.Series(values).ffill().to_numpy() if shares_its_rows else values
+    return np.where(bins.total(known) > 0, _hold(standing, bins), np.nan)
 
 
 def _sum(values: np.ndarray, bins: _Bins) -> np.ndarray:
@@ -86,6 +97,8 @@ def resampled(frame: pd.DataFrame, span: pd.Timedelta, aggregate: Any = None, su
         ways |= {find_column(frame, name, "aggregate"): way for name, way in aggregate.items()}
     elif aggregate:
         ways = dict.fromkeys(frame, aggregate)
+    if not aggregate and summed:
+        log.info("Summed the energies %s (option: aggregate).", listed(summed, 8))
     times = frame.index.as_unit("us")
     held = "hold" in ways.values()
     step = pd.Timedelta(0) if held and len(times) < 2 else step_of(times)
@@ -93,14 +106,11 @@ def resampled(frame: pd.DataFrame, span: pd.Timedelta, aggregate: Any = None, su
         raise InputError(
             f"resample={describe(span)} is finer than the step of {describe(step)}, and would invent values."
         )
-    refuse_mostly_empty(times, np.asarray((times - times[0]) // span), span, allowed=held)
+    refuse_mostly_empty(frame, np.asarray((times - times[0]) // span), span, allowed=held)
 
     edges = _edges(times, span)
     lasting = lasting_of(times)
-    weights = np.ones(len(times))
-    if not held and lasting is not None and (change := change_of_step(times)):
-        log.warning("%s Each row is weighted by its length; energy needs aggregate=sum.", change)
-        weights = lasting
+    weights = _weights(times, lasting, span)
     bins = _Bins(edges.asi8, times.asi8, edges.asi8.searchsorted(times.asi8, "right") - 1, lasting, weights)
     steps = pd.DataFrame({name: _aggregated(frame[name], way, bins) for name, way in ways.items()}, edges[:-1])
     first, last = (step, step) if lasting is None else pd.to_timedelta(lasting[[0, -1]], unit="us")
@@ -109,6 +119,17 @@ def resampled(frame: pd.DataFrame, span: pd.Timedelta, aggregate: Any = None, su
     if steps.empty:
         raise InputError(f"The rows do not fill one interval of resample={describe(span)}.")
     return steps
+
+
+def _weights(times: pd.DatetimeIndex, lasting: np.ndarray | None, span: pd.Timedelta) -> np.ndarray | None:
+    """Rows count alike, or by their lengths if the step changes. Rows in short bursts are logged on a change."""
+    if lasting is None:
+        return None
+    intervals = np.diff(times.asi8)
+    pauses = (intervals - lasting[:-1])[intervals <= span // pd.Timedelta(microseconds=1)]
+    if pauses.sum() > lasting.sum():
+        return None
+    return lasting if step_changes(times) else np.ones(len(times))
 
 
 def rises(frame: pd.DataFrame, counters: list[str]) -> pd.DataFrame:
@@ -128,9 +149,17 @@ def lasting_of(times: pd.DatetimeIndex) -> np.ndarray | None:
     if not np.ptp(intervals):
         return np.full(len(times), intervals[0])
     usual = pd.Series(intervals).rolling(9, center=True, min_periods=1).quantile(0.5, "lower").to_numpy()
-    if np.mean(np.abs(intervals / usual - 1) < 0.1) <= 0.5:
+    if np.mean(np.abs(intervals / usual - 1) < 0.1) <= 0.5 or _are_pulses(intervals, usual):
         return None
     return np.append(np.where(intervals > GAP * usual, usual, intervals), usual[-1])
+
+
+def _are_pulses(intervals: np.ndarray, usual: np.ndarray) -> bool:
+    """Pulses are even while the load is. But their rate changes often, and not by whole steps as over a gap."""
+    if np.sum(np.abs(usual[1:] / usual[:-1] - 1) > 0.1) <= MOST_STEP_CHANGES:
+        return False
+    steps = intervals[1:][np.abs(intervals[1:] / intervals[:-1] - 1) > 0.1] / usual.min()
+    return bool(np.sum(np.abs(steps - steps.round()) > 0.1) > 0.2 * len(steps))
 
 
 def _edges(times: pd.DatetimeIndex, span: pd.Timedelta) -> pd.DatetimeIndex:

@@ -3,6 +3,7 @@
 import logging
 from datetime import tzinfo
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,28 @@ from gridnn.errors import InputError
 log = logging.getLogger(__name__)
 
 MAX_ROWS = 50_000_000  # 95 years of minutes
+MAX_EMPTY_CELLS = 20_000_000  # that a mostly empty clock may add to the readings
 DAY = pd.Timedelta(days=1)
 LONGEST_ELAPSED = pd.Timedelta(hours=2)  # shorter steps are always counted in elapsed time
 SUSTAINED = 7  # equal intervals in a row, which make a step
 _ROUND_STEPS = pd.to_timedelta(
     [1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 10800, 86400], unit="s"
 )
+
+
+class StepChange(NamedTuple):
+    """A time at which rows go from keeping one step to keeping another."""
+
+    time: pd.Timestamp
+    before: pd.Timedelta
+    after: pd.Timedelta
+
+    @property
+    def longer(self) -> pd.Timedelta:
+        return max(self.before, self.after)
+
+    def __str__(self) -> str:
+        return f"The step changes from {describe(self.before)} to {describe(self.after)} at {self.time}."
 
 
 def duration(text: object, option: str) -> pd.Timedelta:
@@ -91,14 +108,17 @@ def on_the_wall(times: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
     return times.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")
 
 
-def regular(frame: pd.DataFrame, step: pd.Timedelta | None = None) -> pd.DataFrame:
-    """Sorted, distinct rows on an even grid. A `step` that is given also permits a mostly empty one."""
+def regular(frame: pd.DataFrame, step: pd.Timedelta | None = None, keep_all: bool = False) -> pd.DataFrame:
+    """Put sorted, distinct rows on an even grid. A `step` that is given also permits a mostly empty one.
+
+    A rare sample between the steps is left out, unless the rows are amounts, of which one must `keep_all`.
+    """
     if len(frame) == 1:
         return frame.rename_axis("time")
     chosen = step or step_of(frame.index)
     zone = frame.index.tz
     if follows_the_wall(frame.index, chosen):
-        wall = regular(frame.tz_localize(None), step)
+        wall = regular(frame.tz_localize(None), step, keep_all)
         return wall.set_axis(on_the_wall(wall.index, zone))
     times = frame.index.as_unit("us")
     ticks = times.asi8
@@ -111,8 +131,8 @@ def regular(frame: pd.DataFrame, step: pd.Timedelta | None = None) -> pd.DataFra
             else 0
         )
         slots = (ticks - phase + size // 2) // size
-        frame, slots = _drop_misfits(frame, slots, np.abs(ticks - phase - slots * size) / size, chosen)
-        refuse_mostly_empty(frame.index, slots, chosen, allowed=step is not None)
+        frame, slots = _drop_misfits(frame, slots, np.abs(ticks - phase - slots * size) / size, chosen, keep_all)
+        refuse_mostly_empty(frame, slots, chosen, allowed=step is not None)
         frame = frame.set_axis(slots).reindex(np.arange(slots[0], slots[-1] + 1))
         times = pd.DatetimeIndex(np.array([slots[0] * size + phase], "M8[us]"), tz="UTC").tz_convert(zone)
     clock = pd.date_range(
@@ -125,36 +145,33 @@ def regular(frame: pd.DataFrame, step: pd.Timedelta | None = None) -> pd.DataFra
     return frame.set_axis(clock)
 
 
-def change_of_step(times: pd.DatetimeIndex) -> str | None:
-    """A sentence on where the rows go from keeping one step to keeping another, if they do."""
+def step_changes(times: pd.DatetimeIndex) -> list[StepChange]:
     intervals = np.diff(times.asi8)
     starts = np.flatnonzero(np.diff(intervals, prepend=-1, append=-1))
     sustained = starts[:-1][np.diff(starts) >= SUSTAINED]
-    for earlier, later in pairwise(sustained):
-        if not 0.9 < intervals[later] / intervals[earlier] < 1.1:
-            before, after = (describe(pd.Timedelta(intervals[at], times.unit)) for at in (earlier, later))
-            return f"The step changes from {before} to {after} at {times[later]}."
-    return None
+    return [
+        StepChange(times[later], *(pd.Timedelta(intervals[at], times.unit) for at in (earlier, later)))
+        for earlier, later in pairwise(sustained)
+        if not 0.9 < intervals[later] / intervals[earlier] < 1.1
+    ]
 
 
 def _drop_misfits(
-    frame: pd.DataFrame, slots: np.ndarray, miss: np.ndarray, step: pd.Timedelta
+    frame: pd.DataFrame, slots: np.ndarray, miss: np.ndarray, step: pd.Timedelta, keep_all: bool
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Keep, for each slot, the nearest row within a quarter of a step."""
     order = np.lexsort((miss, slots)) if miss.any() else np.arange(len(slots))
     keep = np.zeros(len(slots), bool)
     keep[order[np.diff(slots[order], prepend=slots[0] - 1) > 0]] = True
     keep &= miss <= 0.25
-    if change := change_of_step(frame.index):
+    if changes := step_changes(frame.index):
         if not keep.all():
-            raise InputError(
-                f"{change} Give resample={describe(step)}, with aggregate=sum for energy; or start or end."
-            )
-        log.warning("%s The coarser rows keep their times, with gaps between (options: resample, aggregate).", change)
-    if (dropped := int((~keep).sum())) > max(len(keep) // 100, 1) or not keep.any():
+            raise InputError(f"{changes[0]} Give resample={describe(changes[0].longer)}, or start or end.")
+        log.warning("%s The coarser rows keep their times, with gaps between (option: resample).", changes[0])
+    if (dropped := int((~keep).sum())) > (0 if keep_all else max(len(keep) // 100, 1)) or not keep.any():
         raise InputError(
             f"{dropped:,} rows, the first at {frame.index[~keep][0]}, lie off the step of {describe(step)}. "
-            f"Give resample={describe(step)} to average them, or the right step."
+            f"Give resample={describe(step)} to combine them, or the right step."
         )
     if dropped:
         log.warning(
@@ -165,16 +182,21 @@ def _drop_misfits(
     return frame[keep], slots[keep]
 
 
-def refuse_mostly_empty(times: pd.DatetimeIndex, slots: np.ndarray, step: pd.Timedelta, allowed: bool) -> None:
+def refuse_mostly_empty(frame: pd.DataFrame, slots: np.ndarray, step: pd.Timedelta, allowed: bool) -> None:
     rows = int(slots[-1] - slots[0]) + 1
     gaps = np.diff(slots, append=slots[-1])
     at = int(gaps.argmax())
     stray = gaps[at] > max(rows / 2, 20) and min(at + 1, len(slots) - at - 1) <= max(len(slots) // 100, 2)
-    if not allowed and (stray or rows > 20 * len(slots)):
+    too_large = rows > 2 * len(slots) and (rows - len(slots)) * frame.shape[1] > MAX_EMPTY_CELLS
+    if too_large or (not allowed and (stray or rows > 20 * len(slots))):
+        otherwise = (
+            f"; the limit is {MAX_EMPTY_CELLS:,} empty cells"
+            if too_large
+            else f", or accept the gap with step={describe(step)}"
+        )
         raise InputError(
-            f"The times jump from {times[at]} to {times[at + 1]}, so the clock would have {rows:,} rows for "
-            f"{len(slots):,} readings. Cut off a stray time with the option start or end, or accept the gap with "
-            f"step={describe(step)}."
+            f"The times jump from {frame.index[at]} to {frame.index[at + 1]}, so the clock would have {rows:,} rows "
+            f"for {len(slots):,} readings. Cut off a stray time with the option start or end{otherwise}."
         )
     if rows > MAX_ROWS:
         raise InputError(f"The clock would have {rows:,} rows; the limit is {MAX_ROWS:,}. Give start, end or resample.")

@@ -9,7 +9,8 @@ import pandas as pd
 
 from gridnn.data.aggregating import lasting_of, resampled, rises
 from gridnn.data.clock import duration, moment, regular, step_of, within
-from gridnn.data.columns import as_list, find_column
+from gridnn.data.columns import as_list, find_column, plain
+from gridnn.data.energies import Energies
 from gridnn.data.formats import Location, naming, read_table
 from gridnn.data.formats.tables import STATED_ISSUE, STATED_OFFSET
 from gridnn.data.long_format import refuse_several_ids, splitting_columns
@@ -18,13 +19,16 @@ from gridnn.data.parsing.cells import ISSUE_WORDS, TIME_WORDS
 from gridnn.data.parsing.day_rows import unfolded
 from gridnn.data.parsing.numbers import to_numbers
 from gridnn.data.parsing.stamps import Stamps
+from gridnn.data.parsing.suffixes import in_one_unit
 from gridnn.data.parsing.times import find_times
-from gridnn.data.parsing.units import converted
-from gridnn.data.parsing.zones import to_instants
+from gridnn.data.parsing.units import converted, unit_in, unit_named
+from gridnn.data.parsing.zones import to_instants, zone_named
 from gridnn.data.repeats import merge_duplicates
 from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
+
+_UNIT_HEADINGS = ("unit", "units", "uom", "unitofmeasure", "unitofmeasurement", "einheit")
 
 
 @dataclass
@@ -52,13 +56,13 @@ class Export:
             of_issue = [STATED_ISSUE, *([] if issued is None else [find_column(table, issued, "issued")])]
             timing = table.drop(columns=of_issue, errors="ignore")
             stamps, used = find_times(table if options.time else timing, options) or (_counted(table, options), [])
-            if stated is not None and (stamps.offset is None or stamps.zone_in_header):
+            if stated is not None and stamps.offset is None:
                 stamps = stamps._replace(offset=pd.to_timedelta(stated, unit="s"))
             if used:
                 log.info("Took the time from %s (option: time).", ", ".join(map(repr, used)))
             dotted = any(table[name].head(1).astype("str").str.match(r"\d\d?\.\d\d?\.").any() for name in used)
             continental = dotted or stated_apart.get("continental", False)
-            timed = _timed(table, stamps.wall, used)
+            timed = _timed(table, stamps.wall, used, stated_apart.get("units", {}))
             ids = stated_apart.get("ids", [])
             export = cls(table.drop(columns=used), stamps, continental, options, stated_apart.get("units", {}), ids)
             export.offset_is_stated = stated is not None
@@ -72,7 +76,9 @@ class Export:
         """Those that the user named, or else the fewest that tell the series apart."""
         table = self.table
         named = as_list(self.options.series_column)
-        return named or splitting_columns(table, self.stamps.wall) or [name for name in self.ids if name in table][:1]
+        return (
+            named or splitting_columns(table, self.stamps.instants) or [name for name in self.ids if name in table][:1]
+        )
 
     def take(self, rows: np.ndarray, without: list[str] | None = None) -> Self:
         table = self.table.iloc[rows].drop(columns=without or [])
@@ -85,8 +91,10 @@ class Export:
         export = self.take(np.argsort(issue[1], kind="stable"), without=[issue[0]]) if issue else self
         frame, table = export.numbers(faults)
         attrs = frame.attrs
-        frame = on_a_clock(merge_duplicates(frame, table, options.duplicates), options)
-        frame.attrs = attrs
+        frame = merge_duplicates(frame, table, options.duplicates)
+        energies = Energies.of(frame, attrs.get("units", {}), options.cumulative)
+        frame = on_a_clock(frame, options, energies)
+        frame.attrs = attrs | ({"cumulative": energies.cumulative} if energies.of_a_step or energies.cumulative else {})
         return frame
 
     def numbers(self, faults: dict[str, str] | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -102,15 +110,20 @@ class Export:
         if not len(frame.columns):
             raise InputError("No column holds numbers. Is this the right file, delimiter and decimal mark?")
         units = {name: unit for name, unit in self.stated_units.items() if name in frame} | units
+        units |= _by_a_column_of_units(frame, table, units)
         units = _bring_to(options.units or {}, frame, units)
         offset = None if stamps.offset is None else stamps.offset.to_numpy()
         filled = frame.notna().any(axis=1).to_numpy()
-        frame.index = to_instants(pd.DatetimeIndex(stamps.wall), offset, options.timezone or stamps.zone, filled)
+        zone = stamps.local_zone or options.timezone or stamps.zone
+        times = to_instants(pd.DatetimeIndex(stamps.wall), offset, zone, filled)
+        frame.index = (
+            times.tz_convert(zone_named(options.timezone)) if stamps.local_zone and options.timezone else times
+        )
         if not (kept := within(frame.index, options.start, options.end) & ~_totals(frame)).all():
             frame = frame[kept]
             table = table[kept]
         found: dict[str, Any] = {"units": units, "decimal": decimal if self.continental or decimal == "," else None}
-        found |= {"period_end": stamps.period_end, "zone_in_header": stamps.zone_in_header}
+        found |= {"period_end": stamps.period_end}
         frame.attrs = {"dayfirst": stamps.dayfirst, "timezone": options.timezone} | {
             key: value for key, value in found.items() if value
         }
@@ -119,20 +132,25 @@ class Export:
     def times_of_issue(self, column: str | None = None) -> tuple[str, pd.DatetimeIndex] | None:
         """The column that says when each row was issued, if there is one, and those times."""
         names = [column] if column else [name for name in self.table if ISSUE_WORDS.search(name)]
-        dayfirst = self.stamps.dayfirst if self.options.dayfirst is None else self.options.dayfirst
         for name in names:
-            cells = self.table[[name]]
-            may_hold_times = (
-                column or cells[name].dtype.kind not in "fi" or TIME_WORDS.search(name) or cells[name].min() > 1e9
-            )
-            if may_hold_times and (found := find_times(cells, Options(time=name, dayfirst=dayfirst))):
-                wall = found[0].wall
-                offset = self.stamps.offset if found[0].offset is None else found[0].offset
-                return name, pd.DatetimeIndex(wall) if offset is None else pd.DatetimeIndex(wall - offset, tz="UTC")
+            cells = self.table[name]
+            may_hold_times = column or cells.dtype.kind not in "fi" or TIME_WORDS.search(name) or cells.min() > 1e9
+            if may_hold_times and (times := self.times_in(name)) is not None:
+                return name, times
         return None
 
+    def times_in(self, column: str) -> pd.DatetimeIndex | None:
+        """Read a further column as times. Without an offset of their own, they have that of the rows' times."""
+        dayfirst = self.stamps.dayfirst if self.options.dayfirst is None else self.options.dayfirst
+        found = find_times(self.table[[column]], Options(column, timezone=self.options.timezone, dayfirst=dayfirst))
+        if found is None:
+            return None
+        wall = found[0].wall
+        offset = self.stamps.offset if found[0].offset is None else found[0].offset
+        return pd.DatetimeIndex(wall) if offset is None else pd.DatetimeIndex(wall - offset, tz="UTC")
 
-def on_a_clock(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+
+def on_a_clock(frame: pd.DataFrame, options: Options, energies: Energies) -> pd.DataFrame:
     step = None if options.step is None else duration(options.step, "step")
     counters = [find_column(frame, name, "counters") for name in as_list(options.counters)]
     span = None if options.resample is None else duration(options.resample, "resample")
@@ -141,10 +159,36 @@ def on_a_clock(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
         between_steps = (np.diff(frame.index) % own).any()
         if between_steps and (step or lasting_of(frame.index) is not None):
             span = own
+    chosen = options.aggregate
+    named = [find_column(frame, name, "aggregate") for name in chosen] if isinstance(chosen, dict) else []
+    energies = energies.without([*counters, *(named if span else ())])
+    if span is None or not isinstance(chosen, str):
+        energies.require_one_step(frame, span)
     if span is None:
-        frame = regular(frame, step)
+        frame = regular(frame, step, keep_all=bool(energies.of_a_step))
         return rises(frame, counters) if counters else frame
-    return resampled(rises(frame, counters) if counters else frame, span, options.aggregate, summed=counters)
+    if energies.unclear and not isinstance(chosen, str):
+        raise InputError(
+            f"{energies.unclear[0]!r} only rises, as a meter's register does, but for less than a day. List it under "
+            "counters to have its rises, or give aggregate=sum if it is the energy of each step."
+        )
+    return resampled(rises(frame, counters) if counters else frame, span, chosen, [*counters, *energies.of_a_step])
+
+
+def _by_a_column_of_units(frame: pd.DataFrame, table: pd.DataFrame, units: dict[str, str]) -> dict[str, str]:
+    """A column such as "unit" speaks for the numbers beside it, which are converted in place if it varies."""
+    found = {}
+    for place, name in enumerate(table):
+        beside = [each for each in [*table.columns[:place][-1:], *table.columns[place + 1 :][:1]] if each in frame]
+        measured = list(frame) if frame.shape[1] == 1 else beside
+        if plain(name) in _UNIT_HEADINGS and name not in frame and measured:
+            known = {cell: unit_named(str(cell)) for cell in table[name].dropna().unique()}
+            symbols = table[name].map({cell: unit.symbol for cell, unit in known.items() if unit})
+            if all(known.values()) and known:
+                frame[measured[0]], found[measured[0]] = in_one_unit(
+                    frame[measured[0]], symbols, units.get(measured[0])
+                )
+    return {name: unit for name, unit in found.items() if unit}
 
 
 def _bring_to(wanted: dict[str, str], frame: pd.DataFrame, units: dict[str, str]) -> dict[str, str]:
@@ -174,15 +218,25 @@ def _counted(table: pd.DataFrame, options: Options) -> Stamps:
     return Stamps(pd.Series(moment(start, None) + duration(options.step, "step") * places, index=table.index))
 
 
-def _timed(table: pd.DataFrame, wall: pd.Series, used: list[str]) -> np.ndarray:
-    """Which rows have a time. A few may lack one."""
+def _timed(table: pd.DataFrame, wall: pd.Series, used: list[str], units: dict[str, str]) -> np.ndarray:
+    """Mark the rows that have a time. A repeated header lacks one, and so may a rare damaged line."""
     if not wall.hasnans:
         return np.ones(len(table), bool)
     lost = table[wall.isna()]
-    valued = lost[lost.drop(columns=used).astype("str").apply(lambda cells: cells.str.match(r"\s*-?\d")).any(axis=1)]
-    line = (valued if len(valued) else lost).index[0]
+    for name, cells in lost.drop(columns=used).items():
+        unit = units.get(name) or unit_in(name)
+        stated = cells.dropna().astype("str").map(unit_in).dropna()
+        if unit and len(others := stated[stated != unit]):
+            raise InputError(
+                f"Line {others.index[0]} changes the unit of {name!r} from {unit} to {others.iloc[0]}. Save the parts "
+                "as separate files, and read those by a pattern."
+            )
+    is_valued = lost.drop(columns=used).astype("str").apply(lambda cells: cells.str.match(r"\s*-?\d")).any(axis=1)
+    places = np.flatnonzero(wall.isna())[is_valued.to_numpy()]
+    line = (lost[is_valued] if len(places) else lost).index[0]
     example = f"line {line} ({' '.join(str(table.loc[line, name]) for name in used)[:40]!r})"
-    if len(valued) > max(len(table) // 100, 1) or len(lost) == len(table):
+    three_in_a_row = (places[2:] - places[:-2] == 2).any()
+    if three_in_a_row or len(places) > max(len(table) // 100, 1) or len(lost) == len(table):
         raise InputError(
             f"{len(lost):,} rows have no readable time, such as {example}. Give time, time_format or dayfirst."
         )

@@ -31,6 +31,7 @@ class Options:
     table: int | None = None
     aggregate: str | dict[Any, str] | None = None
     counters: Any = None
+    cumulative: Any = None
     day_rows: bool | None = None
     units: dict[str, str] | None = None
 

@@ -20,7 +20,7 @@ from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_SETTLED = ("dayfirst", "decimal", "timezone", "units", "series", "series_column")
+_SETTLED = ("dayfirst", "decimal", "timezone", "units", "cumulative", "series", "series_column")
 
 Readers = dict[str, Callable[[], pd.DataFrame]]
 
@@ -48,13 +48,14 @@ def read_series(
     table: int | None = None,
     aggregate: str | dict[str, str] | None = None,
     counters: list[str | int] | None = None,
+    cumulative: list[str] | bool | None = None,
     day_rows: bool | None = None,
     units: dict[str, str] | None = None,
 ) -> pd.DataFrame:
     """Read a file, or all that match a pattern, as one series with its gaps as NaN.
 
     Whatever is None is inferred from the content and logged; what cannot be inferred safely raises `InputError`.
-    `frame.attrs` keeps "dayfirst" and any "units", for a later file that is too short to show them.
+    `frame.attrs` has the "units" that the file states, and the guesses that a short later file could not repeat.
 
     Args:
         path: Delimited text, Excel, Parquet, JSON, NEM12, Green Button, EPW or SURFRAD; perhaps in a gzip or zip.
@@ -71,15 +72,16 @@ def read_series(
         end: The last time to keep.
         duplicates: "first", "last" or "mean" of the rows that share a time.
         missing: The numbers and words that mark a missing value, in place of the usual numbers.
-        decimal: "point" or "comma".
+        decimal: "point" or "comma", for numbers such as 1,234 that fit either.
         delimiter: One character, "tab" or "space".
         header: The line with the columns' names, from 1; 0 if there is none.
         encoding: The text's encoding.
         sheet: A workbook's sheet, by name or number.
-        table: Which table of a file that holds several, from 1. Without it, the longest.
+        table: Which table of a file that holds several, from 1. Without it, the longest and its continuations.
         aggregate: How `resample` and irregular rows become steps: "mean", "sum", "last", or "hold" for values that
-            stand until the next; or a dict of those by column.
+            stand until the next; or a dict of those by column. Without it, energies are summed and the rest averaged.
         counters: Columns that are meter registers. Each row becomes the rise from its time to the next.
+        cumulative: The columns in a unit of energy that are running totals, and so are not summed; or True for all.
         day_rows: False keeps a file that has a day to a row as daily rows.
         units: For columns whose unit the file states, the one to bring them to.
     """
@@ -134,7 +136,7 @@ def _read(path: Location, options: Options, faults: dict[str, str] | None) -> pd
     export = Export.read(path, options)
     with naming(path):
         if series := as_list(options.series):
-            export = export.take(*rows_of(export.table, export.stamps.wall, series, options.series_column))
+            export = export.take(*rows_of(export.table, export.stamps.instants, series, options.series_column))
         frame = export.frame(faults)
     step = describe(step_of(frame.index[:50])) if len(frame) > 1 else "unknown step"
     span = frame.index[0], frame.index[-1], frame.isna().all(axis=1).sum()

@@ -36,16 +36,20 @@ def merge_duplicates(frame: pd.DataFrame, table: pd.DataFrame, duplicates: str |
     count = int(contested.sum())
     first = contested.idxmax()
     surplus = int((shared.size()[contested] - 1).sum())
-    if duplicates is None and surplus > max(TOLERATED * len(frame), 1) and not repeated_at_night(frame.index):
+    clocks_went_back = repeated_at_night(frame.index)
+    if duplicates is None and surplus > max(TOLERATED * len(frame), 1) and not clocks_went_back:
         refuse_several_series(table, pd.Series(frame.index, index=table.index))
         lines = " and ".join(map(str, table.index[np.flatnonzero(frame.index == first)[:2]]))
         raise InputError(
             f"{count:,} duplicate times have different values, the first {first} on lines {lines}. Give timezone if "
             "the clocks went back, time if a column of the time was missed, or duplicates=first, last or mean."
         )
+    # A row that is sent again is a correction, and in a file that has its newest rows first, it stands above.
+    newest_first = np.median(np.diff(frame.index.asi8)) < 0
+    kept = duplicates or ("first" if clocks_went_back or newest_first else "last")
     if count:
         message = "%d duplicate times differ, the first %s; kept the %s (options: timezone, duplicates)."
-        log.warning(message, count, first, duplicates or "first")
+        log.warning(message, count, first, kept)
     else:
         log.info("Merged the rows of %d repeated times, which agree.", len(contested))
-    return frame.groupby(level=0).agg(duplicates or "first")
+    return frame.groupby(level=0).agg(kept)

@@ -9,14 +9,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from gridnn.data.clock import on_the_wall
+from gridnn.data.clock import DAY, on_the_wall
 from gridnn.data.columns import as_list, find_column
+from gridnn.data.energies import Energies
 from gridnn.data.export import Export, on_a_clock
 from gridnn.data.formats import Location, naming
 from gridnn.data.formats.tables import STATED_ISSUE
 from gridnn.data.long_format import refuse_several_series, rows_of, rows_of_each, splitting_columns
 from gridnn.data.options import Options
-from gridnn.errors import InputError, nearest
+from gridnn.data.parsing.cells import STAMP
+from gridnn.errors import InputError, listed, nearest
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +27,8 @@ ISSUED = "issued"
 _OF_THE_PRECEDING_STEP = re.compile(
     r"((shortwave|direct|diffuse|terrestrial)_radiation|(direct_normal|global_tilted)_irradiance)(?!_instant|_sum)"
 )
+_OF_THE_SKY = re.compile(r"sun|moon|dawn|dusk", re.IGNORECASE)
+_SOUNDS_ISSUED = re.compile(r"forecast|made|model|saved", re.IGNORECASE)
 _OPTIONS = [field.name for field in fields(Options)]
 
 
@@ -51,10 +55,13 @@ class WeatherFile:
 
     @classmethod
     def read(cls, path: Location, issued: str | int | bool | None, options: dict[str, Any]) -> Self:
-        for name in options.keys() - set(_OPTIONS):
-            raise InputError(f"The weather has no option {name!r}. It has {nearest(name, [*_OPTIONS, ISSUED])}.")
+        if unknown := sorted(options.keys() - set(_OPTIONS)):
+            known = nearest(unknown[0], [*_OPTIONS, ISSUED])
+            raise InputError(f"The weather has no option {unknown[0]!r}. It has {known}.")
         named = None if isinstance(issued, bool) else issued
-        export = Export.read(path, replace(Options(**options), series="*"), runs=True, issued=named)
+        # A model learns the scale of its weather, which is averaged to its step whatever the unit.
+        reading = replace(Options(**options), series="*", cumulative=options.get("cumulative", True))
+        export = Export.read(path, reading, runs=True, issued=named)
         with naming(path):
             column = None if named is None else find_column(export.table, named, ISSUED)
             found = export.times_of_issue(column)
@@ -65,10 +72,10 @@ class WeatherFile:
                 raise InputError(
                     f"Line {line} has no readable time of issue in {found[0]!r}. Mend it, or give issued=false."
                 )
-        if found is None:
-            return cls(path, export, None)
-        table = export.table.drop(columns=[found[0], STATED_ISSUE], errors="ignore")
-        return cls(path, replace(export, table=table), None if issued is False else found[1])
+            table = export.table.drop(columns=[STATED_ISSUE, *(found or ())[:1]], errors="ignore")
+            others = _other_times(replace(export, table=table), must_be_harmless=not found and issued is not False)
+        export = replace(export, table=table.drop(columns=others))
+        return cls(path, export, found[1] if found and issued is not False else None)
 
     @cached_property
     def sites(self) -> dict[str, tuple[np.ndarray, list[str]]]:
@@ -111,22 +118,54 @@ class WeatherFile:
         """A number for each pair of a run and a time."""
         stamps = self.export.stamps
         if self.issued is None:
-            return stamps.wall
-        return pd.Series(pd.MultiIndex.from_arrays([stamps.wall, self.issued]).factorize()[0], stamps.wall.index)
+            return stamps.instants
+        return pd.Series(pd.MultiIndex.from_arrays([stamps.instants, self.issued]).factorize()[0], stamps.wall.index)
+
+
+def _other_times(export: Export, must_be_harmless: bool) -> list[str]:
+    """Give the further columns of times. One that could tell when each row was issued may not go unnoticed.
+
+    Harmless are the times of the sun, and those that repeat the row's own: its date, its end, or it in another zone.
+    """
+    found = []
+    own = export.stamps.instants
+    since_midnight = export.stamps.wall - export.stamps.wall.dt.normalize()
+    for name, cells in export.table.items():
+        first = cells.dropna().head(20).astype("str")
+        if first.empty or not first.str.match(rf"{STAMP}|[12]\d{{9,12}}(\.\d*)?$|[45]\d{{4}}\b").any():
+            continue
+        if (times := export.times_in(name)) is None or times.isna().all():
+            continue
+        leads = own - times.tz_localize(None).to_numpy()
+        if cells.dtype.kind in "fi" and leads.abs().median() > 366 * DAY:  # large numbers, which only look like times
+            continue
+        found.append(name)
+        in_step = leads.nunique() <= 3 and leads.dropna().between(-DAY, pd.Timedelta(hours=14)).all()
+        is_date = (leads == since_midnight.to_numpy()).all() and not _SOUNDS_ISSUED.search(name)
+        if must_be_harmless and not (in_step or is_date or _OF_THE_SKY.search(name)):
+            raise InputError(
+                f"The column {name!r} holds times too. If they say when each forecast was issued, a test must know "
+                f"that, so give issued={name}. If they are the times forecast, give time={name} and name the other "
+                "column as issued. Otherwise give issued=false."
+            )
+    return found
 
 
 def moved(frame: pd.DataFrame, columns: list[str], by: pd.Timedelta) -> pd.DataFrame:
-    """Move the values of these columns to other times within their runs. Those that leave the frame's rows are lost."""
+    """Move the values of these columns to other times within their runs. A row that none moves to keeps its own."""
     runs = frame[ISSUED] if ISSUED in frame else np.zeros(len(frame))
     later = frame[columns].set_axis(pd.MultiIndex.from_arrays([runs, frame.index + by]))
-    values = later.reindex(pd.MultiIndex.from_arrays([runs, frame.index]))
-    return frame.assign(**{name: values[name].to_numpy() for name in columns})
+    rows = pd.MultiIndex.from_arrays([runs, frame.index])
+    values = later.reindex(rows)
+    is_reached = rows.isin(later.index)
+    return frame.assign(**{name: np.where(is_reached, values[name], frame[name]) for name in columns})
 
 
 def _by_their_starts(frame: pd.DataFrame, offset_is_stated: bool) -> pd.DataFrame:
     """Name each period by its start. `attrs` tell what was moved, for a model that was trained on it as it stood."""
     ends = frame.attrs.pop("period_end", False)
     preceding = [name for name in frame if offset_is_stated and _OF_THE_PRECEDING_STEP.match(name)]
+    preceding += [name for name in frame if name == "watt_hours_period"]  # Forecast.Solar's
     steps = np.diff(frame.index.unique().sort_values())
     if not len(steps) or not (ends or preceding):
         return frame
@@ -136,7 +175,7 @@ def _by_their_starts(frame: pd.DataFrame, offset_is_stated: bool) -> pd.DataFram
         frame.index = frame.index - period
         frame.attrs |= {"period": period.isoformat(), "period_named": ends}
     elif period <= pd.Timedelta(hours=1):
-        log.info("Open-Meteo's radiation is the mean of the step before its stamp, and is moved to that step's start.")
+        log.info("The service gives %s for the step before each stamp. It is moved to its start.", listed(preceding))
         frame = moved(frame, preceding, -period)
         frame.attrs |= {"period": period.isoformat(), "period_columns": preceding}
     return frame
@@ -161,7 +200,8 @@ def _runs(export: Export, issued: pd.DatetimeIndex) -> pd.DataFrame:
             )
         frame = frame.groupby(level=[0, 1]).agg(options.duplicates or "last")
     if options.resample or options.counters:
-        frame = frame.sort_index().groupby(level=0).apply(lambda run: on_a_clock(run.droplevel(0), options))
+        none = Energies([], [], [], [])
+        frame = frame.sort_index().groupby(level=0).apply(lambda run: on_a_clock(run.droplevel(0), options, none))
     frame = frame.sort_index().reset_index(level=0).rename_axis("time")
     frame.attrs = attrs
     log.info("The weather has %d runs, issued from %s to %s.", issued.nunique(), issued.min(), issued.max())

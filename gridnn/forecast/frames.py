@@ -57,7 +57,10 @@ def first_feed(settings: Settings, data: Any, weather: Any) -> tuple[Source, Fee
     rows, weather = _feed(Rows(0, {name: frame[name].to_numpy() for name in own}), runs, source)
     weather = weather.trusted().between(0, np.inf)
     if delay and not np.isfinite(weather.issued).any():
-        log.warning("weather_delay has no effect on this fit, since no weather has times of issue.")
+        raise InputError(
+            "weather_delay needs weather with times of issue, and this has none, so a test would see it too early. "
+            "Name their column (option of the weather: issued), or leave weather_delay out."
+        )
     return source, Feed(rows, weather)
 
 
@@ -138,9 +141,7 @@ def _with_zone(source: Source, last: int, frame: pd.DataFrame) -> Source:
         raise InputError(f"The model's times are in {clock.start.tz}, but these have no zone. Give their timezone.")
     if clock.start.tz or not zone:
         return source
-    if zone.utcoffset(None) is not None and not (
-        frame.attrs.get("timezone") or frame.attrs.get("zone_in_header")
-    ):  # a bare offset names no place
+    if zone.utcoffset(None) is not None and not frame.attrs.get("timezone"):  # a bare offset names no place
         raise InputError(
             f"The model was trained on times without a zone, but these are in {zone}. Convert them to the zone that "
             "its times were in (option: timezone), or remove theirs."
@@ -160,7 +161,8 @@ def _refuse_leaps(readings: pd.DatetimeIndex, last: pd.Timestamp, step: pd.Timed
     times = readings[readings > last].insert(0, last)
     gaps = times[1:] - times[:-1]
     stray = (gaps > max(STRAY_GAP, 100 * step)) & (np.arange(len(gaps)) >= max(len(gaps) - STRAY_READINGS, 1))
-    for at in np.flatnonzero((gaps > LONGEST_GAP + step) | stray)[:1]:
+    if len(leaps := np.flatnonzero((gaps > LONGEST_GAP + step) | stray)):
+        at = leaps[0]
         raise InputError(
             f"The readings leap from {times[at]} to {times[at + 1]}, which is more than "
             f"{'a year' if gaps[at] > LONGEST_GAP else 'a month'}. Check the logger's clock, and take out a stray "

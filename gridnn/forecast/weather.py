@@ -79,13 +79,13 @@ def archive_of(weather: pd.DataFrame, names: list[str], source: Source) -> Weath
         return WeatherArchive.on_trust(names, 0, {})
     weather = _stamped_as_in_training(weather, source)
     clock = source.clock
-    times = _in_zone(weather.index, clock, weather.attrs)
+    times = _in_zone(weather.index, clock)
     table = pd.DataFrame(numbers_of(weather, [name for name in names if name in weather]), times).reindex(columns=names)
     issued = available = np.full(len(table), ON_ARRIVAL)
     if ISSUED in weather:
         stamps = pd.DatetimeIndex(weather[ISSUED])
         stamps = on_the_wall(stamps, weather.index.tz) if weather.index.tz and not stamps.tz else stamps
-        stamps = _in_zone(stamps, clock, weather.attrs)
+        stamps = _in_zone(stamps, clock)
         issued = clock.rows(stamps)
         available = clock.rows(stamps + source.weather_delay)
     rows = clock.rows(times)
@@ -113,17 +113,13 @@ def _stamped_as_in_training(weather: pd.DataFrame, source: Source) -> pd.DataFra
     return weather.set_axis(weather.index + pd.Timedelta(period)) if source.period_ends or not known else weather
 
 
-def _in_zone(times: pd.DatetimeIndex, clock: Clock, attrs: dict) -> pd.DatetimeIndex:
+def _in_zone(times: pd.DatetimeIndex, clock: Clock) -> pd.DatetimeIndex:
     zone = clock.start.tz
     if zone and not times.tz:
         raise InputError(
             f"The readings' times are in {zone}, but the weather's have no zone. "
             "Give it, as in +dataset.weather_options.timezone=UTC."
         )
-    if times.tz and not zone and attrs.get("zone_in_header"):
-        message = "The weather is headed %s. The readings have no zone, so they count as in that (option: timezone)."
-        log.warning(message, times.tz)
-        return times.tz_localize(None)
     if times.tz and not zone:
         raise InputError(
             f"The weather's times are in {times.tz}, but the readings' have no zone. "

@@ -92,6 +92,8 @@ def _path(dataset: dict[str, Any]) -> Location | None:
         if given is None:
             raise InputError("dataset=file needs a file: give dataset.path=FILE.")
         return given
-    for name in (name for name in ("path", *READING) if dataset[name] is not None and name not in _FOR_BUILT_IN):
-        raise InputError(f"dataset.{name} is for a file, but dataset={dataset['name']} is built in. Add dataset=file.")
+    if of_files := [name for name in ("path", *READING) if dataset[name] is not None and name not in _FOR_BUILT_IN]:
+        raise InputError(
+            f"dataset.{of_files[0]} is for a file, but dataset={dataset['name']} is built in. Add dataset=file."
+        )
     return None

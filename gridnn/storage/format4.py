@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from gridnn.data.parsing.units import unit_in
+
 Node = dict[str, Any]
 
 _OF_AN_MLP = ("hidden", "beta", "skip", "output_bias")
@@ -11,7 +13,27 @@ _OF_THE_KIND = (*_OF_AN_MLP, "feedback", "tanh", "order")
 def to_format_5(description: Node) -> Node:
     pipeline = description["pipeline"]
     candidates = pipeline["candidates"]
-    return description | {"pipeline": pipeline | {"candidates": candidates | {"model": _model(candidates["model"])}}}
+    pipeline = pipeline | {"candidates": candidates | {"model": _model(candidates["model"])}}
+    observations = pipeline["store"]["observations"]
+    observations = observations | {"source": _source(observations["source"], description["reading"])}
+    pipeline = pipeline | {"store": pipeline["store"] | {"observations": observations}}
+    return description | {"pipeline": pipeline, "reading": _reading(description["reading"])}
+
+
+def _source(old: Node, reading: Node) -> Node:
+    """Format 4 had only the weather's units here. It learnt Forecast.Solar's energy under the end of its period."""
+    columns = [old["target"], *old["inputs"], *old["known_ahead"]]
+    units = {name: unit for name in columns if (unit := unit_in(name))}
+    units |= {old["target"]: reading["unit"]} if reading.get("unit") else {}
+    units |= {name: unit for name, unit in (reading.get("units") or {}).items() if name in columns}
+    knows_services = old["knows_services"] and "watt_hours_period" not in columns
+    return old | {"units": list((units | dict(old["units"])).items()), "knows_services": knows_services}
+
+
+def _reading(old: Node) -> Node:
+    """Format 4 averaged energies when it resampled them, and its model has learnt those averages."""
+    reading = {name: value for name, value in old.items() if name != "unit"}
+    return reading | ({"cumulative": True} if old.get("resample") else {})
 
 
 def _model(old: Node) -> Node:

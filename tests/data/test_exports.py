@@ -233,11 +233,10 @@ def test_directions_sums_with_gaps_holds_and_counters_by_hand():
     assert read(changes, resample="1h", aggregate="hold")["kW"].tolist() == [18, 20, 10]
 
 
-def test_a_change_of_step_is_named_and_favours_no_rows(caplog):
+def test_a_change_of_step_is_named_and_favours_no_rows():
     power = pd.concat([readings(days=0.5) * 0 + 10, readings("2023-06-13 12:00", 0.5, "15min") * 0 + 20])
     assert read(power.to_csv(), resample="1D")["kW"].tolist() == [15]
-    assert "from 1h to 15min at 2023-06-13 12:00" in caplog.text
-    with pytest.raises(InputError, match="step changes"):
+    with pytest.raises(InputError, match="from 1h to 15min at 2023-06-13"):
         read(pd.concat([readings("2023-01-01", 163), readings(days=0.125, step="15min")]).to_csv())
 
 

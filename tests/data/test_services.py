@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from conftest import SMALL, make_sun
 
-from gridnn import Forecaster, read_series, read_weather
+from gridnn import Forecaster, InputError, read_series, read_weather
 
 TIMES = pd.date_range("2024-06-01 09:00", periods=4, freq="h", tz="UTC")
 TEXTS = TIMES.strftime("%Y-%m-%dT%H:%M:%SZ").tolist()
@@ -52,7 +52,7 @@ def open_meteo(times, radiation):
 
 def test_only_the_radiation_of_open_meteo_is_that_of_the_hour_before(saved):
     weather = read_weather(saved(open_meteo(TIMES, [0, 100, 200, 300])))
-    assert weather.loc[TIMES[0]].tolist() == [100, 0]
+    assert weather.to_numpy().tolist() == [[100, 0], [200, 1], [300, 2], [300, 3]]
 
 
 def test_a_model_that_was_trained_on_the_stamps_as_they_stood_still_gets_them_so(saved):
@@ -71,8 +71,42 @@ def test_forecast_solar_has_rows_at_sunrise_and_sunset(saved):
     watts = {"2024-06-01 05:12:31": 0} | watts | {"2024-06-01 20:41:02": 0}
     answer = {"result": {"watts": watts, "watt_hours_day": {"2024-06-01": 1950}}, "message": {"code": 0}}
     power = read_series(saved(answer))["watts"]
-    assert power.index.hour.tolist() == list(range(5, 22))
-    assert power.tolist() == [0, *range(60, 210, 10), 0]
+    assert power["2024-06-01"].tolist() == [0] * 6 + list(range(60, 210, 10)) + [0] * 3
+
+
+def test_forecast_solars_nights_are_zero_and_its_energy_begins_its_period(saved):
+    """The site lies far east, so that its sun rises late in the evening of UTC."""
+    watts = {}
+    for day in pd.date_range("2024-06-01 21:00", periods=2, tz="UTC"):
+        lit = {(day + hour * HOUR).isoformat(): 10 * hour for hour in range(1, 11)}
+        watts |= {(day + 0.7 * HOUR).isoformat(): 0} | lit | {(day + 10.3 * HOUR).isoformat(): 0}
+    weather = read_weather(saved({"result": {"watts": watts, "watt_hours_period": watts}}))
+    assert weather["watts"]["2024-06-01 21:00Z":][:48].tolist() == [*range(0, 110, 10), *[0] * 13] * 2
+    assert weather["watt_hours_period"]["2024-06-01 21:00Z"] == 10
+
+
+def test_the_us_weather_services_hours_cross_the_autumn_change_without_their_numbers(saved):
+    times = pd.date_range("2025-11-01", periods=48, freq="h", tz="America/Chicago")
+    periods = [
+        {"number": k + 1, "startTime": time.isoformat(), "endTime": (time + HOUR).isoformat(), "chance": k % 3}
+        for k, time in enumerate(times)
+    ]
+    weather = read_weather(saved({"properties": {"periods": periods}}))
+    assert weather.to_dict() == {"chance": {time: k % 3 for k, time in enumerate(times)}}
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        {"error": True, "reason": "Too many calls"},
+        {"result": None, "message": {"code": 429, "type": "error", "text": "Too many calls"}},
+        {"title": "Unavailable", "status": 503, "detail": "Too many calls"},
+        {"errors": [{"message": "Too many calls"}]},
+    ],
+)
+def test_a_services_refusal_is_quoted(answer, saved):
+    with pytest.raises(InputError, match="Too many calls"):
+        read_weather(saved(answer))
 
 
 def test_the_prices_of_entso_e_have_spaces_within_their_quotes(saved):

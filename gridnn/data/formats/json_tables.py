@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridnn.data.formats.header import distinct
 from gridnn.data.formats.json_intervals import with_intervals_joined
-from gridnn.data.formats.services import with_what_the_service_states
+from gridnn.data.formats.services import explanation_in, with_what_the_service_states
 from gridnn.data.formats.tables import one_table, table_numbered
 from gridnn.data.formats.text import require_few_enough_columns
 from gridnn.data.options import Options
@@ -33,7 +33,10 @@ def recognises(content: bytes) -> bool:
 def read(content: bytes, options: Options) -> pd.DataFrame:
     document = _parsed(content)
     tables = with_intervals_joined([(path or "the records", rows) for path, rows in _tables(document, "", 0) if rows])
-    tables = [(path, rows) for path, rows in tables if any(map(_is_time, rows[0].values()))] or tables
+    timed = [(path, rows) for path, rows in tables if any(map(_is_time, rows[0].values()))]
+    if not timed and all(len(rows) < 3 for _, rows in tables) and (explanation := explanation_in(document)):
+        raise InputError(f"The service sent no data, but this: {explanation[:300]!r}")
+    tables = timed or tables
     if not tables:
         raise InputError("The JSON holds no table: no list of records, and no arrays of equal length.")
     named = dict(zip(distinct([path for path, _ in tables]), tables, strict=True))

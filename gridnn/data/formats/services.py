@@ -1,25 +1,48 @@
 """What the JSON of some weather services states apart from its table."""
 
+from itertools import chain
 from typing import Any
 
 import pandas as pd
 
+from gridnn.data.clock import DAY
 from gridnn.data.formats.tables import STATED_ISSUE, with_offset
+from gridnn.data.parsing.cells import TIME_WORDS
+from gridnn.data.parsing.units import unit_named
 
 _OFFSET = "utc_offset_seconds"
+_EXPLANATIONS = ("reason", "detail", "message", "text", "error", "title")
+_SOLAR_STEPS = ("60min", "30min", "15min")
 _TIMES_OF_ISSUE = (("properties", "updateTime"), ("properties", "meta", "updated_at"))  # the NWS's and met.no's
 
 
 def with_what_the_service_states(table: pd.DataFrame, document: Any, path: str) -> pd.DataFrame:
-    """`path` is that of the table within the document."""
+    """Add what the document says of its table, which lies at the dotted `path` within it."""
     first = document[0] if isinstance(document, list) else document
     first = first if isinstance(first, dict) else {}
     if path == "result" and "watts" in table:
         table = _forecast_solar(table)
+    if path == "properties.periods":  # the US weather service numbers its rows
+        table = table.drop(columns="number", errors="ignore")
     for keys in _TIMES_OF_ISSUE if isinstance(document, dict) else ():
         if isinstance(issued := _at(document, keys), str):
             table = table.assign(**{STATED_ISSUE: issued})
+    steps = path.split(".")
+    unit = next(filter(None, (_at(first, (*steps[:depth], "unit")) for depth in range(len(steps), -1, -1))), None)
+    readings = [name for name in table.select_dtypes("number") if not TIME_WORDS.search(name)]
+    if len(readings) == 1 and (known := unit_named(str(unit))):
+        table.attrs["units"] = {readings[0]: known.symbol}
     return _open_meteo(table, first, path)
+
+
+def explanation_in(node: Any, depth: int = 3) -> str | None:
+    """Give the words with which an answer without data says why, under the keys that the services use."""
+    if isinstance(node, list):
+        node = node[0] if node else None
+    if not isinstance(node, dict) or not depth:
+        return None
+    own = (node[key] for key in _EXPLANATIONS if isinstance(node.get(key), str))
+    return next(filter(None, chain(own, (explanation_in(value, depth - 1) for value in node.values()))), None)
 
 
 def _at(node: Any, keys: tuple[str, ...]) -> Any:
@@ -29,17 +52,31 @@ def _at(node: Any, keys: tuple[str, ...]) -> Any:
 
 
 def _forecast_solar(table: pd.DataFrame) -> pd.DataFrame:
-    """It adds a zero at the second of sunrise and of sunset. Each moves outward to the next time on the clock."""
+    """It has a zero at the second of sunrise and of sunset, and no rows at night. The nights are filled with zeros."""
     texts = table["time"].astype("str")
+    zone = texts.str[19:]
     wall = pd.to_datetime(texts.str[:19], format="ISO8601", errors="coerce")
     dark = table["watts"] == 0
-    if wall.hasnans or dark.all():
-        return table
     lit = wall[~dark]
-    step = next((step for step in ("60min", "30min", "15min") if (lit == lit.dt.floor(step)).all()), "1s")
-    moved = wall.dt.floor(step).where(wall.dt.hour < 12, wall.dt.ceil(step))
-    kept = ~moved.duplicated(keep=False) | (moved == wall)
-    return table.assign(time=moved.dt.strftime("%Y-%m-%dT%H:%M:%S") + texts.str[19:])[kept]
+    step = next((step for step in _SOLAR_STEPS if (lit == lit.dt.floor(step)).all()), None)
+    if wall.hasnans or dark.all() or step is None:
+        return table
+    is_sunrise = wall.diff().fillna(DAY) > wall.diff(-1).abs().fillna(DAY)
+    moved = wall.dt.floor(step).where(is_sunrise, wall.dt.ceil(step))
+    days = table.assign(time=moved, zone=zone)[~moved.duplicated(keep=False) | (moved == wall)]
+
+    # The first night begins a day before the first sunset, and the last ends a day after the last sunrise.
+    sunrises, sunsets = (list(moved[dark & side]) for side in (is_sunrise, ~is_sunrise))
+    dusks = [*(sunset - DAY for sunset in sunsets[:1]), *sunsets]
+    dawns = [*sunrises, *(sunrise + DAY for sunrise in sunrises[-1:])]
+    nights = [
+        pd.date_range(dusk, dawn, freq=step)[1:-1] for dusk in dusks for dawn in dawns if dusk < dawn < dusk + DAY
+    ]
+    times = pd.DatetimeIndex([time for night in nights for time in night]).difference(days["time"])
+    whole = pd.concat([days, pd.DataFrame(0, range(len(times)), days.columns).assign(time=times, zone=None)])
+    whole = whole.sort_values("time").set_axis(range(1, len(whole) + 1))
+    zone = whole.pop("zone").ffill().bfill().astype("str")
+    return whole.assign(time=whole["time"].dt.strftime("%Y-%m-%dT%H:%M:%S") + zone)
 
 
 def _open_meteo(table: pd.DataFrame, first: dict[str, Any], path: str) -> pd.DataFrame:

@@ -5,6 +5,7 @@ A table's `attrs` may hold "units" by column, "ids" for the columns that name a 
 """
 
 import logging
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -29,7 +30,7 @@ class _Timed(NamedTuple):
     @classmethod
     def of(cls, table: pd.DataFrame, options: Options, dayfirst: bool | None) -> "_Timed | None":
         try:
-            found = find_times(table, Options(options.time, time_format=options.time_format, dayfirst=dayfirst))
+            found = find_times(table, replace(options, dayfirst=dayfirst))
         except InputError:
             return None
         return found and cls(table, found[0].wall.dropna(), found[1], found[0].dayfirst)

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from gridnn.data.columns import plain
 from gridnn.data.parsing.cells import STAMP, TIME_OF_DAY
-from gridnn.data.parsing.zones import iana_name
+from gridnn.data.parsing.zones import iana_name, offset_named
 from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -24,9 +24,6 @@ _MONTHS = (
     *("jan|ene|gen", "fe[bv]", "mar|mrz|mrt|maer", "a[pvb]r", "ma[yig]|mei", "jun|juin|giu"),
     *("jul|juil|lug", "aug|aou|ago", "se[pt]", "o[cku]t|ott", "nov", "de[cz]|dic"),
 )
-_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2}
-_ZONES |= {"EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "CST": -6}
-_ZONES |= {"JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 
 
 class Stamps(NamedTuple):
@@ -34,14 +31,21 @@ class Stamps(NamedTuple):
     offset: pd.Series | None = None  # from UTC, where the file gives it
     dayfirst: bool | None = None  # where that had to be decided
     zone: str | None = None  # where the file names it
-    zone_in_header: bool = False  # whether the offset comes from the column's name
+    local_zone: str | None = None  # of times without an offset, where their heading names it
     period_end: str | None = None  # the column whose name says that each stamp ends its period
+
+    @property
+    def instants(self) -> pd.Series:
+        """The times in UTC where the file gives an offset, so that the hour that comes twice is told apart."""
+        return self.wall if self.offset is None else self.wall - self.offset
 
     def take(self, rows: np.ndarray) -> "Stamps":
         return self._replace(wall=self.wall.iloc[rows], offset=None if self.offset is None else self.offset.iloc[rows])
 
 
-def read_stamps(column: pd.Series, dayfirst: bool | None, time_format: str | None) -> Stamps:
+def read_stamps(
+    column: pd.Series, dayfirst: bool | None, time_format: str | None, timezone: str | None = None
+) -> Stamps:
     if column.dtype.kind == "M":
         return _split_zone(column)
     column = column.astype("str")
@@ -58,13 +62,13 @@ def read_stamps(column: pd.Series, dayfirst: bool | None, time_format: str | Non
     days, clocks, zones = _pieces(column, STAMP)
     clocks, zones = _settle_dashes(column, clocks, zones)
     wall, decided = _dates(days, dayfirst)
-    return Stamps(wall + _each(clocks, time_of_day, "m8[us]"), _offsets(zones), decided)
+    return Stamps(wall + _each(clocks, time_of_day, "m8[us]"), _offsets(zones, timezone), decided)
 
 
 def read_times_of_day(column: pd.Series) -> tuple[pd.Series, pd.Series | None]:
     """With their offsets from UTC, if they have any."""
     clocks, zones = _pieces(column.astype("str"), TIME_OF_DAY)
-    return _each(clocks.str.replace(r"\W-\W\d\d$", "", regex=True), time_of_day, "m8[us]"), _offsets(zones)
+    return _each(clocks.str.replace(r"\W-\W\d\d$", "", regex=True), time_of_day, "m8[us]"), _offsets(zones, None)
 
 
 def _settle_dashes(column: pd.Series, clocks: pd.Series, zones: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -110,7 +114,7 @@ def time_of_day(text: str) -> int | None:
     return round(seconds * 1e6) if minute < 60 and second <= 60 and seconds <= 86400 else None
 
 
-def _offsets(zones: pd.Series) -> pd.Series | None:
+def _offsets(zones: pd.Series, timezone: str | None) -> pd.Series | None:
     named = zones[zones.notna() & (zones != "")]
     if len(named) < zones.count() / 2 or not len(named):
         return None
@@ -122,11 +126,14 @@ def _offsets(zones: pd.Series) -> pd.Series | None:
     def minutes(zone: str) -> int:
         if digits := re.search(r"([+-])(\d\d?):?(\d\d)?", zone):
             return int(digits[1] + "1") * (60 * int(digits[2]) + int(digits[3] or 0))
-        if zone not in _ZONES:
+        offset = offset_named(zone, timezone, set(named.unique()))
+        if offset is None:
             line = zones.index[zones == zone][0]
-            fault = f"the unknown zone {zone!r}" if zone else "no zone, unlike the others"
-            raise InputError(f"Line {line} gives {fault}. Mend it, or give time_format and timezone.")
-        return 60 * _ZONES[zone]
+            fault = (
+                f"the zone {zone!r}, which is unknown or has several meanings" if zone else "no zone, unlike the rest"
+            )
+            raise InputError(f"Line {line} gives {fault}. Mend it, or give a timezone that goes by that name.")
+        return offset // pd.Timedelta(minutes=1)
 
     return _each(zones, minutes, "m8[m]")
 

@@ -21,6 +21,7 @@ from gridnn.data.parsing.time_parts import (
     parts_by_name,
     parts_by_place,
 )
+from gridnn.data.parsing.zones import zone_in_heading
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +47,7 @@ def find_times(table: pd.DataFrame, options: Options) -> tuple[Stamps, list[str]
     sample = table.iloc[np.unique(np.linspace(0, len(table) - 1, 100).astype(int))]
     parts = parts_by_name(sample)
     if name := _stamp_column(sample, named=bool(named), only_text=has_date(parts) and "year" in parts):
-        stamps = _read_column(table[name], sample[name], options.dayfirst)
+        stamps = _read_column(table[name], sample[name], options)
         used = [name]
     elif has_date(parts) or has_date(parts := parts_by_place(sample, table.head(100))):
         dates, used = date_from(table, parts)
@@ -59,6 +60,8 @@ def find_times(table: pd.DataFrame, options: Options) -> tuple[Stamps, list[str]
         used += names
     if stamps.offset is None and (headed := next(filter(None, map(_HEADED_UTC.search, used)), None)):
         stamps = _in_utc(stamps, headed)
+    if stamps.offset is None and options.timezone:
+        stamps = stamps._replace(local_zone=zone_in_heading(" ".join(used), options.timezone))
     return stamps._replace(period_end=next(filter(_names_an_end, used), None)), used
 
 
@@ -76,7 +79,7 @@ def _in_utc(stamps: Stamps, headed: re.Match) -> Stamps:
     minutes = (
         int(f"{headed['sign']}1") * (60 * int(headed["hours"]) + int(headed["minutes"] or 0)) if headed["sign"] else 0
     )
-    return stamps._replace(offset=pd.Series(pd.Timedelta(minutes=minutes), stamps.wall.index), zone_in_header=True)
+    return stamps._replace(offset=pd.Series(pd.Timedelta(minutes=minutes), stamps.wall.index))
 
 
 def _with_time_of_day(
@@ -171,9 +174,11 @@ def _is_serial(numbers: pd.Series) -> bool:
     return bool(numbers.between(30_000, 60_000).all())
 
 
-def _read_column(column: pd.Series, sample: pd.Series, dayfirst: bool | None) -> Stamps:
+def _read_column(column: pd.Series, sample: pd.Series, options: Options) -> Stamps:
     if column.dtype.kind == "M" or _mostly(sample, STAMP):
-        return read_stamps(column if column.dtype.kind == "M" else _as_text(column), dayfirst, None)
+        return read_stamps(
+            column if column.dtype.kind == "M" else _as_text(column), options.dayfirst, None, options.timezone
+        )
     numbers = numbers_in(column)
     if unit := _epoch_unit(numbers):
         log.info("Read %r as %s since 1970, in UTC.", column.name, "seconds" if unit == "s" else unit)

@@ -1,6 +1,7 @@
 """From the times that a file shows to instants: the end of the day, typical years, offsets and clock changes."""
 
 import logging
+import re
 from datetime import UTC, timedelta, tzinfo
 from datetime import timezone as FixedOffset
 
@@ -18,6 +19,13 @@ _COMMON_ZONES = (
     *("America/Denver", "America/Los_Angeles", "Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
     *("America/Anchorage", "America/St_Johns"),
 )
+# The hours from UTC of each abbreviation. CST and IST mean several zones, and so are read only with a timezone.
+_ABBREVIATIONS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2}
+_ABBREVIATIONS |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_ABBREVIATIONS |= {"JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
+_AMBIGUOUS = {"CST": (-6, 8), "IST": (5.5, 2)}
+_IN_HEADINGS = {"CET": "Europe/Berlin", "MEZ": "Europe/Berlin", "EET": "Europe/Athens", "WET": "Europe/Lisbon"}
+_IN_HEADINGS |= {"EPT": "America/New_York", "CPT": "America/Chicago", "PPT": "America/Los_Angeles"}
 
 
 def zone_named(name: str) -> tzinfo:
@@ -27,6 +35,31 @@ def zone_named(name: str) -> tzinfo:
         raise InputError(
             f"timezone={name} is unknown. Give a name such as Europe/Berlin or UTC, or an offset such as +01:00."
         ) from error
+
+
+def _names_in(timezone: str) -> dict[str | None, timedelta]:
+    """Give the zone's abbreviations in winter and in summer, with their offsets."""
+    times = (pd.Timestamp(2024, month, 1, tz=zone_named(timezone)) for month in (1, 7))
+    return {time.tzname(): time.utcoffset() for time in times}
+
+
+def offset_named(abbreviation: str, timezone: str | None, others: set[str]) -> timedelta | None:
+    """Give the offset that an abbreviation means in the user's zone, or else commonly. The `others` stand beside it."""
+    own = _names_in(timezone) if timezone else {}
+    if abbreviation in own:
+        return own[abbreviation]
+    if abbreviation in _ABBREVIATIONS:
+        return timedelta(hours=_ABBREVIATIONS[abbreviation])
+    if abbreviation == "CST" and "CDT" in others:
+        return timedelta(hours=-6)
+    meanings = (timedelta(hours=hours) for hours in _AMBIGUOUS.get(abbreviation, ()))
+    return next((offset for offset in meanings if offset in own.values()), None)
+
+
+def zone_in_heading(heading: str, timezone: str) -> str | None:
+    """Give the local zone that a heading such as "MTU (CET/CEST)" names, unless the user's has its standard time."""
+    zone = next((_IN_HEADINGS[word] for word in re.findall(r"[A-Z]+", heading) if word in _IN_HEADINGS), None)
+    return zone if zone and min(_names_in(zone).values()) != min(_names_in(timezone).values()) else None
 
 
 def zone_with(offset: timedelta, summer: timedelta, begins: pd.Timestamp, ends: pd.Timestamp) -> tzinfo:

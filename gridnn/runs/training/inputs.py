@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gridnn.data.columns import as_list, find_column
+from gridnn.data.energies import Energies
+from gridnn.data.parsing.units import is_energy
 from gridnn.data.reading import found_in
 from gridnn.errors import InputError
 from gridnn.files import write_atomically, write_json
@@ -18,6 +20,17 @@ from gridnn.runs.weather import Weather
 log = logging.getLogger(__name__)
 
 _OF_THE_SITE = ("latitude", "longitude", "country")
+
+
+def _refuse_averaged_energies(dataset: dict[str, Any], frame: pd.DataFrame, target: str) -> None:
+    """The reader sums only the columns that the file itself calls energies."""
+    energies = Energies.of(frame[[target]], frame.attrs.get("units", {}), None)
+    averaged = dataset["resample"] and not (dataset["aggregate"] or dataset["counters"]) and energies.without_unit
+    if averaged and is_energy(dataset["unit"]):
+        raise InputError(
+            f"dataset.unit={dataset['unit']} is an energy, which the file does not say. Give dataset.aggregate=sum, "
+            "or dataset.aggregate=last for a meter's register."
+        )
 
 
 class Inputs(NamedTuple):
@@ -36,8 +49,9 @@ class Inputs(NamedTuple):
         listed = weather.row_of(series) or {}
         reading = options | found_in(frame) | weather.to_remember(site)
         if dataset["unit"]:
-            reading["unit"] = dataset["unit"]
-            frame = with_unit(frame, find_column(frame, dataset["target"] or 1, "target"), dataset["unit"])
+            target = find_column(frame, dataset["target"] or 1, "target")
+            _refuse_averaged_energies(dataset, frame, target)
+            frame = with_unit(frame, target, dataset["unit"])
         return cls(
             frame, weather.frame(site), {name: listed.get(name, dataset[name]) for name in _OF_THE_SITE}, reading
         )

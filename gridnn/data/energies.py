@@ -1,0 +1,74 @@
+"""Which columns hold the energy of each step. Those are summed, and mean another thing at another step."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridnn.data.clock import DAY, StepChange, describe, step_changes
+from gridnn.data.columns import as_list
+from gridnn.data.parsing.units import is_energy, unit_in
+from gridnn.errors import InputError
+
+_ENERGY = re.compile(r"^(?!.*(price|preis|prix|precio|cost)).*energ(y|ie|[ií]a)", re.IGNORECASE)
+_STORED = re.compile(r"(?<![a-z])(so[ce]|stored|capacity|remaining|level)(?![a-z])|state.of", re.IGNORECASE)
+
+
+class Energies(NamedTuple):
+    """A frame's columns of energy."""
+
+    of_a_step: list[str]
+    cumulative: list[str]  # registers, and the contents of a store
+    unclear: list[str]  # that only rise, but over too short a time to tell
+    without_unit: list[str]  # that could be energies or powers
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, stated: dict[str, str], cumulative: list[str] | bool | None) -> "Energies":
+        """Sort the columns of a sorted frame. `cumulative` is the option, which is inferred if it is None."""
+        units = {name: stated.get(name) or unit_in(name) for name in frame}
+        names = [name for name, unit in units.items() if is_energy(unit) or (not unit and _ENERGY.match(name))]
+        without_unit = [name for name, unit in units.items() if not unit and name not in names]
+        if cumulative is True:
+            return cls([], names, [], [])
+        unclear = []
+        if cumulative is None:
+            rising = [name for name in names if _only_rises(frame[name].dropna().to_numpy())]
+            unclear = rising if frame.index[-1] - frame.index[0] < 0.9 * DAY else []
+            cumulative = [name for name in names if _STORED.search(name) or (name in rising and not unclear)]
+        levels = [name for name in names if name in as_list(cumulative or None)]
+        return cls(
+            [name for name in names if name not in levels and name not in unclear], levels, unclear, without_unit
+        )
+
+    def without(self, names: list[str]) -> "Energies":
+        return Energies(*([name for name in kind if name not in names] for kind in self))
+
+    def require_one_step(self, frame: pd.DataFrame, span: pd.Timedelta | None) -> None:
+        """Refuse energies whose step changes, unless they are summed over a `span` as long as their longest step."""
+        for change in step_changes(frame.index):
+            if scaled := [name for name in self.without_unit if _follows_the_step(frame[name], change)]:
+                raise InputError(
+                    f"{change} The values of {scaled[0]!r} change alike, as energies would. Give "
+                    f"resample={describe(change.longer)} with aggregate=sum, or with aggregate=mean if they are powers."
+                )
+        for name in self.of_a_step:
+            for change in step_changes(frame[name].dropna().index):
+                if span is None or span < change.longer:
+                    raise InputError(
+                        f"{change} {name!r} is the energy of each step, so its values would not be comparable. Give "
+                        f"resample={describe(change.longer)}, or keep one part with start or end."
+                    )
+
+
+def _only_rises(values: np.ndarray) -> bool:
+    """A step's energy falls about as often as it rises. A register falls only when it is reset."""
+    changes = np.diff(values)
+    return bool(np.sum(changes > 0) > 4 * np.sum(changes < 0) + 1)
+
+
+def _follows_the_step(column: pd.Series, change: StepChange) -> bool:
+    """Say whether the level over a week on either side changes more like the step than not at all."""
+    before = column[change.time - 7 * DAY : change.time].abs().mean()
+    after = column[change.time : change.time + 7 * DAY].abs().mean()
+    return bool(before > 0 and after > 0 and np.log(after / before) / np.log(change.after / change.before) > 0.5)
