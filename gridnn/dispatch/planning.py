@@ -1,122 +1,136 @@
-"""`plan`: a forecast's table is checked and becomes a problem, and its solution becomes a table."""
+"""`plan`: a forecast, a battery and prices become a problem, and its solution becomes a table."""
 
+import logging
 import math
-import re
 
 import numpy as np
 import pandas as pd
 
-from gridnn.dispatch.battery import Battery, SchedulingProblem, as_number
-from gridnn.dispatch.prices import prices_at
-from gridnn.dispatch.programme import stored_energies
-from gridnn.errors import InputError, require_number
+from gridnn.dispatch.battery import Battery, as_number
+from gridnn.dispatch.forecasts import hours_of, loads_of, times_of
+from gridnn.dispatch.inverter import Outcome, idle, self_consumption, simulate
+from gridnn.dispatch.policy import planned_outcomes
+from gridnn.dispatch.prices import Price, prices_at, require_one_unit
+from gridnn.dispatch.problem import Problem
+from gridnn.errors import InputError, require_flag, require_number
 
-HOUR = pd.Timedelta(hours=1)
-MOST_CASES = 200_000  # steps times scenarios
-_POWER_OR_ENERGY = re.compile(r"([kMG]?W)(h?)", re.IGNORECASE)
+log = logging.getLogger(__name__)
+
+ROUNDING = 1e-6  # of the battery's capacity or power
+GAUGE_ERROR = 0.05  # of the capacity, by which a battery may report more than full or less than empty
 
 
 def plan(
     forecast: pd.DataFrame,
     battery: Battery,
     stored: float,
-    buy: float | pd.Series,
-    sell: float | pd.Series = 0,
+    buy: Price,
+    sell: Price = 0,
     peak_price: float = 0,
     peak: float = 0,
+    *,
+    max_import: float | None = None,
+    max_export: float | None = None,
+    curtail: bool = False,
+    grid_charging: bool = True,
+    battery_export: bool = True,
+    final: float | None = None,
 ) -> pd.DataFrame:
-    """Find the schedule with the least expected bill. Energy that is left at the end is worth the lowest buying price.
+    """Find the schedule with the least expected bill that an inverter can follow.
+
+    On the forecast's scenarios it is never dearer than self-consumption or an idle battery, unless `max_import` or
+    `final` requires that.
 
     Args:
         forecast: The net load as a power, in the columns `time` and `predicted`, and perhaps in scenarios s1, s2, ...
-            If its `attrs` give an energy as its unit, such as kWh, each value is the energy of its step.
+            If its column `unit` or its `attrs` name an energy, such as kWh, each value is the energy of its step.
         battery: In the units of the forecast.
-        stored: The energy in the battery when the first step begins.
-        buy: The price of a unit of energy, as a number or as a Series by time.
+        stored: The energy in the battery when the first step begins. It may be less than the reserve.
+        buy: The price of a unit of energy: a number, or a Series by the prices' starts or by their intervals.
         sell: The same for energy that is exported.
         peak_price: Is paid for each unit of the greatest import above `peak`.
         peak: The greatest import that has already been paid for.
+        max_import: The battery never charges beyond this import, and covers a load above it as far as it can.
+        max_export: The battery never discharges beyond this export, and a surplus beyond it is curtailed.
+        curtail: Whether a surplus is also curtailed when selling it would cost money.
+        grid_charging: Whether the battery may charge from the grid, and not only from a surplus.
+        battery_export: Whether the battery may discharge into the grid, and not only into the load.
+        final: The least energy in the battery after the last step.
 
     Returns:
-        The columns `time`, `power` (charging is positive), `stored` (after the step) and `grid` (import is positive).
-        Its `attrs` have the expected `bill`, and the `bill_without` the battery.
+        A row for each `time`. The inverter holds the meter at `setpoint`, as far as the battery's power stays between
+        `least_power` and `most_power`. At the predicted load, that gives `power` (charging is positive), `stored`
+        (after the step), `grid` (import is positive) and `curtailed`. The `attrs` have the expected `bill`, and the
+        `bill_without` the battery.
     """
-    times = _times_of(forecast)
-    hours = _hours_of(times, forecast)
-    loads = _loads_of(forecast, hours)
-    for name, value in (("peak_price", peak_price), ("peak", peak)):
-        require_number(name, as_number(value), 0)
-    problem = SchedulingProblem(
+    times = times_of(forecast)
+    hours = hours_of(times, forecast)
+    for name, flag in (("curtail", curtail), ("grid_charging", grid_charging), ("battery_export", battery_export)):
+        require_flag(name, flag)
+    problem = Problem(
         battery=battery,
-        stored=_checked_energy(stored, battery),
-        loads=loads[:, 1:] if loads.shape[1] > 1 else loads,
+        stored=_energy("stored", stored, battery, GAUGE_ERROR),
+        loads=loads_of(forecast, hours),
         hours=hours,
         buy=prices_at(buy, "buying price", times, hours),
         sell=prices_at(sell, "selling price", times, hours),
-        peak_price=float(peak_price),
-        peak=float(peak),
+        peak_price=_amount("peak_price", peak_price),
+        peak=_amount("peak", peak),
+        max_import=_limit("max_import", max_import),
+        max_export=_limit("max_export", max_export),
+        curtail=curtail,
+        grid_charging=grid_charging,
+        battery_export=battery_export,
+        final=0.0 if final is None else _energy("final", final, battery, ROUNDING),
     )
-    energies = stored_energies(problem)
-    power = battery.power_for(np.diff(energies, prepend=problem.stored), hours).clip(-battery.power, battery.power)
-    schedule = pd.DataFrame({"time": times, "power": power, "stored": energies, "grid": loads[:, 0] + power})
-    schedule.attrs = {
-        "bill": problem.bill(power, energies[-1]),
-        "bill_without": problem.bill(np.zeros(len(times)), problem.stored),
-    }
+    require_one_unit(buy, sell)
+
+    # The programme rounds the energy to levels and takes the steps for independent, so a plain mode can be better.
+    without = simulate(problem, idle)
+    outcomes = [*planned_outcomes(problem), simulate(problem, self_consumption), without]
+    best = min(outcomes, key=lambda outcome: outcome.bill + outcome.penalty)
+    _check_limits(problem, best, times)
+
+    expected = {name: getattr(best, name)[:, 0] for name in ("power", "stored", "grid", "curtailed")}
+    schedule = pd.DataFrame(expected).join(pd.DataFrame(best.commands)) + 0.0  # which turns -0.0 into 0.0
+    schedule.insert(0, "time", times)
+    schedule.attrs = {"bill": best.bill, "bill_without": without.bill}
     return schedule
 
 
-def _checked_energy(stored: object, battery: Battery) -> float:
-    """An energy that only rounding has taken out of its range is put back."""
-    energy = as_number(stored)
-    slack = 1e-6 * battery.capacity
-    if not (isinstance(energy, float) and -slack <= energy <= battery.capacity + slack):
-        raise InputError(f"stored must be an energy from 0 to the capacity of {battery.capacity:g}; got {stored!r}.")
-    return min(max(energy, 0.0), battery.capacity)
+def _amount(name: str, value: float) -> float:
+    require_number(name, as_number(value), 0)
+    return float(value)
 
 
-def _times_of(forecast: pd.DataFrame) -> pd.DatetimeIndex:
-    if not (isinstance(forecast, pd.DataFrame) and {"time", "predicted"} <= set(forecast) and len(forecast)):
-        raise InputError("The forecast needs rows with the columns time and predicted. Give what predict returns.")
-    if "series" in forecast and forecast["series"].nunique() > 1:
-        raise InputError("The forecast has several series. Give the rows of one, such as a total.")
-    try:
-        return pd.DatetimeIndex(forecast["time"], name="time")
-    except (TypeError, ValueError):  # text with several offsets, as from a CSV file across a change of the clock
-        try:
-            return pd.DatetimeIndex(pd.to_datetime(forecast["time"], utc=True), name="time")
-        except (TypeError, ValueError) as error:
-            raise InputError(f"The forecast's times cannot be read: {error}") from error
+def _limit(name: str, value: float | None) -> float:
+    return math.inf if value in (None, math.inf) else _amount(name, value)
 
 
-def _hours_of(times: pd.DatetimeIndex, forecast: pd.DataFrame) -> np.ndarray:
-    """Give the length of each step. Only a step of days may differ from the others, by a change of the clock."""
-    if len(times) == 1:
-        if not {"origin", "lead"} <= set(forecast):
-            raise InputError("A forecast of one step needs the columns origin and lead, which tell its length.")
-        return np.array([(times[0] - pd.Timestamp(forecast["origin"].iloc[0])) / HOUR / forecast["lead"].iloc[0]])
-    hours = np.asarray((times[1:] - times[:-1]) / HOUR)
-    step = np.sort(hours)[(len(hours) - 1) // 2]
-    uneven = ~(np.abs(hours - step) <= (1 if step >= 23 else 1e-9)) | ~(hours > 0)
-    if "lead" in forecast:
-        uneven |= np.diff(forecast["lead"]) > 1
-    if uneven.any():
-        before, after = times[uneven.argmax() :][:2]
-        raise InputError(f"The forecast goes from {before} to {after}. A schedule needs every step, once and in order.")
-    return np.append(hours, step)
+def _energy(name: str, value: object, battery: Battery, slack: float) -> float:
+    """An energy that is outside the battery's range by at most this share of it counts as empty or as full."""
+    energy = as_number(value)
+    if not (isinstance(energy, float) and -slack <= energy / battery.capacity <= 1 + slack):
+        raise InputError(f"{name} must be an energy from 0 to the capacity of {battery.capacity:g}; got {value!r}.")
+    inside = min(max(energy, 0.0), float(battery.capacity))
+    if abs(energy - inside) > ROUNDING * battery.capacity:
+        log.warning("%s is %g, which the battery cannot hold. The plan begins with %g.", name, energy, inside)
+    return inside
 
 
-def _loads_of(forecast: pd.DataFrame, hours: np.ndarray) -> np.ndarray:
-    """Give the mean and then the scenarios, as powers."""
-    loads = forecast[["predicted", *forecast.filter(regex=r"^s\d+$")]].to_numpy(float, na_value=math.nan)
-    missing = ~np.isfinite(loads).all(axis=1)
-    if missing.any():
-        raise InputError(f"The forecast is missing for {forecast['time'].iloc[missing.argmax()]}.")
-    if loads.size > MOST_CASES:
-        raise InputError(f"{len(loads)} steps allow at most {MOST_CASES // len(loads) - 1} scenarios in a schedule.")
-    unit = forecast.attrs.get("unit")
-    if not unit:
-        return loads
-    if not (found := _POWER_OR_ENERGY.fullmatch(unit)):
-        raise InputError(f"The forecast is in {unit}, which is no power and no energy. Plan on a net load, as in kW.")
-    return loads / hours[:, None] if found[2] else loads
+def _check_limits(problem: Problem, outcome: Outcome, times: pd.DatetimeIndex) -> None:
+    """A load above `max_import` is no mistake of the user's, and it is when a schedule is needed most."""
+    left = outcome.stored[-1, 0]
+    if left < problem.final - ROUNDING * problem.battery.capacity:
+        raise InputError(
+            f"The battery cannot reach final={problem.final:g}: within its limits it ends with {left:.4g}. "
+            "Ask for less, or plan a longer horizon."
+        )
+    imports = outcome.grid[:, 0]
+    if imports.max() > problem.max_import + ROUNDING * problem.battery.power:
+        log.warning(
+            "The battery cannot keep the import within max_import=%g. It is expected to reach %.4g at %s.",
+            problem.max_import,
+            imports.max(),
+            times[int(np.argmax(imports))],
+        )

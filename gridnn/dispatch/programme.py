@@ -1,115 +1,121 @@
-"""The schedule with the least expected bill, by a linear programme.
+"""The expected cost of the steps to come, for each level of stored energy, by stochastic dynamic programming."""
 
-A linear programme is exact where the prices are ordinary. At a negative price it would charge and discharge at once, to
-burn energy, and where selling pays more than buying costs it would do both at once. For those steps a coarse dynamic
-programme first settles the direction, and the linear programme then finds the amounts.
-"""
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.optimize import minimize_scalar
 
-from gridnn.dispatch.battery import SchedulingProblem
-from gridnn.errors import InputError
+from gridnn.dispatch.problem import Problem
 
-LEVELS = 240  # of the stored energy, in the dynamic programme
-WEAR = 1e-6  # of the highest price, so that among equal bills the schedule with the least cycling wins
+QUANTILES = 20  # of each step's load, which stand for any greater number of scenarios
+TRIALS = 100_000  # levels times moves times quantiles in one step, which sets the spacing of the levels
+MOST_LEVELS = 1000
+PEAK_TOLERANCE = 0.002  # of the range in which the peak is searched for
 
 
-def stored_energies(problem: SchedulingProblem) -> np.ndarray:
-    """Give the energy in the battery after each step.
+@dataclass(frozen=True)
+class CostToGo:
+    """The least expected cost from the start of each step to the end. Its last row is that of the end itself."""
 
-    The variables are each step's charging, discharging and stored energy, then each step's import in each scenario,
-    and then each scenario's peak.
+    levels: np.ndarray  # of stored energy, evenly spaced
+    costs: np.ndarray  # steps + 1 by levels
+
+    def at(self, step: int, stored: np.ndarray | float) -> np.ndarray:
+        return np.interp(stored, self.levels, self.costs[step])
+
+
+def cost_to_go(problem: Problem) -> CostToGo:
+    """Work backward from the end. In each step the battery answers the load as it comes, but knows no later one.
+
+    The best power either takes the battery to another level, or holds the meter at a setpoint, or is at a limit. All
+    of these are tried, so the cost need not be convex, as it is not at a negative price.
+    """
+    loads = _quantiles(problem.loads[:, problem.scenarios])
+    levels = _levels(problem, loads.shape[1])
+    costs = np.empty((len(loads) + 1, len(levels)))
+    costs[-1] = problem.end_cost(levels)
+    for step in reversed(range(len(loads))):
+        by_moving = _by_moving(problem, step, loads[step], levels, costs[step + 1])
+        by_holding = _by_holding(problem, step, loads[step], levels, costs[step + 1])
+        costs[step] = np.minimum(by_moving, by_holding).mean(axis=0)
+    return CostToGo(levels, costs)
+
+
+def with_best_peak(problem: Problem) -> Problem:
+    """Raise the peak that counts as paid for to the import that is best defended.
+
+    For any level L, the greatest import is at most L plus the sum of the steps' excesses over L. That bound is a sum
+    over steps, as a dynamic programme needs, and it is convex in L. At the best L it is exact for a certain load.
     """
     battery = problem.battery
-    steps, scenarios = problem.loads.shape
-    negative = np.minimum(problem.buy, problem.sell) < 0
-    inverted = problem.sell > problem.buy
-    guess = _by_dynamic_programming(problem) if (negative | inverted).any() else np.zeros(steps)
+    unavoidable = problem.loads.max(axis=0).min() + battery.least_power
+    lowest = max(problem.peak, unavoidable)
+    highest = problem.loads.max() + battery.power
+    if not problem.peak_price or highest <= lowest:
+        return problem
 
-    # All the energy costs the selling price, and an import costs the difference more.
-    importing = (problem.loads + guess[:, None] > 0).mean(axis=1)
-    price = problem.sell + np.where(inverted, (problem.buy - problem.sell) * importing, 0)
-    surcharge = np.where(inverted, 0, problem.buy - problem.sell)
-    highest = max(np.abs(problem.buy).max(), np.abs(problem.sell).max(), problem.peak_price / steps) or 1.0
-    costs = [
-        problem.hours * (WEAR * highest + price),
-        problem.hours * (WEAR * highest - price),
-        np.append(np.zeros(steps - 1), -problem.worth_at_the_end),
-        (problem.hours * surcharge / scenarios).repeat(scenarios),
-        np.full(scenarios, problem.peak_price / scenarios),
-    ]
+    def bound(level: float) -> float:
+        to_go = cost_to_go(replace(problem, peak=level))
+        return problem.peak_price * (level - lowest) + float(to_go.at(0, problem.stored))
 
-    # Powers count in units of the battery's own, so that the solver's tolerances suit any size.
-    unit = battery.power
-    most = [
-        np.where(negative & (guess < 0), 0, 1.0),
-        np.where(negative & (guess >= 0), 0, 1.0),
-        np.full(steps, battery.capacity / unit),
-        np.full((steps + 1) * scenarios, np.inf),
-    ]
-    least = np.append(np.zeros(steps * (3 + scenarios)), np.full(scenarios, problem.peak / unit))
-    limits = _import_limits(steps, scenarios, with_peak=problem.peak_price > 0)
-    result = linprog(
-        np.concatenate(costs) / highest,
-        A_ub=limits,
-        b_ub=np.resize(-problem.loads / unit, limits.shape[0]),
-        A_eq=_balance(problem),
-        b_eq=np.append(problem.stored / unit, np.zeros(steps - 1)),
-        bounds=np.column_stack([least, np.concatenate(most)]),
-    )
-    if not result.success:
-        raise InputError(f"No schedule was found: {result.message} Check the units of the forecast and the battery.")
-    return np.clip(unit * result.x[2 * steps : 3 * steps], 0, battery.capacity)
+    tolerance = PEAK_TOLERANCE * (highest - lowest)
+    if bound(lowest) <= bound(lowest + tolerance):  # as on most days of a month, so the search is spared
+        return replace(problem, peak=lowest)
+    best = minimize_scalar(bound, bounds=(lowest, highest), options={"xatol": tolerance})
+    return replace(problem, peak=float(best.x))
 
 
-def _balance(problem: SchedulingProblem) -> sparse.sparray:
-    """The stored energy changes by what is charged, less what is discharged, each with its loss."""
-    steps, scenarios = problem.loads.shape
-    hours = sparse.diags_array(problem.hours)
-    change = sparse.eye_array(steps) - sparse.eye_array(steps, k=-1)
-    one_way = problem.battery.one_way
-    return sparse.hstack(
-        [-one_way * hours, hours / one_way, change, sparse.coo_array((steps, (steps + 1) * scenarios))]
-    )
+def _quantiles(loads: np.ndarray) -> np.ndarray:
+    count = min(loads.shape[1], QUANTILES)
+    ranks = (np.arange(count) + 0.5) * loads.shape[1] / count
+    return np.sort(loads)[:, ranks.astype(int)]
 
 
-def _import_limits(steps: int, scenarios: int, with_peak: bool) -> sparse.sparray:
-    """The load and the battery's power together are at most that step's import, and at most that scenario's peak."""
-    cases = steps * scenarios
-    power = sparse.kron(sparse.eye_array(steps), np.ones((scenarios, 1)))
-    battery = [power, -power, sparse.coo_array((cases, steps))]
-    rows = [[*battery, -sparse.eye_array(cases), sparse.coo_array((cases, scenarios))]]
-    if with_peak:
-        rows.append([*battery, None, -sparse.kron(np.ones((steps, 1)), sparse.eye_array(scenarios))])
-    return sparse.block_array(rows)
-
-
-def _by_dynamic_programming(problem: SchedulingProblem) -> np.ndarray:
-    """Give the best power at each step among a few levels of energy. It takes any prices, but leaves out the peak."""
+def _levels(problem: Problem, quantiles: int) -> np.ndarray:
+    """Span the energies that can be reached. A short step allows few moves, which leaves time for more levels."""
     battery = problem.battery
-    steps = len(problem.hours)
-    reach = battery.power * problem.hours.sum()
-    lowest = max(problem.stored - reach / battery.one_way, 0)
-    highest = min(problem.stored + reach * battery.one_way, battery.capacity)
-    spacing = (highest - lowest) / LEVELS
-    start = int((problem.stored - lowest) / spacing + 1e-9)
-    count = start + int((highest - problem.stored) / spacing + 1e-9) + 1
-    changes = spacing * np.arange(1 - count, count)
-    levels = np.arange(count)
-    moves = levels - levels[:, None] + count - 1  # from the level of each row to that of each column
+    fall, rise = battery.change_by(np.array([battery.least_power, battery.power]), 1)
+    lowest = max(problem.stored + fall * problem.hours.sum(), min(problem.stored, battery.reserve))
+    highest = min(problem.stored + rise * problem.hours.sum(), battery.capacity)
+    span = (highest - lowest) or battery.capacity
+    moves_per_level = min((rise - fall) * problem.hours.max() / span, 2)
+    count = math.isqrt(int(TRIALS / quantiles / moves_per_level))
+    return np.linspace(highest - span, highest, min(count, MOST_LEVELS) + 1)
 
-    to_come = -problem.worth_at_the_end * spacing * levels
-    choices = np.empty((steps, count), np.int64)
-    for step in reversed(range(steps)):
-        power = battery.power_for(changes, problem.hours[step])
-        costs = problem.energy_cost(power[:, None] + problem.loads[step], step).mean(axis=1)
-        totals = np.where(np.abs(power) <= battery.power * (1 + 1e-9), costs, np.inf)[moves] + to_come
-        choices[step] = totals.argmin(axis=1)
-        to_come = totals.min(axis=1)
 
-    path = [start]
-    for best in choices:
-        path.append(best[path[-1]])
-    return battery.power_for(spacing * np.diff(path), problem.hours)
+def _allowed_powers(problem: Problem, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the least and the most power that the limits at the meter allow at these loads."""
+    least = np.clip(problem.discharging_limit - loads, problem.battery.least_power, 0)
+    most = np.clip(problem.charging_limit - loads, 0, problem.battery.power)
+    return least, most
+
+
+def _by_moving(problem: Problem, step: int, loads: np.ndarray, levels: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """Give the least cost of going from each level (columns) to any other, at each load (rows)."""
+    battery, hours = problem.battery, problem.hours[step]
+    spacing = levels[1] - levels[0]
+    reach = battery.change_by(np.array([battery.least_power, battery.power]), hours)
+    down, up = np.minimum(np.abs(reach) / spacing, len(levels) - 1).astype(int)
+    changes = spacing * np.arange(-down, up + 1)
+    powers = battery.power_for(changes, hours)[:, None]
+
+    least, most = _allowed_powers(problem, loads)
+    now = np.where((least <= powers) & (powers <= most), problem.step_cost(step, loads, powers), np.inf)
+
+    beyond_the_ends = np.concatenate([np.full(down, np.inf), later, np.full(up, np.inf)])
+    after = sliding_window_view(beyond_the_ends, len(levels))
+    into_the_reserve = (changes[:, None] < 0) & (levels + changes[:, None] < battery.reserve)
+    after = np.where(into_the_reserve, np.inf, after)
+    return (now[:, :, None] + after[:, None, :]).min(axis=0)
+
+
+def _by_holding(problem: Problem, step: int, loads: np.ndarray, levels: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """Give the least cost of holding a setpoint as nearly as possible. An infinite one asks for all the power."""
+    battery, hours = problem.battery, problem.hours[step]
+    setpoints = np.array([-np.inf, *problem.setpoints, np.inf])
+    wanted = np.clip(setpoints[:, None] - loads, *_allowed_powers(problem, loads))
+    powers = np.clip(wanted[:, :, None], *battery.power_range(levels, hours))
+    after = np.interp(levels + battery.change_by(powers, hours), levels, later)
+    return (problem.step_cost(step, loads[:, None], powers) + after).min(axis=0)
