@@ -14,6 +14,7 @@ defaults:
   - optional experiment@optimizer: ${experiment}/${optimizer}
   - optional experiment@features: ${experiment}/${features}
   - search: null
+  - override hydra/launcher: auto
 
 forecast:
   horizon: null  # steps, a duration such as 36h, or tomorrow
@@ -50,7 +51,7 @@ threads: null
 checkpoint_seconds: 10
 report: null  # whether to draw the report and the curves; null does, except in a fleet
 
-# An experiment's own columns for gridnn.compare, as paths into metrics.json.
+# Further columns for a comparison, as paths into metrics.json: +columns.bias=test.bias
 columns: {}
 
 hydra:

@@ -1,10 +1,14 @@
 """Train a forecaster, test it, and write the run's folder."""
 
+import sys
+
 import hydra
 from omegaconf import DictConfig
 
 from gridnn.files import CONF
 from gridnn.runs.shell import run_command
+from gridnn.runs.sweeps import register_resolvers
+from gridnn.runs.training.arguments import prepared
 
 
 @hydra.main(config_path=str(CONF), config_name="train", version_base="1.3")
@@ -15,4 +19,6 @@ def main(config: DictConfig) -> float:
 
 
 if __name__ == "__main__":
+    register_resolvers()
+    sys.argv[1:] = prepared(sys.argv[1:])
     run_command(main, "train")

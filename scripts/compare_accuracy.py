@@ -15,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 
 import gridnn
 from gridnn.engine.forecasts import column_of
-from gridnn.evaluation.metrics import pinball
+from gridnn.engine.scores import pinball
 
 TASKS = {
     "wind": [15],

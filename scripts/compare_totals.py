@@ -14,7 +14,7 @@ import pandas as pd
 
 import gridnn
 from gridnn.engine.forecasts import column_of
-from gridnn.evaluation.metrics import pinball
+from gridnn.engine.scores import pinball
 
 DAYS = 90  # that are scored
 WEEKS = 25  # of each built-in series

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 
 import gridnn
 from gridnn.engine.forecasts import column_of
+from gridnn.engine.scores import pinball
 from gridnn.engine.short_memory.memory import NAME
-from gridnn.evaluation.metrics import pinball
 
 LEVELS = [0.1, 0.5, 0.9]
 TRAINED_DAYS = 300

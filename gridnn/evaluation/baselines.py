@@ -10,14 +10,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridnn.engine.baselines import or_persistence, seasonal_naive
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.networks.ridge import solve_ridge
 from gridnn.engine.pipeline import Pipeline
+from gridnn.engine.scores import pinball
 from gridnn.engine.store.observations import Observations
 from gridnn.engine.store.quality.control import QualityControl
 from gridnn.engine.store.series import Series
 from gridnn.engine.store.weather_archive import Feed
-from gridnn.evaluation.metrics import pinball
+from gridnn.evaluation.metrics import seasonal_change
 from gridnn.features.auto import Auto
 from gridnn.features.feature_set import Scaling
 from gridnn.features.history import History, Window, carried_forward
@@ -41,7 +43,7 @@ def seasonal_persistence(history: History, rows: int, window: Window) -> np.ndar
             error = np.square(fitted.seasonal(period)[0] - history.measured[fitted.targets])
             if not np.isnan(error).all():
                 errors[period] = np.nanmean(error)
-    return _or_persistence(window.seasonal(min(errors, key=errors.__getitem__))[0], window) if errors else None
+    return seasonal_naive(window, min(errors, key=errors.__getitem__)) if errors else None
 
 
 def smart_persistence(history: History, rows: int, window: Window) -> np.ndarray | None:
@@ -51,7 +53,7 @@ def smart_persistence(history: History, rows: int, window: Window) -> np.ndarray
     usual = _clearness(history)[:rows]
     seen = _clearness(window.history)
     clearness = carried_forward(seen.clip(0, pd.Series(usual).quantile(0.95)))
-    return _or_persistence(clearness[window.origins] * window.ahead(CLEAR_SKY), window)
+    return or_persistence(clearness[window.origins] * window.ahead(CLEAR_SKY), window)
 
 
 def linear(history: History, rows: int, window: Window) -> np.ndarray | None:
@@ -74,7 +76,7 @@ def linear(history: History, rows: int, window: Window) -> np.ndarray | None:
     weights = solve_ridge(x, target, penalty=1.0).weights
     base, unit = features.baseline(window)
     change = (np.nan_to_num(scaling.inputs(list(features.columns(window).values()))) - middle) @ weights + target.mean()
-    return _or_persistence(base + unit * change, window)
+    return or_persistence(base + unit * change, window)
 
 
 def _clearness(history: History) -> np.ndarray:
@@ -82,33 +84,45 @@ def _clearness(history: History) -> np.ndarray:
     return history.measured / np.where(sky > 50, sky, np.nan)
 
 
-def _or_persistence(forecast: np.ndarray, window: Window) -> np.ndarray:
-    """Where a baseline lacks a reading, so that all are scored on the same rows."""
-    return np.where(np.isnan(forecast), window.persistence(), forecast)
+def mean(history: History, rows: int, window: Window) -> np.ndarray:
+    """The mean of the fitted rows."""
+    return np.full(len(window.origins), np.nanmean(history.measured[:rows]))
 
 
-BASELINES: dict[str, Callable[[History, int, Window], np.ndarray | None]] = {
+def daily_profile(history: History, rows: int, window: Window) -> np.ndarray | None:
+    """The mean of the fitted rows at the same time of day."""
+    if not 1 < history.day <= rows / 2:
+        return None
+    profile = pd.Series(history.measured[:rows]).groupby(history.calendar["hour"][:rows]).mean()
+    return profile.reindex(window.calendar("hour")).fillna(profile.mean()).to_numpy()
+
+
+Baseline = Callable[[History, int, Window], np.ndarray | None]
+BASELINES: dict[str, Baseline] = {
     baseline.__name__: baseline for baseline in (seasonal_persistence, smart_persistence, linear)
 }
+# A free run sees no reading of the test rows, so it is set beside baselines that see none either.
+OF_A_FREE_RUN: dict[str, Baseline] = {baseline.__name__: baseline for baseline in (mean, daily_profile)}
 
 
 class BaselineForecasts(NamedTuple):
     forecasts: dict[str, np.ndarray]  # by the baseline's name, for each of a test's forecasts
-    pinball: np.ndarray  # the probabilistic baseline's loss for each; empty without quantiles
+    pinball: np.ndarray  # the probabilistic baseline's loss for each; empty if there is no such baseline
 
 
-def beside(pipeline: Pipeline, known: Feed, feed: Feed, forecasts: Forecasts) -> BaselineForecasts:
+def beside(pipeline: Pipeline, known: Feed, feed: Feed, forecasts: Forecasts, free_run: bool) -> BaselineForecasts:
     """The baselines other than persistence, fitted to the `known` rows, for the same origins and leads."""
     fitted = _series(pipeline, known).history
     series = _series(pipeline, feed)
     history = series.history
     count = (known.rows.last_with(pipeline.source.target) or 0) + 1
-    columns = {name: np.full(len(forecasts.leads), np.nan) for name in BASELINES}
-    levels = pipeline.spec.levels.quantiles
+    baselines = OF_A_FREE_RUN if free_run else BASELINES
+    columns = {name: np.full(len(forecasts.leads), np.nan) for name in baselines}
+    levels = [] if free_run else pipeline.spec.levels.quantiles
     losses = np.empty(len(forecasts.leads) if levels else 0)
     for lead, places in pd.Series(forecasts.leads).groupby(forecasts.leads).indices.items():
         window = Window(history, forecasts.origins[places], int(lead))
-        for name, baseline in BASELINES.items():
+        for name, baseline in baselines.items():
             if (forecast := baseline(fitted, count, window)) is not None:
                 columns[name][places] = forecast
         if levels:
@@ -116,8 +130,14 @@ def beside(pipeline: Pipeline, known: Feed, feed: Feed, forecasts: Forecasts) ->
     if len(forecasts.leads):
         view = series.at(forecasts.origins, forecasts.leads)
         for name, given in pipeline.candidates.model.given_forecasts(view).items():
-            columns[f"given {name}"] = _or_persistence(given, view.window)
+            columns[f"given {name}"] = or_persistence(given, view.window)
     return BaselineForecasts({name: column for name, column in columns.items() if not np.isnan(column).all()}, losses)
+
+
+def mase_scale(pipeline: Pipeline, known: Feed) -> float:
+    """The mean absolute change of the `known` rows over a day, or over a step where a day has no steps."""
+    history = _series(pipeline, known).history
+    return seasonal_change(history.measured, history.day or 1)
 
 
 def quantiles(history: History, rows: int, window: Window, levels: list[float]) -> np.ndarray:

@@ -9,13 +9,10 @@ import numpy as np
 from gridnn.engine.store.source import Rows, Source
 from gridnn.engine.store.weather_archive import Feed
 
-log = logging.getLogger(__name__)
-
 
 def importance(source: Source, feed: Feed, tested: list[range], rmse_on: Callable[[Feed], float]) -> dict[str, float]:
     """For each input column, the relative rise in the RMSE when whole days of the `tested` rows change places."""
-    if not (names := [*source.inputs, *source.known_ahead]):
-        log.warning("importance is empty, since the model has no input columns beside its target.")
+    names = [*source.inputs, *source.known_ahead]
     rows = np.concatenate(tested)
     random = np.random.default_rng(0)
     donors = np.arange(feed.rows.stop)
@@ -24,7 +21,7 @@ def importance(source: Source, feed: Feed, tested: list[range], rmse_on: Callabl
     level = logger.level
     logger.setLevel(logging.ERROR)  # the test itself has already said what is amiss with the data
     try:
-        plain = rmse_on(feed) if names else 0.0
+        plain = rmse_on(feed)
         return {name: rmse_on(_shuffled(feed, name, donors)) / plain - 1 if plain else 0.0 for name in names}
     finally:
         logger.setLevel(level)

@@ -18,7 +18,8 @@ from gridnn.engine.store.weather_archive import Feed
 from gridnn.errors import InputError
 from gridnn.evaluation import baselines, metrics
 from gridnn.evaluation import importance as permutation
-from gridnn.evaluation.significance import losses_by_origin
+from gridnn.evaluation.significance import losses_of, mean_losses
+from gridnn.features.auto import Auto
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.forecast.frames import first_feed
 from gridnn.forecast.horizons import horizon_on
@@ -41,6 +42,8 @@ class Backtest:
         curve: The training curve of one network of the first fold's fit.
         losses: With several repeats, each origin's losses as a mean over them, for a test of significance.
         curves: A training curve for each repeat.
+        feed: All the rows and the weather, as the engine saw them.
+        fitted: Each stretch of test rows, with the pipeline that the kept repeat fitted for it.
     """
 
     predictions: pd.DataFrame
@@ -50,6 +53,8 @@ class Backtest:
     curve: list[Point] = field(default_factory=list)
     losses: pd.DataFrame | None = None
     curves: list[list[Point]] = field(default_factory=list)
+    feed: Feed | None = field(default=None, repr=False)
+    fitted: list[tuple[Pipeline, range]] = field(default_factory=list, repr=False)
 
 
 def backtest(
@@ -84,6 +89,8 @@ def evaluate(template: Forecaster, frame: Any, weather: Any, protocol: Protocol,
     from gridnn.forecast import building  # noqa: F401 (torch must be there for the session to limit its threads)
 
     source, feed = first_feed(template, frame, weather)
+    if protocol.importance and not (source.inputs or source.known_ahead):
+        raise InputError("importance is that of input columns, and this model has none. Give it inputs or weather.")
     lead = horizon_on(source.clock, template.horizon, template.leads, template.issue_time).leads[-1]
     trials = protocol.trials(feed, (feed.rows.last_with(source.target) or 0) + 1, source.clock, lead, template.seed)
 
@@ -108,16 +115,10 @@ def evaluate(template: Forecaster, frame: Any, weather: Any, protocol: Protocol,
         if protocol.importance:
             result.metrics["importance"] = runs[kept].importance(protocol.online)
     if len(runs) > 1 and scores[kept]["test"]:
-        losses = [
-            losses_by_origin(pd.concat(run.tables, ignore_index=True), list(template.quantiles or ())) for run in runs
-        ]
-        result.losses = pd.concat(losses).groupby("origin").mean().assign(time=losses[0]["time"])
-    spending = [run.spending for run in runs]
+        result.losses = mean_losses([losses_of(run.predictions) for run in runs])
     result.curves = [run.curve for run in runs]
-    result.metrics |= pd.DataFrame(spending).mean().to_dict()
-    result.metrics["repeats"] = {"kept": kept, "runs": scores, "spending": spending}
-    for part in scores[0]:
-        result.metrics["repeats"][part] = metrics.scatter([score[part] for score in scores])
+    each = [run.scores | run.breakdowns for run in runs]
+    result.metrics |= metrics.over_repeats(each, [run.spending for run in runs], kept)
     return result
 
 
@@ -181,13 +182,28 @@ class _Run:
         ]
 
     @cached_property
+    def predictions(self) -> pd.DataFrame:
+        return pd.concat(self.tables, ignore_index=True)
+
+    @cached_property
     def scores(self) -> dict[str, Any]:
         """Those of the first fit, which precedes every test row, and those of the test."""
         fit = self.fits[0]
         levels = replace(self.forecaster.pipeline.spec.levels, quantiles=[])
-        tables = {part: forecasts.frame(self.source.clock, levels) for part, forecasts in fit.forecasts().items()}
-        scores = {"validation": None} | {part: metrics.measure(table, fit.unit) for part, table in tables.items()}
-        return scores | {"test": self._measure(pd.concat(self.tables))}
+        scores: dict[str, Any] = {"validation": None}
+        for part, forecasts in fit.forecasts().items():
+            table = forecasts.frame(self.source.clock, levels)
+            scores[part] = metrics.measure(table[["actual", "predicted", "persistence"]], fit.unit)
+        return scores | {"test": self._measure(self.predictions)}
+
+    @cached_property
+    def breakdowns(self) -> dict[str, Any]:
+        """The test's scores by lead, by fold and by candidate."""
+        return {
+            "by_lead": {str(lead): self._measure(rows) for lead, rows in self.predictions.groupby("lead")},
+            "by_fold": [self._measure(table) for table in self.tables],
+            **metrics.of_candidates(self.predictions["actual"], *self._candidates.values()),
+        }
 
     @property
     def spending(self) -> dict[str, float]:
@@ -197,35 +213,51 @@ class _Run:
             "fit_seconds": sum(fit.seconds for fit in self.fits),
             "cpu_seconds": fmean(network.cost.seconds for network in networks),
             "passes": fmean(network.cost.passes for network in networks),
+            "best_epoch": fmean(network.outcome.best_epoch for network in networks),
             "still_improving": fmean(network.outcome.still_improving for network in networks),
         }
 
     def result(self) -> Backtest:
-        tables = self.tables
-        names = []
-        pinballs = []
-        if self.tests:
-            simple = [
-                baselines.beside(fitted, trial.known, self.feed, baseline) for fitted, trial, _, baseline in self.tests
-            ]
-            tables = [
-                table.join(pd.DataFrame(baseline.forecasts)) for table, baseline in zip(tables, simple, strict=True)
-            ]
-            names = list(simple[0].forecasts)
-            pinballs = [member.pinball for member in simple]
-        predictions = pd.concat(tables, ignore_index=True)
-        scores = self._described() | self.scores
-        scores |= metrics.against_baselines(predictions, names, pinballs)
+        predictions, scores = self._beside_baselines()
+        scores = self._described() | self.scores | scores | self.breakdowns
         idle = np.concatenate([np.empty(0, bool), *(test.forecasts.idle for test in self.tests)])
         scores["daytime_coverage"] = metrics.daytime_coverage(predictions, idle)
-        scores["by_lead"] = {str(lead): self._measure(rows) for lead, rows in predictions.groupby("lead")}
-        scores["by_fold"] = [self._measure(table) for table in tables]
-        scores |= metrics.of_candidates(predictions["actual"], *self._candidates.values())
         weights = self._candidates["weight"].fillna(0).groupby(predictions["time"]).mean()
-        return Backtest(predictions, scores, self.forecaster, weights, self.curve)
+        fitted = [(test.fitted, test.stretch) for test in self.tests]
+        return Backtest(predictions, scores, self.forecaster, weights, self.curve, feed=self.feed, fitted=fitted)
+
+    def _beside_baselines(self) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """The predictions with a column for each baseline, and the baselines' scores."""
+        if not self.tests:
+            return self.predictions, metrics.against_baselines(self.predictions, [])
+        simple = [
+            baselines.beside(test.fitted, test.trial.known, self.feed, test.forecasts, self._runs_freely)
+            for test in self.tests
+        ]
+        columns = [pd.DataFrame(own.forecasts, table.index) for own, table in zip(simple, self.tables, strict=True)]
+        predictions = self.predictions.join(pd.concat(columns, ignore_index=True))
+        names = list(simple[0].forecasts)
+        scores = metrics.against_baselines(predictions, names if self._runs_freely else ["persistence", *names])
+        losses = pd.Series(np.concatenate([own.pinball for own in simple])).dropna()
+        if len(losses):
+            scores["baseline_pinball"] = losses.mean()
+        return predictions, scores
+
+    @property
+    def _runs_freely(self) -> bool:
+        """Whether the test sees no reading. The default features give even a parallel model the latest ones."""
+        pipeline = self.forecaster.pipeline
+        parallel = pipeline.candidates.networks[0].backend.parallel
+        alone = len(pipeline.buckets.names) == 1
+        return bool(parallel and alone and not isinstance(pipeline.candidates.model.features, Auto))
 
     def _measure(self, table: pd.DataFrame) -> dict[str, Any] | None:
-        return metrics.measure_with_quantiles(table, self.fits[0].unit, self.forecaster.pipeline.spec.levels.quantiles)
+        scores = metrics.measure(table, self.fits[0].unit)
+        return scores and scores | {"mase": scores["mae"] / self._mase_scale if self._mase_scale else None}
+
+    @cached_property
+    def _mase_scale(self) -> float:
+        return baselines.mase_scale(self.tests[0].fitted, self.tests[0].trial.known)
 
     def _refit(self, source: Source, feed: Feed) -> Pipeline:
         from gridnn.forecast import building
@@ -255,6 +287,7 @@ class _Run:
             "leads": pipeline.spec.horizon.leads,
             "strategy": self.forecaster.strategy,
             "mode": "parallel" if pipeline.candidates.networks[0].backend.parallel else "series-parallel",
+            "free_run": self._runs_freely,
             "backend": "numba" if isinstance(pipeline.candidates.networks[0].backend, CompiledNetwork) else "torch",
             "weights": sum(len(network.weights) for network in pipeline.candidates.networks),
             "networks": len(pipeline.candidates.networks),

@@ -7,10 +7,10 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from tensorboard.plugins.hparams.plugin_data_pb2 import HParamsPluginData
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams as summaries_of
 
+from gridnn.evaluation.metrics import skill
 from gridnn.reports.report import zoomed_forecast
 from gridnn.reports.summary import Summary
 from gridnn.training.session import Point
@@ -19,7 +19,6 @@ FLUSH_SECONDS = 2
 _SUFFIX = ".gridnn"  # tells a run's events from any of the user's own
 _EVENTS = f"events.out.tfevents.*{_SUFFIX}"
 _ERRORS = ("training", "validation")
-_USUAL = ("model.hidden", "optimizer.p0", "optimizer.q", "optimizer.r", "optimizer.lr", "optimizer.particles")
 
 
 class Board:
@@ -59,7 +58,7 @@ class Board:
         for name in sorted(point.keys() - {"step", "seconds", "passes"}):
             writer.add_scalar(f"{'mse' if name in errors else 'optimizer'}/{name}", point[name], step, when)
 
-    def finish(self, summary: Summary, settings: dict[str, Any], swept: dict[str, str | float]) -> None:
+    def finish(self, summary: Summary, hparams: dict[str, str | float]) -> None:
         """The picture of the forecast that was kept, and each repeat's results."""
         metrics = summary.metrics
         repeats = metrics["repeats"]
@@ -68,13 +67,11 @@ class Board:
                 self._writer(self.seed + repeats["kept"]).add_figure(
                     "forecast", zoomed_forecast(summary), 0, close=False
                 )
-        hparams = swept | {key: value for key, value in _hparams(summary, settings).items() if key not in swept}
-        first_columns = set(swept or ("dataset", "model", "optimizer"))
         for index, scores in enumerate(repeats["runs"]):
             seed = self.seed + index
-            results = _results(scores, repeats["spending"][index], metrics["best_baseline"])
+            results = _results(scores, repeats["spending"][index], metrics["baselines"])
             self._log_final_errors(seed, scores)
-            self._log_results(seed, hparams | {"seed": float(seed)}, results, first_columns)
+            self._log_results(seed, hparams | {"seed": float(seed), "weights": float(metrics["weights"])}, results)
 
     def _log_final_errors(self, seed: int, scores: dict[str, Any]) -> None:
         """The curves follow one network. These are the errors of the whole forecaster, in the same units."""
@@ -82,13 +79,15 @@ class Board:
             if part:
                 self._writer(seed).add_scalar(f"forecaster/{name}", part["scaled_mse"], self.steps.get(seed, 0))
 
-    def _log_results(self, seed: int, hparams: dict, results: dict[str, float], first_columns: set[str]) -> None:
-        """Add a row to the HParams tab."""
+    def _log_results(self, seed: int, hparams: dict[str, str | float], results: dict[str, float]) -> None:
+        """Add a row to the HParams tab.
+
+        No list of the columns is written. TensorBoard would take one run's list for all, and without any it joins them.
+        """
         writer = self._writer(seed)
-        columns, start, end = summaries_of(hparams, results)
-        _put_first(columns, first_columns)
+        _, start, end = summaries_of(hparams, results)
         events: Any = writer.file_writer
-        for summary in (columns, start, end):
+        for summary in (start, end):
             events.add_summary(summary)
         for name, result in results.items():
             writer.add_scalar(name, result)
@@ -103,37 +102,14 @@ class Board:
             return self.writers[seed]
 
 
-def _results(scores: dict[str, Any], spending: dict[str, float], baseline: dict[str, Any] | None) -> dict[str, float]:
+def _results(scores: dict[str, Any], spending: dict[str, float], baselines: dict[str, float]) -> dict[str, float]:
+    """A score that is undefined is left out, since a NaN would upset the sorting of the others."""
     results = {
         f"{part}_{name}": (scores[part] or {}).get(name)
         for part in ("validation", "test")
         for name in ("rmse", "skill")
     }
-    comparable = scores["test"] and baseline and baseline["rmse"]
-    results["test_skill_vs_best_baseline"] = 1 - scores["test"]["rmse"] / comparable if comparable else None
-    results |= {name: spending[name] for name in ("fit_seconds", "cpu_seconds", "passes")}
-    return {f"result/{name}": float("nan") if value is None else value for name, value in results.items()}
-
-
-def _put_first(columns: Any, keys: set[str]) -> None:
-    """TensorBoard ticks five columns: those marked as differing, and then others in alphabetical order."""
-    plugin = columns.value[0].metadata.plugin_data
-    data = HParamsPluginData.FromString(plugin.content)
-    for column in data.experiment.hparam_infos:
-        column.differs = column.name in keys
-    plugin.content = data.SerializeToString()
-
-
-def _hparams(summary: Summary, settings: dict[str, Any]) -> dict[str, str | float]:
-    """TensorBoard takes its columns from one run, so every run has the same keys, each of one type."""
-    metrics = summary.metrics
-    about = summary.about
-    hparams: dict[str, str | float] = {group: choice or "" for group, choice in about.choices.items()}
-    hparams |= {"target": metrics["target"], "series": str(settings["dataset"]["series"] or "")}
-    hparams |= {"overrides": " ".join(about.overrides), "lead": float(metrics["leads"][-1])}
-    hparams |= {"seed": float(settings["seed"]), "weights": float(metrics["weights"])}
-    for key in _USUAL:
-        group, name = key.split(".")
-        value = (settings[group] | metrics["tuned"]).get(name)
-        hparams[key] = float(value) if isinstance(value, int | float) else 0.0
-    return hparams
+    if baselines:
+        results["test_skill_vs_best_baseline"] = skill(scores["test"]["rmse"], min(baselines.values()))
+    results |= {name: spending[name] for name in ("fit_seconds", "cpu_seconds", "passes", "best_epoch")}
+    return {f"result/{name}": value for name, value in results.items() if value is not None}

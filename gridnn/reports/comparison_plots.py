@@ -1,47 +1,180 @@
 """The figures of a comparison."""
 
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, PercentFormatter
 
-from gridnn.reports.plots import ACCENT, INK, WARM, WIDE, label_plainly, literal, new_axes, styled
+from gridnn.reports.plots import ACCENT, INK, WARM, WIDE, label_plainly, literal, styled
 
-MOST_ARMS = 24  # in a legend
+MOST_LINES = 24  # in a legend
+MOST_TICKS = 8  # values of an option that each get a tick
 GRID_POINTS = 120
+PANELS_IN_A_ROW = 3
 AXES = {"passes": "passes over the training rows", "cpu_seconds": "CPU seconds"}
 
 
 @styled
-def curves_with_bands(curves: pd.DataFrame, part: str, along: str) -> Figure:
-    """Each arm's mean curve, within a band from its best repeat to its worst."""
-    figure, axes = new_axes((WIDE[0], 4.5), AXES[along], f"{part} MSE (scaled units)", xscale="log", yscale="log")
-    label_plainly(axes.xaxis)
-    label_plainly(axes.yaxis)
-    lines = {}
-    for arm, points in curves.groupby("arm", sort=False):
-        grid = np.geomspace(points[along].min(), points[along].max(), GRID_POINTS)
-        repeats = [np.interp(grid, curve[along], curve[part]) for _, curve in points.groupby("repeat")]
-        (line,) = axes.plot(grid, np.mean(repeats, axis=0), marker="o" if grid[0] == grid[-1] else None)
-        axes.fill_between(
-            grid, np.min(repeats, axis=0), np.max(repeats, axis=0), color=line.get_color(), alpha=0.15, lw=0
-        )
-        lines[literal(arm[:60])] = line
-    names = list(lines)[:MOST_ARMS]
-    axes.legend([lines[name] for name in names], names, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
+def curves(points: pd.DataFrame, part: str) -> Figure:
+    """Each line's mean curve against the passes and against the time, within a band over its repeats."""
+    figure = Figure((WIDE[0], 4.2), layout="constrained")
+    styles = _styles(points["line"])
+    lines: dict[str, Artist] = {}
+    for axes, (along, label) in zip(figure.subplots(1, 2, sharey=True), AXES.items(), strict=True):
+        drawn = points[(points[along] > 0) & (points[part] > 0)]
+        for name, own in drawn.groupby("line", sort=False):
+            grid = np.geomspace(own[along].min(), own[along].max(), GRID_POINTS)
+            repeats = np.array([np.interp(grid, curve[along], curve[part]) for _, curve in own.groupby("repeat")])
+            marker = "o" if grid[0] == grid[-1] else None
+            spread = repeats.min(axis=0), repeats.mean(axis=0), repeats.max(axis=0)
+            lines[name] = _line_in_a_band(axes, grid, *spread, marker=marker, **styles[name])
+        axes.set_xlabel(label)
+        if len(drawn):
+            axes.set(xscale="log", yscale="log")
+            label_plainly(axes.xaxis)
+            label_plainly(axes.yaxis)
+    figure.axes[0].set_ylabel(f"{part} RMSE")
+    _legend_beside(figure, lines)
     return figure
 
 
 @styled
-def critical_difference(means: pd.Series, difference: float) -> Figure:
-    """The mean ranks, the best at the top. Two arms differ by more than chance if their bars do not overlap."""
+def errors_against(points: pd.DataFrame, x_label: str, y_label: str) -> Figure:
+    """`points` has each repeat's `rmse` at its `x`, with the `panel` and the `line` to which it belongs.
+
+    Where no line has two values of x, as with the trials of a search, the points stand alone.
+    """
+    joined = points.groupby(["panel", "line"])["x"].nunique().max() > 1
+    styles = _styles(points["line"])
+    lines: dict[str, Artist] = {}
+    figure = _figure_of_panels(points, legend=joined and len(styles) > 1)
+    for axes, panel in _panels(figure, points, x_label, y_label):
+        for name, own in panel.groupby("line", sort=False):
+            spread = own.groupby("x")["rmse"].agg(["min", "mean", "max"])
+            x = spread.index.to_numpy()
+            if joined:
+                marker = "o" if len(x) < 30 else None
+                lines[name] = _line_in_a_band(axes, x, *spread.to_numpy().T, marker=marker, **styles[name])
+            else:
+                axes.vlines(x, spread["min"], spread["max"], color=ACCENT, alpha=0.4)
+                axes.plot(x, spread["mean"], "o", color=ACCENT, markersize=4)
+        _scale_to(axes, np.unique(panel["x"]))
+    if len(lines) > 1:
+        _legend_beside(figure, lines)
+    return figure
+
+
+@styled
+def heat_maps(cells: pd.DataFrame, x_label: str, y_label: str, label: str) -> Figure:
+    """`cells` has an `rmse` for each `panel`, `x` and `y`. The least error of each panel is in bold."""
+    figure = _figure_of_panels(cells, legend=False)
+    for axes, panel in _panels(figure, cells, x_label, y_label):
+        grid = panel.pivot_table("rmse", "y", "x")
+        errors = grid.to_numpy()
+        image = axes.imshow(errors, cmap="viridis_r", origin="lower", aspect="auto", interpolation="nearest")
+        figure.colorbar(image, label=label)
+        axes.set_xticks(range(grid.shape[1]), [f"{value:g}" for value in grid.columns])
+        axes.set_yticks(range(grid.shape[0]), [f"{value:g}" for value in grid.index])
+        axes.grid(False)
+        for (row, column), error in np.ndenumerate(errors):
+            if max(errors.shape) <= MOST_TICKS and not np.isnan(error):
+                colour = "white" if error > np.mean(image.get_clim()) else INK
+                weight = "bold" if error == np.nanmin(errors) else "normal"
+                axes.text(column, row, f"{error:.4g}", ha="center", va="center", color=colour, weight=weight, size=8)
+    return figure
+
+
+@styled
+def profile(times: dict[str, list[float]]) -> Figure:
+    """For each method, the share of its problems that it has solved by each time. NaN stands for never."""
+    figure = Figure((8, 4.2), layout="constrained")
+    axes = figure.add_subplot(
+        xlabel="CPU seconds", ylabel="problems and repeats solved", xscale="log", ylim=(-0.02, 1.02)
+    )
+    known = [time for own in times.values() for time in own if time > 0] or [1.0]
+    first, last = min(known) / 1.5, max(known) * 1.5
+    styles = _styles(pd.Series(list(times)))
+    lines: dict[str, Artist] = {}
+    for name, own in times.items():
+        solved = sorted(time for time in own if not math.isnan(time))
+        shares = np.array([*range(len(solved) + 1), len(solved)]) / len(own)
+        (lines[name],) = axes.step([first, *solved, last], shares, where="post", **styles[name])
+    axes.set_xlim(first, last)
+    label_plainly(axes.xaxis)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    _legend_beside(figure, lines)
+    return figure
+
+
+@styled
+def critical_difference(means: pd.Series, difference: float, behind: list[str]) -> Figure:
+    """The mean ranks, the best at the top. The methods that are shown to be `behind` it have another colour."""
     label = f"mean rank, with bars as long as the critical difference of {difference:.2f}"
-    figure, axes = new_axes((7, 1.1 + 0.28 * len(means)), label, "")
+    figure = Figure((7, 1.1 + 0.28 * len(means)), layout="constrained")
+    axes = figure.add_subplot(xlabel=label)
     places = np.arange(len(means))
-    end_of_the_best = means.iloc[0] + difference / 2
-    colours = np.where(means - difference / 2 > end_of_the_best, WARM, ACCENT).tolist()
+    colours = [WARM if name in behind else ACCENT for name in means.index]
     axes.hlines(places, means - difference / 2, means + difference / 2, colors=colours, linewidth=4, alpha=0.5)
     axes.plot(means.to_numpy(), places, "o", color=INK, markersize=5)
-    axes.axvline(end_of_the_best, color=INK, linestyle=":", linewidth=1)
+    axes.axvline(means.iloc[0] + difference / 2, color=INK, linestyle=":", linewidth=1)
     axes.set_yticks(places, [f"{literal(name[:60])}  ({rank:.2f})" for name, rank in means.items()])
     axes.set_ylim(len(means) - 0.4, -0.6)
     return figure
+
+
+def _styles(names: pd.Series) -> dict[str, dict[str, Any]]:
+    """A line looks the same in every panel."""
+    return dict(zip(names.unique(), mpl.rcParams["axes.prop_cycle"](), strict=False))
+
+
+def _line_in_a_band(
+    axes: Axes, x: np.ndarray, low: np.ndarray, mean: np.ndarray, high: np.ndarray, **style: Any
+) -> Artist:
+    if (high > low).any():
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
+    return axes.plot(x, mean, markersize=4, **style)[0]
+
+
+def _legend_beside(figure: Figure, lines: dict[str, Artist]) -> None:
+    names = list(lines)[:MOST_LINES]
+    if names:
+        labels = [literal(name[:60]) for name in names]
+        figure.legend([lines[name] for name in names], labels, loc="outside right upper", fontsize=8)
+
+
+def _figure_of_panels(points: pd.DataFrame, legend: bool) -> Figure:
+    count = points["panel"].nunique()
+    columns = min(count, PANELS_IN_A_ROW)
+    width = min(5.4 * columns + 1.8 * legend, WIDE[0])
+    return Figure((width, 0.6 + 3.2 * math.ceil(count / columns)), layout="constrained")
+
+
+def _panels(figure: Figure, points: pd.DataFrame, x: str, y: str) -> Iterator[tuple[Axes, pd.DataFrame]]:
+    panels = points.groupby("panel", sort=False)
+    columns = min(len(panels), PANELS_IN_A_ROW)
+    rows = math.ceil(len(panels) / columns)
+    for number, (name, panel) in enumerate(panels, 1):
+        axes = figure.add_subplot(rows, columns, number, xlabel=literal(x), ylabel=literal(y))
+        axes.set_title(literal(name[:45]), fontsize=10)
+        yield axes, panel
+
+
+def _scale_to(axes: Axes, values: np.ndarray) -> None:
+    """The axis is logarithmic if the values are spread more evenly on that. A few values are each marked."""
+    if values[0] > 0 and len(values) > 2 and _unevenness(np.log(values)) < _unevenness(values):
+        axes.set_xscale("log")
+        label_plainly(axes.xaxis)
+    if len(values) <= MOST_TICKS:
+        axes.set_xticks(values, [f"{value:.3g}" if value < 1000 else f"{value:g}" for value in values])
+        axes.xaxis.set_minor_locator(NullLocator())
+
+
+def _unevenness(values: np.ndarray) -> float:
+    return float(np.diff(values).max() / np.ptp(values))

@@ -1,35 +1,111 @@
-"""A table for LaTeX's package booktabs."""
+"""A table of results for LaTeX's package booktabs."""
 
-_ESCAPES = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # at the start of a row, it would be read as an argument of the line break
-    "*": "{*}",
-    "±": r"$\pm$",
-    "\n": " ",
-}
+import math
+import textwrap
+from statistics import median
+from typing import Any, NamedTuple
 
+import pandas as pd
+from tabulate import LATEX_ESCAPE_RULES
 
-def as_latex(rows: list[dict[str, str]], names: int) -> str:
-    """The first `names` columns are set to the left, and the others to the right."""
-    alignment = "l" * names + "r" * (len(rows[0]) - names)
-    lines = [
-        r"% Needs \usepackage{booktabs}.",
-        rf"\begin{{tabular}}{{{alignment}}}",
-        r"\toprule",
-        _line(list(rows[0])),
-        r"\midrule",
-        *(_line(list(row.values())) for row in rows),
-        r"\bottomrule",
-        r"\end{tabular}",
-    ]
-    return "\n".join(lines) + "\n"
+MOST_DIGITS = 4
+HEADING_WIDTH = 14  # characters, after which a heading is broken
+_ESCAPES = str.maketrans(LATEX_ESCAPE_RULES | {"|": r"\textbar{}", "[": "{[}", "*": "{*}", "\n": " "})
+_MARKS = (r"\dagger", r"\ddagger", r"\S", r"\P")
 
 
-def _line(cells: list[str]) -> str:
-    escapes = str.maketrans(_ESCAPES)
-    return " & ".join(cell.translate(escapes) for cell in cells) + r" \\"
+class Entry(NamedTuple):
+    """One cell, with the name of its row."""
+
+    row: str
+    value: Any
+    deviation: float | None = None
+    best: bool = False
+    baseline: bool = False
+    note: str = ""
+
+
+class Block(NamedTuple):
+    """Some rows under a heading, which may be empty."""
+
+    heading: str
+    columns: dict[str, list[Entry]]
+
+
+def as_latex(corner: str, blocks: list[Block]) -> str:
+    """The blocks all have the same columns. In each, the baselines come last, below a rule."""
+    titles = list(blocks[0].columns) if blocks else []
+    entries = [entry for block in blocks for column in block.columns.values() for entry in column]
+    marks = dict(zip(dict.fromkeys(entry.note for entry in entries if entry.note), _MARKS, strict=False))
+    rows = []
+    for number, block in enumerate(blocks):
+        if block.heading:
+            rule = r"\midrule " if number else ""
+            rows.append([rf"{rule}\textit{{{_escaped(block.heading)}}}", *[""] * len(titles)])
+        rows += _rows(block, marks)
+    table = pd.DataFrame(rows, columns=[_escaped(corner), *map(_heading, titles)])
+    text = table.to_latex(index=False, column_format="l" + "r" * len(titles))
+    notes = "".join(
+        rf"\multicolumn{{{1 + len(titles)}}}{{l}}{{\footnotesize ${mark}$ {note.capitalize()}.}} \\" + "\n"
+        for note, mark in marks.items()
+    )
+    comment = "% Needs \\usepackage{booktabs}. Mean and standard deviation over the repeats; the best is in bold.\n"
+    return comment + text.replace(r"\end{tabular}", notes + r"\end{tabular}")
+
+
+def _rows(block: Block, marks: dict[str, str]) -> list[list[str]]:
+    columns = []
+    for entries in block.columns.values():
+        decimals = _decimals(entries)
+        columns.append({(entry.baseline, entry.row): _cell(entry, decimals, marks) for entry in entries})
+    keys = sorted(dict.fromkeys(key for column in columns for key in column), key=lambda key: key[0])
+    first_baseline = next((key for key in keys if key[0]), None)
+    rows = []
+    for key in keys:
+        rule = rf"\cmidrule{{1-{1 + len(columns)}}} " if key == first_baseline else ""
+        rows.append([rule + _escaped(key[1]), *(column.get(key, "--") for column in columns)])
+    return rows
+
+
+def _decimals(entries: list[Entry]) -> int:
+    """Enough for two digits of the usual deviation, and for two to four of the column's least value."""
+    sizes = [abs(entry.value) for entry in entries if isinstance(entry.value, float) and entry.value]
+    if not sizes:
+        return 0
+    leading = math.floor(math.log10(min(sizes)))
+    decimals = MOST_DIGITS - 1 - leading
+    if deviations := [entry.deviation for entry in entries if entry.deviation]:
+        of_the_deviation = 1 - math.floor(math.log10(median(deviations)))
+        decimals = min(decimals, max(of_the_deviation, 1 - leading))
+    return max(decimals, 0)
+
+
+def _cell(entry: Entry, decimals: int, marks: dict[str, str]) -> str:
+    if entry.value is None:
+        return "--"
+    if not isinstance(entry.value, float):
+        return _escaped(str(entry.value))
+    text = _number(entry.value, decimals)
+    if entry.best:
+        text = rf"\mathbf{{{text}}}"
+    if entry.deviation is not None:
+        text += rf" \pm {_number(entry.deviation, decimals)}"
+    return f"${text}{{}}^{{{marks[entry.note]}}}$" if entry.note else f"${text}$"
+
+
+def _number(value: float, decimals: int) -> str:
+    """A very small or a very large number takes a power of ten."""
+    if not value or (decimals <= 6 and abs(value) < 1e7):
+        return f"{value:.{min(decimals, 6)}f}"
+    mantissa, exponent = f"{value:.1e}".split("e")
+    return rf"{mantissa} \cdot 10^{{{int(exponent)}}}"
+
+
+def _heading(title: str) -> str:
+    lines = [_escaped(line) for line in textwrap.wrap(title, HEADING_WIDTH, break_long_words=False)]
+    joined = r"\\".join(lines)
+    return rf"\shortstack[r]{{{joined}}}" if len(lines) > 1 else joined
+
+
+def _escaped(text: str) -> str:
+    return text.translate(_ESCAPES)

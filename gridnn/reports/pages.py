@@ -1,11 +1,13 @@
 """A self-contained HTML page of tables and figures."""
 
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jinja2 import Environment, FileSystemLoader
+from jinja2 import Environment, FileSystemLoader, Template
 
 from gridnn.files import write_atomically
+from gridnn.reports.picture import Picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,24 +15,33 @@ if TYPE_CHECKING:
 
 class Panel(NamedTuple):
     title: str
-    content: "Figure | list[dict[str, str]] | str"  # a figure, the rows of a table, or a command
+    content: "Figure | Picture | list[dict[str, str]] | str"  # a figure, the rows of a table, or a command
     note: str = ""
+
+
+def as_page(title: str, lines: list[str], panels: list[Panel], headlines: dict[str, str] | None = None) -> str:
+    return _template().render(title=title, lines=lines, headlines=headlines, panels=map(_described, panels))
 
 
 def write_page(
     path: Path, title: str, lines: list[str], panels: list[Panel], headlines: dict[str, str] | None = None
 ) -> None:
+    write_atomically(path, as_page(title, lines, panels, headlines))
+
+
+@cache
+def _template() -> Template:
     templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
-    page = templates.get_template("page.html").render(
-        title=title, lines=lines, headlines=headlines, panels=map(_described, panels)
-    )
-    write_atomically(path, page)
+    return templates.get_template("page.html")
 
 
 def _described(panel: Panel) -> dict[str, Any]:
     heading = {"title": panel.title, "note": panel.note}
-    if isinstance(panel.content, str | list):
-        return heading | {"command" if isinstance(panel.content, str) else "rows": panel.content}
-    from gridnn.reports.plots import WIDE, as_image  # here, since the daily job's page does without Matplotlib
+    content = panel.content
+    if isinstance(content, str | list):
+        return heading | {"command" if isinstance(content, str) else "rows": content}
+    if not isinstance(content, Picture):
+        from gridnn.reports.plots import as_picture  # here, since the daily job's page does without Matplotlib
 
-    return heading | {"image": as_image(panel.content), "half": panel.content.get_figwidth() < WIDE[0]}
+        content = as_picture(content, "svg")
+    return heading | {"image": content.as_uri(), "half": content.half}

@@ -1,6 +1,5 @@
 """The figures, in one style."""
 
-import base64
 import io
 import warnings
 from collections.abc import Callable
@@ -20,6 +19,7 @@ from matplotlib.ticker import LogFormatter
 
 from gridnn.engine.forecasts import column_of
 from gridnn.files import write_atomically
+from gridnn.reports.picture import Picture
 
 INK = "#1f2937"
 ACCENT = "#0f766e"
@@ -27,6 +27,7 @@ WARM = "#d97706"
 MUTED = "#9ca3af"
 WIDE = (11, 3.2)
 HALF = (5.4, 3.8)
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _STYLE: Any = {
     "axes.edgecolor": MUTED,
     "axes.grid": True,
@@ -41,6 +42,7 @@ _STYLE: Any = {
     "grid.color": "#eceef1",
     "legend.frameon": False,
     "lines.linewidth": 1.3,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "svg.fonttype": "none",
 }
 
@@ -55,9 +57,9 @@ def styled(draw: Callable[..., Figure]) -> Callable[..., Figure]:
 
 
 def rendered(figure: Figure, kind: str) -> bytes:
-    """As "png" or "svg"."""
+    """As "png", "svg" or "pdf"."""
     with mpl.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
-        figure.savefig(file := io.BytesIO(), format=kind, dpi=150, metadata={"Date": None})
+        figure.savefig(file := io.BytesIO(), format=kind, dpi=150, metadata=_UNDATED.get(kind))
     return file.getvalue()
 
 
@@ -66,9 +68,8 @@ def write_picture(path: Path, figure: Figure) -> None:
     write_atomically(path, rendered(figure, path.suffix.lower()[1:]))
 
 
-def as_image(figure: Figure) -> str:
-    """A data URI, so that a page needs no other file."""
-    return f"data:image/svg+xml;base64,{base64.b64encode(rendered(figure, 'svg')).decode()}"
+def as_picture(figure: Figure, kind: str) -> Picture:
+    return Picture(rendered(figure, kind), kind, half=figure.get_figwidth() < 0.7 * WIDE[0])
 
 
 def literal(text: str) -> str:

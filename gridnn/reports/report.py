@@ -46,7 +46,7 @@ def write_report(path: Path, summary: Summary) -> None:
     panels.append(Panel("All measures", summary.by_part()))
     panels += [Panel(title, table) for title, table in summary.breakdowns(most=12).items()]
     panels.append(Panel("Terms", [{"term": term, "meaning": meaning} for term, meaning in TERMS.items()]))
-    panels.append(Panel("To reproduce it", summary.about.command))
+    panels += [Panel(title, text) for title, text in summary.about.reproduction.items()]
     lines = [summary.conditions(metrics["leads"]).capitalize(), summary.training, summary.verdict]
     write_page(path, f"{summary.about.title}: {summary.label}", lines, panels, headlines)
 

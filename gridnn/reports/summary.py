@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gridnn.data.clock import describe
+from gridnn.evaluation.metrics import skill
 from gridnn.forecast.backtesting import Backtest
 from gridnn.reports.tables import as_text, figure, percent
-from gridnn.reports.terms import explained
+from gridnn.reports.terms import explained, spoken
 
 Table = list[dict[str, str]]
 _MODES = {"series-parallel": "from measurements (series-parallel)", "parallel": "from its own outputs (parallel)"}
@@ -22,8 +23,7 @@ class About(NamedTuple):
     title: str
     label: str  # the target's name and unit
     choices: dict[str, str | None]  # from each config group
-    overrides: list[str]
-    command: str
+    reproduction: dict[str, str]  # commands and checksums, by their headings
     online: bool
 
 
@@ -90,7 +90,7 @@ class Summary:
         return (
             f"{self.method}{tuned}: {size}, trained with {path} in {metrics['fit_seconds']:.1f} s. "
             f"A network took {metrics['cpu_seconds']:.2g} CPU s and {metrics['passes']:,.0f} passes. "
-            f"Stopped: {metrics['stop_reason']}."
+            f"Stopped: {metrics['stop_reason']}; the best epoch was {metrics['best_epoch']:.0f}."
         )
 
     @property
@@ -102,14 +102,16 @@ class Summary:
 
     def _about_the_test(self) -> list[str]:
         test = self.metrics["test"]
-        losses = list(map(_spoken, self.metrics["loses_to"]))
+        losses = list(map(spoken, self.metrics["loses_to"]))
         best = self.metrics["best_baseline"]
         asked = self.result.forecaster.coverage
         standing = f"This run loses to these baselines: {', '.join(losses)}." if losses else "It beats every baseline."
-        skill = f"Its skill is {percent(best['skill'])} against {self.best_baseline}, the best simple baseline."
+        gain = f"Its skill is {percent(best['skill'])} against {self.best_baseline}, the best simple baseline."
         held = f"The {asked:.0%} intervals held {percent(test['coverage'])} of the test readings"
         by_day = self.metrics["daytime_coverage"]
-        sentences = [skill, standing, f"{held}." if by_day is None else f"{held}, and {percent(by_day)} by day."]
+        sentences = [gain, standing, f"{held}." if by_day is None else f"{held}, and {percent(by_day)} by day."]
+        if self.metrics["free_run"]:
+            sentences.insert(0, "The test is a free run, so its baselines see no test reading either.")
         if "pinball" in test:
             baseline = figure(self.metrics.get("baseline_pinball"))
             sentences += [
@@ -119,7 +121,7 @@ class Summary:
 
     @property
     def best_baseline(self) -> str:
-        return _spoken(self.metrics["best_baseline"]["name"])
+        return spoken(self.metrics["best_baseline"]["name"])
 
     def beside_baselines(self) -> Table:
         if not self.metrics["test"]:
@@ -127,17 +129,16 @@ class Summary:
         scored = self.result.predictions.dropna(subset=["actual", "persistence"])
         rows = []
         rmses = {"predicted": self.metrics["test"]["rmse"]} | self.metrics["baselines"]
-        references = {self.best_baseline: self.metrics["best_baseline"]["rmse"], "persistence": rmses["persistence"]}
+        references = {self.best_baseline: self.metrics["best_baseline"]["rmse"]}
+        if "persistence" in rmses:
+            references["persistence"] = rmses["persistence"]
         for column, rmse in rmses.items():
             error = (scored[column] - scored["actual"]).abs()
             errors = {"RMSE": rmse, "MAE": float(error.mean()), "largest": float(error.max())}
             rows.append(
-                {"test": self.forecaster_name if column == "predicted" else _spoken(column)}
+                {"test": self.forecaster_name if column == "predicted" else spoken(column)}
                 | {key: figure(value) for key, value in errors.items()}
-                | {
-                    f"skill vs {name}": percent(1 - rmse / reference if reference else None)
-                    for name, reference in references.items()
-                }
+                | {f"skill vs {name}": percent(skill(rmse, reference)) for name, reference in references.items()}
             )
         return rows
 
@@ -194,10 +195,3 @@ class Summary:
 def _main_scores(scores: dict[str, Any]) -> dict[str, str]:
     errors = {"RMSE": figure(scores["rmse"]), "persistence": figure(scores["persistence_rmse"])}
     return errors | {"skill vs persistence": percent(scores["skill"]), "coverage": percent(scores["coverage"])}
-
-
-def _spoken(baseline: str) -> str:
-    """A given forecast keeps its column's own name. The ridge's key in the metrics is "linear"."""
-    if baseline == "linear":
-        return "ridge"
-    return baseline if baseline.startswith("given ") else baseline.replace("_", " ")

@@ -48,10 +48,16 @@ def write_forecasts(path: Path, forecasts: pd.DataFrame) -> None:
     write_atomically(path, as_csv(forecasts))
 
 
-def write_with_text(path: Path, table: pd.DataFrame) -> None:
+def as_csv_with_text(table: pd.DataFrame) -> str:
     """For a table that holds users' words."""
-    guarded = table.map(_as_no_formula).rename(columns=_as_no_formula)
-    write_atomically(path, guarded.to_csv(index=False, lineterminator="\n"))
+    guarded = table.copy()
+    for name in table.select_dtypes(exclude="number"):
+        guarded[name] = pd.Series(map(_as_no_formula, table[name]), table.index, dtype=object)
+    return guarded.rename(columns=_as_no_formula).to_csv(index=False, lineterminator="\n")
+
+
+def write_with_text(path: Path, table: pd.DataFrame) -> None:
+    write_atomically(path, as_csv_with_text(table))
 
 
 def _as_no_formula(cell: Any) -> Any:

@@ -14,12 +14,12 @@ QUIET_SECONDS = 10  # between lines, where there is no terminal to draw in
 
 
 @contextmanager
-def progress_bar(unit: str = "epochs") -> Iterator[Callable[[int, int], None]]:
+def progress_bar(unit: str = "epochs", shown: bool = True) -> Iterator[Callable[[int, int], None]]:
     """A `Session.progress`. The total grows as networks start."""
     lock = threading.Lock()
     counts = [0, 0]
     told = time.monotonic()
-    with tqdm(total=0, unit=f" {unit}", leave=False, disable=None, delay=0.5) as bar:
+    with tqdm(total=0, unit=f" {unit}", leave=False, disable=None if shown else True, delay=0.5) as bar:
 
         def advance(done: int, planned: int) -> None:
             nonlocal told

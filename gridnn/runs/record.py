@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Self
 
@@ -32,14 +32,20 @@ class RunRecord:
     columns: dict[str, str]
     score: float | None = None
     error: str | None = None
-    curve: list[dict[str, float]] = field(default_factory=list)
     fleet: str | None = None
     series: str | None = None
+    config: list[str] = field(default_factory=list)  # the flags that chose another primary config
+    dataset: str = ""
+    seed: int | None = None
+    data: dict[str, str] = field(default_factory=dict)  # the checksum of each file that was read
+    code: dict[str, str] = field(default_factory=dict)  # the same for the user's own modules
+    versions: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def read(cls, folder: Path) -> Self | None:
         try:
-            return cls(**json.loads((folder / NAME).read_bytes()))
+            stored = json.loads((folder / NAME).read_bytes())
+            return cls(**{own.name: stored[own.name] for own in fields(cls) if own.name in stored})
         except (OSError, TypeError, ValueError):
             return None
 
@@ -50,7 +56,18 @@ class RunRecord:
     def command(self) -> str:
         folders = [word for folder in self.config_dirs for word in ("--config-dir", folder)]
         overrides = [override for override in self.overrides if not override.startswith("search=")]
-        return shlex.join(["python", "-m", "gridnn.train", *folders, *overrides])
+        return shlex.join(["python", "-m", "gridnn.train", *folders, *self.config, *overrides])
+
+    def reproduction(self, folder: Path) -> dict[str, str]:
+        """Under a heading each: the command as it was given, one that needs only the folder, and what must match."""
+        stored = ["--config-path", str(folder / ".hydra"), "--config-name", "config"]
+        checksums = [f"{checksum}  {file}" for file, checksum in self.data.items()]
+        versions = ", ".join(f"{name} {version}" for name, version in self.versions.items())
+        return {
+            "To reproduce it": self.command,
+            "The same, from this folder alone": shlex.join(["gridnn", "train", *stored]),
+            "The versions, and the SHA-256 of the data": "\n".join([versions, *checksums]),
+        }
 
     def resuming(self, folder: Path) -> str:
         return f"{self.command} {shlex.quote(f'hydra.run.dir={folder}')}"

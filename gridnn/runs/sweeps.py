@@ -1,7 +1,8 @@
-"""What a sweep adds to its jobs: folders named by what varies, arms that are alike otherwise, and a verdict."""
+"""What a sweep adds to its jobs: folders named by what varies, the cores, one progress bar, and a verdict."""
 
 import hashlib
 import json
+import math
 import re
 import sys
 from collections.abc import Iterable
@@ -10,29 +11,48 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import IntervalSweep, Override
+from hydra.core.utils import JobReturn, JobStatus
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from gridnn.runs.comparing.files import USUAL, files_of_a_comparison
 from gridnn.runs.shell import telling_mistakes
+from gridnn.runs.tally import Tally
 from gridnn.runs.training.context import SweepContext
 
+FEWEST_PARALLEL_JOBS = 4  # fewer gain less than it costs to start a process for each
 
-def job_name(varying: set[str], twins: bool, overrides: Iterable[str]) -> str:
+
+def job_name(fixed: set[str], twins: bool, overrides: Iterable[str]) -> str:
     """Safe as one folder's name, and distinct for distinct jobs even where file names ignore case.
 
-    `twins` says whether the sweep has two values that differ only in case.
+    It has each override but the `fixed` ones, since a search may add options of its own. `twins` says whether the
+    sweep has two values that differ only in case.
     """
-    exact = ",".join(override for override in overrides if override.partition("=")[0] in varying) or "run"
+    exact = ",".join(override for override in overrides if override.partition("=")[0] not in fixed) or "run"
     rounded = re.sub(r"\d+\.\d{6,}(e-?\d+)?", lambda number: f"{float(number[0]):.3g}", exact)
     safe = re.sub(r"[^\w=,.+-]+", "_", rounded.replace("'", "")).encode()[:100].decode(errors="ignore")
     plain = safe == exact and (not twins or exact == exact.casefold())
     return safe if plain else f"{safe}-{hashlib.sha256(exact.encode(errors='replace')).hexdigest()[:8]}"
 
 
+def register_resolvers(
+    context: SweepContext | None = None, fixed: Iterable[str] = (), twins: bool = False, workers: int = 1
+) -> None:
+    """Give the config's own interpolations their values, which a launcher hands to its workers."""
+    described = json.dumps(asdict(context or SweepContext()))
+    OmegaConf.register_new_resolver("varied", partial(job_name, set(fixed), twins), replace=True)
+    OmegaConf.register_new_resolver("swept", partial(str, described), replace=True)
+    OmegaConf.register_new_resolver("workers", partial(int, workers), replace=True)
+
+
 class Sweep(Callback):
-    """Hydra turns a callback's errors into warnings, so those that matter end the process here."""
+    """The hooks of a sweep. Hydra turns their errors into warnings, so those that matter end the process here."""
+
+    tally: Tally | None = None  # outside a sweep there is none
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         from gridnn.runs.training import fleet
@@ -40,38 +60,64 @@ class Sweep(Callback):
         self.folder = Path(config.hydra.sweep.dir).absolute()
         with telling_mistakes():
             self.fleet = fleet.expand(config, self.folder)
-        presets = [f"{key}={values}" for key, values in (config.hydra.sweeper.get("params") or {}).items()]
-        task: Any = OmegaConf.to_container(config.hydra.overrides.task)
-        latest = {
-            override.get_key_element(): override
-            for override in OverridesParser.create().parse_overrides([*presets, *task])
-        }
-        keys = {key: _numeric(override) for key, override in latest.items() if override.is_sweep_override()}
+            if not self.fleet:
+                files_of_a_comparison(self.folder).claim(USUAL)
+            overrides = _final_overrides(config)
+        swept = {key: override for key, override in overrides.items() if override.is_sweep_override()}
+        keys = {key: _numeric(override) for key, override in swept.items()}
         keys |= {f"dataset.{self.fleet}": False} if self.fleet else {}
-        twins = any(_has_twins(override) for override in latest.values() if override.is_choice_sweep())
-        # Launchers hand the resolvers to their workers.
-        OmegaConf.register_new_resolver("varied", partial(job_name, set(keys), twins), replace=True)
-        described = json.dumps(asdict(SweepContext(keys, self.fleet, str(self.folder))))
-        OmegaConf.register_new_resolver("swept", partial(str, described), replace=True)
+        twins = any(_has_twins(override) for override in swept.values() if override.is_choice_sweep())
+        jobs = config.hydra.sweeper.get("n_trials") or math.prod(map(_count, swept.values()))
+        context = SweepContext(keys, self.fleet, str(self.folder))
+        register_resolvers(context, overrides.keys() - keys.keys(), twins, _workers(config, jobs))
         if "ray" in config.hydra.launcher:
             # Hydra's launcher would ask for a 75 MB object store, which Ray refuses when it joins a running cluster.
             init = config.hydra.launcher.ray.init
             with open_dict(init):
                 init.setdefault("object_store_memory", None)
-        self.earlier_failures = self._failures()
+        self.tally = Tally.begin(self.folder, jobs)
+
+    def on_job_start(self, config: DictConfig, **_: Any) -> None:
+        if self.tally:
+            self.tally.begin_job(Path(config.hydra.runtime.output_dir), quiet=not config.hydra.verbose)
+
+    def on_job_end(self, config: DictConfig, job_return: JobReturn, **_: Any) -> None:
+        if self.tally:
+            self.tally.end_job(failed=job_return.status != JobStatus.COMPLETED or job_return.return_value == math.inf)
 
     def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
-        from gridnn.runs.training import comparison, fleet
+        from gridnn.runs.comparing.comparison import compare
+        from gridnn.runs.training import fleet
 
-        failed = self._failures() - self.earlier_failures
-        try:
-            print(f"\n{fleet.conclude(self.folder) if self.fleet else comparison.compare(self.folder)}")
-        finally:
-            if failed:
-                sys.exit(f"Error: {len(failed)} of the jobs failed. Each one's folder has the cause in error.txt.")
+        assert self.tally
+        warnings, failed = self.tally.end()
+        with telling_mistakes():
+            print(*warnings, fleet.conclude(self.folder) if self.fleet else compare(self.folder), sep="\n")
+        if failed:
+            sys.exit(f"Error: {failed} of the jobs failed. Each one's folder has the cause in error.txt.")
 
-    def _failures(self) -> set[tuple[Path, int]]:
-        return {(path, path.stat().st_mtime_ns) for path in self.folder.rglob("error.txt")}
+
+def _final_overrides(config: DictConfig) -> dict[str, Override]:
+    """The last override of each option, with an experiment's own. The sweeper is left with no earlier ones."""
+    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
+    task: Any = OmegaConf.to_container(config.hydra.overrides.task)
+    given = {override.get_key_element(): override for override in parser.parse_overrides(task)}
+    config.hydra.overrides.task = [override.input_line for override in given.values()]
+    presets = [f"{key}={values}" for key, values in (config.hydra.sweeper.get("params") or {}).items()]
+    return {override.get_key_element(): override for override in parser.parse_overrides(presets)} | given
+
+
+def _workers(config: DictConfig, jobs: int) -> int:
+    """Jobs on an accelerator would compete for its memory, so they take turns."""
+    from gridnn.training.session import available_threads
+
+    if jobs < FEWEST_PARALLEL_JOBS or config.device != "cpu" or config.threads is not None:
+        return 1
+    return min(available_threads(), config.hydra.sweeper.get("n_jobs") or jobs)
+
+
+def _count(override: Override) -> int:
+    return sum(1 for _ in override.sweep_iterator()) if override.is_discrete_sweep() else 1
 
 
 def _numeric(override: Override) -> bool:

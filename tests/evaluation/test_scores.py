@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import gridnn
+from gridnn.engine.scores import pinball
 from gridnn.evaluation import baselines
-from gridnn.evaluation.metrics import measure, measure_with_quantiles, pinball, scatter
+from gridnn.evaluation.metrics import measure, scatter, seasonal_change
 from gridnn.features.history import History, Window
 from gridnn.features.site import CLEAR_SKY, Site
 
@@ -40,7 +41,7 @@ def test_the_probabilistic_baseline_knows_a_random_walks_quantiles():
 def test_measures_by_hand():
     table = pd.DataFrame({"actual": [0, 2, 4, np.nan], "predicted": [1, 1, 6, 9], "persistence": [2, 0, 0, 0]})
     expected = {"rmse": 2**0.5, "persistence_rmse": 8**0.5, "skill": 0.5, "mae": 4 / 3, "max_error": 2, "bias": 2 / 3}
-    expected |= {"mare": 0.5, "relative_bias": 0, "relative_std": 0.5, "scaled_mse": 0.5}
+    expected |= {"mare": 0.5, "relative_bias": 0, "relative_std": 0.5, "scaled_mse": 0.5, "nrmse": 2**0.5 / 2}
     assert {name: measure(table, 2)[name] for name in expected} == pytest.approx(expected)
     assert measure(table[:1], 2)["mare"] is None
 
@@ -50,8 +51,20 @@ def test_pinball_and_shares_by_hand():
     table = pd.DataFrame({"actual": [0.0, 1, 2, 3], "q0.5": [0.0, 2, 1, 1]}).assign(
         predicted=1, persistence=0, lower=0, upper=2
     )
-    scores = measure_with_quantiles(table, 1, [0.5])
+    scores = measure(table, 1)
     assert (scores["pinball"], scores["shares"], scores["coverage"]) == (0.5, {"q0.5": [0.25, 0.5]}, 0.75)
+
+
+def test_the_scale_of_the_mase_passes_over_gaps():
+    assert seasonal_change(np.array([1, 5, 2, np.nan, 5, 7]), 2) == 2
+
+
+@pytest.mark.parametrize("name", baselines.OF_A_FREE_RUN)
+def test_a_free_runs_baseline_sees_no_test_reading(name):
+    hours = pd.Series(np.arange(240.0) % 24, pd.date_range("2024", periods=240, freq="h"))
+    history = history_of(pd.concat([hours[:120], hours[120:] + 1000]))
+    forecast = baselines.OF_A_FREE_RUN[name](history, 120, Window(history, np.arange(143, 167), 1))
+    assert forecast.tolist() == ([11.5] * 24 if name == "mean" else list(range(24)))
 
 
 def test_the_scatter_of_repeats():

@@ -4,12 +4,12 @@ import json
 import time
 from pathlib import Path
 
-import pandas as pd
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
-from tensorboard.plugins.hparams.metadata import parse_experiment_plugin_data
 
 from gridnn.reports.board import Board
+from gridnn.runs.record import RunRecord
+from gridnn.runs.training.hparams import hparams_of
 
 
 def curve(folder, tag="mse/training"):
@@ -44,15 +44,10 @@ def test_each_repeat_has_a_curve_with_a_shape_and_its_reported_error_under_anoth
     )
 
 
-def test_a_sweep_compares_like_with_like_and_shows_what_it_varied_and_the_scatter(in_process):
-    swept = "optimizer=ekf,lm", "model.hidden=2,3"
-    printed = in_process("train", "-m", *swept, "split.rows=500", "dataset.lead=1", "repeats=2", "hydra.sweep.dir=out")
-    table = pd.read_csv("out/comparison.csv")
-    assert table["networks"].tolist() == [1] * 4
-    assert table["weights"][0] == table["weights"][2] < table["weights"][1]
-    assert (table["deviation"] > 0).all()
-    assert table["p_value"].count() == 3 and "The best is" in printed
-    content = EventAccumulator("out/optimizer=lm,model.hidden=2").Reload().PluginTagToContent("hparams")
-    columns = parse_experiment_plugin_data(content["_hparams_/experiment"]).hparam_infos
-    assert [column.name for column in columns[:2]] == ["optimizer", "model.hidden"]
-    assert [column.name for column in columns if column.differs] == ["optimizer", "model.hidden"]
+def test_each_column_of_the_hparams_tab_has_one_type_in_all_runs():
+    def columns(hidden, activation):
+        record = RunRecord([f"model.hidden={hidden}", f"+model.activation={activation}", "arm=a"], {}, [], 0, "", {})
+        return hparams_of({"model": {"hidden": hidden, "activation": activation}}, record)
+
+    assert columns(3, "tanh") == {"model.hidden": 3.0, "model.activation": "tanh", "arm": "a"}
+    assert columns([2, 3], 1) == {"model.hidden (text)": "[2, 3]", "model.activation (number)": 1.0, "arm": "a"}

@@ -1,6 +1,7 @@
 """Real sweeps: serial, under joblib, on a Ray cluster, and by Optuna."""
 
 import json
+import math
 from pathlib import Path
 
 import pandas as pd
@@ -8,18 +9,21 @@ import pytest
 from conftest import RAY, on_ray
 from pandas.testing import assert_frame_equal
 
+from gridnn.runs.sweeps import job_name
+
 QUICK = ["-m", "split.rows=300", "forecast.members=2"]
 SWEEP = [*QUICK, "model=mlp,elman", "optimizer=ekf,pso", "model.hidden=3"]
 UNDRAWN = "report=false"
 
 
 def table(folder):
-    return pd.read_csv(Path(folder, "comparison.csv")).drop(columns=["fit seconds", "cpu_seconds"])
+    return pd.read_csv(Path(folder, "comparison.csv")).drop(columns=["fit seconds", "cpu_seconds", "seconds_to_target"])
 
 
-def test_joblib_gives_the_serial_table(in_process):
-    in_process("train", *SWEEP, UNDRAWN, "hydra.sweep.dir=serial")
-    in_process("train", *SWEEP, UNDRAWN, "hydra.sweep.dir=parallel", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
+def test_several_processes_give_the_serial_table(in_process):
+    in_process("train", *SWEEP, UNDRAWN, "hydra.sweep.dir=serial", "hydra/launcher=basic")
+    printed = in_process("train", *SWEEP, UNDRAWN, "hydra.sweep.dir=parallel", "hydra.launcher.n_jobs=2")
+    assert len(printed.splitlines()) < 20
     assert_frame_equal(table("serial"), table("parallel"), check_exact=True)
     assert table("serial")["RMSE"].nunique() == 4
     assert Path("parallel/model=elman,optimizer=pso/model/model.json").exists()
@@ -46,6 +50,33 @@ def test_a_failed_job_is_listed_and_the_rerun_skips_what_finished(in_process, lo
 
     assert in_process("train", *sweep, succeeds=False).count("Skipped") == 1
     assert "Skipped" not in in_process("train", *sweep, "seed=1", succeeds=False)
+
+
+def test_a_finished_job_runs_again_for_changed_code_but_not_for_a_new_column(in_process, tmp_path, monkeypatch):
+    (tmp_path / "own_size.py").write_text("HIDDEN = 2")
+    (tmp_path / "own_net.py").write_text(
+        "import own_size\nfrom gridnn.models import MLP\ndef net(inputs): return MLP(inputs, own_size.HIDDEN)"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("gridnn.runs.training.provenance._STARTED", math.inf)
+    own = "model=custom", "model._target_=own_net.net", "optimizer=lm", "optimizer.epochs=2", "features=lags"
+    sweep = "train", "-m", "split.rows=200", *own, UNDRAWN, "hydra.sweep.dir=out"
+    in_process(*sweep)
+    assert "Skipped" in in_process(*sweep, "+columns.bias=test.bias")
+    assert table("out")["bias"].notna().all()
+    (tmp_path / "own_size.py").write_text("HIDDEN = 11")
+    assert "Skipped" not in in_process(*sweep)
+
+
+def test_the_swarms_that_a_glob_chooses_share_an_option(in_process):
+    swarms = "optimizer=glob([alc_*,bam_*])", "optimizer.particles=3", "optimizer.iterations=2"
+    in_process("train", "-m", "split.rows=200", "features=lags", *swarms, UNDRAWN, "hydra.sweep.dir=out")
+    names = sorted(path.parent.name for path in Path("out").glob("*/run.json"))
+    assert names == ["optimizer=alc_pso", "optimizer=bam_pso"]
+
+
+def test_an_option_that_only_a_search_knows_names_its_jobs_folder():
+    assert job_name({"dataset"}, False, ["dataset=load", "model.hidden=7"]) == "model.hidden=7"
 
 
 def test_an_experiment_is_compared_in_its_papers_columns(in_process):
@@ -78,17 +109,6 @@ def test_a_ray_cluster_of_two_nodes_gives_the_serial_table(command, tmp_path):
     assert_frame_equal(table(tmp_path / "serial"), table(tmp_path / "ray"), check_exact=True)
 
 
-def test_a_comparison_tests_each_arm_against_the_best_on_its_own_rows_and_names_equal_arms(in_process):
-    small = "dataset=load", "split.rows=800", "features=lags", "forecast.quantiles=[0.5]", "optimizer=adam", UNDRAWN
-    swept = "model=mlp,rmlp", "optimizer.lr=0,0.01", "forecast.leads=[1],[2]", "optimizer.epochs=100"
-    printed = in_process("train", "-m", *small, *swept, "hydra.sweep.dir=out")
-    arms = table("out").set_index(["optimizer.lr", "model"])
-    assert (arms.loc[0, ["p_value", "pinball p_value"]] < 0.01).all(axis=None)
-    assert arms.loc[0.01, "p_value"].fillna(-1).tolist() == [-1, -1, 1, 1]
-    assert printed.count("an RMLP is an MLP") == 4
-    assert "The best is mlp, optimizer.lr=0.01, forecast.leads=[2]." in printed
-
-
 def test_the_seasons_of_welchs_future_work_are_tested_on_their_own_rows(in_process):
     brief = "repeats=2", "optimizer.iterations=30", "model=mlp,srn", "arm=jan_mar,jul_sep", UNDRAWN
     in_process("train", "-m", "experiment=welch2009_seasons", *brief, "hydra.sweep.dir=out")
@@ -102,8 +122,3 @@ def test_values_that_differ_only_in_case_get_folders_that_differ_in_more(in_proc
     data = "dataset=file", "dataset.path=two.csv", "dataset.target=Load,load", "forecast.members=1"
     in_process("train", "-m", *data, UNDRAWN, "hydra.sweep.dir=out")
     assert len({path.parent.name.casefold() for path in Path("out").glob("*/run.json")}) == 2
-
-
-def test_a_comparison_says_when_its_test_is_too_short_for_a_p_value(in_process):
-    printed = in_process("train", *QUICK, "model.hidden=2,3", UNDRAWN, "hydra.sweep.dir=out")
-    assert table("out")["p_value"].isna().all() and "the test is too short for this horizon" in printed

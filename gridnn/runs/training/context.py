@@ -35,9 +35,3 @@ class SweepContext:
     def pinned(self) -> dict[str, Any]:
         """Options under `forecast` for those that are left open."""
         return {name: value for (name, value), keys in _PINS.items() if keys & self.keys.keys()}
-
-    def values(self, overrides: list[str]) -> dict[str, str | float]:
-        """What one job has of the swept keys."""
-        given = {key: value.strip("'") for key, _, value in (override.partition("=") for override in overrides)}
-        found = {key: given[key] for key in self.keys if key in given}
-        return {key.lstrip("+"): float(value) if self.keys[key] else value for key, value in found.items()}

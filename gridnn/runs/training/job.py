@@ -7,21 +7,21 @@ import math
 import secrets
 import traceback
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from gridnn.engine.forecasts import column_of
-from gridnn.errors import InputError, build, imported, require_count, require_flag, require_number
+from gridnn.errors import InputError, build, require_count, require_flag, require_number
 from gridnn.files import write_atomically, write_json
 from gridnn.forecast.backtesting import Backtest, evaluate
-from gridnn.forecast.forecaster import Forecaster
 from gridnn.forecast.protocols import Protocol
-from gridnn.forecast.settings import GROUPS
 from gridnn.reports.board import Board
 from gridnn.reports.report import write_report
 from gridnn.reports.summary import About, Summary
@@ -29,17 +29,20 @@ from gridnn.reports.tables import write_forecasts, write_with_text
 from gridnn.runs import databases, datasets
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.record import CURVES, ERROR, LOSSES, METRICS, PREDICTIONS, RunRecord
+from gridnn.runs.training import asked, provenance
 from gridnn.runs.training.context import SweepContext
 from gridnn.runs.training.fleet import place_of
-from gridnn.runs.training.folder import CHECKPOINTS, REPORT, claim_files, input_files, remove_checkpoints
+from gridnn.runs.training.folder import CHECKPOINTS, REPORT, claim_files, remove_checkpoints
+from gridnn.runs.training.hparams import hparams_of
 from gridnn.runs.training.inputs import Inputs
+from gridnn.runs.training.settings import forecaster_of
 from gridnn.storage.model import read_status
 from gridnn.training.session import Point, Session
 
 log = logging.getLogger(__name__)
 
 COLUMNS = ["origin", "time", "lead", "actual", "predicted", "lower", "upper"]
-MOST_POINTS = 500  # of the curve in run.json
+MOST_POINTS = 500  # of a stored curve
 
 
 def train(config: DictConfig) -> float:
@@ -54,8 +57,9 @@ def train(config: DictConfig) -> float:
     settings["forecast"] |= {name: value for name, value in swept.pinned.items() if settings["forecast"][name] is None}
     record = _new_record(settings, swept)
     earlier = RunRecord.read(folder)
-    if sweeping and earlier and earlier.score is not None and earlier.fingerprint == record.fingerprint:
-        log.info("Skipped: this job has already finished.")
+    if sweeping and earlier and earlier.score is not None and _is_up_to_date(earlier, record):
+        log.warning("Skipped, since it has already finished.")
+        replace(earlier, columns=record.columns, number=record.number).write(folder)
         return earlier.score
     if earlier and earlier.score is not None and _keeps_its_model(settings, swept, record, earlier, folder):
         return earlier.score
@@ -72,8 +76,13 @@ def train(config: DictConfig) -> float:
             raise
         log.error("Failed: %s", record.error)
         return math.inf
+    record.code = provenance.own_code(settings)
     record.write(folder)
     return record.score
+
+
+def _is_up_to_date(earlier: RunRecord, record: RunRecord) -> bool:
+    return earlier.fingerprint == record.fingerprint and provenance.is_unchanged(earlier.code)
 
 
 def _keeps_its_model(
@@ -99,16 +108,11 @@ def _keeps_its_model(
 def _new_record(settings: dict[str, Any], swept: SweepContext) -> RunRecord:
     """For the job that Hydra is running."""
     hydra = HydraConfig.get()
-    digest = hashlib.sha256(json.dumps(settings | {"threads": None}).encode())
+    data = provenance.data_checksums(settings["dataset"])
+    decisive = [settings | {"threads": None, "columns": None}, data, provenance.versions()]
+    digest = hashlib.sha256(json.dumps(decisive).encode())
     if settings["dataset"]["database"]:  # whose rows may have changed at any time
         digest.update(secrets.token_bytes())
-    for file in input_files(settings["dataset"]):
-        digest.update(str((file.stat().st_size, file.stat().st_mtime_ns)).encode())
-    choices = {
-        group: hydra.runtime.choices.get(group) for group in ("dataset", "model", "optimizer", "features", "experiment")
-    }
-    if choices["model"] == "custom":
-        choices["model"] = str(settings["model"]["_target_"]).rpartition(".")[2]
     own = [source.path for source in hydra.runtime.config_sources if source.provider == "command-line"]
     fleet = next((name for name in ("series", "target") if f"dataset.{name}" in swept.keys), None)
     pins = [f"forecast.{name}={str(settings['forecast'][name]).lower()}" for name in swept.pinned]
@@ -116,13 +120,18 @@ def _new_record(settings: dict[str, Any], swept: SweepContext) -> RunRecord:
     given = {override.partition("=")[0] for override in overrides}
     return RunRecord(
         overrides + [pin for pin in pins if pin.partition("=")[0] not in given],
-        choices,
+        asked.choices(settings),
         own,
         int(hydra.job.num) if hydra.mode == RunMode.MULTIRUN else 0,
         digest.hexdigest(),
         settings["columns"],
         fleet=fleet,
         series=fleet and str(settings["dataset"][fleet]),
+        config=asked.config_flags(),
+        dataset=asked.dataset_name(settings["dataset"]),
+        seed=settings["seed"],
+        data=data,
+        versions=provenance.versions(),
     )
 
 
@@ -131,16 +140,19 @@ def _run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folde
     reported = not swept.fleet if settings["report"] is None else settings["report"]
     require_flag("report", reported)
     with Board(folder, settings["seed"]) if reported else nullcontext() as board:
-        result = _backtest(settings, _inputs(settings, swept, record), folder, board)
+        inputs = _inputs(settings, swept, record)
+        if settings["dataset"]["database"]:
+            record.data["rows"] = provenance.rows_checksum(inputs.frame, inputs.weather)
+        result = _backtest(settings, inputs, folder, board)
         interrupted = result.metrics["stop_reason"] == "interrupted"
         _store(result, record, folder)
         dataset = settings["dataset"]
         online = settings["forecast"]["online"]
         label = datasets.label(dataset, result.metrics["target"])
-        about = About(datasets.title(dataset), label, record.choices, record.overrides, record.command, online)
+        about = About(datasets.title(dataset), label, record.choices, record.reproduction(folder), online)
         summary = Summary(result, about)
         if board:
-            board.finish(summary, settings, swept.values(record.overrides))
+            board.finish(summary, hparams_of(settings, record))
             write_report(folder / REPORT, summary)
             log.info("%s\nSee %s", summary.as_text(), folder / REPORT)
         else:
@@ -173,9 +185,9 @@ def _backtest(settings: dict[str, Any], inputs: Inputs, folder: Path, board: Boa
         require_number("split.validation", validation, 0, 1 - protocol.test)
         validation /= 1 - protocol.test
     require_number("checkpoint_seconds", settings["checkpoint_seconds"], 0)
-    forecaster = _forecaster(settings, inputs, validation)
+    forecaster = forecaster_of(settings, inputs.site, validation)
     log.info("Training...")
-    with progress_bar() as progress:
+    with progress_bar(shown=HydraConfig.get().mode != RunMode.MULTIRUN) as progress:
         session = Session(settings["threads"], folder / CHECKPOINTS, settings["checkpoint_seconds"], progress)
         session.watch = board.watch if board else None
         result = evaluate(forecaster, inputs.frame, inputs.weather, protocol, session)
@@ -183,24 +195,6 @@ def _backtest(settings: dict[str, Any], inputs: Inputs, folder: Path, board: Boa
         result.metrics["stop_reason"] = "interrupted"
     result.forecaster.reading = inputs.reading
     return result
-
-
-def _forecaster(settings: dict[str, Any], inputs: Inputs, validation: float | None) -> Forecaster:
-    dataset = settings["dataset"]
-    options = {name: value for name, value in settings["forecast"].items() if name != "online"}
-    if options["horizon"] is None and options["leads"] is None:
-        options["horizon" if isinstance(dataset["lead"], str) else "leads"] = dataset["lead"]
-    options |= {name: dataset[name] for name in ("target", "inputs", "known_ahead")} | inputs.site
-    options |= {name: settings[name] for name in ("backend", "device", "seed", "threads")}
-    for group in GROUPS:
-        own = dict(settings[group])
-        if own.get("_target_") is None:
-            raise InputError(f"Name your class, as in {group}._target_=my_module.MyClass.")
-        options |= {group: imported(own.pop("_target_", None), group), f"{group}_options": own}
-    if any(limit is not None for limit in settings["budget"].values()):
-        options["optimizer_options"]["budget"] = settings["budget"]
-    options |= {"validation": validation}
-    return build("forecast", Forecaster, **options)
 
 
 def _store(result: Backtest, record: RunRecord, folder: Path) -> None:
@@ -212,10 +206,12 @@ def _store(result: Backtest, record: RunRecord, folder: Path) -> None:
     write_json(folder / METRICS, result.metrics)
     curves = [pd.DataFrame(_thinned(curve)).assign(repeat=number) for number, curve in enumerate(result.curves, 1)]
     write_with_text(folder / CURVES, pd.concat(curves))
-    record.curve = _thinned(result.curve)
 
 
 def _thinned(curve: list[Point]) -> list[Point]:
-    points = [*curve[: -1 : len(curve) // MOST_POINTS + 1], curve[-1]]
+    """The early points are kept more densely, as a logarithmic axis shows them. The best one is kept too."""
+    spread = np.geomspace(1, len(curve), MOST_POINTS).round().astype(int) - 1
+    best = np.argmin([point.get("validation", point["training"]) for point in curve])
+    places = range(len(curve)) if len(curve) <= MOST_POINTS else sorted({*spread, best})
     kept = ("step", "seconds", "passes", "training", "validation")
-    return [{name: point[name] for name in kept if name in point} for point in points]
+    return [{name: curve[place][name] for name in kept if name in curve[place]} for place in places]

@@ -1,0 +1,1 @@
+"""The runs in a folder become tables, figures and verdicts."""
