@@ -1,6 +1,6 @@
 """The answer to an option that a command does not have."""
 
-from difflib import SequenceMatcher
+from difflib import get_close_matches
 from pathlib import Path
 
 import yaml
@@ -17,15 +17,13 @@ def no_such_option(key: str, command: str) -> str:
     if key in options and group in _GROUPS:
         owners = [path.stem for path in sorted((CONF / group).glob("*.yaml")) if name in _keys(path)]
         return f"There is no option {key!r} for the {group} chosen. It belongs to {group}={', '.join(owners)}."
-    for other in (other for other in _OTHERS if key not in options and key in _options_of(other)):
+    other = next((other for other in _OTHERS if key in _options_of(other)), None)
+    if other and key not in options:
         return f"There is no option {key!r} for {command}. It belongs to the command {other}."
-
-    def likeness(option: str) -> float:
-        return max(
-            SequenceMatcher(None, key.lower(), spelling).ratio() for spelling in (option, option.rpartition(".")[2])
-        )
-
-    return f"There is no option {key!r}. Did you mean {max(options, key=likeness)}? --help lists them all."
+    # An option may have been typed without its group.
+    spellings = {option.rpartition(".")[2]: option for option in reversed(options)} | {own: own for own in options}
+    (closest,) = get_close_matches(key.lower(), spellings, 1, cutoff=0)
+    return f"There is no option {key!r}. Did you mean {spellings[closest]}? --help lists them all."
 
 
 def _options_of(command: str) -> list[str]:
