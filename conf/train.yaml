@@ -1,5 +1,6 @@
 defaults:
   - common/logging
+  - common/copies
   - common/dataset
   - _self_
   - dataset: wind

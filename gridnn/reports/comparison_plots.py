@@ -15,6 +15,7 @@ from matplotlib.ticker import NullLocator, PercentFormatter
 from gridnn.reports.plots import ACCENT, INK, WARM, WIDE, label_plainly, literal, styled
 
 MOST_LINES = 24  # in a legend
+LONGEST_NAME = 80
 MOST_TICKS = 8  # values of an option that each get a tick
 GRID_POINTS = 120
 PANELS_IN_A_ROW = 3
@@ -51,6 +52,7 @@ def errors_against(points: pd.DataFrame, x_label: str, y_label: str) -> Figure:
 
     Where no line has two values of x, as with the trials of a search, the points stand alone.
     """
+    points = _with_identical_lines_joined(points)
     joined = points.groupby(["panel", "line"])["x"].nunique().max() > 1
     styles = _styles(points["line"])
     lines: dict[str, Artist] = {}
@@ -117,16 +119,26 @@ def profile(times: dict[str, list[float]]) -> Figure:
 def critical_difference(means: pd.Series, difference: float, behind: list[str]) -> Figure:
     """The mean ranks, the best at the top. The methods that are shown to be `behind` it have another colour."""
     label = f"mean rank, with bars as long as the critical difference of {difference:.2f}"
-    figure = Figure((7, 1.1 + 0.28 * len(means)), layout="constrained")
+    width = 6 + 0.08 * min(max(map(len, means.index)), LONGEST_NAME)
+    figure = Figure((width, 1.1 + 0.28 * len(means)), layout="constrained")
     axes = figure.add_subplot(xlabel=label)
     places = np.arange(len(means))
     colours = [WARM if name in behind else ACCENT for name in means.index]
     axes.hlines(places, means - difference / 2, means + difference / 2, colors=colours, linewidth=4, alpha=0.5)
     axes.plot(means.to_numpy(), places, "o", color=INK, markersize=5)
     axes.axvline(means.iloc[0] + difference / 2, color=INK, linestyle=":", linewidth=1)
-    axes.set_yticks(places, [f"{literal(name[:60])}  ({rank:.2f})" for name, rank in means.items()])
+    axes.set_yticks(places, [f"{literal(name[:LONGEST_NAME])}  ({rank:.2f})" for name, rank in means.items()])
     axes.set_ylim(len(means) - 0.4, -0.6)
     return figure
+
+
+def _with_identical_lines_joined(points: pd.DataFrame) -> pd.DataFrame:
+    """One would hide the other, so they are drawn once under both names."""
+    names: dict[bytes, list[str]] = {}
+    for name, own in points.groupby("line", sort=False):
+        names.setdefault(own[["x", "rmse"]].to_numpy(float).tobytes(), []).append(name)
+    joined = {same[0]: " = ".join(same) for same in names.values()}
+    return points.assign(line=points["line"].map(joined)).dropna(subset="line")
 
 
 def _styles(names: pd.Series) -> dict[str, dict[str, Any]]:
@@ -145,21 +157,25 @@ def _line_in_a_band(
 def _legend_beside(figure: Figure, lines: dict[str, Artist]) -> None:
     names = list(lines)[:MOST_LINES]
     if names:
-        labels = [literal(name[:60]) for name in names]
+        labels = [literal(name[:LONGEST_NAME]) for name in names]
         figure.legend([lines[name] for name in names], labels, loc="outside right upper", fontsize=8)
+
+
+def _grid(panels: int) -> tuple[int, int]:
+    rows = math.ceil(panels / PANELS_IN_A_ROW)
+    return rows, math.ceil(panels / rows)
 
 
 def _figure_of_panels(points: pd.DataFrame, legend: bool) -> Figure:
     count = points["panel"].nunique()
-    columns = min(count, PANELS_IN_A_ROW)
+    rows, columns = _grid(count)
     width = min(5.4 * columns + 1.8 * legend, WIDE[0])
-    return Figure((width, 0.6 + 3.2 * math.ceil(count / columns)), layout="constrained")
+    return Figure((width, 0.6 + 3.2 * rows), layout="constrained")
 
 
 def _panels(figure: Figure, points: pd.DataFrame, x: str, y: str) -> Iterator[tuple[Axes, pd.DataFrame]]:
     panels = points.groupby("panel", sort=False)
-    columns = min(len(panels), PANELS_IN_A_ROW)
-    rows = math.ceil(len(panels) / columns)
+    rows, columns = _grid(len(panels))
     for number, (name, panel) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, number, xlabel=literal(x), ylabel=literal(y))
         axes.set_title(literal(name[:45]), fontsize=10)

@@ -25,7 +25,7 @@ def prepared(arguments: list[str]) -> list[str]:
         key, _, value = word.partition("=")
         if before in ("--config-path", "-cp"):
             words.append(_absolute(word))
-        elif key == "--config-path":
+        elif word.startswith("--config-path="):
             words.append(f"{key}={_absolute(value)}")
         elif key in _GROUPS_WITH_OPTIONS and (choice := _first_choice(word)):
             words += [f"{key}={choice}", word]

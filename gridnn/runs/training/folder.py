@@ -13,13 +13,14 @@ from gridnn.runs.record import CURVES, ERROR, LOSSES, METRICS, NAME, PREDICTIONS
 REPORT = "report.html"
 CHECKPOINTS = "checkpoints"
 RUN_FILES = (NAME, ERROR, METRICS, PREDICTIONS, CURVES)  # that any run may write
+FILE_OPTIONS = ("path", "weather", "sites", "test")  # of a dataset
 _CHECKPOINT = "[0-9a-f]" * 20 + ".pt"
 
 
 def input_files(dataset: dict[str, Any]) -> list[Path]:
     """The user's files that a run reads. One that is missing is left out, since the reader will report it."""
     files = []
-    for path in filter(None, map(dataset.get, ("path", "weather", "sites", "test"))):
+    for path in filter(None, map(dataset.get, FILE_OPTIONS)):
         with suppress(InputError):
             files += find_files(datasets.absolute(path))
     return files

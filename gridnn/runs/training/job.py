@@ -26,7 +26,7 @@ from gridnn.reports.board import Board
 from gridnn.reports.report import write_report
 from gridnn.reports.summary import About, Summary
 from gridnn.reports.tables import write_forecasts, write_with_text
-from gridnn.runs import databases, datasets
+from gridnn.runs import datasets
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.record import CURVES, ERROR, LOSSES, METRICS, PREDICTIONS, RunRecord
 from gridnn.runs.training import asked, provenance
@@ -51,9 +51,8 @@ def train(config: DictConfig) -> float:
     folder = Path(hydra.runtime.output_dir)
     sweeping = hydra.mode == RunMode.MULTIRUN
     settings: Any = OmegaConf.to_container(config, resolve=True)
+    settings["dataset"] |= asked.files_of_the_repeated_run(settings["dataset"])
     swept = SweepContext.here() if sweeping else SweepContext()
-    copies = [folder / ".hydra" / "config.yaml", *([swept.folder / "multirun.yaml"] if sweeping else [])]
-    databases.scrub(copies, settings["dataset"]["database"])
     settings["forecast"] |= {name: value for name, value in swept.pinned.items() if settings["forecast"][name] is None}
     record = _new_record(settings, swept)
     earlier = RunRecord.read(folder)
