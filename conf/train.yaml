@@ -27,9 +27,10 @@ forecast:
   online: false
   coverage: 0.9
   bounds: auto  # or [low, high], or null
+  method: null  # ensemble or single; null is ensemble for several members, and for optimizer=ekf features=auto
   members: null
   weigh: null
-  grow: null  # whether online learning refits the model when its data have doubled; null does for the default method
+  grow: null  # whether online learning refits the model when its data have doubled
   refit: null
 
 split:

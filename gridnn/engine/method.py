@@ -15,7 +15,7 @@ class Method(Component):
     members: int | None = stored("members")
     # The share of the rows, at their end, that all members leave out. With None, each leaves out a fold of its own.
     validation: float | None = stored("validation")
-    # Whether a cross-validated member leaves out a second fold, to choose its best epoch.
+    # Whether rows choose each member's best epoch: the validation rows, or under cross-validation a second fold.
     stops_early: bool = stored("stops_early")
     # Whether each member is trained again, with the rows that chose its best epoch.
     refits: bool = stored("refits")
@@ -35,6 +35,27 @@ class Method(Component):
     @property
     def cross_validated(self) -> bool:
         return self.validation is None
+
+    @property
+    def refits_on_all_rows(self) -> bool:
+        """A cross-validated member never trains on its own fold."""
+        return self.refits and not self.cross_validated
+
+    def __str__(self) -> str:
+        members = {None: "an ensemble", 1: "one network"}.get(self.members, f"{self.members} networks")
+        parts = {
+            members: True,
+            "cross-validated": self.cross_validated,
+            f"validated on the last {self.validation or 0:.0%} of the rows": bool(self.validation),
+            "refitted": self.refits,
+            "recursive": self.recursive,
+            "after a weather model": self.two_stage,
+            "combined with simpler forecasts": self.combined,
+            "with quantile networks": self.quantile_networks,
+            "with short memories": self.short_memories,
+            "growing with its data": self.grows,
+        }
+        return ", ".join(part for part, applies in parts.items() if applies)
 
 
 def first_held_out(validation: float | None, rows: int) -> int:

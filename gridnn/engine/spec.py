@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gridnn.engine.forecasts import Levels
 from gridnn.engine.horizon import Horizon
+from gridnn.engine.method import Method
 from gridnn.engine.state import Component, stored
 
 
@@ -14,3 +15,4 @@ class Spec(Component):
     # The number of rows in the fit. No forecast is claimed from an origin before the last of them.
     trained: int = stored("trained")
     grows_at: int | None = stored("grows_at", None)  # the number of rows at which the model is fitted again
+    method: Method | None = stored("method", None)  # that it was fitted by, if that is known

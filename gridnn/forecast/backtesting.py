@@ -285,6 +285,7 @@ class _Run:
         return {
             "target": self.source.target,
             "leads": pipeline.spec.horizon.leads,
+            "method": pipeline.spec.method and pipeline.spec.method.state_dict(),
             "strategy": self.forecaster.strategy,
             "mode": "parallel" if pipeline.candidates.networks[0].backend.parallel else "series-parallel",
             "free_run": self._runs_freely,

@@ -65,11 +65,12 @@ class Forecaster(Settings):
             and `budget`.
         features: A name in conf/features, or one of the classes in `gridnn.features`.
         features_options: Its arguments.
-        members: Networks whose forecasts are averaged. None is 4 or 8 for the default method, and otherwise 1.
-        weigh: Whether simpler forecasts are combined in by their recent errors. None does so for several members, or
-            with columns known ahead.
-        grow: Whether `update` and online tests refit the model each time that its data have doubled. None does so for
-            the default method.
+        method: "ensemble" has cross-validated members, the combination with simpler forecasts, and growth. "single"
+            is one network, alone. None takes the first for several members, and for the untuned EKF on the features
+            "auto". The next five options override what the method brings.
+        members: Networks whose forecasts are averaged. An ensemble has 4 or 8, by the size of the job.
+        weigh: Whether simpler forecasts are combined in by their recent errors.
+        grow: Whether `update` and online tests refit the model each time that its data have doubled.
         validation: The share of the rows, at their end, that stops training and calibrates the quantiles. With None
             for this and `refit`, several members check each other instead, and a single one takes 0.15.
         refit: Whether to train once more after that, on all rows. None does.

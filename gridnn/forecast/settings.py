@@ -40,6 +40,7 @@ class Settings:
     optimizer_options: dict[str, Any] = field(default_factory=dict)
     features: str | Callable[..., Any] = "auto"
     features_options: dict[str, Any] = field(default_factory=dict)
+    method: str | None = None
     members: int | None = None
     weigh: bool | None = None
     grow: bool | None = None
@@ -118,6 +119,10 @@ class Settings:
                 require_flag(name, getattr(self, name))
         if self.validation is not None:
             require_number("validation", self.validation, 0, 1)
+        if self.method is not None:
+            require_choice("method", self.method, ("ensemble", "single"))
+        if self.method == "single" and (self.members or 1) > 1:
+            raise InputError(f"method=single trains one network. For {self.members} members, give method=ensemble.")
         require_choice("strategy", self.strategy, ("direct", "recursive"))
         require_choice("backend", self.backend, ("auto", "torch", "numba"))
         require_count("seed", self.seed, least=0)

@@ -5,7 +5,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -24,6 +24,11 @@ from gridnn.runs.tally import Tally
 from gridnn.runs.training.context import SweepContext
 
 FEWEST_PARALLEL_JOBS = 4  # fewer gain less than it costs to start a process for each
+# A null forecast.method depends on these options, so it could differ between the arms that vary them.
+_CHANGING_THE_METHOD = {
+    *("model", "optimizer", "features", "arm", "experiment"),
+    *("optimizer._target_", "features._target_", "forecast.members", "forecast.strategy"),
+}
 
 
 def job_name(fixed: set[str], twins: bool, overrides: Iterable[str]) -> str:
@@ -66,10 +71,14 @@ class Sweep(Callback):
         swept = {key: override for key, override in overrides.items() if override.is_sweep_override()}
         keys = {key: _numeric(override) for key, override in swept.items()}
         keys |= {f"dataset.{self.fleet}": False} if self.fleet else {}
+        fixed = overrides.keys() - keys.keys()
+        if keys.keys() & _CHANGING_THE_METHOD and "forecast.method" not in keys and config.forecast.method is None:
+            _override(config, "forecast.method", _common_method(config, keys))
+            fixed.add("forecast.method")
         twins = any(_has_twins(override) for override in swept.values() if override.is_choice_sweep())
         jobs = config.hydra.sweeper.get("n_trials") or math.prod(map(_count, swept.values()))
         context = SweepContext(keys, self.fleet, str(self.folder))
-        register_resolvers(context, overrides.keys() - keys.keys(), twins, _workers(config, jobs))
+        register_resolvers(context, fixed, twins, _workers(config, jobs))
         if "ray" in config.hydra.launcher:
             # Hydra's launcher would ask for a 75 MB object store, which Ray refuses when it joins a running cluster.
             init = config.hydra.launcher.ray.init
@@ -118,6 +127,18 @@ def _workers(config: DictConfig, jobs: int) -> int:
 
 def _count(override: Override) -> int:
     return sum(1 for _ in override.sweep_iterator()) if override.is_discrete_sweep() else 1
+
+
+def _override(config: DictConfig, key: str, value: str) -> None:
+    """Set an option for all the jobs. As an override, it is in each job's stored config and in its command."""
+    task: Any = OmegaConf.to_container(config.hydra.overrides.task)
+    others = [override for override in task if override.partition("=")[0] != key]
+    config.hydra.overrides.task = [*others, f"{key}={value}"]
+
+
+def _common_method(config: DictConfig, swept: Collection[str]) -> str:
+    several = "forecast.members" in swept or config.forecast.members not in (None, 1)
+    return "ensemble" if several else "single"
 
 
 def _numeric(override: Override) -> bool:

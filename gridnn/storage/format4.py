@@ -12,6 +12,7 @@ _OF_THE_KIND = (*_OF_AN_MLP, "feedback", "tanh", "order")
 
 def to_format_5(description: Node) -> Node:
     pipeline = description["pipeline"]
+    pipeline = pipeline | {"spec": pipeline["spec"] | {"method": None}}
     candidates = pipeline["candidates"]
     pipeline = pipeline | {"candidates": candidates | {"model": _model(candidates["model"])}}
     observations = pipeline["store"]["observations"]

@@ -83,7 +83,7 @@ class Direct(ChosenModel):
         return Stages(
             out_of_fold=assembled(trained, training.split) if trained[0].folds else in_sample,
             in_sample=in_sample,
-            final=assembled(refitted, training.stop) if training.method.refits else in_sample,
+            final=assembled(refitted, training.stop) if training.method.refits_on_all_rows else in_sample,
             members=[member for ensemble in refitted for member in ensemble.members],
             unit=curve_unit(groups, training),
         )

@@ -76,7 +76,7 @@ def fit(
     pools = PoolStages.of(model, others)
 
     calibrated = Pipeline(
-        spec=Spec(horizon, levels, trained=stop, grows_at=next_fit(store) if method.grows else None),
+        spec=Spec(horizon, levels, trained=stop, grows_at=next_fit(store) if method.grows else None, method=method),
         store=replace(store, observations=replace(store.observations, fill=features.fill)),
         candidates=pools.out_of_fold,
         buckets=calibrated_buckets(pools, training),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -83,10 +84,11 @@ class Trainer:
 
     def refit(self, *ensembles: TrainedEnsemble) -> list[TrainedEnsemble]:
         """Train the members again on all the rows, if the method has a refit."""
-        if not self.method.refits:
+        if not self.method.refits_on_all_rows:
             return list(ensembles)
         members = [member for ensemble in ensembles for member in ensemble.members]
-        refitted = iter(self.session.map(self._refit_member, members, self._is_compiled(members[0].task)))
+        on_all_rows = partial(self._refit_member, rows=np.ones_like(members[0].held_out))
+        refitted = iter(self.session.map(on_all_rows, members, self._is_compiled(members[0].task)))
         return [TrainedEnsemble([next(refitted) for _ in ensemble.members], None) for ensemble in ensembles]
 
     def has_memory(self, inputs: int, delays: int) -> bool:
@@ -115,14 +117,17 @@ class Trainer:
         settings = self._settings_for(task)
         trained = fit(model, training, settings, validation, seed=seed, session=self.session, watch=watch, shown=shown)
         outcome = trained.outcome
-        return Member(_network(trained, task), task, seed, held_out, trained.settings, outcome, outcome.cost)
+        member = Member(_network(trained, task), task, seed, held_out, trained.settings, outcome, outcome.cost)
+        if self.method.cross_validated and self.method.refits:  # so that every optimizer gets the same rows
+            return self._refit_member(member, ~held_out)
+        return member
 
-    def _refit_member(self, member: Member) -> Member:
-        """Train for the epochs that were best. If that is interrupted, the first result stands."""
+    def _refit_member(self, member: Member, rows: np.ndarray) -> Member:
+        """Train on the rows marked, for the epochs that were best. If that is interrupted, the first result stands."""
         if self.session.interrupted:
             return member
         model = self._model_for(member.task, member.seed)
-        samples = _samples(model, member.task, np.ones_like(member.held_out))
+        samples = _samples(model, member.task, rows)
         settings = replace(member.settings, spent=member.cost, budget=self.settings.budget)
         epochs = member.outcome.best_epoch
         trained = fit(model, samples, settings, seed=member.seed, session=self.session, epochs=epochs)

@@ -3,16 +3,9 @@
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from omegaconf import OmegaConf
-
-# A default that depends on what is swept would differ between the arms, so it is pinned for all.
-_PINS: dict[tuple[str, Any], set[str]] = {
-    ("members", 1): {"model", "optimizer", "features", "arm", "experiment"},
-    ("weigh", False): {"features", "arm", "forecast.members", "forecast.strategy"},
-    ("refit", True): {"forecast.members"},
-}
 
 
 @dataclass
@@ -30,8 +23,3 @@ class SweepContext:
     @property
     def folder(self) -> Path:
         return Path(self.place)
-
-    @property
-    def pinned(self) -> dict[str, Any]:
-        """Options under `forecast` for those that are left open."""
-        return {name: value for (name, value), keys in _PINS.items() if keys & self.keys.keys()}

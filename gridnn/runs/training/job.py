@@ -53,7 +53,6 @@ def train(config: DictConfig) -> float:
     settings: Any = OmegaConf.to_container(config, resolve=True)
     settings["dataset"] |= asked.files_of_the_repeated_run(settings["dataset"])
     swept = SweepContext.here() if sweeping else SweepContext()
-    settings["forecast"] |= {name: value for name, value in swept.pinned.items() if settings["forecast"][name] is None}
     record = _new_record(settings, swept)
     earlier = RunRecord.read(folder)
     if sweeping and earlier and earlier.score is not None and _is_up_to_date(earlier, record):
@@ -114,11 +113,9 @@ def _new_record(settings: dict[str, Any], swept: SweepContext) -> RunRecord:
         digest.update(secrets.token_bytes())
     own = [source.path for source in hydra.runtime.config_sources if source.provider == "command-line"]
     fleet = next((name for name in ("series", "target") if f"dataset.{name}" in swept.keys), None)
-    pins = [f"forecast.{name}={str(settings['forecast'][name]).lower()}" for name in swept.pinned]
     overrides: Any = OmegaConf.to_container(hydra.overrides.task)  # unresolved, so that no secret is written down
-    given = {override.partition("=")[0] for override in overrides}
     return RunRecord(
-        overrides + [pin for pin in pins if pin.partition("=")[0] not in given],
+        overrides,
         asked.choices(settings),
         own,
         int(hydra.job.num) if hydra.mode == RunMode.MULTIRUN else 0,
@@ -192,6 +189,7 @@ def _backtest(settings: dict[str, Any], inputs: Inputs, folder: Path, board: Boa
         result = evaluate(forecaster, inputs.frame, inputs.weather, protocol, session)
     if session.interrupted:
         result.metrics["stop_reason"] = "interrupted"
+    log.info("The method: %s.", result.forecaster.pipeline.spec.method)
     result.forecaster.reading = inputs.reading
     return result
 
