@@ -24,7 +24,6 @@ from gridnn.forecast.forecaster import Forecaster
 from gridnn.forecast.frames import first_feed
 from gridnn.forecast.horizons import horizon_on
 from gridnn.forecast.protocols import Protocol, Trial
-from gridnn.kernels.network import CompiledNetwork
 from gridnn.training.session import Point, Session
 
 if TYPE_CHECKING:
@@ -289,7 +288,7 @@ class _Run:
             "strategy": self.forecaster.strategy,
             "mode": "parallel" if pipeline.candidates.networks[0].backend.parallel else "series-parallel",
             "free_run": self._runs_freely,
-            "backend": "numba" if isinstance(pipeline.candidates.networks[0].backend, CompiledNetwork) else "torch",
+            "backend": trained[0].backend,
             "weights": sum(len(network.weights) for network in pipeline.candidates.networks),
             "networks": len(pipeline.candidates.networks),
             "lags": len(getattr(pipeline.candidates.model.features, "taps", ())) or None,

@@ -21,9 +21,10 @@ from gridnn.forecast.settings import Settings
 from gridnn.models import MLP
 from gridnn.optim.flat import assign
 from gridnn.training import settings as training
-from gridnn.training.backends import backend_of, has_own_filter
+from gridnn.training.backends import bind, has_own_filter, online_backend
 from gridnn.training.models import new_model
 from gridnn.training.modules import ModuleNetwork
+from gridnn.training.objective import Samples
 from gridnn.training.online import Backend
 from gridnn.training.presets import Choice, Named
 from gridnn.training.session import Session, Watch
@@ -67,7 +68,8 @@ def stored_module(settings: Settings, inputs: int, delays: int, arrays: dict[str
     if has_own_filter(optimizer.kind):
         network.own_filter = _network_settings(settings).new_optimizer
     if Named(optimizer.path).built_in:
-        return backend_of(network.module, inputs, delays, settings.backend)
+        no_rows = Samples(np.empty((0, inputs)), np.empty(0))
+        return online_backend(bind(module, no_rows, settings.backend), delays)
     return network
 
 

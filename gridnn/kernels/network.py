@@ -87,11 +87,13 @@ class CompiledNetwork:
             gram += rows.T @ rows
         return gram
 
-    def linearised(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray, dtype: type) -> Iterator[np.ndarray]:
+    def linearised(
+        self, weights: np.ndarray, x: np.ndarray, y: np.ndarray, dtype: type, memory: np.ndarray | None = None
+    ) -> Iterator[np.ndarray]:
         """[J, r] for some scored rows at a time. Each array is overwritten by the next."""
         rows = np.arange(len(x))
         jacobian: np.ndarray = np.empty((min(CHUNK, len(x)), self.size + 1), dtype)
-        with self._scratch(None) as work:
+        with self._scratch(memory) as work:
             for start in range(0, len(x), CHUNK):
                 filled = linearise_rows(self.cell, weights, x, y, rows[start : start + CHUNK], work, jacobian)
                 yield jacobian[:filled]

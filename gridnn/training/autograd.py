@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gridnn.optim import EKF, PSO, Residuals
+from gridnn.optim import PSO, Residuals
 from gridnn.optim.flat import assign, flatten
 from gridnn.optim.jacobian import NormalEquations
-from gridnn.optim.problem import Linearisation, RowSpace
+from gridnn.optim.problem import Linearisation, Problem, RowSpace
 from gridnn.optim.pso import Fitness
 from gridnn.training.objective import Objective, Samples
 
@@ -77,18 +77,8 @@ class AutogradObjective(Objective):
     def row_space(self, parameters: list[Tensor], single: bool = False) -> RowSpace:
         return self._residuals.row_space(parameters, single)
 
-    def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
-        memory = self.fresh_memory() if memory is None else memory
-        trajectory = np.empty((len(order) * record, len(ekf.weights)))
-        for step, row in enumerate(order):
-            self._learn(ekf, row, memory)
-            if record:
-                trajectory[step] = ekf.weights.cpu().numpy()
-        return trajectory
-
-    def _learn(self, ekf: EKF, row: int, memory: np.ndarray) -> None:
-        if self.scored[row]:
-            ekf.step(Residuals(self.model, self.x[row : row + 1], self.y[row : row + 1]))
+    def next_row(self, row: int, memory: np.ndarray) -> Problem | None:
+        return Residuals(self.model, self.x[row : row + 1], self.y[row : row + 1]) if self.scored[row] else None
 
     def fitness(self, swarm: PSO) -> Fitness:
         return swarm.fitness_of(self._residuals)

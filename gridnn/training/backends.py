@@ -1,19 +1,19 @@
 """Which of the two paths serves a model."""
 
-import logging
+from functools import cache
+from typing import cast
 
 from torch import nn
 
 from gridnn import models
-from gridnn.errors import InputError, require_choice
-from gridnn.kernels.network import CompiledNetwork
+from gridnn.errors import InputError
 from gridnn.models.network import Network
 from gridnn.optim import EKF
-from gridnn.training.compiled import CompiledObjective, compile_network
+from gridnn.training.agreement import network_agrees, steps_agree
+from gridnn.training.compiled import CompiledObjective
 from gridnn.training.modules import ModuleNetwork, by_autograd
 from gridnn.training.objective import Objective, Samples
-
-log = logging.getLogger(__name__)
+from gridnn.training.online import Backend
 
 # Exact classes: a subclass may have changed the arithmetic.
 _COMPILED = (models.MLP, models.Elman, models.Jordan, models.SRN, models.RMLP, models.HONN, models.FIR)
@@ -28,26 +28,28 @@ def has_own_filter(optimizer: object) -> bool:
     return isinstance(optimizer, type) and issubclass(optimizer, EKF) and optimizer is not EKF
 
 
-def choose_backend(model: nn.Module, backend: str, optimizer: object = None) -> str:
-    require_choice("backend", backend, ("auto", "torch", "numba"))
-    if has_own_filter(optimizer):
-        if backend == "numba":
-            log.warning("backend=numba cannot run %s, so torch does.", getattr(optimizer, "__name__", ""))
-        return "torch"
-    applies = has_kernel(model) and all(p.is_cpu and p.requires_grad for p in model.parameters())
-    if backend == "numba" and not applies:
-        raise InputError("backend=numba serves the built-in models of one hidden layer, on the CPU. Use backend=auto.")
-    return "numba" if applies and backend != "torch" else "torch"
+def choose_backend(model: nn.Module, inputs: int, backend: str) -> str:
+    """Give "numba" if the model's kernel may serve and has agreed with it, and otherwise "torch"."""
+    if backend == "torch":
+        return backend
+    trainable = all(parameter.is_cpu and parameter.requires_grad for parameter in model.parameters())
+    if has_kernel(model) and trainable and network_agrees(cast(Network, model), inputs):
+        return "numba"
+    if backend == "numba":
+        raise InputError(
+            "backend=numba serves the unchanged built-in models of one hidden layer, on the CPU. Use backend=auto."
+        )
+    return "torch"
 
 
-def bind(model: nn.Module, samples: Samples, backend: str = "auto", optimizer: object = None) -> Objective:
-    if choose_backend(model, backend, optimizer) == "numba" and isinstance(model, Network):
-        return CompiledObjective(model, samples)
+def bind(model: nn.Module, samples: Samples, backend: str = "auto") -> Objective:
+    if choose_backend(model, samples.x.shape[-1], backend) == "numba":
+        return CompiledObjective(cast(Network, model), samples, stands_in=cache(steps_agree))
     return by_autograd(model, samples)
 
 
-def backend_of(model: nn.Module, inputs: int, delays: int, backend: str) -> CompiledNetwork | ModuleNetwork:
-    """What runs the model on arrays once it is trained."""
-    if choose_backend(model, backend) == "numba" and isinstance(model, Network):
-        return compile_network(model)
-    return ModuleNetwork(model, inputs, delays)
+def online_backend(objective: Objective, delays: int) -> Backend:
+    """Give what runs the objective's model once it is trained. A kernel must also be able to go on training it."""
+    if isinstance(objective, CompiledObjective) and objective.stands_in(EKF):
+        return objective.network
+    return ModuleNetwork(objective.model, objective.samples.x.shape[-1], delays)

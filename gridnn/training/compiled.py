@@ -1,7 +1,7 @@
 """The objective of a built-in model, by the kernels."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import torch
@@ -16,9 +16,9 @@ from gridnn.models import HONN
 from gridnn.models.network import Network
 from gridnn.optim import ALCPSO, BAMPSO, EKF, PSO
 from gridnn.optim.jacobian import NormalEquations
-from gridnn.optim.problem import Linearisation
+from gridnn.optim.problem import Linearisation, Problem
 from gridnn.optim.pso import Fitness
-from gridnn.training.objective import Objective, Samples
+from gridnn.training.objective import Objective, Samples, Tangent
 
 VARIANTS = {PSO: flight.PLAIN, ALCPSO: flight.AGEING_LEADER, BAMPSO: flight.AGEING_PARTICLES}
 MAX_NOISE = 2**18  # random numbers drawn at once
@@ -34,9 +34,12 @@ def compile_network(model: Network) -> CompiledNetwork:
 
 
 class CompiledObjective(Objective):
+    """A built-in model on its samples. `stands_in` says whether a kernel may take an optimizer class's steps."""
+
     backend = "numba"
 
-    def __init__(self, model: Network, samples: Samples) -> None:
+    def __init__(self, model: Network, samples: Samples, stands_in: Callable[[type], bool]) -> None:
+        self.stands_in = stands_in
         self.network = compile_network(model)
         super().__init__(model, samples)
 
@@ -76,7 +79,15 @@ class CompiledObjective(Objective):
         system = NormalEquations.from_gram(torch.from_numpy(gram), self.count)
         return system._replace(squared_error=self.squared_error()) if single else system
 
+    def next_row(self, row: int, memory: np.ndarray) -> Problem | None:
+        span = slice(row, row + 1)
+        (linearised,) = self.network.linearised(self.weights, self.x[span], self.y[span], np.float64, memory)
+        values = torch.from_numpy(linearised)
+        return Tangent(values[:, -1], values[:, :-1], self.parameters) if len(values) else None
+
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
+        if not self.stands_in(type(ekf)):
+            return super().filter(ekf, order, memory, record)
         weights = self.weights
         covariance = [packed(stack.numpy()) for stack in ekf.covariance_blocks]
         noise = Noise(float(ekf.settings["q"]), float(ekf.settings["r"]), float(ekf.settings["clip"] or math.inf))
@@ -94,7 +105,7 @@ class CompiledObjective(Objective):
         return torch.from_numpy(out)
 
     def fly(self, swarm: PSO, iterations: int) -> None:
-        if type(swarm) not in VARIANTS or swarm.bounded:  # the kernel has neither rule
+        if swarm.bounded or not self.stands_in(type(swarm)):  # the kernel knows no bounds
             super().fly(swarm, iterations)
             return
         if not swarm.launched:

@@ -8,7 +8,7 @@ from torch import nn
 from gridnn.kernels.triangles import packed
 from gridnn.optim import EKF
 from gridnn.optim.flat import flatten
-from gridnn.training.backends import backend_of, bind, choose_backend, has_own_filter
+from gridnn.training.backends import bind, has_own_filter, online_backend
 from gridnn.training.covariance import decoupled, laplace_filter, neuron_shapes
 from gridnn.training.loop import Outcome, train
 from gridnn.training.losses import LossObjective
@@ -46,25 +46,26 @@ def fit(
         shown: Without validation rows, a watched curve has the error on these rows, which choose nothing.
     """
     session = session or Session()
-    backend = choose_backend(model, settings.backend, settings.optimizer)
+    squared = bind(model, samples, settings.backend)
 
     def objective_on(rows: Samples) -> Objective:
-        squared = bind(model, rows, backend)
-        return LossObjective(squared, settings.loss) if settings.loss else squared
+        objective = squared if rows is samples else squared.on(rows.x, rows.y)
+        return LossObjective(objective, settings.loss) if settings.loss else objective
 
     training = objective_on(samples)
     stopping = objective_on(validation) if validation and validation.count else None
     watched = objective_on(shown) if watch and shown and shown.count else None
     settings = tune(training, stopping, settings, seed, session)
     outcome, optimizer = train(training, stopping, settings, seed, session, epochs, watch, watched)
-    return Trained(training, optimizer, settings, outcome)
+    return Trained(squared, training, optimizer, settings, outcome)
 
 
 @dataclass
 class Trained:
     """The result of `fit`. Its settings have the options that the tuning chose."""
 
-    objective: Objective
+    squared: Objective  # the model on its training rows
+    objective: Objective  # the same under the loss that was minimised
     optimizer: torch.optim.Optimizer
     settings: Settings
     outcome: Outcome
@@ -88,7 +89,7 @@ class Trained:
         else:
             covariance = [packed(stack) for stack in stacks]
 
-        backend = backend_of(objective.model, objective.samples.x.shape[1], delays, objective.backend)
-        if own_filter and isinstance(backend, ModuleNetwork):
-            backend.own_filter = self.settings.new_optimizer
+        backend = online_backend(self.squared, delays)
+        if own_filter:
+            backend = ModuleNetwork(objective.model, objective.samples.x.shape[-1], delays, self.settings.new_optimizer)
         return OnlineState(backend, weights, covariance, online_noise(float(ekf.settings["r"]), mse))

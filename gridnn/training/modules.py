@@ -14,6 +14,7 @@ from gridnn.kernels.triangles import packed, unpacked
 from gridnn.models import Recurrent
 from gridnn.optim import EKF
 from gridnn.optim.rowwise import by_loop, method_for
+from gridnn.training.agreement import steps_agree
 from gridnn.training.autograd import AutogradObjective
 from gridnn.training.objective import Samples, state_size
 from gridnn.training.recurrent import RecurrentObjective
@@ -32,11 +33,11 @@ def by_autograd(model: nn.Module, samples: Samples) -> AutogradObjective:
 class ModuleNetwork:
     """A module that runs stored weights. Those come with each call, so copies of a forecaster share one module."""
 
-    def __init__(self, module: nn.Module, inputs: int, delays: int) -> None:
+    def __init__(self, module: nn.Module, inputs: int, delays: int, own_filter: NewFilter | None = None) -> None:
         self.module = module
         self.inputs = inputs
         self.delays = delays
-        self.own_filter: NewFilter | None = None  # a user's subclass of the EKF, if that is to learn online
+        self.own_filter = own_filter  # a user's subclass of the EKF, if that is to learn online
 
     def __deepcopy__(self, memo: dict) -> Self:
         return self
@@ -89,4 +90,5 @@ class ModuleNetwork:
     def _learns_side_by_side(self, objective: AutogradObjective) -> bool:
         if self.own_filter or state_size(self.module) or objective.count < FEWEST_ROWS:
             return False
-        return method_for(self.module, objective.parameters, objective.x[objective.scored]) is not by_loop
+        batchable = method_for(self.module, objective.parameters, objective.x[objective.scored]) is not by_loop
+        return batchable and steps_agree(EKF)

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from gridnn.optim import EKF, PSO
+from gridnn.optim.flat import flatten
 from gridnn.optim.problem import Linearisation, Problem
 from gridnn.optim.pso import Fitness
 
@@ -102,6 +103,21 @@ class Objective(Problem, ABC):
     def mse(self) -> float:
         return self.squared_error() / self.count
 
+    def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
+        """Take a step of the filter for each row in `order`. Return the weights after each, if asked to `record`."""
+        memory = self.fresh_memory() if memory is None else memory
+        trajectory = np.empty((len(order) * record, len(ekf.weights)))
+        for step, row in enumerate(order):
+            if problem := self.next_row(row, memory):
+                ekf.step(problem)
+            if record:
+                trajectory[step] = ekf.weights.cpu().numpy()
+        return trajectory
+
+    def next_row(self, row: int, memory: np.ndarray) -> Problem | None:
+        """Move the memory on by one row, and give that row's problem if it is scored."""
+        raise NotImplementedError
+
     def fly(self, swarm: PSO, iterations: int) -> None:
         """Run the swarm for that long, or until it stops, and leave its best weights in the model."""
         for _ in range(iterations):
@@ -124,9 +140,22 @@ class Objective(Problem, ABC):
         """The residuals of the scored rows and their Jacobian, some rows at a time."""
 
     @abstractmethod
-    def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
-        """One step of the filter for each row in `order`. Returns the weights after each, if asked to `record`."""
-
-    @abstractmethod
     def fitness(self, swarm: PSO) -> Fitness:
         """The mean squared error at many weight vectors."""
+
+
+class Tangent(Problem):
+    """A row's residual as a linear function of the weights. The row itself cannot be run again without its past."""
+
+    def __init__(self, residuals: Tensor, jacobian: Tensor, parameters: list[Tensor]) -> None:
+        self.residuals = residuals
+        self.jacobian = jacobian
+        self.parameters = parameters
+        self.weights = flatten(parameters)
+
+    def __call__(self) -> Tensor:
+        now = torch.cat([parameter.reshape(-1) for parameter in self.parameters])
+        return self.residuals + self.jacobian @ (now - self.weights)
+
+    def chunks(self, parameters: list[Tensor], single: bool = False) -> Iterator[Linearisation]:
+        yield self().detach(), self.jacobian

@@ -8,13 +8,12 @@ import torch
 from torch import Tensor
 
 from gridnn.models import Recurrent
-from gridnn.optim import EKF, PSO
-from gridnn.optim.flat import flatten
+from gridnn.optim import PSO
 from gridnn.optim.jacobian import jacobian
 from gridnn.optim.problem import Linearisation, Problem, RowSpace
 from gridnn.optim.pso import Fitness
 from gridnn.training.autograd import AutogradObjective
-from gridnn.training.objective import Objective, Samples
+from gridnn.training.objective import Objective, Samples, Tangent
 from gridnn.training.stretches import EXACT, ROUGH, Stretches, runs_in_stretches
 
 FEWEST_ROWS = 48  # a shorter sequence is faster without vmap
@@ -66,9 +65,9 @@ class RecurrentObjective(AutogradObjective):
     def row_space(self, parameters: list[Tensor], single: bool = False) -> RowSpace:
         return Problem.row_space(self, parameters, single)
 
-    def _learn(self, ekf: EKF, row: int, memory: np.ndarray) -> None:
-        if linearised := self._linearise(row, memory):
-            ekf.step(_Tangent(*linearised, self.parameters))
+    def next_row(self, row: int, memory: np.ndarray) -> Problem | None:
+        linearised = self._linearise(row, memory)
+        return Tangent(*linearised, self.parameters) if linearised else None
 
     def fitness(self, swarm: PSO) -> Fitness:
         if not (stretches := self._stretches(np.arange(len(self.x)))):
@@ -121,20 +120,3 @@ class RecurrentObjective(AutogradObjective):
         memory[:, :-1] = derivatives[1:].cpu().numpy()
         memory[:, -1] = following.detach().cpu().numpy()
         return (values[:1].detach() - self.y[row], derivatives[:1]) if self.scored[row] else None
-
-
-class _Tangent(Problem):
-    """A row's residual as a linear function of the weights. The row itself cannot be run again without its past."""
-
-    def __init__(self, residuals: Tensor, jacobian: Tensor, parameters: list[Tensor]) -> None:
-        self.residuals = residuals
-        self.jacobian = jacobian
-        self.parameters = parameters
-        self.weights = flatten(parameters)
-
-    def __call__(self) -> Tensor:
-        now = torch.cat([parameter.reshape(-1) for parameter in self.parameters])
-        return self.residuals + self.jacobian @ (now - self.weights)
-
-    def chunks(self, parameters: list[Tensor], single: bool = False) -> Iterator[Linearisation]:
-        yield self().detach(), self.jacobian

@@ -38,6 +38,7 @@ class Member(NamedTuple):
     settings: Settings  # with the options that the tuning chose
     outcome: Outcome
     cost: Cost  # with its tuning and its refit
+    backend: str  # that trained it
 
 
 class TrainedEnsemble(NamedTuple):
@@ -117,7 +118,10 @@ class Trainer:
         settings = self._settings_for(task)
         trained = fit(model, training, settings, validation, seed=seed, session=self.session, watch=watch, shown=shown)
         outcome = trained.outcome
-        member = Member(_network(trained, task), task, seed, held_out, trained.settings, outcome, outcome.cost)
+        network = _network(trained, task)
+        member = Member(
+            network, task, seed, held_out, trained.settings, outcome, outcome.cost, trained.objective.backend
+        )
         if self.method.cross_validated and self.method.refits:  # so that every optimizer gets the same rows
             return self._refit_member(member, ~held_out)
         return member
@@ -177,7 +181,7 @@ class Trainer:
 
     def _is_compiled(self, task: Task) -> bool:
         """Only the kernels gain by threads, since autograd holds Python's lock."""
-        return choose_backend(self._model_for(task, 0), self.settings.backend, self.settings.optimizer) == "numba"
+        return choose_backend(self._model_for(task, 0), task.examples[0].shape[1], self.settings.backend) == "numba"
 
 
 def _samples(model: nn.Module, task: Task, rows: np.ndarray) -> Samples:
