@@ -65,7 +65,8 @@ class Settings:
             option.name: getattr(self, option.name) for option in fields(Settings) if option.name not in _OF_THE_MACHINE
         }
         for group in GROUPS:
-            chosen |= {group: self.choice(group).path, f"{group}_options": self.choice(group).options}
+            choice = self.choice(group)
+            chosen |= {group: choice.path, f"{group}_options": choice.written_out}
         return chosen
 
     def find_columns(self, frame: pd.DataFrame, weather: list[str]) -> tuple[str, list[str], list[str]]:

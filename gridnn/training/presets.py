@@ -3,6 +3,8 @@
 Nothing is imported until it is needed, since the daily job does without torch.
 """
 
+import inspect
+import math
 import re
 import sys
 from collections.abc import Callable
@@ -17,6 +19,7 @@ from gridnn.errors import InputError, require_choice
 from gridnn.files import CONF
 
 _PACKAGES = ("gridnn.models", "gridnn.optim", "gridnn.training", "gridnn.features", "torch.optim")
+_SET_BY_THE_FIT = ("delays", "outputs", "seed")
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,12 @@ class Choice(NamedTuple):
         return self.kind.resolved() if isinstance(self.kind, Named) else self.kind
 
     @property
+    def written_out(self) -> dict[str, Any]:
+        """The options, with those defaults of the class that can be stored."""
+        plain = {name: value for name, value in _defaults_of(self.kind).items() if _is_plain(value)}
+        return plain | self.options
+
+    @property
     def path(self) -> str:
         if isinstance(self.kind, Named):
             return self.kind.path
@@ -64,11 +73,11 @@ class Choice(NamedTuple):
 def resolve(group: str, choice: str | Callable[..., Any], options: dict[str, Any]) -> Choice:
     instance = hasattr(choice, "state_dict") and not isinstance(choice, type)
     if callable(choice) and not instance:
-        return Choice(choice, dict(options))
+        return Choice(choice, _with_tuples(choice, options))
     if not isinstance(choice, str):
         raise InputError(f"{group} must be a name or a class, not an instance. Give its arguments as {group}_options.")
     require_choice(group, choice, sorted(path.stem for path in (CONF / group).glob("*.yaml")))
-    defaults = dict(_defaults(group, choice))
+    defaults = dict(_preset(group, choice))
     if defaults["_target_"] is None:
         raise InputError(f"{choice} is for the command line. Give your class itself as {group}.")
     return Choice(Named(defaults.pop("_target_")), defaults | options)
@@ -88,6 +97,29 @@ def stored_choice(path: str) -> Callable[..., Any]:
     return found if isinstance(found, type) and issubclass(found, filters) else named
 
 
+def _defaults_of(maker: Callable[..., Any]) -> dict[str, Any]:
+    """A built-in class that takes `**options` passes those on, and so has the keyword-only arguments of its base."""
+    parameters = list(inspect.signature(maker).parameters.values())
+    passes_on = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+    if passes_on and isinstance(maker, type) and maker.__module__.startswith("gridnn."):
+        inherited = inspect.signature(maker.__mro__[1]).parameters.values()
+        parameters = [parameter for parameter in inherited if parameter.kind is parameter.KEYWORD_ONLY] + parameters
+    given = (parameter for parameter in parameters if parameter.default is not parameter.empty)
+    return {parameter.name: parameter.default for parameter in given if parameter.name not in _SET_BY_THE_FIT}
+
+
+def _is_plain(value: Any) -> bool:
+    if type(value) in (list, tuple):
+        return all(map(_is_plain, value))
+    return type(value) in (bool, int, str, type(None)) or (type(value) is float and math.isfinite(value))
+
+
+def _with_tuples(maker: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    """JSON and YAML give a list where the class expects a tuple."""
+    tuples = [name for name, default in _defaults_of(maker).items() if isinstance(default, tuple)]
+    return options | {name: tuple(options[name]) for name in tuples if isinstance(options.get(name), list)}
+
+
 @cache
-def _defaults(group: str, name: str) -> dict[str, Any]:
+def _preset(group: str, name: str) -> dict[str, Any]:
     return yaml.safe_load((CONF / group / f"{name}.yaml").read_text(encoding="utf-8"))
