@@ -1,4 +1,4 @@
-"""Forecasting networks. Each maps inputs of shape (rows, inputs), in time order, to outputs of shape (rows,)."""
+"""The networks. Each maps inputs of shape (rows, inputs) to outputs of shape (rows,), or (rows, outputs)."""
 
 from gridnn.models.gated import GRU, LSTM
 from gridnn.models.linear import FIR, HONN

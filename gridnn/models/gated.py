@@ -10,16 +10,19 @@ from gridnn.models.recurrent import Recurrent
 class _Gated(Recurrent):
     """One of torch's cells under a linear output. With `skip`, the inputs also reach the output directly."""
 
-    def __init__(self, cell: type[nn.GRUCell | nn.LSTMCell], inputs: int, hidden: int, skip: bool, bias: bool) -> None:
+    def __init__(
+        self, cell: type[nn.GRUCell | nn.LSTMCell], inputs: int, hidden: int, skip: bool, bias: bool, outputs: int
+    ) -> None:
         super().__init__()
         require_count("inputs", inputs)
         require_count("hidden", hidden)
+        require_count("outputs", outputs)
         require_flag("skip", skip)
         require_flag("output_bias", bias)
         self.hidden = hidden
         self.skip = skip
         self.cell = cell(inputs, hidden)
-        self.output = nn.Linear(hidden + skip * inputs, 1, bias)
+        self.output = nn.Linear(hidden + skip * inputs, outputs, bias)
         nn.init.zeros_(self.output.weight.detach()[:, hidden:])
 
     def _gates(self, x: Tensor, units: Tensor) -> tuple[Tensor, Tensor]:
@@ -28,14 +31,16 @@ class _Gated(Recurrent):
         return cell.weight_ih @ x + cell.bias_ih, cell.weight_hh @ units + cell.bias_hh
 
     def _read_out(self, x: Tensor, units: Tensor) -> Tensor:
-        return self.output(torch.cat([units, x]) if self.skip else units)[0]
+        return self.output(torch.cat([units, x]) if self.skip else units).squeeze(-1)
 
 
 class GRU(_Gated):
     """A layer of gated recurrent units (Cho et al. 2014), with the equations of `torch.nn.GRU`."""
 
-    def __init__(self, inputs: int, hidden: int = 3, skip: bool = False, output_bias: bool = False) -> None:
-        super().__init__(nn.GRUCell, inputs, hidden, skip, output_bias)
+    def __init__(
+        self, inputs: int, hidden: int = 3, skip: bool = False, output_bias: bool = False, outputs: int = 1
+    ) -> None:
+        super().__init__(nn.GRUCell, inputs, hidden, skip, output_bias, outputs)
         self.state_size = hidden
 
     def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
@@ -48,8 +53,10 @@ class GRU(_Gated):
 class LSTM(_Gated):
     """A layer of long short-term memory (Hochreiter and Schmidhuber 1997), with the equations of `torch.nn.LSTM`."""
 
-    def __init__(self, inputs: int, hidden: int = 3, skip: bool = False, output_bias: bool = False) -> None:
-        super().__init__(nn.LSTMCell, inputs, hidden, skip, output_bias)
+    def __init__(
+        self, inputs: int, hidden: int = 3, skip: bool = False, output_bias: bool = False, outputs: int = 1
+    ) -> None:
+        super().__init__(nn.LSTMCell, inputs, hidden, skip, output_bias, outputs)
         self.state_size = 2 * hidden  # the hidden layer, and then the cells
 
     def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:

@@ -15,8 +15,8 @@ MAX_PRODUCTS = 20_000
 class FIR(Network):
     """A linear combination of the taps."""
 
-    def __init__(self, inputs: int, output_bias: bool = False) -> None:
-        super().__init__(inputs, 0, skip=True, output_bias=output_bias)
+    def __init__(self, inputs: int, output_bias: bool = False, outputs: int = 1) -> None:
+        super().__init__(inputs, 0, skip=True, output_bias=output_bias, outputs=outputs)
 
 
 class HONN(Network):
@@ -24,7 +24,9 @@ class HONN(Network):
 
     factors: Tensor
 
-    def __init__(self, inputs: int, order: int = 2, beta: float = 1.0, output_bias: bool = True) -> None:
+    def __init__(
+        self, inputs: int, order: int = 2, beta: float = 1.0, output_bias: bool = True, outputs: int = 1
+    ) -> None:
         require_count("order", order)
         require_number("beta", beta, 0, strict=True)
         products = comb(inputs + order, order) - 1
@@ -32,7 +34,7 @@ class HONN(Network):
             raise InputError(
                 f"{inputs} inputs at order {order} make {products:,} products. Use fewer, or a lower order."
             )
-        super().__init__(products, 0, beta=beta, skip=True, output_bias=output_bias)
+        super().__init__(products, 0, beta=beta, skip=True, output_bias=output_bias, outputs=outputs)
         # Index 0 is a constant one, which pads the products of fewer than `order` inputs.
         factors = list(combinations_with_replacement(range(inputs + 1), order))[1:]
         self.register_buffer("factors", torch.tensor(factors).T.contiguous(), persistent=False)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import linear
 
 from gridnn.errors import InputError, require_choice, require_count, require_flag, require_number
 from gridnn.models.recurrent import Recurrent
@@ -22,7 +23,7 @@ def layers_of(hidden: int | Sequence[int], least: int = 1) -> list[int]:
 
 
 class Network(Recurrent):
-    """h = f(beta W [context, x, 1]) and y = v . [h, x if `skip`, 1 if `output_bias`].
+    """The cell h = f(beta W [context, x, 1]), with the output y = V [h, x if `skip`, 1 if `output_bias`].
 
     Args:
         inputs: Columns of the input.
@@ -34,6 +35,7 @@ class Network(Recurrent):
         beta: The activation's slope.
         skip: Whether the inputs also reach the output directly.
         output_bias: Whether the output has a bias.
+        outputs: With one, each row gives a number. With several, it gives a vector, and torch runs the network.
     """
 
     tolerance = 0.0
@@ -50,11 +52,13 @@ class Network(Recurrent):
         beta: float = 1.0,
         skip: bool = False,
         output_bias: bool = False,
+        outputs: int = 1,
     ) -> None:
         super().__init__()
         require_flag("skip", skip)
         require_flag("output_bias", output_bias)
         require_count("inputs", inputs)
+        require_count("outputs", outputs)
         layers = layers_of(hidden, least=0 if skip and feedback == "none" else 1)
         if len(layers) > 1 and feedback in ("hidden", "settling"):
             raise InputError(f"A hidden layer that feeds back must be the only one; got hidden={hidden!r}.")
@@ -68,8 +72,9 @@ class Network(Recurrent):
         self.beta = beta
         self.skip = skip
         self.output_bias = output_bias
+        self.outputs = outputs
         self.external = inputs - replaced
-        self.context = {"none": 0, "output": max(replaced, 1)}.get(feedback, hidden)
+        self.context = {"none": 0, "output": max(replaced, outputs)}.get(feedback, hidden)
         self.state_size = 0 if feedback == "settling" else self.context
 
         width = self.context + self.external + 1
@@ -79,8 +84,9 @@ class Network(Recurrent):
         for number, (below, units) in enumerate(pairwise(layers), 2):
             self.upper_weights.append(f"hidden_weight_{number}")
             setattr(self, self.upper_weights[-1], nn.Parameter(self._upper_layer(below, units)))
-        self.output_weight = nn.Parameter(torch.zeros(hidden + skip * self.external + output_bias))
-        nn.init.normal_(self.output_weight[:hidden].detach(), std=0.1)
+        readout = torch.zeros(outputs, hidden + skip * self.external + output_bias)
+        readout[:, :hidden] = torch.empty(outputs, hidden).normal_(std=0.1)
+        self.output_weight = nn.Parameter(readout if outputs > 1 else readout[0])
 
     def _upper_layer(self, below: int, units: int) -> Tensor:
         """The last column is the bias. It centres logistic inputs, which also vary only a quarter as much."""
@@ -95,18 +101,19 @@ class Network(Recurrent):
 
     def cell(self, x: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
         """The output and the hidden layer, for one row or many."""
-        drive, direct = self._from_inputs(x)
-        units = self._activate(drive + context @ self.hidden_weight[:, : self.context].T if self.context else drive)
+        one = x.new_ones(*x.shape[:-1], 1)
+        units = self._activate(linear(torch.cat([context, x, one], dim=-1), self.hidden_weight))
         for name in self.upper_weights:
-            weights = getattr(self, name)
-            units = self._activate(nn.functional.linear(units, weights[:, :-1], weights[:, -1]))
-        return units @ self.output_weight[: self.hidden] + direct, units
+            units = self._activate(linear(torch.cat([units, one], dim=-1), getattr(self, name)))
+        return self._read_out(x, units), units
 
-    def _from_inputs(self, x: Tensor) -> tuple[Tensor, Tensor | float]:
-        """What the inputs and biases add to the hidden layer's drive, and to the output."""
-        drive = nn.functional.linear(x, self.hidden_weight[:, self.context : -1], self.hidden_weight[:, -1])
-        direct = x @ self.output_weight[self.hidden : self.hidden + self.external] if self.skip else 0.0
-        return drive, direct + self.output_weight[-1] if self.output_bias else direct
+    def _read_out(self, x: Tensor, units: Tensor) -> Tensor:
+        seen = [units]
+        if self.skip:
+            seen.append(x)
+        if self.output_bias:
+            seen.append(x.new_ones(*x.shape[:-1], 1))
+        return linear(torch.cat(seen, dim=-1), self.output_weight)
 
     def _activate(self, drive: Tensor) -> Tensor:
         drive = drive if self.beta == 1 else self.beta * drive
@@ -115,21 +122,22 @@ class Network(Recurrent):
     def _unroll_hidden(self, x: Tensor) -> Tensor:
         """`step` over all rows, with as little as possible inside the loop, where each call into torch counts."""
         gaps = x[:, 0].isnan()
-        drives, direct = self._from_inputs(x.masked_fill(gaps[:, None], 0))
+        x = x.masked_fill(gaps[:, None], 0)
+        drives = linear(x, self.hidden_weight[:, self.context : -1], self.hidden_weight[:, -1])
         feedback = self.hidden_weight[:, : self.context]
         layers = [drives[0]]
         fresh = True
         for drive, gap in zip(drives.unbind(), gaps.tolist(), strict=True):
             layers.append(self._activate(drive if fresh else drive + (feedback * layers[-1]).sum(dim=-1)))
             fresh = gap
-        return (torch.stack(layers[1:]) @ self.output_weight[: self.hidden] + direct).masked_fill(gaps, torch.nan)
+        return self._read_out(x, torch.stack(layers[1:])).index_fill(0, gaps.nonzero()[:, 0], torch.nan)
 
     def initial_state(self, x: Tensor) -> Tensor:
         return x[: self.replaced] if self.replaced else super().initial_state(x)
 
     def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         output, units = self.cell(x[self.replaced :], state)
-        return output, units if self.feedback == "hidden" else torch.cat([output[None], state[:-1]])
+        return output, units if self.feedback == "hidden" else torch.cat([output.reshape(-1), state[: -self.outputs]])
 
     def forward(self, x: Tensor) -> Tensor:
         if self.state_size:
@@ -140,5 +148,7 @@ class Network(Recurrent):
         # A mask stops each row by its own test; a `break` would tie it to the batch and defeat vmap.
         for _ in range(self.passes - 1):
             latest, units = self.cell(x, units)
-            output, moving = torch.where(moving, latest, output), moving & ((latest - output).abs() > self.tolerance)
+            changed = (latest - output).abs() > self.tolerance
+            output = torch.where(moving, latest, output)
+            moving = moving & (changed if self.outputs == 1 else changed.any(dim=-1, keepdim=True))
         return output

@@ -1,4 +1,4 @@
-"""The papers' networks. All take `activation`, `beta`, `skip` and `output_bias` as `Network` does."""
+"""The papers' networks. All take `activation`, `beta`, `skip`, `output_bias` and `outputs` as `Network` does."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -50,7 +50,8 @@ class SRN(Network):
 class RMLP(Network):
     """The recurrent multilayer perceptron (NNARX) of Alanis et al. (2013).
 
-    The first `delays` input columns are the delayed outputs, newest first, and the rest are external inputs. In
+    The first `delays` input columns are the delayed outputs, newest first, and the rest are external inputs.
+    With several `outputs`, each delay takes a column for each of them. In
     "series_parallel" mode the delayed outputs are the measurements given. In "parallel" mode the measurements
     only start a sequence, and the net then runs on its own outputs.
     """
@@ -65,9 +66,10 @@ class RMLP(Network):
     ) -> None:
         layers_of(hidden)
         require_choice("mode", mode, ("series_parallel", "parallel"))
+        replaced = delays * options.get("outputs", 1)
         if mode == "series_parallel":
             super().__init__(inputs, hidden, "none", **options)
-        elif 1 <= delays <= inputs:
-            super().__init__(inputs, hidden, "output", delays, **options)
+        elif 1 <= replaced <= inputs:
+            super().__init__(inputs, hidden, "output", replaced, **options)
         else:
-            raise InputError(f"Parallel mode needs 1 to {inputs} delayed outputs among its inputs; got {delays}.")
+            raise InputError(f"Parallel mode needs 1 to {inputs} delayed outputs among its inputs; got {replaced}.")

@@ -18,17 +18,16 @@ class Recurrent(nn.Module):
         return x.new_zeros(self.state_size)
 
     def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        """One row's output (0-d) and the state for the next row."""
+        """Give one row's output, as a number or a vector, and the state for the next row."""
         raise NotImplementedError
 
     def forward(self, x: Tensor) -> Tensor:
+        gaps = x[:, 0].isnan()
         outputs = []
         state = None
-        for row, gap in zip(x, x[:, 0].isnan().tolist(), strict=True):
-            if gap:
-                output = row[0]
-                state = None
-            else:
-                output, state = self.step(row, self.initial_state(row) if state is None else state)
+        for row, gap in zip(x.masked_fill(gaps[:, None], 0), gaps.tolist(), strict=True):
+            output, state = self.step(row, self.initial_state(row) if state is None else state)
             outputs.append(output)
-        return torch.stack(outputs)
+            if gap:
+                state = None
+        return torch.stack(outputs).index_fill(0, gaps.nonzero()[:, 0], torch.nan)

@@ -21,8 +21,8 @@ class AutogradObjective(Objective):
 
     def _bind(self, samples: Samples) -> None:
         super()._bind(samples)
-        self.x, self.y = (torch.tensor(array).to(self.parameters[0]) for array in (samples.x, samples.y))
-        self.gaps = np.isnan(samples.x[:, 0])
+        self.x, self.y = self.tensors()
+        self.gaps = samples.gaps
 
     @property
     def _residuals(self) -> Residuals:
@@ -34,7 +34,7 @@ class AutogradObjective(Objective):
     def outputs(
         self, memory: np.ndarray | None = None, weights: tuple[np.ndarray, np.ndarray] | None = None
     ) -> np.ndarray:
-        out = np.full(len(self.x), np.nan)
+        out = np.full(self.y.shape, np.nan)
         memory = self.fresh_memory() if memory is None else memory
         for rows in self._under_each_version(weights) if len(out) else ():
             out[rows] = self._outputs_of(rows, memory)
@@ -54,10 +54,10 @@ class AutogradObjective(Objective):
         assign(kept, self.parameters)
 
     def _outputs_of(self, rows: np.ndarray, memory: np.ndarray) -> np.ndarray:
-        out = np.full(len(rows), np.nan)
+        out = np.full((len(rows), *self.y.shape[1:]), np.nan)
         given = ~self.gaps[rows]
         if given.any():
-            out[given] = self.model(self.x[rows[given]]).reshape(-1).cpu().numpy()
+            out[given] = self.model(self.x[rows[given]]).reshape(-1, *out.shape[1:]).double().cpu().numpy()
         return out
 
     def gradient(self) -> np.ndarray:

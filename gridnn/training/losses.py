@@ -60,7 +60,7 @@ class LossObjective(Objective):
 
     def squared_error(self) -> float:
         """The summed loss, in the units of the latest working responses."""
-        return 2 * self.reach * self.count * self.mse()
+        return 2 * self.reach * self.residual_count * self.mse()
 
     def outputs(
         self, memory: np.ndarray | None = None, weights: tuple[np.ndarray, np.ndarray] | None = None
@@ -85,7 +85,7 @@ class LossObjective(Objective):
     def normal_equations(self, parameters: list[Tensor], single: bool = False) -> NormalEquations:
         working, mean_loss = self._working()
         system = working.normal_equations(parameters, single)
-        return system._replace(squared_error=2 * self.reach * self.count * mean_loss)
+        return system._replace(squared_error=2 * self.reach * self.residual_count * mean_loss)
 
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
         return self._working()[0].filter(ekf, order, memory, record)
@@ -102,8 +102,8 @@ class LossObjective(Objective):
     def _working(self) -> tuple[Objective, float]:
         """The least-squares problem at the present weights, and the mean loss there."""
         outputs = self.squared.outputs()
-        residuals = torch.from_numpy((outputs - self.samples.y)[self.scored])
+        residuals = torch.from_numpy((outputs - self.samples.y)[self.samples.known])
         self.reach = self.loss.inverse_curvature(residuals)
-        responses = np.full(len(outputs), np.nan)
-        responses[self.scored] = outputs[self.scored] - self.reach * self.loss.slope(residuals).numpy()
+        responses = np.full(outputs.shape, np.nan)
+        responses[self.samples.known] = outputs[self.samples.known] - self.reach * self.loss.slope(residuals).numpy()
         return self.squared.on(self.samples.x, responses), float(self.loss(residuals).mean())

@@ -88,7 +88,7 @@ class ModuleNetwork:
         return trajectory
 
     def _learns_side_by_side(self, objective: AutogradObjective) -> bool:
-        if self.own_filter or state_size(self.module) or objective.count < FEWEST_ROWS:
+        if self.own_filter or state_size(self.module) or objective.y.ndim > 1 or objective.count < FEWEST_ROWS:
             return False
         batchable = method_for(self.module, objective.parameters, objective.x[objective.scored]) is not by_loop
         return batchable and steps_agree(EKF)

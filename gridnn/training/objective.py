@@ -1,9 +1,10 @@
 """The seam between models and optimizers: everything that training asks of a model on its samples."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -18,19 +19,43 @@ from gridnn.optim.pso import Fitness
 
 @dataclass(frozen=True)
 class Samples:
-    """Rows in time order, in float64. A row of NaN in `x` is a gap; a NaN in `y` is not scored."""
+    """The rows that a model is given, along the first dimension of both arrays.
+
+    `y` is a vector, or has a column for each output. A NaN in it is not scored. A row of NaN in `x` is a gap, after
+    which a model with a memory starts afresh.
+    """
 
     x: np.ndarray
     y: np.ndarray
 
+    @classmethod
+    def joined(cls, sequences: Sequence["Samples"]) -> Self:
+        """Put sequences end to end, with a gap between each and the next."""
+        return cls(_with_gaps([one.x for one in sequences]), _with_gaps([one.y for one in sequences]))
+
+    @cached_property
+    def gaps(self) -> np.ndarray:
+        first_of_each_row = (slice(None), *[0] * (self.x.ndim - 1))
+        return np.isnan(self.x[first_of_each_row])
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        """Marks the targets that are scored."""
+        return (~np.isnan(self.y).T & ~self.gaps).T
+
     @property
     def scored(self) -> np.ndarray:
-        """Marks the rows that have their inputs and a target."""
-        return ~(np.isnan(self.y) | np.isnan(self.x[:, 0]))
+        """Marks the rows that have such a target."""
+        return self.known if self.y.ndim == 1 else self.known.any(axis=1)
 
     @property
     def count(self) -> int:
         return int(self.scored.sum())
+
+
+def _with_gaps(arrays: list[np.ndarray]) -> np.ndarray:
+    gap = np.full((1, *arrays[0].shape[1:]), np.nan, arrays[0].dtype)
+    return np.concatenate([piece for array in arrays for piece in (array, gap)][:-1])
 
 
 def state_size(model: nn.Module) -> int:
@@ -84,24 +109,36 @@ class Objective(Problem, ABC):
     def fresh_memory(self) -> np.ndarray:
         return fresh_memory(self.model)
 
+    @property
+    def residual_count(self) -> int:
+        return int(self.samples.known.sum())
+
     def __call__(self) -> Tensor:
-        x, y = (torch.tensor(array).to(self.parameters[0]) for array in (self.samples.x, self.samples.y))
-        outputs = self.model(x)[self.scored] if state_size(self.model) else self.model(x[self.scored]).reshape(-1)
-        return outputs - y[self.scored]
+        x, y = self.tensors()
+        known = self.samples.known
+        if not state_size(self.model):
+            x, y, known = x[self.scored], y[self.scored], known[self.scored]
+        return self.model(x).reshape(y.shape)[known] - y[known]
+
+    def tensors(self) -> tuple[Tensor, Tensor]:
+        """Give the samples on the model's device and in its precision. Inputs such as indices keep their type."""
+        like = self.parameters[0]
+        x = torch.tensor(self.samples.x, device=like.device)
+        return x.to(like) if x.is_floating_point() else x, torch.tensor(self.samples.y).to(like)
 
     def for_a_swarm(self) -> Tensor:
         """The closure for a swarm's `step`, which takes residuals or a single loss."""
         return self()
 
     def values(self) -> Tensor:
-        return torch.from_numpy((self.outputs() - self.samples.y)[self.scored])
+        return torch.from_numpy((self.outputs() - self.samples.y)[self.samples.known])
 
     def squared_error(self) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
-            return float(np.square((self.outputs() - self.samples.y)[self.scored]).sum())
+            return float(np.square((self.outputs() - self.samples.y)[self.samples.known]).sum())
 
     def mse(self) -> float:
-        return self.squared_error() / self.count
+        return self.squared_error() / self.residual_count
 
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
         """Take a step of the filter for each row in `order`. Return the weights after each, if asked to `record`."""
@@ -129,7 +166,7 @@ class Objective(Problem, ABC):
     def outputs(
         self, memory: np.ndarray | None = None, weights: tuple[np.ndarray, np.ndarray] | None = None
     ) -> np.ndarray:
-        """Each row's output. With `weights` as (vectors, which), row t uses `vectors[which[t]]`."""
+        """Give the outputs, in the shape of the targets. With `weights` as (vectors, which), row t uses `vectors[which[t]]`."""
 
     @abstractmethod
     def gradient(self) -> np.ndarray:
