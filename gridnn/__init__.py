@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gridnn.forecast.fleet.fleet import Fleet
     from gridnn.forecast.forecaster import Forecaster
     from gridnn.reports.chart import plot
+    from gridnn.training.in_place import fit
 
 __all__ = [
     "Fleet",
@@ -19,6 +20,7 @@ __all__ = [
     "InputError",
     "Query",
     "backtest",
+    "fit",
     "load_dataset",
     "plot",
     "read_series",
@@ -30,6 +32,7 @@ _MODULES = {
     "Forecaster": "forecast.forecaster",
     "Query": "data.formats.database",
     "backtest": "forecast.backtesting",
+    "fit": "training.in_place",
     "load_dataset": "data",
     "plot": "reports.chart",
     "read_series": "data",

@@ -102,7 +102,7 @@ def row_shape(module: nn.Module, x: Tensor) -> torch.Size:
     """The shape of the module's output for one row. It is found once."""
     known = _shapes.setdefault(module, {})
     if x.shape[1:] not in known:
-        with _evaluating(module), torch.enable_grad():
+        with evaluating(module), torch.enable_grad():
             known[x.shape[1:]] = module(x[[0, 0]]).shape[1:]
     return known[x.shape[1:]]
 
@@ -111,7 +111,7 @@ def _choose(module: nn.Module, parameters: list[Tensor], x: Tensor, single: bool
     name = type(module).__name__
     if _normalises_batches(module):
         raise ValueError(f"{name} has batch normalisation in training mode, which mixes its rows. Call eval() on it.")
-    with _evaluating(module), without_cudnn, torch.enable_grad():
+    with evaluating(module), without_cudnn, torch.enable_grad():
         expected = by_loop(module, parameters, x)
         if not _agree(module(x).detach().reshape(-1), expected[0]):
             raise ValueError(f"{name}'s output for one row depends on the others. Use `lambda: module(x) - y`.")
@@ -154,7 +154,7 @@ def _normalises_batches(module: nn.Module) -> bool:
 
 
 @contextmanager
-def _evaluating(module: nn.Module) -> Iterator[None]:
+def evaluating(module: nn.Module) -> Iterator[None]:
     """Dropout is off meanwhile, so that two calls can be compared."""
     modes = [(layer, layer.training) for layer in module.modules()]
     module.eval()

@@ -20,7 +20,7 @@ _COMPILED = (models.MLP, models.Elman, models.Jordan, models.SRN, models.RMLP, m
 
 
 def has_kernel(model: nn.Module) -> bool:
-    return type(model) in _COMPILED and not model.upper_weights and model.outputs == 1
+    return isinstance(model, Network) and type(model) in _COMPILED and not model.upper_weights and model.outputs == 1
 
 
 def has_own_filter(optimizer: object) -> bool:

@@ -86,7 +86,7 @@ class CompiledObjective(Objective):
         return Tangent(values[:, -1], values[:, :-1], self.parameters) if len(values) else None
 
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
-        if not self.stands_in(type(ekf)):
+        if ekf.settings["r"] == "auto" or not self.stands_in(type(ekf)):  # the kernel has a fixed R
             return super().filter(ekf, order, memory, record)
         weights = self.weights
         covariance = [packed(stack.numpy()) for stack in ekf.covariance_blocks]

@@ -1,6 +1,9 @@
 """`fit`: the one function that trains a network."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import nn
@@ -31,6 +34,7 @@ def fit(
     epochs: int | None = None,
     watch: Watch | None = None,
     shown: Samples | None = None,
+    callbacks: Sequence[Watch] = (),
 ) -> "Trained":
     """Train the model in place, and leave its best weights in it.
 
@@ -42,8 +46,9 @@ def fit(
         seed: For whatever the optimizer draws.
         session: The checkpoints, the progress and Ctrl-C.
         epochs: Cuts the run short without changing the optimizer's schedule, as a refit needs.
-        watch: Is shown each point of the curve as it comes.
+        watch: Is shown each point of the curve as it comes, and with it the curve also gets points within an epoch.
         shown: Without validation rows, a watched curve has the error on these rows, which choose nothing.
+        callbacks: Each is called with the point of each epoch, and stops the training by returning true.
     """
     session = session or Session()
     squared = bind(model, samples, settings.backend)
@@ -56,7 +61,7 @@ def fit(
     stopping = objective_on(validation) if validation and validation.count else None
     watched = objective_on(shown) if watch and shown and shown.count else None
     settings = tune(training, stopping, settings, seed, session)
-    outcome, optimizer = train(training, stopping, settings, seed, session, epochs, watch, watched)
+    outcome, optimizer = train(training, stopping, settings, seed, session, epochs, watch, watched, callbacks)
     return Trained(squared, training, optimizer, settings, outcome)
 
 
@@ -70,16 +75,23 @@ class Trained:
     settings: Settings
     outcome: Outcome
 
-    def online_state(self, delays: int = 1, largest_whole: float = float("inf")) -> OnlineState:
+    def online_filter(self) -> EKF:
+        """Give the EKF that trained the network, or else one that starts from the Laplace approximation."""
+        return self.optimizer if isinstance(self.optimizer, EKF) else laplace_filter(self.objective, self._mse)
+
+    @cached_property
+    def _mse(self) -> float:
+        return max(self.objective.mse(), 1e-12)
+
+    def online_state(self, delays: int = 1, largest_whole: float = math.inf) -> OnlineState:
         """Give the weights, with a covariance and a noise for online learning.
 
-        The covariance is the EKF's own, or after any other optimizer the Laplace approximation's. A network with more
-        than `largest_whole` weights keeps only a block of it for each neuron, unless a user's own filter trained it.
+        A network with more than `largest_whole` weights keeps only a block of its covariance for each neuron, unless
+        a user's own filter trained it.
         """
         objective = self.objective
         weights = flatten(objective.parameters).cpu().numpy().copy()
-        mse = max(objective.mse(), 1e-12)
-        ekf = self.optimizer if isinstance(self.optimizer, EKF) else laplace_filter(objective, mse)
+        ekf = self.online_filter()
         own_filter = has_own_filter(self.settings.optimizer)
 
         stacks = [stack.cpu().numpy() for stack in ekf.covariance_blocks]
@@ -92,4 +104,4 @@ class Trained:
         backend = online_backend(self.squared, delays)
         if own_filter:
             backend = ModuleNetwork(objective.model, objective.samples.x.shape[-1], delays, self.settings.new_optimizer)
-        return OnlineState(backend, weights, covariance, online_noise(float(ekf.settings["r"]), mse))
+        return OnlineState(backend, weights, covariance, online_noise(ekf.noise, self._mse))

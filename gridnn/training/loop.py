@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
 
@@ -64,15 +65,11 @@ def train(
     epochs: int | None = None,
     watch: Watch | None = None,
     shown: Objective | None = None,
+    callbacks: Sequence[Watch] = (),
 ) -> tuple[Outcome, torch.optim.Optimizer]:
-    """Train the objectives' model.
-
-    `epochs` cuts the run short without changing an optimizer's schedule. `watch` is shown each point of the curve as
-    it comes, and with it the curve also gets points within an epoch. Without `validation`, the curve has the error
-    on the rows `shown`, which choose nothing.
-    """
+    """Train the objectives' model. The arguments are those of `fit`."""
     schedule = Epochs.start(training, settings, seed)
-    run = _TrainingRun(schedule, validation, seed, session or Session(), epochs, watch, shown)
+    run = _TrainingRun(schedule, validation, seed, session or Session(), epochs, watch, shown, callbacks)
     run.resume()
     while not run.outcome.reason:
         run.take_epoch()
@@ -89,6 +86,7 @@ class _TrainingRun:
     epochs: int | None
     watch: Watch | None
     shown: Objective | None
+    callbacks: Sequence[Watch]
 
     def __post_init__(self) -> None:
         self.training = self.schedule.objective
@@ -169,6 +167,10 @@ class _TrainingRun:
 
     def _reason_to_stop(self, epoch: int, latest: Point) -> str:
         settings = self.settings
+        with self.meter.paused():
+            answers = [callback(dict(self.outcome.curve[-1])) for callback in self.callbacks]
+        if any(answers):
+            return "a callback stopped it"
         if latest["training"] <= settings.goal:
             return f"the training error reached the goal of {settings.goal:g}"
         if reason := getattr(self.schedule.optimizer, "stop_reason", None):

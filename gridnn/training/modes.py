@@ -68,8 +68,8 @@ def _has_two_modes(objective: Objective) -> bool:
         return True
     with seeding, torch.random.fork_rng(devices=[]):
         torch.manual_seed(0)
-        x = torch.randn(32, objective.samples.x.shape[1]).to(objective.parameters[0])
-        return not torch.allclose(deepcopy(model).train()(x), model(x), atol=1e-9, equal_nan=True)
+        x, _ = objective.part(np.flatnonzero(objective.scored)[:32]).tensors()
+        return len(x) > 1 and not torch.allclose(deepcopy(model).train()(x), model(x), atol=1e-9, equal_nan=True)
 
 
 @cache

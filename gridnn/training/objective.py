@@ -1,5 +1,6 @@
 """The seam between models and optimizers: everything that training asks of a model on its samples."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from copy import copy
@@ -35,8 +36,7 @@ class Samples:
 
     @cached_property
     def gaps(self) -> np.ndarray:
-        first_of_each_row = (slice(None), *[0] * (self.x.ndim - 1))
-        return np.isnan(self.x[first_of_each_row])
+        return np.isnan(self.x.reshape(len(self.x), math.prod(self.x.shape[1:]))[:, 0])
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -46,7 +46,7 @@ class Samples:
     @property
     def scored(self) -> np.ndarray:
         """Marks the rows that have such a target."""
-        return self.known if self.y.ndim == 1 else self.known.any(axis=1)
+        return self.known if self.y.ndim == 1 else np.asarray(self.known.any(axis=1))
 
     @property
     def count(self) -> int:
@@ -166,7 +166,7 @@ class Objective(Problem, ABC):
     def outputs(
         self, memory: np.ndarray | None = None, weights: tuple[np.ndarray, np.ndarray] | None = None
     ) -> np.ndarray:
-        """Give the outputs, in the shape of the targets. With `weights` as (vectors, which), row t uses `vectors[which[t]]`."""
+        """Give the outputs in the targets' shape. With `weights` as (vectors, which), row t uses vector which[t]."""
 
     @abstractmethod
     def gradient(self) -> np.ndarray:

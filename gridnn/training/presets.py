@@ -76,11 +76,17 @@ def resolve(group: str, choice: str | Callable[..., Any], options: dict[str, Any
         return Choice(choice, _with_tuples(choice, options))
     if not isinstance(choice, str):
         raise InputError(f"{group} must be a name or a class, not an instance. Give its arguments as {group}_options.")
-    require_choice(group, choice, sorted(path.stem for path in (CONF / group).glob("*.yaml")))
+    require_choice(group, choice, _names(group))
     defaults = dict(_preset(group, choice))
     if defaults["_target_"] is None:
         raise InputError(f"{choice} is for the command line. Give your class itself as {group}.")
     return Choice(Named(defaults.pop("_target_")), defaults | options)
+
+
+def standalone(optimizer: str | Callable[..., Any], options: dict[str, Any]) -> Choice:
+    """Resolve an optimizer for a network that is trained on its own, and not as a part of a forecaster."""
+    has_changes = isinstance(optimizer, str) and optimizer in _names("standalone")
+    return resolve("optimizer", optimizer, (_preset("standalone", optimizer) if has_changes else {}) | options)
 
 
 def stored_choice(path: str) -> Callable[..., Any]:
@@ -118,6 +124,11 @@ def _with_tuples(maker: Callable[..., Any], options: dict[str, Any]) -> dict[str
     """JSON and YAML give a list where the class expects a tuple."""
     tuples = [name for name, default in _defaults_of(maker).items() if isinstance(default, tuple)]
     return options | {name: tuple(options[name]) for name in tuples if isinstance(options.get(name), list)}
+
+
+@cache
+def _names(group: str) -> list[str]:
+    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
 
 
 @cache

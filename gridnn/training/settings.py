@@ -63,7 +63,7 @@ class Settings:
         own = {
             "epochs": options.pop("epochs", EPOCHS),
             "loss": _loss(options.pop("loss", None), options.pop("quantile", None)),
-            "budget": build("budget", Budget, **options.pop("budget", None) or {}),
+            "budget": _budget(options.pop("budget", None) or {}),
         }
         for setting in fields(cls):
             if setting.name not in _NOT_IN_A_PRESET and (value := options.pop(setting.name, None)) is not None:
@@ -91,3 +91,9 @@ def _loss(named: Any, quantile: float | None) -> Loss | None:
         raise InputError("quantile chooses the pinball loss, so give either quantile or loss.")
     require_number("quantile", quantile, 0, 1, strict=True)
     return Pinball(quantile)
+
+
+def _budget(limits: Any) -> Budget:
+    if not isinstance(limits, dict):
+        raise InputError(f'budget must name its limit, as in {{"seconds": 2}} or {{"passes": 50}}; got {limits!r}.')
+    return build("budget", Budget, **limits)

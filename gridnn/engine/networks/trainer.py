@@ -19,7 +19,7 @@ from gridnn.training.backends import choose_backend
 from gridnn.training.budget import Cost
 from gridnn.training.fitting import Trained, fit
 from gridnn.training.loop import Outcome
-from gridnn.training.models import check_contract
+from gridnn.training.models import check_contract, random_samples
 from gridnn.training.objective import Samples, state_size
 from gridnn.training.session import Session
 from gridnn.training.settings import Settings
@@ -95,7 +95,7 @@ class Trainer:
     def has_memory(self, inputs: int, delays: int) -> bool:
         """Whether the model is recurrent. A model that cannot serve at all is refused."""
         model = self.new_model(inputs, delays, 0)
-        check_contract(model, inputs)
+        check_contract(model, random_samples(inputs))
         return state_size(model) > 0
 
     def _train_member(self, task: Task, number: int) -> Member | None:

@@ -1,0 +1,65 @@
+"""A user's arrays, tensors or frames become `Samples`, or are refused with the reason."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from gridnn.errors import InputError
+from gridnn.training.objective import Samples
+
+
+def samples_of(x: Any, y: Any, recurrent: bool) -> Samples:
+    """For a model with a memory, `x` is one sequence, a stack of them, or a list of unequal ones."""
+    if recurrent and _holds_sequences(x):
+        if len(x) != len(y):
+            raise InputError(f"x has {len(x)} sequences, but y has {len(y)}.")
+        sequences = [_samples(*pair, recurrent, f" of sequence {n}") for n, pair in enumerate(zip(x, y, strict=True))]
+        if len({(one.x.shape[1:], one.y.shape[1:]) for one in sequences}) > 1:
+            raise InputError("The sequences must all have the same numbers of inputs and of targets.")
+        samples = Samples.joined(sequences)
+    else:
+        samples = _samples(x, y, recurrent, "")
+    if not samples.count:
+        raise InputError("Every target is missing, so there is nothing to score.")
+    return samples
+
+
+def as_array(values: Any, name: str) -> np.ndarray:
+    if isinstance(values, torch.Tensor):
+        values = values.detach().cpu()
+        values = values.float() if values.dtype == torch.bfloat16 else values  # which NumPy lacks
+    try:
+        array = np.asarray(values)
+        return array if array.dtype.kind in "fiu" else array.astype(np.float64, casting=_casting(array))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers, in rows of equal length.") from error
+
+
+def _casting(array: np.ndarray) -> Any:
+    """Objects may be numbers, as in a frame of mixed columns. Texts, times and complex numbers are not."""
+    return "unsafe" if array.dtype == object else "safe"
+
+
+def _holds_sequences(x: Any) -> bool:
+    listed = isinstance(x, list | tuple) and len(x) > 0
+    return as_array(x[0], "x").ndim == 2 if listed else as_array(x, "x").ndim == 3
+
+
+def _samples(x: Any, y: Any, recurrent: bool, where: str) -> Samples:
+    inputs = np.atleast_1d(as_array(x, f"x{where}"))
+    targets = np.atleast_1d(as_array(y, f"y{where}")).astype(np.float64)
+    if len(inputs) != len(targets) or not len(inputs):
+        raise InputError(f"x and y{where} must have the same number of rows; got {len(inputs)} and {len(targets)}.")
+    inputs = inputs[:, None] if inputs.ndim == 1 else inputs
+    inputs = inputs.astype(np.float64) if recurrent else inputs
+    targets = targets.reshape(len(targets), -1)
+
+    by_row = inputs.reshape(len(inputs), -1)
+    gaps = np.isnan(by_row).all(axis=1) & recurrent
+    faulty = np.flatnonzero(~np.isfinite(by_row).all(axis=1) & ~gaps)
+    if len(faulty):
+        raise InputError(f"x{where} has a missing or infinite value in row {faulty[0]}. Fill it, or drop the row.")
+    if np.isinf(targets).any():
+        raise InputError(f"y{where} has an infinite value. Replace it with NaN, which is not scored.")
+    return Samples(inputs, targets[:, 0] if targets.shape[1] == 1 else targets)
