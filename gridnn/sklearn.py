@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
+import torch
 
 try:
-    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
     from sklearn.preprocessing import StandardScaler
     from sklearn.utils import check_random_state
     from sklearn.utils.validation import check_is_fitted, validate_data
@@ -16,22 +16,19 @@ except ImportError as error:
     raise ImportError("gridnn.sklearn needs scikit-learn 1.6 or later: pip install '.[sklearn]'.") from error
 
 from gridnn.optim import Pinball
-from gridnn.training.fitting import fit
-from gridnn.training.models import check_contract, new_model
+from gridnn.training.backends import bind
+from gridnn.training.in_place import fit
+from gridnn.training.models import new_model
 from gridnn.training.objective import Samples
-from gridnn.training.presets import resolve
-from gridnn.training.session import Session
+from gridnn.training.presets import resolve, standalone
 from gridnn.training.settings import Settings
 
-# A forecaster's EKF averages several networks and makes a few cautious passes. A lone network has to fit more closely.
-LONE_EKF = {"epochs": 12, "r": 0.1}
 
-
-class NetworkRegressor(RegressorMixin, BaseEstimator):
+class NetworkRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """One small network on standardised inputs and targets. A model with a memory takes the rows as a sequence.
 
     Args:
-        model: A name in conf/model, or a class that takes the number of inputs.
+        model: A name in conf/model, or a class that takes the number of inputs, and `outputs` for several targets.
         optimizer: A name in conf/optimizer, or a class.
         model_options: The model's arguments, over the defaults that a name brings.
         optimizer_options: The optimizer's arguments, and `epochs`, `goal`, `shuffle`, `tune`, `loss`, `batch`
@@ -39,6 +36,7 @@ class NetworkRegressor(RegressorMixin, BaseEstimator):
         random_state: Sets the initial weights, and whatever the optimizer draws.
 
     Attributes:
+        module_: The trained network, which works in standardised units.
         loss_curve_: The training MSE after each epoch of `fit`, in units of the target's variance.
     """
 
@@ -58,50 +56,43 @@ class NetworkRegressor(RegressorMixin, BaseEstimator):
         self.optimizer_options = optimizer_options
 
     def fit(self, X: Any, y: Any) -> Self:
-        x, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        self.input_scaler_ = StandardScaler()
-        self.target_scaler_ = StandardScaler()
-        for scaler, values in ((self.input_scaler_, x), (self.target_scaler_, y.astype(np.float64)[:, None])):
-            scaler.set_output(transform="default").fit(values)
+        x, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, multi_output=True)
+        self.target_shape_ = y.shape[1:]
+        self.input_scaler_ = StandardScaler().set_output(transform="default").fit(x)
+        self.target_scaler_ = StandardScaler().set_output(transform="default").fit(_as_columns(y))
+        samples = self._scaled(x, y)
+
         seed = int(check_random_state(self.random_state).randint(2**31))
-        session = Session()
-        module = new_model(resolve("model", self.model, self.model_options or {}), x.shape[1], seed=seed)
-        check_contract(module, x.shape[1])
-        with session.running():
-            trained = fit(module, self._samples(x, y), self._settings(), seed=seed, session=session)
-            self.network_ = trained.online_state()
-        if session.interrupted:
-            raise KeyboardInterrupt
-        self.loss_curve_ = [point["training"] for point in trained.outcome.curve]
+        choice = resolve("model", self.model, self.model_options or {})
+        self.module_ = new_model(choice, x.shape[1], seed=seed, outputs=math.prod(self.target_shape_))
+        result = fit(self.module_, samples.x, samples.y, self.optimizer, seed=seed, **self.optimizer_options or {})
+        self.filter_ = result.online_filter()
+        self.loss_curve_ = result.curve["training"].tolist()
         return self
 
     def partial_fit(self, X: Any, y: Any) -> Self:
         """One step of the EKF for each row, whatever trained the network. The first rows are taken by `fit`."""
-        if not hasattr(self, "network_"):
+        if not hasattr(self, "module_"):
             return self.fit(X, y)
-        if isinstance(self._settings().loss, Pinball):
+        optimizer = standalone(self.optimizer, self.optimizer_options or {})
+        if isinstance(Settings.of(optimizer.maker, optimizer.options).loss, Pinball):
             raise ValueError("partial_fit learns the mean, so it cannot go on from a fit to a quantile. Call fit.")
-        samples = self._samples(*validate_data(self, X, y, reset=False, dtype=np.float64, y_numeric=True))
-        self.network_ = deepcopy(self.network_)  # joblib may have mapped its arrays read-only
-        backend, weights, covariance, noise = self.network_
-        examples = backend.expand(samples.x), samples.y
-        order = np.arange(len(samples.y))
-        backend.filter(weights, covariance, noise._replace(clip=math.inf), examples, order, None, record=False)
+        x, y = validate_data(self, X, y, reset=False, dtype=np.float64, y_numeric=True, multi_output=True)
+        self.filter_.settings["blocks"] = False
+        bind(self.module_, self._scaled(x, y)).filter(self.filter_, np.arange(len(x)))
         return self
 
+    @torch.no_grad()
     def predict(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
         x = self.input_scaler_.transform(validate_data(self, X, reset=False, dtype=np.float64))
-        backend = self.network_.backend
-        weights = np.array(self.network_.weights)[None]
-        outputs = backend.outputs(backend.expand(x), weights, np.zeros(len(x), np.int64), None)
-        return self.target_scaler_.inverse_transform(outputs[:, None])[:, 0]
+        outputs = _as_columns(self.module_(torch.tensor(x)).numpy())
+        return self.target_scaler_.inverse_transform(outputs).reshape(len(x), *self.target_shape_)
 
-    def _settings(self) -> Settings:
-        options = (LONE_EKF if self.optimizer == "ekf" else {}) | (self.optimizer_options or {})
-        optimizer = resolve("optimizer", self.optimizer, options)
-        return Settings.of(optimizer.maker, optimizer.options)
+    def _scaled(self, x: np.ndarray, y: np.ndarray) -> Samples:
+        targets = self.target_scaler_.transform(_as_columns(y))
+        return Samples(self.input_scaler_.transform(x), targets[:, 0] if targets.shape[1] == 1 else targets)
 
-    def _samples(self, x: np.ndarray, y: np.ndarray) -> Samples:
-        targets = self.target_scaler_.transform(y.astype(np.float64)[:, None])[:, 0]
-        return Samples(self.input_scaler_.transform(x), targets)
+
+def _as_columns(y: np.ndarray) -> np.ndarray:
+    return np.asarray(y, np.float64).reshape(len(y), -1)

@@ -32,3 +32,10 @@ def test_partial_fit_of_a_linear_model_equals_ridge_regression_on_all_the_rows()
     scaled, centre = StandardScaler().fit(x[:100]).transform(x), y[:100].mean()
     expected = Ridge(2.0, fit_intercept=False).fit(scaled, y - centre).predict(scaled) + centre
     np.testing.assert_allclose(regressor.predict(x), expected, rtol=1e-3)
+
+
+def test_it_fits_several_targets_and_goes_on_learning_them():
+    x = np.random.default_rng(0).normal(size=(200, 2))
+    y = x @ [[1.0, 50.0], [2.0, -70.0]] + [0, 1000]
+    regressor = NetworkRegressor("fir", "lm", model_options={"output_bias": True}).fit(x[:150], y[:150])
+    np.testing.assert_allclose(regressor.partial_fit(x[150:], y[150:]).predict(x), y, atol=1e-3)
