@@ -20,9 +20,11 @@ def require_choice(name: str, value: object, choices: Collection[object]) -> Non
         raise InputError(f"{name} must be one of {', '.join(map(str, choices))}; got {value!r}.")
 
 
-def require_count(name: str, value: object, least: int = 1) -> None:
+def require_count(name: str, value: object, least: int = 1, most: int | None = None) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    if most is not None and int(value) > most:
+        raise InputError(f"{name} can be at most {most:,}; got {int(value):,}.")
 
 
 def require_number(name: str, value: object, low: float, high: float = float("inf"), *, strict: bool = False) -> None:

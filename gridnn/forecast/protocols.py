@@ -11,6 +11,7 @@ from gridnn.engine.store.source import Clock
 from gridnn.engine.store.weather_archive import Feed
 from gridnn.errors import InputError, require_count, require_flag, require_number
 from gridnn.forecast.frames import FEWEST_READINGS
+from gridnn.training.session import MOST_REPEATS
 
 
 class Trial(NamedTuple):
@@ -32,7 +33,7 @@ class Protocol:
     def __post_init__(self) -> None:
         require_number("test", self.test, 0, 1)
         require_count("folds", self.folds)
-        require_count("repeats", self.repeats)
+        require_count("repeats", self.repeats, most=MOST_REPEATS)
         require_flag("online", self.online)
         require_flag("importance", self.importance)
         if self.importance and not (self.test or self.months):

@@ -14,6 +14,8 @@ from gridnn.forecast.horizons import check_horizon, delay_of, hour_of, require_w
 from gridnn.training.presets import Choice, Named, resolve
 
 GROUPS = ("model", "optimizer", "features")
+MOST_MEMBERS = 256
+MOST_QUANTILES = 999
 _OF_THE_MACHINE = ("device", "threads")
 
 
@@ -112,9 +114,10 @@ class Settings:
         _check_bounds(self.bounds)
 
     def _check_the_method(self) -> None:
-        for name in ("members", "threads"):
-            if getattr(self, name) is not None:
-                require_count(name, getattr(self, name))
+        if self.members is not None:
+            require_count("members", self.members, most=MOST_MEMBERS)
+        if self.threads is not None:
+            require_count("threads", self.threads)
         for name in ("weigh", "grow", "refit"):
             if getattr(self, name) is not None:
                 require_flag(name, getattr(self, name))
@@ -136,6 +139,7 @@ class Settings:
 
 def _levels(quantiles: list[Any]) -> list[float]:
     """Rising, and each with a column of its own."""
+    require_count("The number of quantiles", len(quantiles), least=0, most=MOST_QUANTILES)
     levels = [float(level) if isinstance(level, Real) and not isinstance(level, bool) else level for level in quantiles]
     for level in levels:
         require_number("Each of quantiles", level, 0, 1, strict=True)

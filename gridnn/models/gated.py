@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from gridnn.errors import require_count, require_flag
+from gridnn.models.network import MOST_UNITS
 from gridnn.models.recurrent import Recurrent
 
 
@@ -15,7 +16,7 @@ class _Gated(Recurrent):
     ) -> None:
         super().__init__()
         require_count("inputs", inputs)
-        require_count("hidden", hidden)
+        require_count("hidden", hidden, most=MOST_UNITS)
         require_count("outputs", outputs)
         require_flag("skip", skip)
         require_flag("output_bias", bias)

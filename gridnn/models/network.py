@@ -11,6 +11,8 @@ from torch.nn.functional import linear
 from gridnn.errors import InputError, require_choice, require_count, require_flag, require_number
 from gridnn.models.recurrent import Recurrent
 
+MOST_UNITS = 4096  # in a layer
+
 Feedback = Literal["none", "hidden", "output", "settling"]
 
 
@@ -18,7 +20,7 @@ def layers_of(hidden: int | Sequence[int], least: int = 1) -> list[int]:
     """The units of each hidden layer."""
     layers: list[Any] = list(hidden) if isinstance(hidden, list | tuple) and hidden else [hidden]
     for units in layers:
-        require_count("hidden", units, least)
+        require_count("hidden", units, least, MOST_UNITS)
     return layers
 
 

@@ -15,6 +15,8 @@ from gridnn.optim.bounds import limits
 from gridnn.optim.buffers import buffers_kept
 from gridnn.optim.flat import Closure, FlatOptimizer, flatten, unflatten
 
+MOST_COORDINATES = 2**24  # of all the particles together
+
 Fitness = Callable[[Tensor], Tensor]  # positions (n, L) to losses (n,)
 SAME_LOSS = 1e-3  # a greater relative change at the same weights shows that the closure has a new batch
 
@@ -74,6 +76,10 @@ class PSO(FlatOptimizer):
         for name in budget:
             if name != "evaluations" or self.settings[name] is not None:
                 require_count(name, self.settings[name])
+        weights = len(self.weights)
+        require_count(
+            f"For {weights:,} weights, particles", self.settings["particles"], most=MOST_COORDINATES // weights
+        )
 
         seed = int(torch.randint(2**62, (), device="cpu")) if seed is None else seed
         self.solver_state.update(random=torch.Generator().manual_seed(seed).get_state(), iteration=0, evaluations=0)

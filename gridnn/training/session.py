@@ -20,6 +20,8 @@ from gridnn.errors import require_count
 
 log = logging.getLogger(__name__)
 
+MOST_REPEATS = 1000  # of a run, each of which stays in memory
+
 T = TypeVar("T")
 R = TypeVar("R")
 Point = dict[str, float]  # step, CPU seconds, passes, the training and validation MSE, the optimizer's diagnostics

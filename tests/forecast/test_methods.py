@@ -62,3 +62,18 @@ def test_the_members_of_any_optimizer_end_up_trained_on_the_same_rows(monkeypatc
     assert len(rows) == 4
     for _, seed in rows:
         np.testing.assert_array_equal(rows["EKF", seed], rows["LM", seed])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"members": 10**9},
+        {"quantiles": np.linspace(0.01, 0.99, 10**5).tolist()},
+        {"model_options": {"hidden": 10**5}},
+        {"model": "elman", "model_options": {"hidden": 2000}},
+        {"optimizer": "pso", "optimizer_options": {"particles": 10**7}},
+    ],
+)
+def test_a_size_that_would_fill_the_memory_is_refused(options):
+    with pytest.raises(InputError, match=r"at most|more than"):
+        Forecaster("load", **options).fit(LOAD)
