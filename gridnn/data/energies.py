@@ -1,6 +1,7 @@
 """Which columns hold the energy of each step. Those are summed, and mean another thing at another step."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ import pandas as pd
 
 from gridnn.data.clock import DAY, StepChange, describe, step_changes
 from gridnn.data.columns import as_list
-from gridnn.data.parsing.units import is_energy, unit_in
 from gridnn.errors import InputError
+from gridnn.units import is_energy, unit_in
 
 _ENERGY = re.compile(r"^(?!.*(price|preis|prix|precio|cost)).*energ(y|ie|[ií]a)", re.IGNORECASE)
 _STORED = re.compile(r"(?<![a-z])(so[ce]|stored|capacity|remaining|level)(?![a-z])|state.of", re.IGNORECASE)
@@ -18,10 +19,10 @@ _STORED = re.compile(r"(?<![a-z])(so[ce]|stored|capacity|remaining|level)(?![a-z
 class Energies(NamedTuple):
     """A frame's columns of energy."""
 
-    of_a_step: list[str]
-    cumulative: list[str]  # registers, and the contents of a store
-    unclear: list[str]  # that only rise, but over too short a time to tell
-    without_unit: list[str]  # that could be energies or powers
+    of_a_step: Sequence[str] = ()
+    cumulative: Sequence[str] = ()  # registers, and the contents of a store
+    unclear: Sequence[str] = ()  # that only rise, but over too short a time to tell
+    without_unit: Sequence[str] = ()  # that could be energies or powers
 
     @classmethod
     def of(cls, frame: pd.DataFrame, stated: dict[str, str], cumulative: list[str] | bool | None) -> "Energies":
@@ -30,7 +31,7 @@ class Energies(NamedTuple):
         names = [name for name, unit in units.items() if is_energy(unit) or (not unit and _ENERGY.match(name))]
         without_unit = [name for name, unit in units.items() if not unit and name not in names]
         if cumulative is True:
-            return cls([], names, [], [])
+            return cls(cumulative=names)
         unclear = []
         if cumulative is None:
             rising = [name for name in names if _only_rises(frame[name].dropna().to_numpy())]
@@ -42,7 +43,8 @@ class Energies(NamedTuple):
         )
 
     def without(self, names: list[str]) -> "Energies":
-        return Energies(*([name for name in kind if name not in names] for kind in self))
+        left_out = set(names)
+        return Energies(*([name for name in kind if name not in left_out] for kind in self))
 
     def require_one_step(self, frame: pd.DataFrame, span: pd.Timedelta | None) -> None:
         """Refuse energies whose step changes, unless they are summed over a `span` as long as their longest step."""

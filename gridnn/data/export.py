@@ -7,9 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from gridnn.data.aggregating import lasting_of, resampled, rises
-from gridnn.data.clock import duration, moment, regular, step_of, within
-from gridnn.data.columns import as_list, find_column, plain
+from gridnn.data.clock import within
+from gridnn.data.columns import as_list, find_column
 from gridnn.data.energies import Energies
 from gridnn.data.formats import Location, naming, read_table
 from gridnn.data.formats.tables import STATED_ISSUE, STATED_OFFSET
@@ -19,20 +18,21 @@ from gridnn.data.parsing.cells import ISSUE_WORDS, TIME_WORDS
 from gridnn.data.parsing.day_rows import unfolded
 from gridnn.data.parsing.numbers import to_numbers
 from gridnn.data.parsing.stamps import Stamps
-from gridnn.data.parsing.suffixes import in_one_unit
+from gridnn.data.parsing.suffixes import by_a_column_of_units
 from gridnn.data.parsing.times import find_times
-from gridnn.data.parsing.units import converted, unit_in, unit_named
-from gridnn.data.parsing.zones import to_instants, zone_named
 from gridnn.data.repeats import merge_duplicates
+from gridnn.data.row_times import with_times
+from gridnn.data.steps import on_a_clock
 from gridnn.errors import InputError
+from gridnn.units import converted
 
 log = logging.getLogger(__name__)
-
-_UNIT_HEADINGS = ("unit", "units", "uom", "unitofmeasure", "unitofmeasurement", "einheit")
 
 
 @dataclass
 class Export:
+    """A file's table with the time of each row, from which the frame of any of its series is made."""
+
     table: pd.DataFrame  # the cells, without those of the time; its index names each row for messages
     stamps: Stamps  # the rows' times
     continental: bool  # whether the dates or the delimiter suggest a decimal comma
@@ -48,28 +48,16 @@ class Export:
         with naming(path):
             if table.empty:
                 raise InputError("The table has no rows.")
-            stated_apart = table.attrs
-            table.attrs = {}
-            stated = table.pop(STATED_OFFSET) if STATED_OFFSET in table else None
+            stated, table.attrs = table.attrs, {}
             if not runs:
                 table = table.drop(columns=STATED_ISSUE, errors="ignore")
             of_issue = [STATED_ISSUE, *([] if issued is None else [find_column(table, issued, "issued")])]
-            timing = table.drop(columns=of_issue, errors="ignore")
-            stamps, used = find_times(table if options.time else timing, options) or (_counted(table, options), [])
-            if stated is not None and stamps.offset is None:
-                stamps = stamps._replace(offset=pd.to_timedelta(stated, unit="s"))
-            if used:
-                log.info("Took the time from %s (option: time).", ", ".join(map(repr, used)))
-            dotted = any(table[name].head(1).astype("str").str.match(r"\d\d?\.\d\d?\.").any() for name in used)
-            continental = dotted or stated_apart.get("continental", False)
-            timed = _timed(table, stamps.wall, used, stated_apart.get("units", {}))
-            ids = stated_apart.get("ids", [])
-            export = cls(table.drop(columns=used), stamps, continental, options, stated_apart.get("units", {}), ids)
-            export.offset_is_stated = stated is not None
-            export = export if timed.all() else export.take(timed)
+            units = stated.get("units", {})
+            cells, stamps, dotted = with_times(table, options, of_issue, units)
             if options.day_rows is not False:
-                export.table, export.stamps = unfolded(export.table, export.stamps, options)
-            return export
+                cells, stamps = unfolded(cells, stamps, options)
+        continental = dotted or stated.get("continental", False)
+        return cls(cells, stamps, continental, options, units, stated.get("ids", []), STATED_OFFSET in table)
 
     @property
     def series_columns(self) -> list[Any]:
@@ -94,7 +82,9 @@ class Export:
         frame = merge_duplicates(frame, table, options.duplicates)
         energies = Energies.of(frame, attrs.get("units", {}), options.cumulative)
         frame = on_a_clock(frame, options, energies)
-        frame.attrs = attrs | ({"cumulative": energies.cumulative} if energies.of_a_step or energies.cumulative else {})
+        frame.attrs = attrs | (
+            {"cumulative": list(energies.cumulative)} if energies.of_a_step or energies.cumulative else {}
+        )
         return frame
 
     def numbers(self, faults: dict[str, str] | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -106,27 +96,21 @@ class Export:
             refuse_several_ids(table, ids)
             table = table.drop(columns=ids)
         missing = None if options.missing is None else as_list(options.missing)
-        frame, units, decimal = to_numbers(table, options.decimal, missing, self.continental, self.stated_units, faults)
+        stated = self.stated_units
+        frame, units, decimal = to_numbers(table, options.decimal, missing, self.continental, stated, faults)
         if not len(frame.columns):
             raise InputError("No column holds numbers. Is this the right file, delimiter and decimal mark?")
-        units = {name: unit for name, unit in self.stated_units.items() if name in frame} | units
-        units |= _by_a_column_of_units(frame, table, units)
+        units = {name: unit for name, unit in stated.items() if name in frame} | units
+        units |= by_a_column_of_units(frame, table, units)
         units = _bring_to(options.units or {}, frame, units)
-        offset = None if stamps.offset is None else stamps.offset.to_numpy()
-        filled = frame.notna().any(axis=1).to_numpy()
-        zone = stamps.local_zone or options.timezone or stamps.zone
-        times = to_instants(pd.DatetimeIndex(stamps.wall), offset, zone, filled)
-        frame.index = (
-            times.tz_convert(zone_named(options.timezone)) if stamps.local_zone and options.timezone else times
-        )
+        frame.index = stamps.in_zone(options.timezone, filled=frame.notna().any(axis=1).to_numpy())
         if not (kept := within(frame.index, options.start, options.end) & ~_totals(frame)).all():
             frame = frame[kept]
             table = table[kept]
-        found: dict[str, Any] = {"units": units, "decimal": decimal if self.continental or decimal == "," else None}
-        found |= {"period_end": stamps.period_end}
-        frame.attrs = {"dayfirst": stamps.dayfirst, "timezone": options.timezone} | {
-            key: value for key, value in found.items() if value
-        }
+        found: dict[str, Any] = {"units": units, "period_end": stamps.period_end}
+        found["decimal"] = decimal if self.continental or decimal == "," else None
+        frame.attrs = {"dayfirst": stamps.dayfirst, "timezone": options.timezone}
+        frame.attrs |= {key: value for key, value in found.items() if value}
         return frame, table
 
     def times_of_issue(self, column: str | None = None) -> tuple[str, pd.DatetimeIndex] | None:
@@ -150,47 +134,6 @@ class Export:
         return pd.DatetimeIndex(wall) if offset is None else pd.DatetimeIndex(wall - offset, tz="UTC")
 
 
-def on_a_clock(frame: pd.DataFrame, options: Options, energies: Energies) -> pd.DataFrame:
-    step = None if options.step is None else duration(options.step, "step")
-    counters = [find_column(frame, name, "counters") for name in as_list(options.counters)]
-    span = None if options.resample is None else duration(options.resample, "resample")
-    if span is None and options.aggregate and len(frame) > 2:
-        own = step or step_of(frame.index)
-        between_steps = (np.diff(frame.index) % own).any()
-        if between_steps and (step or lasting_of(frame.index) is not None):
-            span = own
-    chosen = options.aggregate
-    named = [find_column(frame, name, "aggregate") for name in chosen] if isinstance(chosen, dict) else []
-    energies = energies.without([*counters, *(named if span else ())])
-    if span is None or not isinstance(chosen, str):
-        energies.require_one_step(frame, span)
-    if span is None:
-        frame = regular(frame, step, keep_all=bool(energies.of_a_step))
-        return rises(frame, counters) if counters else frame
-    if energies.unclear and not isinstance(chosen, str):
-        raise InputError(
-            f"{energies.unclear[0]!r} only rises, as a meter's register does, but for less than a day. List it under "
-            "counters to have its rises, or give aggregate=sum if it is the energy of each step."
-        )
-    return resampled(rises(frame, counters) if counters else frame, span, chosen, [*counters, *energies.of_a_step])
-
-
-def _by_a_column_of_units(frame: pd.DataFrame, table: pd.DataFrame, units: dict[str, str]) -> dict[str, str]:
-    """A column such as "unit" speaks for the numbers beside it, which are converted in place if it varies."""
-    found = {}
-    for place, name in enumerate(table):
-        beside = [each for each in [*table.columns[:place][-1:], *table.columns[place + 1 :][:1]] if each in frame]
-        measured = list(frame) if frame.shape[1] == 1 else beside
-        if plain(name) in _UNIT_HEADINGS and name not in frame and measured:
-            known = {cell: unit_named(str(cell)) for cell in table[name].dropna().unique()}
-            symbols = table[name].map({cell: unit.symbol for cell, unit in known.items() if unit})
-            if all(known.values()) and known:
-                frame[measured[0]], found[measured[0]] = in_one_unit(
-                    frame[measured[0]], symbols, units.get(measured[0])
-                )
-    return {name: unit for name, unit in found.items() if unit}
-
-
 def _bring_to(wanted: dict[str, str], frame: pd.DataFrame, units: dict[str, str]) -> dict[str, str]:
     """Convert the frame's columns in place, as far as their units are stated. Give the units that they then have."""
     changed = {name: wanted[name] for name, unit in units.items() if wanted.get(name, unit) != unit}
@@ -201,47 +144,6 @@ def _bring_to(wanted: dict[str, str], frame: pd.DataFrame, units: dict[str, str]
             raise InputError(f"The column {name!r} is wanted in {unit}, but {error}. Export it in {unit}.") from error
         log.info("Converted %r from %s to %s (option: units).", name, units[name], unit)
     return units | changed
-
-
-def _counted(table: pd.DataFrame, options: Options) -> Stamps:
-    if options.time is not None:
-        raise InputError(f"time={options.time} holds no dates that can be recognised. Give time_format.")
-    if options.step is None:
-        raise InputError(
-            f"No times were found in the columns {', '.join(map(repr, table.columns[:6]))}. Give time and time_format; "
-            "or, if the file has none, the step and the start, as in step=10min start=2024-01-01."
-        )
-    # A blank line is a missing reading, so rows are counted by their lines.
-    places = table.index - table.index[0] if table.index.dtype.kind == "i" else pd.RangeIndex(len(table))
-    start = options.start or "2000-01-01"
-    log.info("The file has no times, so its rows are counted from %s (option: start).", start)
-    return Stamps(pd.Series(moment(start, None) + duration(options.step, "step") * places, index=table.index))
-
-
-def _timed(table: pd.DataFrame, wall: pd.Series, used: list[str], units: dict[str, str]) -> np.ndarray:
-    """Mark the rows that have a time. A repeated header lacks one, and so may a rare damaged line."""
-    if not wall.hasnans:
-        return np.ones(len(table), bool)
-    lost = table[wall.isna()]
-    for name, cells in lost.drop(columns=used).items():
-        unit = units.get(name) or unit_in(name)
-        stated = cells.dropna().astype("str").map(unit_in).dropna()
-        if unit and len(others := stated[stated != unit]):
-            raise InputError(
-                f"Line {others.index[0]} changes the unit of {name!r} from {unit} to {others.iloc[0]}. Save the parts "
-                "as separate files, and read those by a pattern."
-            )
-    is_valued = lost.drop(columns=used).astype("str").apply(lambda cells: cells.str.match(r"\s*-?\d")).any(axis=1)
-    places = np.flatnonzero(wall.isna())[is_valued.to_numpy()]
-    line = (lost[is_valued] if len(places) else lost).index[0]
-    example = f"line {line} ({' '.join(str(table.loc[line, name]) for name in used)[:40]!r})"
-    three_in_a_row = (places[2:] - places[:-2] == 2).any()
-    if three_in_a_row or len(places) > max(len(table) // 100, 1) or len(lost) == len(table):
-        raise InputError(
-            f"{len(lost):,} rows have no readable time, such as {example}. Give time, time_format or dayfirst."
-        )
-    log.warning("Left out %d rows without a readable time, such as %s.", len(lost), example)
-    return wall.notna().to_numpy()
 
 
 def _totals(frame: pd.DataFrame) -> np.ndarray:

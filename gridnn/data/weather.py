@@ -12,12 +12,13 @@ import pandas as pd
 from gridnn.data.clock import DAY, on_the_wall
 from gridnn.data.columns import as_list, find_column
 from gridnn.data.energies import Energies
-from gridnn.data.export import Export, on_a_clock
+from gridnn.data.export import Export
 from gridnn.data.formats import Location, naming
 from gridnn.data.formats.tables import STATED_ISSUE
 from gridnn.data.long_format import refuse_several_series, rows_of, rows_of_each, splitting_columns
 from gridnn.data.options import Options
 from gridnn.data.parsing.cells import STAMP
+from gridnn.data.steps import on_a_clock
 from gridnn.errors import InputError, listed, nearest
 
 log = logging.getLogger(__name__)
@@ -200,8 +201,7 @@ def _runs(export: Export, issued: pd.DatetimeIndex) -> pd.DataFrame:
             )
         frame = frame.groupby(level=[0, 1]).agg(options.duplicates or "last")
     if options.resample or options.counters:
-        none = Energies([], [], [], [])
-        frame = frame.sort_index().groupby(level=0).apply(lambda run: on_a_clock(run.droplevel(0), options, none))
+        frame = frame.sort_index().groupby(level=0).apply(lambda run: on_a_clock(run.droplevel(0), options, Energies()))
     frame = frame.sort_index().reset_index(level=0).rename_axis("time")
     frame.attrs = attrs
     log.info("The weather has %d runs, issued from %s to %s.", issued.nunique(), issued.min(), issued.max())

@@ -9,7 +9,6 @@ import pandas as pd
 
 from gridnn.data.clock import MAX_ROWS, describe, on_the_wall, regular, step_of
 from gridnn.data.columns import plain
-from gridnn.data.parsing.units import unit_in, without_unit
 from gridnn.engine.store.source import Clock, Rows, Source
 from gridnn.engine.store.weather_archive import Feed, WeatherArchive
 from gridnn.errors import InputError, nearest
@@ -19,6 +18,7 @@ from gridnn.forecast.horizons import delay_of
 from gridnn.forecast.settings import Settings
 from gridnn.forecast.units import in_the_unit_of_training, units_of, with_column_as
 from gridnn.forecast.weather import archive_of, as_weather, under_known_names, variables_in
+from gridnn.units import unit_in, without_unit
 
 log = logging.getLogger(__name__)
 

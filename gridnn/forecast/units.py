@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from gridnn.data.parsing.units import converted, factor_between, unit_in
 from gridnn.engine.store.source import Source
 from gridnn.errors import InputError
+from gridnn.units import converted, factor_between, unit_in
 
 log = logging.getLogger(__name__)
 

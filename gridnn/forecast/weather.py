@@ -11,13 +11,13 @@ from gridnn.data.aggregating import resampled
 from gridnn.data.clock import on_the_wall
 from gridnn.data.columns import plain
 from gridnn.data.parsing.times import names_an_end_apart
-from gridnn.data.parsing.units import split_unit
 from gridnn.data.weather import ISSUED, moved
 from gridnn.engine.store.source import Clock, Source
 from gridnn.engine.store.weather_archive import ON_ARRIVAL, WeatherArchive
 from gridnn.errors import InputError
 from gridnn.forecast.holders import numbers_of, with_times, without_the_repeated_hour
 from gridnn.forecast.units import in_the_unit_of_training
+from gridnn.units import split_unit
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridnn.data.parsing.units import unit_in
+from gridnn.units import unit_in
 
 Node = dict[str, Any]
 

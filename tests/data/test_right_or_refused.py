@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from gridnn import InputError, read_series, read_weather
 from gridnn.data.parsing.numbers import parse
-from gridnn.data.parsing.units import converted, unit_in
 from gridnn.data.reading import found_in
+from gridnn.units import converted, unit_in
 
 
 def meter(days=2, step="1h", start="2024-04-01", name="power"):

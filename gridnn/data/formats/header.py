@@ -4,8 +4,8 @@ import re
 
 from gridnn.data.formats.lines import Row, is_data, split
 from gridnn.data.parsing.cells import TIME_WORDS, kind_of
-from gridnn.data.parsing.units import unit_named
 from gridnn.errors import InputError
+from gridnn.units import unit_named
 
 _SPAN_WORDS = re.compile(r"\b(start|begin|beginn|end|ende|from|von|period|interval)\b", re.IGNORECASE)
 _BELOW_A_NAME = re.compile(  # besides units

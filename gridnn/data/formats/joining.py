@@ -5,8 +5,8 @@ from pathlib import PurePath
 
 import pandas as pd
 
-from gridnn.data.parsing.units import quantity_of, unit_in, without_unit
 from gridnn.errors import InputError
+from gridnn.units import quantity_of, unit_in, without_unit
 
 log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from gridnn.data.formats.files import naming
 from gridnn.data.formats.lines import split
 from gridnn.data.parsing.cells import kind_of
 from gridnn.data.parsing.numbers import parse
-from gridnn.data.parsing.units import factor_between, is_energy, unit_named
 from gridnn.errors import InputError
+from gridnn.units import factor_between, is_energy, unit_named
 
 log = logging.getLogger(__name__)
 

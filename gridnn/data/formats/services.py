@@ -8,7 +8,7 @@ import pandas as pd
 from gridnn.data.clock import DAY
 from gridnn.data.formats.tables import STATED_ISSUE, with_offset
 from gridnn.data.parsing.cells import TIME_WORDS
-from gridnn.data.parsing.units import unit_named
+from gridnn.units import unit_named
 
 _OFFSET = "utc_offset_seconds"
 _EXPLANATIONS = ("reason", "detail", "message", "text", "error", "title")

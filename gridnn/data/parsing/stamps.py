@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from gridnn.data.columns import plain
 from gridnn.data.parsing.cells import STAMP, TIME_OF_DAY
-from gridnn.data.parsing.zones import iana_name, offset_named
+from gridnn.data.parsing.zones import iana_name, offset_named, to_instants, zone_named
 from gridnn.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -38,6 +38,12 @@ class Stamps(NamedTuple):
     def instants(self) -> pd.Series:
         """The times in UTC where the file gives an offset, so that the hour that comes twice is told apart."""
         return self.wall if self.offset is None else self.wall - self.offset
+
+    def in_zone(self, timezone: str | None, filled: np.ndarray) -> pd.DatetimeIndex:
+        """Give the times of one series in the user's zone, or else the file's. `filled` marks the rows with a value."""
+        offset = None if self.offset is None else self.offset.to_numpy()
+        times = to_instants(pd.DatetimeIndex(self.wall), offset, self.local_zone or timezone or self.zone, filled)
+        return times.tz_convert(zone_named(timezone)) if self.local_zone and timezone else times
 
     def take(self, rows: np.ndarray) -> "Stamps":
         return self._replace(wall=self.wall.iloc[rows], offset=None if self.offset is None else self.offset.iloc[rows])

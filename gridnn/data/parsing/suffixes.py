@@ -1,4 +1,4 @@
-"""What follows the number in a cell: a unit, as in 850 W, or a flag, as in 12.5* or 12.5 E."""
+"""What follows a number: a unit, as in 850 W or in the next column, or a flag, as in 12.5* or 12.5 E."""
 
 import re
 
@@ -7,14 +7,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridnn.data.parsing.units import converted, quantity_of, unit_in, unit_named
+from gridnn.data.columns import plain
 from gridnn.errors import InputError
+from gridnn.units import converted, quantity_of, unit_in, unit_named
 
 _SUFFIXED = (
     r"^(?P<sign>[-+]?)(?P<money>[€$£]?) ?(?P<number>[-+]?[\d.,' ]*\d)(?P<suffix> ?[^\d.,:/+\-\s]\D{0,15}[23]?|)$"
 )
 # A k or an M multiplies its number, and so is no flag.
 _FLAG = re.compile(r"[*#!?†‡~^]+|[(\[][^)\]]*[)\]]|[A-JLN-VX-Za-jln-vx-z]|(?i:est|sub|act|prov|calc|interp|gesch)\D*")
+_UNIT_HEADINGS = ("unit", "units", "uom", "unitofmeasure", "unitofmeasurement", "einheit")
 
 
 def split_suffixes(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -72,3 +74,19 @@ def in_one_unit(values: pd.Series, suffixes: pd.Series, stated: str | None) -> t
             f"Column {values.name!r} has cells in {', '.join(units[:4])}, but {error}. Mend it."
         ) from error
     return numbers, wanted
+
+
+def by_a_column_of_units(frame: pd.DataFrame, table: pd.DataFrame, stated: dict[str, str]) -> dict[str, str]:
+    """Give the units that a column such as "unit" gives the numbers beside it. If they vary, convert those in place."""
+    found = {}
+    for place, name in enumerate(table):
+        if plain(name) not in _UNIT_HEADINGS or name in frame:
+            continue
+        beside = [*table.columns[:place][-1:], *table.columns[place + 1 :][:1]] if frame.shape[1] > 1 else list(frame)
+        measured = next((column for column in beside if column in frame), None)
+        units = {cell: unit_named(str(cell)) for cell in table[name].dropna().unique()}
+        symbols = {cell: unit.symbol for cell, unit in units.items() if unit}
+        if measured and len(symbols) == len(units):
+            suffixes = table[name].map(symbols)
+            frame[measured], found[measured] = in_one_unit(frame[measured], suffixes, stated.get(measured))
+    return {name: unit for name, unit in found.items() if unit}

@@ -9,13 +9,13 @@ import pandas as pd
 
 from gridnn.data.columns import as_list, find_column
 from gridnn.data.energies import Energies
-from gridnn.data.parsing.units import is_energy
 from gridnn.data.reading import found_in
 from gridnn.errors import InputError
 from gridnn.files import write_atomically, write_json
 from gridnn.forecast.units import with_unit
 from gridnn.runs import datasets
 from gridnn.runs.weather import Weather
+from gridnn.units import is_energy
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,85 @@
+"""Each row of a table gets its time: from its cells, with what the file states apart, or by counting."""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridnn.data.clock import duration, moment
+from gridnn.data.formats.tables import STATED_OFFSET
+from gridnn.data.options import Options
+from gridnn.data.parsing.stamps import Stamps
+from gridnn.data.parsing.times import find_times
+from gridnn.errors import InputError
+from gridnn.units import unit_in
+
+log = logging.getLogger(__name__)
+
+
+class TimedRows(NamedTuple):
+    table: pd.DataFrame  # the other cells of the rows that have a time
+    stamps: Stamps
+    dotted: bool  # whether the dates are written as in 31.12., which suggests a decimal comma
+
+
+def with_times(table: pd.DataFrame, options: Options, of_issue: list[str], units: dict[str, str]) -> TimedRows:
+    """The columns `of_issue` are not the rows' times, unless the option `time` names them."""
+    offsets = table.get(STATED_OFFSET)
+    table = table.drop(columns=STATED_OFFSET, errors="ignore")
+    found = find_times(table if options.time else table.drop(columns=of_issue, errors="ignore"), options)
+    stamps, used = found or (_counted(table, options), [])
+    if used:
+        log.info("Took the time from %s (option: time).", ", ".join(map(repr, used)))
+    if offsets is not None and stamps.offset is None:
+        stamps = stamps._replace(offset=pd.to_timedelta(offsets, unit="s"), local_zone=None)
+    dotted = any(table[name].head(1).astype("str").str.match(r"\d\d?\.\d\d?\.").any() for name in used)
+    timed = stamps.wall.notna().to_numpy()
+    if not timed.all():
+        _refuse_a_change_of_unit(table[~timed].drop(columns=used), units)
+        _check_the_rows_without_a_time(table, timed, used)
+        table = table[timed]
+        stamps = stamps.take(timed)
+    return TimedRows(table.drop(columns=used), stamps, dotted)
+
+
+def _counted(table: pd.DataFrame, options: Options) -> Stamps:
+    if options.time is not None:
+        raise InputError(f"time={options.time} holds no dates that can be recognised. Give time_format.")
+    if options.step is None:
+        raise InputError(
+            f"No times were found in the columns {', '.join(map(repr, table.columns[:6]))}. Give time and time_format; "
+            "or, if the file has none, the step and the start, as in step=10min start=2024-01-01."
+        )
+    # A blank line is a missing reading, so rows are counted by their lines.
+    places = table.index - table.index[0] if table.index.dtype.kind == "i" else pd.RangeIndex(len(table))
+    start = options.start or "2000-01-01"
+    log.info("The file has no times, so its rows are counted from %s (option: start).", start)
+    return Stamps(pd.Series(moment(start, None) + duration(options.step, "step") * places, index=table.index))
+
+
+def _refuse_a_change_of_unit(headers: pd.DataFrame, units: dict[str, str]) -> None:
+    """Exports that were pasted together repeat their headers, perhaps with other units."""
+    for name, cells in headers.items():
+        unit = units.get(name) or unit_in(name)
+        stated = cells.dropna().astype("str").map(unit_in).dropna()
+        if unit and len(others := stated[stated != unit]):
+            raise InputError(
+                f"Line {others.index[0]} changes the unit of {name!r} from {unit} to {others.iloc[0]}. Save the parts "
+                "as separate files, and read those by a pattern."
+            )
+
+
+def _check_the_rows_without_a_time(table: pd.DataFrame, timed: np.ndarray, used: list[str]) -> None:
+    """A header or a rare damaged line may be left out, but no stretch of readings."""
+    lost = table[~timed]
+    is_valued = lost.drop(columns=used).astype("str").apply(lambda cells: cells.str.match(r"\s*-?\d")).any(axis=1)
+    places = np.flatnonzero(~timed)[is_valued.to_numpy()]
+    line = (lost[is_valued] if len(places) else lost).index[0]
+    example = f"line {line} ({' '.join(str(table.loc[line, name]) for name in used)[:40]!r})"
+    three_in_a_row = (places[2:] - places[:-2] == 2).any()
+    if three_in_a_row or len(places) > max(len(table) // 100, 1) or not timed.any():
+        raise InputError(
+            f"{len(lost):,} rows have no readable time, such as {example}. Give time, time_format or dayfirst."
+        )
+    log.warning("Left out %d rows without a readable time, such as %s.", len(lost), example)
