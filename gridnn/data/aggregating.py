@@ -20,7 +20,7 @@ MOST_STEP_CHANGES = 8  # of a logger that keeps a step
 
 
 class _Bins(NamedTuple):
-    """Times are in microseconds."""
+    """The intervals that rows are gathered into. Times are in microseconds."""
 
     edges: np.ndarray
     times: np.ndarray  # of the rows
@@ -48,7 +48,7 @@ def _mean_over_time(values: np.ndarray, bins: _Bins) -> np.ndarray:
 
 
 def _sum(values: np.ndarray, bins: _Bins) -> np.ndarray:
-    """Missing unless the whole interval is there, since a part would pass for a low reading."""
+    """A sum is missing unless the whole interval is there, since a part would pass for a low reading."""
     known = ~np.isnan(values)
     whole = bins.total(known) > 0
     if bins.lasting is not None:
@@ -142,7 +142,7 @@ def rises(frame: pd.DataFrame, counters: list[str]) -> pd.DataFrame:
 
 
 def lasting_of(times: pd.DatetimeIndex) -> np.ndarray | None:
-    """For each row, the microseconds to the next, or the step around it if a gap follows. None if they keep no step."""
+    """Give each row's microseconds to the next, or the step if a gap follows. Give None if the rows keep no step."""
     intervals = np.diff(times.as_unit("us").asi8).astype(float)
     if len(intervals) < 1:
         return None
@@ -163,7 +163,7 @@ def _are_pulses(intervals: np.ndarray, usual: np.ndarray) -> bool:
 
 
 def _edges(times: pd.DatetimeIndex, span: pd.Timedelta) -> pd.DatetimeIndex:
-    """From the first day's midnight. Days are local ones, whatever their length."""
+    """Count the intervals from the first day's midnight. Days are local ones, whatever their length."""
     local_days = times.tz is not None and not span % DAY
     ends = times[[0, -1]].tz_localize(None) if local_days else times[[0, -1]]
     midnight = ends[:1].tz_localize(None).normalize()

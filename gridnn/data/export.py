@@ -61,7 +61,7 @@ class Export:
 
     @property
     def series_columns(self) -> list[Any]:
-        """Those that the user named, or else the fewest that tell the series apart."""
+        """The id columns that the user named, or else the fewest that tell the series apart."""
         table = self.table
         named = as_list(self.options.series_column)
         return (

@@ -90,7 +90,7 @@ def read_series(
 
 
 def read_each_column(path: Location, shared: list[Any], **options: Any) -> Readers:
-    """For a fleet: what gives each column beside the `shared` ones, or raises the reason why it cannot be read."""
+    """Give a fleet a reader for each column but the `shared` ones. That of an unreadable column raises the cause."""
     faults: dict[str, str] = {}
     frame = _read(path, Options(**options), faults)
     common = []
@@ -103,7 +103,7 @@ def read_each_column(path: Location, shared: list[Any], **options: Any) -> Reade
 
 
 def read_each_series(path: Location, **options: Any) -> Readers:
-    """For a fleet in long format: what gives each id's frame. Ids in several columns are joined by slashes."""
+    """Give a fleet in long format a reader for each id. Ids in several columns are joined by slashes."""
     export = Export.read(path, replace(Options(**options), series="*"))
     with naming(path):
         places, columns = rows_of_each(export.table, export.series_columns)

@@ -80,7 +80,7 @@ class WeatherFile:
 
     @cached_property
     def sites(self) -> dict[str, tuple[np.ndarray, list[str]]]:
-        """If rows share a time and a run: for each site its rows, and the columns that name it."""
+        """Each site's rows and the columns that name it. It is empty unless rows share a time and a run."""
         table = self.export.table
         named = self.export.options.series_column
         if not (columns := [name for name in as_list(named) if name in table] or splitting_columns(table, self._keys)):

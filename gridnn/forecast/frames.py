@@ -65,7 +65,7 @@ def first_feed(settings: Settings, data: Any, weather: Any) -> tuple[Source, Fee
 
 
 def later_feed(source: Source, last: int, data: Any, weather: Any, learning: bool) -> tuple[Source, Feed]:
-    """For a forecaster whose last reading is in row `last`. The source comes back with a zone if it gains one."""
+    """Give the feed for a model whose last reading is in row `last`, and its source, which may gain a zone."""
     if data is None and weather is None:
         raise InputError("Give new readings, or weather, or both.")
     if weather is not None and not source.known_ahead:

@@ -30,7 +30,7 @@ Reader = Callable[[], pd.DataFrame]
 
 
 def absolute(path: Any) -> Path:
-    """From where the command was given, which a worker's own folder may not be."""
+    """Resolve a path from where the command was given, which a worker's own folder may not be."""
     return Path(to_absolute_path(str(Path(str(path)).expanduser())))
 
 
@@ -84,7 +84,7 @@ def location(dataset: dict[str, Any], file: str, query: str) -> Location | None:
 
 
 def _path(dataset: dict[str, Any]) -> Location | None:
-    """None for a built-in series."""
+    """Give the file or the query, or None for a built-in series."""
     if unknown := set(dataset) - {*READING, *_ABOUT, *_OF_THE_WEATHER, *_OF_THE_DATABASE}:
         raise InputError(no_such_option(f"dataset.{unknown.pop()}", "train"))
     given = location(dataset, "path", "query")

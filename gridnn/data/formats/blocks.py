@@ -94,7 +94,7 @@ def _tables_in(content: bytes) -> list[_Table]:
 
 
 def _has_empty_lines(content: bytes) -> bool:
-    """Compared as pairs of bytes, which is many times faster than a search where every line holds the first."""
+    """Compare pairs of bytes, which is many times faster than a search where every line holds the first."""
     wanted = [b"\n\n", b"\n\r"] if b"\r" in content else [b"\n\n"]
     pairs = (np.frombuffer(content, "<u2", (len(content) - start) // 2, start) for start in (0, 1))
     return any(int.from_bytes(pair, "little") in allowed for allowed in pairs for pair in wanted)
@@ -127,7 +127,7 @@ def _are_channels(one: _Table, other: _Table) -> bool:
 
 
 def _side_by_side(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """Joined on their first columns. A time that comes twice, as when clocks go back, is matched in order."""
+    """Join the tables on their first columns. A time that comes twice, as when clocks go back, is matched in order."""
     keyed = []
     for table in tables:
         times = table.iloc[:, 0]

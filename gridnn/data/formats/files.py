@@ -75,7 +75,7 @@ def unpacked(path: Path) -> bytes:
 
 
 def _opener(content: bytes) -> Opener | None:
-    """None if it is no archive. A workbook is a zip, but is left whole."""
+    """Give what opens the archive's one file, or None if it is no archive. A workbook is a zip, but is left whole."""
     for magic, open_stream in _COMPRESSIONS.items():
         if content.startswith(magic):
             return lambda: open_stream(io.BytesIO(content))

@@ -34,7 +34,7 @@ def first_data_row(rows: list[Row], kinds: list[str], begin: int) -> int:
 
 
 def _naming_score(row: Row, kinds: list[str]) -> float:
-    """Highest for a distinct word over each column in use, one of them about time, and none over the others."""
+    """Score a row as a header: best is a distinct word over each column in use, one of them about time."""
     used = [cell for cell, kind in zip(row, kinds, strict=False) if kind != "missing"]
     words = {cell for cell in used if re.search(r"[^\W\d_]", cell)} | _parts_of_the_day(row, kinds)
     surplus = sum(map(bool, row)) - sum(map(bool, used))

@@ -40,7 +40,7 @@ def with_intervals_joined(tables: list[Table]) -> list[Table]:
 
 
 def _with_intervals(rows: list[dict[str, Any]]) -> pd.DataFrame | None:
-    """With the columns (start) and (end) in seconds. It is None unless each row has an interval of its own."""
+    """Give the rows with the columns (start) and (end) in seconds, or None unless each has an interval of its own."""
     field = next((name for name, value in rows[0].items() if _INTERVAL.fullmatch(str(value))), None)
     if field is None:
         return None
@@ -59,6 +59,6 @@ def _with_intervals(rows: list[dict[str, Any]]) -> pd.DataFrame | None:
 
 
 def _name(path: str, field: str) -> str:
-    """Such as "temperature", for the field "value" of "properties.temperature.values"."""
+    """Name a variable, such as "temperature" for the field "value" of "properties.temperature.values"."""
     variable = path.removesuffix(".values").rpartition(".")[2]
     return variable if field == "value" else f"{variable}.{field}"

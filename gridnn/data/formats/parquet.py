@@ -48,7 +48,7 @@ def read(content: bytes, options: Options) -> pd.DataFrame:
 
 
 def with_partitions(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """With the columns that Hive keeps in folder names such as site=A. Those of the date only repeat the times."""
+    """Add the columns that Hive keeps in folder names such as site=A. Those of the date only repeat the times."""
     folders = takewhile(lambda name: re.fullmatch(r"\w+=.*", name), reversed(path.parent.parts))
     keys = {key: unquote(value) for key, _, value in (name.partition("=") for name in folders) if key not in table}
     ids = [key for key in keys if not _OF_THE_DATE.search(key)]

@@ -16,7 +16,7 @@ from gridnn.errors import InputError
 def parse_rows(
     body: memoryview, delimiter: str, width: int, numeric: set[int], start: int, quoted: bool
 ) -> pd.DataFrame:
-    """Indexed by their lines, of which `start` came before. The `numeric` columns are converted at once."""
+    """Give the rows by their lines, of which `start` came before. The `numeric` columns are converted at once."""
     table = _parse_tidy(body, delimiter, width, numeric, quoted)
     table = _parse_ragged(body, delimiter, width, numeric, start) if table is None else table
     table.index += start + 1
@@ -27,7 +27,7 @@ def parse_rows(
 
 
 def _parse_tidy(body: memoryview, delimiter: str, width: int, numeric: set[int], quoted: bool) -> pd.DataFrame | None:
-    """By Arrow, which is several times faster than pandas but takes only even rows of clean numbers."""
+    """Parse by Arrow, which is several times faster than pandas but takes only even rows of clean numbers."""
     if delimiter == " " or b' "' in bytes(body[:100_000]):
         return None
     types = {str(index): pa.float64() if index in numeric else pa.string() for index in range(width)}
@@ -47,7 +47,7 @@ def _parse_tidy(body: memoryview, delimiter: str, width: int, numeric: set[int],
 
 
 def _parse_ragged(body: memoryview, delimiter: str, width: int, numeric: set[int], start: int) -> pd.DataFrame:
-    """With one column to spare, in which a row that is too long shows."""
+    """Parse by pandas, with one column to spare, in which a row that is too long shows."""
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             table = pd.read_csv(
@@ -76,9 +76,10 @@ def _check_widths(table: pd.DataFrame, width: int, delimiter: str) -> None:
     shifted = table[width].notna()
     if delimiter == " ":
         shifted |= table[width - 1].isna()
-    for line in table.index[shifted][:1000]:
-        if kind_of(str(table.loc[line, 0])) != "text" or any(kind_of(str(cell)) == "time" for cell in table.loc[line]):
-            raise InputError(
-                f"Line {line} does not have the table's {width} fields, so its values may stand in the wrong columns. "
-                "Mend that line, or give the delimiter."
-            )
+    rows = table[shifted].head(1000).astype("str").fillna("").map(kind_of)
+    of_data = rows.index[(rows[0] != "text") | (rows == "time").any(axis=1)]
+    if len(of_data):
+        raise InputError(
+            f"Line {of_data[0]} does not have the table's {width} fields, so its values may stand in the wrong "
+            "columns. Mend that line, or give the delimiter."
+        )

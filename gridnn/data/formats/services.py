@@ -52,7 +52,7 @@ def _at(node: Any, keys: tuple[str, ...]) -> Any:
 
 
 def _forecast_solar(table: pd.DataFrame) -> pd.DataFrame:
-    """It has a zero at the second of sunrise and of sunset, and no rows at night. The nights are filled with zeros."""
+    """Move the zeros at the seconds of sunrise and sunset onto the clock, and fill the nights between with zeros."""
     texts = table["time"].astype("str")
     zone = texts.str[19:]
     wall = pd.to_datetime(texts.str[:19], format="ISO8601", errors="coerce")
@@ -80,7 +80,7 @@ def _forecast_solar(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _open_meteo(table: pd.DataFrame, first: dict[str, Any], path: str) -> pd.DataFrame:
-    """It states the offset from UTC, the units of "hourly" under "hourly_units", and the ids of several locations."""
+    """Add the offset from UTC, the units of "hourly" from "hourly_units", and the ids of several locations."""
     if isinstance(first.get(_OFFSET), int):
         table = with_offset(table, table.get(_OFFSET, first[_OFFSET]))
     if _OFFSET in table and _OFFSET in first:  # the fields of each location have come with its rows

@@ -72,7 +72,7 @@ def read_stamps(
 
 
 def read_times_of_day(column: pd.Series) -> tuple[pd.Series, pd.Series | None]:
-    """With their offsets from UTC, if they have any."""
+    """Give the times of day, and their offsets from UTC if they have any."""
     clocks, zones = _pieces(column.astype("str"), TIME_OF_DAY)
     return _each(clocks.str.replace(r"\W-\W\d\d$", "", regex=True), time_of_day, "m8[us]"), _offsets(zones, None)
 
@@ -110,7 +110,7 @@ def _each(pieces: pd.Series, read: Callable[[str], Any], dtype: str) -> pd.Serie
 
 
 def time_of_day(text: str) -> int | None:
-    """In microseconds. 24:00 is the end of the day."""
+    """Give the microseconds since midnight. 24:00 is the end of the day."""
     digits = re.match(r"(?:(\d\d?)[-:h._]?(\d\d)?[-:._]?(\d\d(?:[.,]\d+)?)?)? ?([ap])?", text.lower())
     assert digits
     hour, minute, second = (float((part or "0").replace(",", ".")) for part in digits.groups()[:3])

@@ -56,7 +56,7 @@ def parts_by_name(sample: pd.DataFrame) -> Parts:
 
 
 def parts_by_place(sample: pd.DataFrame, head: pd.DataFrame) -> Parts:
-    """Without telling names: a column of years, and as many whole numbers after it as tell the rows apart."""
+    """Find a column of years, and as many whole numbers after it as tell the rows apart, whatever their names."""
     whole = {name: numbers for name in sample if ((numbers := numbers_in(sample[name])) % 1 == 0).all()}
     by_month = {"year": 2100, "month": 12, "day": 31, "hour": 24, "minute": 59}
     for start, name in enumerate(sample.columns[:4]):
@@ -97,7 +97,7 @@ def counts_a_day(column: pd.Series) -> bool:
 
 
 def years_for(months: pd.Series, leap_days: pd.Series) -> pd.Series:
-    """For rows that name no year: that of a typical year, and the next whenever December turns to January."""
+    """Give rows without a year that of a typical year, and the next whenever December turns to January."""
     turns = (months.diff() == -11).cumsum() if months.iloc[0] != 1 else 0 * months
     first = 1992 - turns[leap_days].iloc[0] if leap_days.any() else 1990
     log.info("The file names no year, so its rows are placed in %d.", first)

@@ -85,7 +85,7 @@ def _in_utc(stamps: Stamps, headed: re.Match) -> Stamps:
 def _with_time_of_day(
     dates: Stamps, table: pd.DataFrame, others: pd.DataFrame, parts: Parts, date_name: str, options: Options
 ) -> tuple[Stamps, list[str]]:
-    """With what the `others` add to bare dates, and which of them do."""
+    """Add the time of day from the `others` to bare dates, and say which columns gave it."""
     for name in sorted(others, key=lambda name: bool(_END_WORDS.search(name))):
         if others[name].dtype.kind != "f" and _mostly(others[name], TIME_OF_DAY):
             clock, offset = read_times_of_day(table[name])

@@ -73,12 +73,12 @@ def zone_with(offset: timedelta, summer: timedelta, begins: pd.Timestamp, ends: 
 
 
 def iana_name(zone: tzinfo) -> str | None:
-    """Such as Europe/Berlin, whether the zone is zoneinfo's or pytz's. An offset has none."""
+    """Give a name such as Europe/Berlin, whether the zone is zoneinfo's or pytz's. An offset has none."""
     return getattr(zone, "key", None) or getattr(zone, "zone", None)
 
 
 def name_of_zone(zone: tzinfo) -> str:
-    """What `zone_named` turns back into it."""
+    """Give the name that `zone_named` turns back into this zone."""
     if name := iana_name(zone):
         return name
     if (offset := zone.utcoffset(None)) is None:

@@ -18,7 +18,7 @@ class Reach(NamedTuple):
 
 
 class _NewestValues:
-    """It holds the value of the newest run so far, for each row and name."""
+    """A table of the newest run's value so far, for each row and name."""
 
     def __init__(self, start: int, stop: int, names: int) -> None:
         self.start = start

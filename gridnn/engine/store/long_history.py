@@ -17,7 +17,7 @@ COMPARED_ROWS = 2**13  # whose readings are kept, to tell a late reading from on
 
 @dataclass(frozen=True)
 class LongHistory(Component):
-    """It is never altered, and ends where the buffer begins.
+    """The rows before the look-back buffer. They end where it begins, and are never altered.
 
     >>> dropped = np.array([1.0, 2.0, 3.0])
     >>> LongHistory().extended(trusted=dropped, readings=dropped, kept=2).trusted.tolist()

@@ -66,7 +66,7 @@ class Series:
 
 @dataclass
 class View:
-    """What is known at the origins of some forecasts, with a row for each forecast."""
+    """A series as it is known at the origins of some forecasts, with a row for each forecast."""
 
     series: Series
     window: Window

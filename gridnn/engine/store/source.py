@@ -83,7 +83,7 @@ class Clock:
         return (self.start + row * self.step).as_unit("us")
 
     def rows(self, times: pd.DatetimeIndex) -> np.ndarray:
-        """With a fraction where a time lies between two rows."""
+        """Give the rows of these times, with a fraction where a time lies between two."""
         rows = (self._ticks(times) - self._first_tick) / self._size
         if self.wall:  # a time that a clock change skips is an hour late
             earlier = np.floor(rows).astype(np.int64)

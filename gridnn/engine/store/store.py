@@ -21,7 +21,7 @@ MOST_NUMBERS_AHEAD = 2**17  # of weather, beyond the rows that the next forecast
 
 @dataclass(frozen=True)
 class Retention:
-    """Which rows a store must keep."""
+    """The extent of the rows that a store must keep."""
 
     first_reading: int  # in the look-back buffer
     first_weather: int
@@ -32,7 +32,7 @@ class Retention:
 
 @dataclass(frozen=True)
 class Store(Component):
-    """A store is never altered. New data give a new store.
+    """The readings and the weather that a model holds. It is never altered, so new data give a new store.
 
     >>> import gridnn
     >>> load = gridnn.load_dataset("load")[["load"]]

@@ -124,7 +124,7 @@ class WeatherArchive(Component):
 
 
 class Feed(NamedTuple):
-    """What a user gives a forecaster: measured rows, and weather."""
+    """The measured rows and the weather that a user gives a forecaster."""
 
     rows: Rows
     weather: WeatherArchive

@@ -72,7 +72,7 @@ class Inputs(NamedTuple):
 
     @classmethod
     def taken_from(cls, path: Path) -> "Inputs | None":
-        """None if nothing was set aside there. If the series could not be read, the reason is raised."""
+        """Give what was set aside there, or None. If the series could not be read, raise the reason."""
         if not path.with_suffix(".json").exists():
             return None
         fields = json.loads(path.with_suffix(".json").read_bytes())

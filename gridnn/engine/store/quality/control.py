@@ -21,7 +21,7 @@ from gridnn.registers import rises_of
 
 @dataclass
 class QualityControl(Component):
-    """It holds what a fit has inferred about a series, and screens the readings by that.
+    """The rules that a fit has inferred about a series, by which its readings are screened.
 
     >>> quality = QualityControl(plausible={"temperature": [-30.0, 50.0]})
     >>> quality.screened({"temperature": np.array([12.0, 999.0, 13.0])})["temperature"].tolist()
@@ -77,7 +77,7 @@ class QualityControl(Component):
         return checks
 
     def outliers(self, name: str, values: np.ndarray) -> np.ndarray:
-        """Which values of another column are out of range; unless it has stayed there and keeps moving."""
+        """Mark the values of another column that are out of range, unless it has stayed there and keeps moving."""
         low, high = self.plausible.get(name, (-np.inf, np.inf))
         outside = (values < low) | (values > high)
         if outside.any():

@@ -23,7 +23,7 @@ def infer_control(
     day: int,
     hours: np.ndarray,
 ) -> QualityControl:
-    """From columns that begin at the series' first row."""
+    """Infer the rules from columns that begin at the series' first row."""
     if bounds is None:
         return QualityControl()
     mirrored = [name for name, values in columns.items() if np.nanmean(values) < 0]

@@ -19,7 +19,7 @@ def about_the_series(quality: QualityControl, target: str) -> Iterator[str]:
 def about_new_rows(
     quality: QualityControl, source: Source, rows: Rows, checks: np.ndarray, start: int
 ) -> Iterator[str]:
-    """About the rows from the place `start` on."""
+    """Give the notices about the rows from the place `start` on."""
     columns = rows.columns
     target = source.target
     readings = columns[target]

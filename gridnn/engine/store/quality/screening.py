@@ -47,7 +47,7 @@ _STORED_STATISTICS = ("low", "high", "jump", "day", "period", "night", "repeats"
 
 
 class Statistics(NamedTuple):
-    """What the training rows showed."""
+    """The statistics of the training rows."""
 
     low: float
     high: float
