@@ -81,11 +81,3 @@ def check(dataset: dict[str, Any]) -> None:
         if dataset[query] is not None and dataset[file] is not None:
             remedy = "Add dataset=file." if file == "name" else "Give one of them."
             raise InputError(f"dataset.{query} and dataset.{file} both say where the rows come from. {remedy}")
-
-
-def scrub(files: Any, address: str | None) -> None:
-    """Take an address that stood in a user's config out of Hydra's copies of that config."""
-    for path in files if address else ():
-        text = path.read_text(encoding="utf-8") if path.exists() else ""
-        if address and address in text:
-            path.write_text(text.replace(address, FROM_THE_ENVIRONMENT), encoding="utf-8")
