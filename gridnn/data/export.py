@@ -40,6 +40,7 @@ class Export:
     stated_units: dict[str, str] = field(default_factory=dict)  # that the file gives apart from its table
     ids: list[str] = field(default_factory=list)  # the columns that name a series, by the format's own definition
     offset_is_stated: bool = False  # whether the file gives its offset from UTC apart from its times
+    time_columns: list[str] = field(default_factory=list)  # that the times were taken from
 
     @classmethod
     def read(cls, path: Location, options: Options, runs: bool = False, issued: str | int | None = None) -> Self:
@@ -53,11 +54,11 @@ class Export:
                 table = table.drop(columns=STATED_ISSUE, errors="ignore")
             of_issue = [STATED_ISSUE, *([] if issued is None else [find_column(table, issued, "issued")])]
             units = stated.get("units", {})
-            cells, stamps, dotted = with_times(table, options, of_issue, units)
+            cells, stamps, used, dotted = with_times(table, options, of_issue, units)
             if options.day_rows is not False:
                 cells, stamps = unfolded(cells, stamps, options)
         continental = dotted or stated.get("continental", False)
-        return cls(cells, stamps, continental, options, units, stated.get("ids", []), STATED_OFFSET in table)
+        return cls(cells, stamps, continental, options, units, stated.get("ids", []), STATED_OFFSET in table, used)
 
     @property
     def series_columns(self) -> list[Any]:

@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 class TimedRows(NamedTuple):
     table: pd.DataFrame  # the other cells of the rows that have a time
     stamps: Stamps
+    time_columns: list[str]
     dotted: bool  # whether the dates are written as in 31.12., which suggests a decimal comma
 
 
@@ -40,7 +41,7 @@ def with_times(table: pd.DataFrame, options: Options, of_issue: list[str], units
         _check_the_rows_without_a_time(table, timed, used)
         table = table[timed]
         stamps = stamps.take(timed)
-    return TimedRows(table.drop(columns=used), stamps, dotted)
+    return TimedRows(table.drop(columns=used), stamps, used, dotted)
 
 
 def _counted(table: pd.DataFrame, options: Options) -> Stamps:
