@@ -55,7 +55,7 @@ _OTHERS: dict[str, dict[str, float]] = {
 CURRENCIES = ("euro", "dollar", "pound", "franc", "krona", "krone")
 _TEMPERATURES = {"°C degC C celsius": (1, 0), "°F degF F fahrenheit": (5 / 9, 32), "K": (1, 273.15)}
 
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
+_BRACKETS = re.compile(r"[(\[\uff08]([^()\[\]]+)[)\]\uff09]")  # the full-width ones too
 # Outside brackets only a power or an energy is told from a word, as in load_mw, PowerkW or "eur per MWh".
 _IN_WORDS = re.compile(
     r"(?:(?P<before>[^\W\d_]+|[€$£¢])?(?P<joint>[ _]?/ ?|[ _]?(?i:per)[ _]?|[ _]))?"

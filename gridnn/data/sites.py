@@ -97,7 +97,9 @@ def _numbers(cells: pd.Series, continental: bool) -> pd.Series:
     decimal = ("," if cells.astype("str").str.contains(",").any() else ".") if is_coordinate else None
     frame = to_numbers(cells.to_frame(), decimal, [], continental).frame
     numbers = frame.get(cells.name, pd.Series(index=cells.index, dtype=float))
-    strange = cells[numbers.isna() & (cells.fillna("").astype("str").map(kind_of) != "missing")]
+    texts = cells.fillna("").astype("str")
+    left_open = texts.map(kind_of) == "missing" if is_coordinate else texts.isin(["", "-"])  # #N/A is no factor of 1
+    strange = cells[numbers.isna() & ~left_open]
     if len(strange):
         raise InputError(f"Line {strange.index[0]} gives the {cells.name} {strange.iloc[0]!r}, which is not a number.")
     return numbers

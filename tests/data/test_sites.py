@@ -34,6 +34,12 @@ def test_a_factor_that_may_be_thousands_is_refused_unless_it_is_a_number_already
     assert read_sites(frame) == {"a": {"total": "9", "factor": 1.408}, "b": {"total": "9", "factor": 626}}
 
 
-def test_an_infinite_factor_is_refused(saved):
-    with pytest.raises(InputError, match="Line 2 gives the factor 'inf'"):
-        read_sites(saved("series,total,factor\na,town,inf"))
+@pytest.mark.parametrize("cell", ["inf", "#N/A", "about 1"])
+def test_a_factor_that_is_no_number_is_refused(cell, saved):
+    with pytest.raises(InputError, match=f"Line 2 gives the factor '{cell}'"):
+        read_sites(saved(f"series,total,factor\na,town,{cell}"))
+
+
+def test_a_note_may_hold_a_line_break_or_a_quote(saved):
+    path = saved('series,note,total\na,"new\nmeter",town\nb,5" pipe,lane\nc,7" pipe,lane')
+    assert read_sites(path) == {"a": {"total": "town"}, "b": {"total": "lane"}, "c": {"total": "lane"}}

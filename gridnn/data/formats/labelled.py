@@ -1,6 +1,7 @@
 """A small table that is found by a heading, since it may hold no times and no numbers: a tariff, or a fleet's sites."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from gridnn.errors import InputError
 def read(text: bytes, is_key: Callable[[str], bool], options: Options) -> pd.DataFrame | None:
     """Give the cells below the header with a key heading, as text by their lines; or None without such a header."""
     require_short_lines(text)
-    lines = {number: line for number, line in enumerate(text.decode().split("\n"), 1) if _is_content(line)}
+    lines = {number: line for number, line in _records(text.decode()) if _is_content(line)}
     delimiters = [delimiter_of([], options)] if options.delimiter else [each for each in DELIMITERS if each != " "]
     header = None
     for number in [options.header] if options.header else list(lines)[:SAMPLE_LINES]:
@@ -37,6 +38,14 @@ def read(text: bytes, is_key: Callable[[str], bool], options: Options) -> pd.Dat
     table = pd.DataFrame([row[: len(names)] for row in rows.values()], list(rows), distinct(names), dtype=str)
     table.attrs = {"units": units_in(list(table), list(rows.values())[:1]), "continental": delimiter == ";"}
     return table
+
+
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """Give the lines with their numbers. One whose quoted cell holds a line break is joined to the next."""
+    number = 1
+    for record in re.finditer(r'(?:(?<![^,;|\t\n])"(?:[^"]|"")*"|[^\n])*\n?', text):
+        yield number, " ".join(record[0].splitlines())
+        number += record[0].count("\n")
 
 
 def _is_content(line: str) -> bool:
