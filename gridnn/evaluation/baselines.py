@@ -12,7 +12,6 @@ import pandas as pd
 
 from gridnn.engine.baselines import or_persistence, seasonal_naive
 from gridnn.engine.forecasts import Forecasts
-from gridnn.engine.networks.ridge import solve_ridge
 from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.scores import pinball
 from gridnn.engine.store.observations import Observations
@@ -25,6 +24,7 @@ from gridnn.features.feature_set import Scaling
 from gridnn.features.history import History, Window, carried_forward
 from gridnn.features.patterns import has_nights
 from gridnn.features.site import CLEAR_SKY
+from gridnn.training.ridge import solve_ridge
 
 RIDGE_ROWS = 10_000
 

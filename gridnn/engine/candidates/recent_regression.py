@@ -10,9 +10,9 @@ from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.candidates.weather_notes import WeatherNotes
 from gridnn.engine.candidates.weighted_quantiles import weighted_quantiles
 from gridnn.engine.forecasts import GRID
-from gridnn.engine.networks.ridge import solve_ridge
 from gridnn.engine.state import stored
 from gridnn.engine.store.series import Series, View
+from gridnn.training.ridge import solve_ridge
 
 PENALTY = 0.05  # on each slope, as a share of its variable's variance among the samples
 

@@ -11,11 +11,11 @@ from gridnn.engine.candidates.weather_model import WeatherModel
 from gridnn.engine.method import MIN_SAMPLES
 from gridnn.engine.networks.ensemble import Effort, Ensemble, Task
 from gridnn.engine.networks.online import Examples
-from gridnn.engine.networks.ridge import solve_ridge
 from gridnn.errors import InputError
 from gridnn.features.auto import Auto
 from gridnn.features.residuals import week_of
 from gridnn.features.weather import WeatherFeatures, WeatherView
+from gridnn.training.ridge import solve_ridge
 
 if TYPE_CHECKING:
     from gridnn.engine.networks.trainer import TrainedEnsemble

@@ -1,6 +1,4 @@
-"""Ridge regression."""
-
-from typing import NamedTuple
+"""A ridge regression that goes on learning, as a network does."""
 
 import numpy as np
 
@@ -8,26 +6,7 @@ from gridnn.engine.networks.online import Examples, OnlineNetwork
 from gridnn.kernels.network import CompiledNetwork
 from gridnn.kernels.triangles import packed
 from gridnn.training.online import OnlineState, online_noise
-
-PENALTY = 10.0  # on standardised inputs
-
-
-class RidgeSolution(NamedTuple):
-    weights: np.ndarray
-    inverse: np.ndarray  # of x'x plus the penalty
-
-
-def solve_ridge(x: np.ndarray, y: np.ndarray, penalty: float | np.ndarray = PENALTY) -> RidgeSolution:
-    """Minimise |x w - y|^2 plus the penalty on each squared weight. Leading dimensions hold separate problems.
-
-    >>> solve_ridge(np.ones((3, 1)), np.full(3, 4.0), penalty=1).weights.tolist()
-    [3.0]
-    """
-    transposed = x.swapaxes(-1, -2)
-    diagonal = np.eye(x.shape[-1]) * np.asarray(penalty)[..., None]
-    inverse = np.linalg.inv(transposed @ x + diagonal)
-    weights = inverse @ (transposed @ y[..., None])
-    return RidgeSolution(weights[..., 0], inverse)
+from gridnn.training.ridge import solve_ridge
 
 
 def ridge_network(examples: Examples, rows: np.ndarray, depth: int) -> OnlineNetwork:
