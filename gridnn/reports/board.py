@@ -3,16 +3,16 @@
 import threading
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
+from matplotlib.figure import Figure
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams as summaries_of
 
 from gridnn.evaluation.metrics import skill
-from gridnn.reports.report import zoomed_forecast
-from gridnn.reports.summary import Summary
 from gridnn.training.session import Point
 
 FLUSH_SECONDS = 2
@@ -58,15 +58,12 @@ class Board:
         for name in sorted(point.keys() - {"step", "seconds", "passes"}):
             writer.add_scalar(f"{'mse' if name in errors else 'optimizer'}/{name}", point[name], step, when)
 
-    def finish(self, summary: Summary, hparams: dict[str, str | float]) -> None:
+    def finish(self, metrics: dict[str, Any], picture: Callable[[], Figure], hparams: dict[str, str | float]) -> None:
         """The picture of the forecast that was kept, and each repeat's results."""
-        metrics = summary.metrics
         repeats = metrics["repeats"]
         if metrics["test"]:
             with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
-                self._writer(self.seed + repeats["kept"]).add_figure(
-                    "forecast", zoomed_forecast(summary), 0, close=False
-                )
+                self._writer(self.seed + repeats["kept"]).add_figure("forecast", picture(), 0, close=False)
         for index, scores in enumerate(repeats["runs"]):
             seed = self.seed + index
             results = _results(scores, repeats["spending"][index], metrics["baselines"])

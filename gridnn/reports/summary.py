@@ -94,6 +94,10 @@ class Summary:
         )
 
     @property
+    def brief(self) -> str:
+        return f"{self.training}\nThe method: {self.result.forecaster.pipeline.spec.method}."
+
+    @property
     def verdict(self) -> str:
         sentences = self._about_the_test() if self.metrics["test"] else ["No rows were held out, so there is no test."]
         if self.metrics["weather_on_trust"]:
@@ -187,7 +191,7 @@ class Summary:
 
     def as_text(self) -> str:
         tables = [self.beside_baselines() or self.by_part(), self.candidates(), *self.breakdowns(most=6).values()]
-        heading = f"{self.training}\n{self.label}, {self.conditions(self.metrics['leads'])}"
+        heading = f"{self.brief}\n{self.label}, {self.conditions(self.metrics['leads'])}"
         body = "\n\n".join(map(as_text, filter(None, tables)))
         return "\n\n".join([heading, body, explained(f"{body} {self.verdict}"), self.verdict])
 

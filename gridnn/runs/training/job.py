@@ -1,4 +1,4 @@
-"""One run: its config becomes a backtest, and the backtest a folder."""
+"""One run: its config goes to its task, and the results go into its folder."""
 
 import hashlib
 import json
@@ -17,31 +17,22 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from gridnn.engine.forecasts import column_of
-from gridnn.errors import InputError, build, require_count, require_flag, require_number
+from gridnn.errors import InputError, require_flag, require_number
 from gridnn.files import write_atomically, write_json
-from gridnn.forecast.backtesting import Backtest, evaluate
-from gridnn.forecast.protocols import Protocol
 from gridnn.reports.board import Board
-from gridnn.reports.report import write_report
-from gridnn.reports.summary import About, Summary
 from gridnn.reports.tables import write_forecasts, write_with_text
-from gridnn.runs import datasets
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.record import CURVES, ERROR, LOSSES, METRICS, PREDICTIONS, RunRecord
-from gridnn.runs.training import asked, provenance
+from gridnn.runs.results import Results
+from gridnn.runs.training import asked, forecasting, provenance
 from gridnn.runs.training.context import SweepContext
-from gridnn.runs.training.fleet import place_of
 from gridnn.runs.training.folder import CHECKPOINTS, REPORT, claim_files, remove_checkpoints
 from gridnn.runs.training.hparams import hparams_of
-from gridnn.runs.training.inputs import Inputs
-from gridnn.runs.training.settings import forecaster_of
 from gridnn.storage.model import read_status
 from gridnn.training.session import Point, Session
 
 log = logging.getLogger(__name__)
 
-COLUMNS = ["origin", "time", "lead", "actual", "predicted", "lower", "upper"]
 MOST_POINTS = 500  # of a stored curve
 
 
@@ -91,7 +82,7 @@ def _keeps_its_model(
     if not (swept.fleet and learnt):
         return False
     try:
-        latest = _inputs(settings, swept, record).frame.last_valid_index()
+        latest = forecasting.inputs_of(settings, swept, record).frame.last_valid_index()
     except InputError:  # the run itself will say so
         return False
     if latest is None or pd.Timestamp(learnt).tz_localize(None) <= latest.tz_localize(None):
@@ -135,73 +126,37 @@ def _run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folde
     (folder / ERROR).unlink(missing_ok=True)
     reported = not swept.fleet if settings["report"] is None else settings["report"]
     require_flag("report", reported)
+    require_number("checkpoint_seconds", settings["checkpoint_seconds"], 0)
+
     with Board(folder, settings["seed"]) if reported else nullcontext() as board:
-        inputs = _inputs(settings, swept, record)
-        if settings["dataset"]["database"]:
-            record.data["rows"] = provenance.rows_checksum(inputs.frame, inputs.weather)
-        result = _backtest(settings, inputs, folder, board)
-        interrupted = result.metrics["stop_reason"] == "interrupted"
-        _store(result, record, folder)
-        dataset = settings["dataset"]
-        online = settings["forecast"]["online"]
-        label = datasets.label(dataset, result.metrics["target"])
-        about = About(datasets.title(dataset), label, record.choices, record.reproduction(folder), online)
-        summary = Summary(result, about)
+        log.info("Training...")
+        with progress_bar(shown=HydraConfig.get().mode != RunMode.MULTIRUN) as progress:
+            session = Session(settings["threads"], folder / CHECKPOINTS, settings["checkpoint_seconds"], progress)
+            session.watch = board.watch if board else None
+            results = forecasting.run(settings, swept, record, folder, session)
+        _store(results, folder)
         if board:
-            board.finish(summary, hparams_of(settings, record))
-            write_report(folder / REPORT, summary)
-            log.info("%s\nSee %s", summary.as_text(), folder / REPORT)
+            board.finish(results.metrics, results.picture, hparams_of(settings, record))
+            results.write_report(folder / REPORT)
+            log.info("%s\nSee %s", results.text(), folder / REPORT)
         else:
-            log.info("%s %s", summary.training, summary.verdict)
-    if interrupted:
+            log.info("%s", results.brief)
+
+    if session.interrupted:
         advice = "The best weights so far are saved. To resume, repeat the command with the same folder:\n  %s"
         log.warning(advice, record.resuming(folder))
         raise KeyboardInterrupt
     remove_checkpoints(folder)
-    return (result.metrics["validation"] or result.metrics["train"])["rmse"]
+    return (results.metrics["validation"] or results.metrics["train"])["rmse"]
 
 
-def _inputs(settings: dict[str, Any], swept: SweepContext, record: RunRecord) -> Inputs:
-    dataset = settings["dataset"]
-    rows = settings["split"]["rows"]
-    if datasets.EVERY in (dataset["target"], dataset["series"]) and not swept.fleet:
-        raise InputError("A fleet is trained as a sweep. Add -m to the command.")
-    inputs = (swept.fleet and Inputs.taken_from(place_of(swept.folder, str(record.series)))) or Inputs.read(dataset)
-    if rows is not None:
-        require_count("split.rows", rows)
-    return inputs._replace(frame=inputs.frame.iloc[:rows])
-
-
-def _backtest(settings: dict[str, Any], inputs: Inputs, folder: Path, board: Board | None) -> Backtest:
-    split = {name: value for name, value in settings["split"].items() if name != "rows"}
-    validation = split.pop("validation")
-    split |= {"online": settings["forecast"]["online"]} | {name: settings[name] for name in ("repeats", "importance")}
-    protocol = build("split", Protocol, **split)
-    if validation is not None:
-        require_number("split.validation", validation, 0, 1 - protocol.test)
-        validation /= 1 - protocol.test
-    require_number("checkpoint_seconds", settings["checkpoint_seconds"], 0)
-    forecaster = forecaster_of(settings, inputs.site, validation)
-    log.info("Training...")
-    with progress_bar(shown=HydraConfig.get().mode != RunMode.MULTIRUN) as progress:
-        session = Session(settings["threads"], folder / CHECKPOINTS, settings["checkpoint_seconds"], progress)
-        session.watch = board.watch if board else None
-        result = evaluate(forecaster, inputs.frame, inputs.weather, protocol, session)
-    if session.interrupted:
-        result.metrics["stop_reason"] = "interrupted"
-    log.info("The method: %s.", result.forecaster.pipeline.spec.method)
-    result.forecaster.reading = inputs.reading
-    return result
-
-
-def _store(result: Backtest, record: RunRecord, folder: Path) -> None:
-    result.forecaster.save(folder / "model")
-    quantiles = map(column_of, result.forecaster.quantiles or ())
-    write_forecasts(folder / PREDICTIONS, result.predictions[[*COLUMNS, *quantiles]])
-    if result.losses is not None:
-        write_forecasts(folder / LOSSES, result.losses.reset_index())
-    write_json(folder / METRICS, result.metrics)
-    curves = [pd.DataFrame(_thinned(curve)).assign(repeat=number) for number, curve in enumerate(result.curves, 1)]
+def _store(results: Results, folder: Path) -> None:
+    results.save_model(folder / "model")
+    write_atomically(folder / PREDICTIONS, results.predictions)
+    if results.losses is not None:
+        write_forecasts(folder / LOSSES, results.losses.reset_index())
+    write_json(folder / METRICS, results.metrics)
+    curves = [pd.DataFrame(_thinned(curve)).assign(repeat=number) for number, curve in enumerate(results.curves, 1)]
     write_with_text(folder / CURVES, pd.concat(curves))
 
 

@@ -1,0 +1,24 @@
+"""What the training of any task hands back, to be written into the run's folder."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from gridnn.training.session import Point
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Results(NamedTuple):
+    metrics: dict[str, Any]
+    predictions: str  # of the test, as CSV
+    losses: pd.DataFrame | None  # of each case in the test, as a mean over several repeats
+    curves: list[list[Point]]  # one for each repeat
+    save_model: Callable[[Path], None]
+    brief: str  # for the console, if there is no report
+    text: Callable[[], str]  # the same with tables
+    picture: Callable[[], "Figure"]  # of the test
+    write_report: Callable[[Path], None]
