@@ -61,7 +61,7 @@ class Battery:
         """Give the power that changes the stored energy by this much in that time."""
         return np.maximum(change / self.one_way, change * self.one_way) / hours
 
-    def power_range(self, stored: np.ndarray, hours: float) -> tuple[np.ndarray, np.ndarray]:
+    def power_range(self, stored: Values, hours: float) -> tuple[np.ndarray, np.ndarray]:
         """Give the least and the most power that can be kept up for that time. Below the reserve, the least is 0."""
         to_reserve = self.power_for(self.reserve - stored, hours)
         to_full = self.power_for(self.capacity - stored, hours)

@@ -1,19 +1,26 @@
-"""A forecast's table is checked, and becomes times, lengths of steps and powers."""
+"""A forecast's table is checked, and becomes steps and powers."""
 
 import math
-import re
 
 import numpy as np
 import pandas as pd
 
 from gridnn.errors import InputError, listed
+from gridnn.units import quantity_of
 
 HOUR = pd.Timedelta(hours=1)
 MOST_CASES = 1_000_000  # steps times scenarios
-_POWER_OR_ENERGY = re.compile(r"([kMG]?W)(h?)", re.IGNORECASE)
 
 
-def times_of(forecast: pd.DataFrame) -> pd.DatetimeIndex:
+def steps_of(forecast: pd.DataFrame) -> pd.IntervalIndex:
+    """Give the interval of each row, which begins at its time."""
+    times = _times_of(forecast)
+    lengths = pd.to_timedelta(_hours_of(times, forecast), unit="h").round("ms").as_unit("ms")
+    ends = times + lengths
+    return pd.IntervalIndex.from_arrays(times.as_unit(ends.unit), ends, closed="left")
+
+
+def _times_of(forecast: pd.DataFrame) -> pd.DatetimeIndex:
     if not (isinstance(forecast, pd.DataFrame) and {"time", "predicted"} <= set(forecast) and len(forecast)):
         raise InputError("The forecast needs rows with the columns time and predicted. Give what predict returns.")
     if "series" in forecast and forecast["series"].nunique() > 1:
@@ -27,7 +34,7 @@ def times_of(forecast: pd.DataFrame) -> pd.DatetimeIndex:
             raise InputError(f"The forecast's times cannot be read: {error}") from error
 
 
-def hours_of(times: pd.DatetimeIndex, forecast: pd.DataFrame) -> np.ndarray:
+def _hours_of(times: pd.DatetimeIndex, forecast: pd.DataFrame) -> np.ndarray:
     """Give the length of each step. Only a step of days may differ from the others, by a change of the clock."""
     if len(times) == 1:
         if not {"origin", "lead"} <= set(forecast):
@@ -55,9 +62,9 @@ def loads_of(forecast: pd.DataFrame, hours: np.ndarray) -> np.ndarray:
     unit = _unit_of(forecast)
     if not unit:
         return loads
-    if not (found := _POWER_OR_ENERGY.fullmatch(unit)):
+    if quantity_of(unit) not in ("power", "energy"):
         raise InputError(f"The forecast is in {unit}, which is no power and no energy. Plan on a net load, as in kW.")
-    return loads / hours[:, None] if found[2] else loads
+    return loads / hours[:, None] if quantity_of(unit) == "energy" else loads
 
 
 def _unit_of(forecast: pd.DataFrame) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridnn.dispatch.battery import Battery, as_number
-from gridnn.dispatch.forecasts import hours_of, loads_of, times_of
+from gridnn.dispatch.forecasts import HOUR, loads_of, steps_of
 from gridnn.dispatch.inverter import Outcome, idle, self_consumption, simulate
 from gridnn.dispatch.policy import planned_outcomes
 from gridnn.dispatch.prices import Price, prices_at, require_one_unit
@@ -63,8 +63,8 @@ def plan(
         (after the step), `grid` (import is positive) and `curtailed`. The `attrs` have the expected `bill`, and the
         `bill_without` the battery.
     """
-    times = times_of(forecast)
-    hours = hours_of(times, forecast)
+    steps = steps_of(forecast)
+    hours = np.asarray(steps.length / HOUR)
     for name, flag in (("curtail", curtail), ("grid_charging", grid_charging), ("battery_export", battery_export)):
         require_flag(name, flag)
     problem = Problem(
@@ -72,8 +72,8 @@ def plan(
         stored=_energy("stored", stored, battery, GAUGE_ERROR),
         loads=loads_of(forecast, hours),
         hours=hours,
-        buy=prices_at(buy, "buying price", times, hours),
-        sell=prices_at(sell, "selling price", times, hours),
+        buy=prices_at(buy, "buying price", steps),
+        sell=prices_at(sell, "selling price", steps),
         peak_price=_amount("peak_price", peak_price),
         peak=_amount("peak", peak),
         max_import=_limit("max_import", max_import),
@@ -89,11 +89,11 @@ def plan(
     without = simulate(problem, idle)
     outcomes = [*planned_outcomes(problem), simulate(problem, self_consumption), without]
     best = min(outcomes, key=lambda outcome: outcome.bill + outcome.penalty)
-    _check_limits(problem, best, times)
+    _check_limits(problem, best, steps.left)
 
     expected = {name: getattr(best, name)[:, 0] for name in ("power", "stored", "grid", "curtailed")}
     schedule = pd.DataFrame(expected).join(pd.DataFrame(best.commands)) + 0.0  # which turns -0.0 into 0.0
-    schedule.insert(0, "time", times)
+    schedule.insert(0, "time", steps.left)
     schedule.attrs = {"bill": best.bill, "bill_without": without.bill}
     return schedule
 

@@ -17,29 +17,30 @@ BUYING_ABOVE_SELLING = 100  # times, as cents are beside a selling price that is
 LEAST_IN_CENTS = 3  # a buying price below this is not in cents or per MWh
 
 
-def prices_at(price: object, name: str, times: pd.DatetimeIndex, hours: np.ndarray) -> np.ndarray:
+def prices_at(price: Price, name: str, steps: pd.IntervalIndex) -> np.ndarray:
     """Give the mean price over each step. A step that is not wholly priced is refused."""
     if isinstance(number := as_number(price), float) and math.isfinite(number):
-        return np.full(len(times), number)
+        return np.full(len(steps), number)
     if not (isinstance(price, pd.Series) and len(price) and isinstance(_starts(price), pd.DatetimeIndex)):
         raise InputError(f"The {name} must be a number, or a Series with a price for each time.")
-    if bool(_starts(price).tz) != bool(times.tz):
-        raise InputError(f"Of the forecast and the {name}, only one has a time zone. Give both one, or neither.")
-    price = price.sort_index()
+    if bool(_starts(price).tz) != bool(steps.left.tz):
+        raise InputError(
+            f"Of the forecast and the {name}, only one has a time zone. Give both one (option: dataset.timezone)."
+        )
+    series: pd.Series = price.sort_index()
     try:
-        values = price.to_numpy(float, na_value=np.nan)
+        values = series.to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError) as error:
-        raise InputError(f"The {name} holds {price.dtype} values, not numbers.") from error
-    starts, ends = _periods(price, name, hours[0] * HOUR)
+        raise InputError(f"The {name} holds {series.dtype} values, not numbers.") from error
+    starts, ends = _periods(series, name, steps.length[0].total_seconds())
 
     known = np.isfinite(values)
-    begins = _seconds(times)
-    means = np.empty(len(times))
-    for step, (begin, end) in enumerate(zip(begins, begins + np.round(hours * HOUR), strict=True)):
+    means = np.empty(len(steps))
+    for step, (begin, end) in enumerate(zip(_seconds(steps.left), _seconds(steps.right), strict=True)):
         near = slice(ends.searchsorted(begin, "right"), starts.searchsorted(end))
         shares = known[near] * (np.minimum(ends[near], end) - np.maximum(starts[near], begin)) / (end - begin)
         if shares.sum() < 1 - 1e-9:
-            raise InputError(f"The {name} is missing for {times[step]}. Give it, or plan a shorter horizon.")
+            raise InputError(f"The {name} is missing for {steps.left[step]}. Give it, or plan a shorter horizon.")
         means[step] = shares @ np.nan_to_num(values[near])
     return means
 

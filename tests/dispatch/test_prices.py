@@ -13,7 +13,7 @@ def at(hours):
 
 
 def hourly(price, hours):
-    return prices_at(price, "price", at(hours), np.ones(len(hours))).tolist()
+    return prices_at(price, "price", pd.IntervalIndex.from_breaks(at([*hours, hours[-1] + 1]))).tolist()
 
 
 def test_unequal_periods_hold_until_the_next_start_and_the_last_until_its_usual_end():

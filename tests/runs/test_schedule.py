@@ -1,38 +1,35 @@
-"""`gridnn schedule`, with each form of a tariff, for one model and for a fleet's total."""
+"""`gridnn schedule`, for one model and for a fleet's total, and the prices that its options give."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from conftest import SMALL, make_load
 
-from gridnn import Fleet, Forecaster
+from gridnn import Fleet, Forecaster, InputError
+from gridnn.runs.serving.tariffs import prices_of
 
 BATTERY = "battery.capacity=40", "battery.power=20"
 
 
-def test_each_form_of_one_tariff_gives_the_same_schedule(in_process):
+def test_a_file_of_prices_gives_the_known_saving_within_the_limits(in_process):
     frame = make_load(20, zone="Europe/Berlin")[["load"]].rename(columns={"load": "net (kW)"})
     Forecaster("net (kW)", 24, quantiles=[0.1, 0.9], **SMALL).fit(frame).save("run")
     times = pd.date_range(frame.index[-1], periods=30, freq="h", name="time")
     prices = pd.Series(np.where(times.hour < 6, 100.0, 300.0), times, name="Price (EUR/MWh)")
     prices.tz_convert("UTC").to_csv("prices.csv")
-    Path("hours.csv").write_text("hour;price\n0;0,1\n6;0,3\n")
 
-    savings = []
-    for tariff in ("[[0,0.1],[6,0.3]]", "prices.csv", "hours.csv"):
-        said = in_process("schedule", "run=run", *BATTERY, f"tariff={tariff}", "output=plan.csv")
-        assert "with the battery" in said
-        schedule = pd.read_csv("plan.csv")
-        savings.append(-schedule["power"] @ np.repeat([0.1, 0.3], [6, 18]))
-    np.testing.assert_allclose(savings, 40 * 0.9**0.5 * 0.3 - 40 / 0.9**0.5 * 0.1, rtol=1e-4)
+    options = "run=run", *BATTERY, "battery.reserve=4", "stored=4", "final=10"
+    assert "with the battery" in in_process("schedule", *options, "tariff=prices.csv", "output=plan.csv")
+    schedule = pd.read_csv("plan.csv")
+    left = schedule["stored"].iloc[-1]
+    assert 10 <= left < 10.6
+    saving = -schedule["power"] @ np.repeat([0.1, 0.3], [6, 18])
+    assert saving == pytest.approx((40 - left) * 0.9**0.5 * 0.3 - 36 / 0.9**0.5 * 0.1, rel=1e-4)
 
-    in_process("schedule", "run=run", *BATTERY, "tariff=prices.csv", "output=plan.png")
+    in_process("schedule", *options, "tariff=[[0,0.1],[6,0.3]]", "output=plan.png")
     assert Path("plan.png").read_bytes().startswith(b"\x89PNG")
-    prices[:20].to_csv("short.csv")
-    assert "missing for 2023-02-21 19:00" in in_process(
-        "schedule", "run=run", *BATTERY, "tariff=short.csv", succeeds=False
-    )
 
 
 def test_a_fleets_total_is_planned_on(in_process):
@@ -44,3 +41,41 @@ def test_a_fleets_total_is_planned_on(in_process):
     expected = fleet.predict().query("series == 'feeder'")["predicted"]
     np.testing.assert_allclose(pd.read_csv("plan.csv")["grid"], expected, rtol=1e-5)
     assert "series=" in in_process("schedule", "run=fleet", *BATTERY, "tariff=0.2", succeeds=False)
+
+
+@pytest.fixture
+def prices(tmp_path):
+    def of(text, unit="kW", sell=None, **options):
+        (tmp_path / "tariff.csv").write_text(text)
+        settings = {"tariff": str(tmp_path / "tariff.csv"), "sell": sell, "tariff_options": options}
+        span = pd.Interval(pd.Timestamp("2024-01-01"), pd.Timestamp("2024-01-02"))
+        return [np.mean(price) for price in prices_of(settings, span, unit)]
+
+    return of
+
+
+def test_prices_come_in_whole_currency_for_the_forecasts_unit(prices):
+    text = "hour,buy (EUR/MWh),feed-in (ct/kWh)\n0,300,8\n"
+    assert prices(text) == pytest.approx([0.3, 0.08])
+    assert prices(text, "MW") == pytest.approx([300, 80])
+    assert prices(text, "Wh", sell=[1e-5] * 24) == pytest.approx([3e-4, 1e-5])
+    assert prices("hour,net,gross\n0,0.2,0.3\n", buy="gross") == [0.3, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("hour,net,gross\n0,0.2,0.3\n", {}, "'net', 'gross'"),
+        ("hour,buy (EUR/kWh),sell (GBP/kWh)\n0,0.2,0.1\n", {}, "in EUR and the selling price in GBP"),
+        ("hour,buy (EUR/MWh)\n0,200\n", {"unit": None}, "has no unit"),
+        ("hour,buy\n0,0.2\n", {"timezon": "UTC"}, "no option 'timezon'"),
+    ],
+)
+def test_prices_that_leave_a_doubt_are_refused(text, options, cause, prices):
+    with pytest.raises(InputError, match=cause):
+        prices(text, **options)
+
+
+def test_an_option_with_no_file_to_apply_to_is_refused():
+    with pytest.raises(InputError, match=r"tariff_options\.timezone has no file"):
+        prices_of({"tariff": 0.3, "sell": None, "tariff_options": {"timezone": "UTC"}}, None, "kW")

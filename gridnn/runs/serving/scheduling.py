@@ -1,52 +1,73 @@
 """`gridnn schedule`: a stored model's forecast and a tariff become a battery's schedule."""
 
 import logging
+from pathlib import Path
 
 import pandas as pd
 from omegaconf import DictConfig
 
 from gridnn.dispatch import Battery, plan
-from gridnn.errors import InputError
+from gridnn.dispatch.forecasts import steps_of
+from gridnn.dispatch.prices import prices_at
+from gridnn.errors import InputError, build
 from gridnn.reports.outputs import PICTURES, write_output
 from gridnn.reports.tables import as_text, figure, with_iso_times
-from gridnn.runs.serving import console
-from gridnn.runs.serving.commands import Served
+from gridnn.runs.serving.commands import forecast_of_one
 from gridnn.runs.serving.config import JobConfig
 from gridnn.runs.serving.tariffs import prices_of
 
 log = logging.getLogger(__name__)
 
+_FOR_THE_PLAN = (
+    "peak_price",
+    "peak",
+    "max_import",
+    "max_export",
+    "curtail",
+    "grid_charging",
+    "battery_export",
+    "final",
+)
+
 
 def schedule(config: DictConfig) -> None:
-    day = JobConfig.of(config)
-    if None in day["battery"].values():
+    job = JobConfig.of(config)
+    if job["battery"]["capacity"] is None or job["battery"]["power"] is None:
         raise InputError("Describe the battery, as in battery.capacity=10 battery.power=5.")
-    battery = Battery(**day["battery"])
-    served = Served(day, None, learn=False, needs_one=True)
-    if served.shown is None or served.shown.forecast is None:
-        return console.conclude(served.outcomes, served.alone)  # which names the failure
-    forecast = served.shown.forecast
-    if not forecast.summable:
-        raise InputError("The model forecasts a meter's register. Train one of its rises (option: dataset.counters).")
+    battery = build("battery", Battery, **job["battery"])
+    with forecast_of_one(job) as forecast:
+        if not forecast.summable:
+            raise InputError(
+                "The model forecasts a meter's register. Train one of its rises (option: dataset.counters)."
+            )
+        loads = forecast.table(job["scenarios"])
+        steps = steps_of(loads)
+        buy, sell = prices_of(job.settings, pd.Interval(steps.left[0], steps.right[-1]), forecast.unit)
+        table = plan(loads, battery, job["stored"], buy, sell, **{name: job[name] for name in _FOR_THE_PLAN})
 
-    buy, sell = prices_of(day.settings, forecast.columns["time"], forecast.unit)
-    table = plan(forecast.table(day["scenarios"]), battery, day["stored"], buy, sell, day["peak_price"], day["peak"])
-    path = day.output("output")
-    if path is None:
-        log.info(
-            "%s\n",
-            as_text(with_iso_times(table.round(dict.fromkeys(table.columns[1:], 6))).map(figure).to_dict("records")),
-        )
-    elif path.suffix.lower() in PICTURES:
-        from gridnn.reports.plots import write_picture  # here, since the daily job does without Matplotlib
-        from gridnn.reports.schedule_chart import schedule_chart
+        path = job.output("output")
+        if path is None:
+            _print(table)
+        elif path.suffix.lower() in PICTURES:
+            prices = {name: prices_at(price, name, steps) for name, price in (("buying", buy), ("selling", sell))}
+            _draw(path, table, pd.DataFrame(prices, steps), battery, job["stored"], forecast.unit)
+        else:
+            write_output(path, table)
+        bills = (figure(table.attrs[name]) for name in ("bill", "bill_without"))
+        log.info("The expected bill is %s with the battery, and %s without it.", *bills)
+        if path:
+            log.info("Wrote the schedule to %s", path)
 
-        prices = pd.Series(buy, table["time"]) if isinstance(buy, float) else buy
-        write_picture(path, schedule_chart(table, day["stored"], prices, forecast.unit))
-    else:
-        write_output(path, table)
-    bills = (figure(table.attrs[name]) for name in ("bill", "bill_without"))
-    log.info("The expected bill is %s with the battery, and %s without it.", *bills)
-    if path:
-        log.info("Wrote the schedule to %s", path)
-    return console.conclude(served.outcomes, served.alone)
+
+def _print(table: pd.DataFrame) -> None:
+    rounded = table.round(dict.fromkeys(table.columns[1:], 6))
+    log.info("%s\n", as_text(with_iso_times(rounded).map(figure).to_dict("records")))
+
+
+def _draw(
+    path: Path, table: pd.DataFrame, prices: pd.DataFrame, battery: Battery, stored: float, unit: str | None
+) -> None:
+    from gridnn.reports.plots import write_picture  # here, since the daily job does without Matplotlib
+    from gridnn.reports.schedule_chart import schedule_chart
+
+    write_picture(path, schedule_chart(table, prices, battery, stored, unit))
