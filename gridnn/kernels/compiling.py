@@ -4,47 +4,60 @@ import hashlib
 import logging
 import os
 import pickle
+import shutil
+import subprocess
+import sys
 import tempfile
-import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import Any
 
 import numba
+from filelock import FileLock
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
+
+from gridnn.kernels.clocks import not_counted
 
 log = logging.getLogger(__name__)
 
+LOCK_SECONDS = 60  # after which a kernel is not stored
 _HERE = Path(__file__).parent
 _ENGINE = _HERE.with_name("engine")  # whose files may define kernels too
 
 
-def compiled(function: Callable, *, inline: bool = False) -> Any:
-    """Compile without the GIL, and without reference counting: a kernel allocates nothing, so slices are free."""
-    kernel = numba.njit(
-        nogil=True,
-        _nrt=False,
-        error_model="numpy",
-        fastmath={"contract"},  # sums keep their order, and NaN its meaning
-        forceinline=inline,
-        no_cfunc_wrapper=True,
-    )(function)
+# No reference counting: a kernel allocates nothing, so slices are free. Sums keep their order, and NaN its meaning.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
+def compiled(function: Callable) -> Any:
+    """Make a kernel that Python can call. It runs without the GIL, and is cached."""
+    kernel = numba.njit(nogil=True, **_OPTIONS)(function)
     if (folder := _cache_folder()) and not numba.config.DISABLE_JIT:
-        kernel._cache = _MendingCache(function, folder)  # noqa: SLF001 (Numba has no interface for a cache of one's own)
+        own = folder / f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        kernel._cache = _SharedCache(function, own)  # noqa: SLF001 (Numba has no interface for a cache of one's own)
     return kernel
 
 
-inlined = partial(compiled, inline=True)
+def inlined(function: Callable) -> Any:
+    """Make a part of other kernels. It gets no entry from Python and no cache, which saves compiling those."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-class _MendingCache(FunctionCache):
-    """A kernel whose files are damaged is compiled again, and one that cannot be stored still runs."""
+class _SharedCache(FunctionCache):
+    """Numba's cache of one kernel, in a folder of its own, made safe for many processes and for a damaged disk.
+
+    Numba numbers a kernel's files by what its index holds, so two processes that store at once could file one's code
+    under the other's signature. They take turns instead. A kernel that cannot be stored still runs.
+    """
 
     def __init__(self, function: Callable, folder: Path) -> None:
+        self.folder = folder
+        self.lock = FileLock(f"{folder}.lock", timeout=LOCK_SECONDS)
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder)
         try:
@@ -56,14 +69,36 @@ class _MendingCache(FunctionCache):
         try:
             return super().load_overload(signature, context)
         except Exception:  # unpickling raises many kinds
-            log.info("A cached kernel in %s is damaged, and is compiled again.", self.cache_path)
-            with suppress(OSError):
-                self.flush()
+            log.info("The cached kernel in %s is damaged, and is compiled again.", self.folder)
+            with suppress(OSError), self.lock:
+                shutil.rmtree(self.folder)
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
+        with suppress(OSError, EOFError, pickle.UnpicklingError), self.lock:
             super().save_overload(signature, result)
+
+
+def compile_meanwhile(program: str) -> Callable[[], None]:
+    """Run a module in another process, to fill a new cache with its kernels. Give the function that waits for that.
+
+    It is run once for each cache. If it fails, its kernels are compiled where they are needed, as any others are.
+    """
+    folder = _cache_folder()
+    if folder is None or numba.config.DISABLE_JIT:
+        return lambda: None
+    try:
+        (folder / f"{program}.started").touch(exist_ok=False)
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+        helper = subprocess.Popen([sys.executable, "-m", program], env=environment, stdout=DEVNULL, stderr=DEVNULL)
+    except OSError:
+        return lambda: None
+
+    def wait() -> None:
+        with not_counted():
+            helper.wait()
+
+    return wait
 
 
 @cache
@@ -72,7 +107,7 @@ def _cache_folder() -> Path | None:
     texts = [path.read_bytes() for path in sorted(_HERE.glob("*.py"))]
     of_the_engine = [path.read_bytes() for path in sorted(_ENGINE.rglob("*.py"))]
     texts += [text for text in of_the_engine if b"@compiled" in text or b"@inlined" in text]
-    digest = hashlib.sha256(b"".join(texts)).hexdigest()[:12]
+    digest = hashlib.sha256(b"".join([*texts, numba.__version__.encode()])).hexdigest()[:12]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
     for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), f"{_HERE}/__pycache__", f"{home}/gridnn")):
         folder = Path(root, f"kernels-{digest}")
@@ -98,56 +133,4 @@ class _Announcer(event.Listener):
         pass
 
 
-class _Stopwatch(event.Listener):
-    """Adds up the time during which any thread compiles a kernel, or loads one from the cache."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.depth = 0
-        self.since = 0.0
-        self.total = 0.0
-
-    def on_start(self, event: event.Event) -> None:
-        with self.lock:
-            self.since = self.since if self.depth else time.perf_counter()
-            self.depth += 1
-
-    def on_end(self, event: event.Event) -> None:
-        with self.lock:
-            self.depth -= 1
-            self.total += 0 if self.depth else time.perf_counter() - self.since
-
-
-def working_seconds() -> float:
-    """A clock that stands still while kernels are compiled, so that a first run is timed like any other."""
-    with _stopwatch.lock:
-        return (_stopwatch.since if _stopwatch.depth else time.perf_counter()) - _stopwatch.total
-
-
-class _ThreadStopwatch(event.Listener, threading.local):
-    """Adds up the CPU time that each thread spends on the same."""
-
-    depth = 0
-    total = 0.0
-
-    def on_start(self, event: event.Event) -> None:
-        if not self.depth:
-            self.since = time.thread_time()
-        self.depth += 1
-
-    def on_end(self, event: event.Event) -> None:
-        self.depth -= 1
-        if not self.depth:
-            self.total += time.thread_time() - self.since
-
-
-def cpu_seconds() -> float:
-    """The CPU time of this thread, without that of compiling."""
-    return time.thread_time() - _thread_stopwatch.total
-
-
-_stopwatch = _Stopwatch()
-_thread_stopwatch = _ThreadStopwatch()
-event.register("numba:compiler_lock", _thread_stopwatch)
-event.register("numba:compiler_lock", _stopwatch)
 event.register("numba:compile", _Announcer())

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridnn.errors import require_number
-from gridnn.kernels.compiling import cpu_seconds
+from gridnn.kernels.clocks import cpu_seconds
 
 
 class Cost(NamedTuple):

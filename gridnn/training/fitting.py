@@ -4,13 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 
 import torch
 from torch import nn
 
+from gridnn.kernels.clocks import not_counted
 from gridnn.kernels.triangles import packed
 from gridnn.optim import EKF
-from gridnn.optim.flat import flatten
+from gridnn.optim.flat import FlatOptimizer, flatten
 from gridnn.training.backends import bind, has_own_filter, online_backend
 from gridnn.training.covariance import decoupled, laplace_filter, neuron_shapes
 from gridnn.training.loop import Outcome, train
@@ -52,6 +54,10 @@ def fit(
     """
     session = session or Session()
     squared = bind(model, samples, settings.backend)
+
+    if not settings.uses(FlatOptimizer) or (squared.backend == "torch" and settings.budget.seconds):
+        with not_counted():  # torch would import this within the first step, and spend the budget on it
+            import_module("torch._dynamo")
 
     def objective_on(rows: Samples) -> Objective:
         objective = squared if rows is samples else squared.on(rows.x, rows.y)

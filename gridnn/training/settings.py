@@ -70,6 +70,10 @@ class Settings:
                 own[setting.name] = value
         return cls(optimizer, options, backend=backend, **own)
 
+    def uses(self, kind: type) -> bool:
+        """Whether the optimizer is that class, or derives from it."""
+        return isinstance(self.optimizer, type) and issubclass(self.optimizer, kind)
+
     def new_optimizer(self, parameters: list[torch.Tensor], seed: int = 0) -> Any:
         options: dict[str, Any] = {}
         if self.trains_by(PSO):

@@ -6,7 +6,7 @@ import sys
 
 from numba.core.compiler_lock import global_compiler_lock
 
-from gridnn.kernels.compiling import working_seconds
+from gridnn.kernels.clocks import working_seconds
 
 
 def test_the_kernels_cache_falls_back_when_the_package_is_read_only(tmp_path, monkeypatch):

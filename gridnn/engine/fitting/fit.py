@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib import import_module
 
 import numpy as np
 
@@ -29,9 +28,11 @@ from gridnn.engine.store.weather_archive import Feed
 from gridnn.engine.timeline import Timeline
 from gridnn.engine.transforms import transform_of
 from gridnn.features.feature_set import FeatureSet
-from gridnn.kernels.compiling import working_seconds
-from gridnn.training.session import Watch
+from gridnn.kernels.clocks import working_seconds
+from gridnn.kernels.compiling import compile_meanwhile
+from gridnn.training.session import Watch, available_threads
 
+_WARM_UP = "gridnn.engine.short_memory.warm_up"
 MOST_SCORED = 300_000  # forecasts behind a fit's scores
 
 
@@ -56,9 +57,10 @@ def fit(
     watch: Watch | None = None,
 ) -> FitResult:
     """Fit by the trainer's method. `watch` is shown the curve of the first network of the longest leads."""
-    import_module("torch._dynamo")  # as the first optimizer would, at a cost that is no part of this fit's time
     started = working_seconds()
     method = trainer.method
+    has_a_spare_core = (trainer.session.threads or available_threads()) > 1
+    wait_for_kernels = compile_meanwhile(_WARM_UP) if method.short_memories and has_a_spare_core else None
     stop = (feed.rows.last_with(source.target) or 0) + 1
     split = first_held_out(method.validation, stop)
     store = screened_store(source, feed, bounds, horizon.leads[-1], split)
@@ -84,6 +86,8 @@ def fit(
         learnt=stop,
     )
     calibrated.buckets.copula = past_paths(calibrated, training)
+    if wait_for_kernels:
+        wait_for_kernels()
     short_memory = weighed_short_memory(calibrated, training) if method.short_memories else None
 
     return FitResult(
