@@ -1,6 +1,7 @@
 """The figures, in one style."""
 
 import io
+import math
 import warnings
 from collections.abc import Callable
 from functools import wraps
@@ -81,6 +82,15 @@ def new_axes(size: tuple[float, float], x: str, y: str, **options: Any) -> tuple
     return figure, figure.add_subplot(xlabel=literal(x), ylabel=literal(y), **options)
 
 
+def _with_fixed_margins(figure: Figure, legend_rows: int = 1) -> Figure:
+    """Fitting the margins to the labels takes as long as the drawing, and each job of a sweep has many figures."""
+    width, height = figure.get_size_inches()
+    top = 0.15 + 0.24 * legend_rows
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(left=0.9 / width, right=1 - 0.15 / width, bottom=0.55 / height, top=1 - top / height)
+    return figure
+
+
 class _PlainLogFormatter(LogFormatter):
     """It labels the same ticks as Matplotlib does, but 0.2 reads more easily than a formula, and is drawn sooner."""
 
@@ -112,7 +122,7 @@ def forecast(table: pd.DataFrame, label: str, levels: list[float]) -> Figure:
     axes.plot(times, table["predicted"], color=WARM, label="forecast", **line)
     _fan(axes, table.iloc[:: len(table) // 20_000 + 1], levels, dense)
     _legend(axes, 7)
-    return figure
+    return _with_fixed_margins(figure)
 
 
 @styled
@@ -154,7 +164,7 @@ def shares(levels: list[float], observed: list[list[float]]) -> Figure:
         axes.vlines(levels, least, most, color=ACCENT, alpha=0.3, linewidth=min(5, 150 / len(levels)), label="ties")
     axes.plot(levels, np.clip(levels, least, most), "o-", color=ACCENT, markersize=4, label="observed")
     _legend(axes)
-    return figure
+    return _with_fixed_margins(figure)
 
 
 @styled
@@ -169,7 +179,7 @@ def weights(table: pd.DataFrame, half: bool) -> Figure:
     axes.set_ylim(0, 1)
     place: Any = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3 if half else 6, "borderaxespad": 0.2}
     axes.legend(areas, list(map(literal, table)), **place)
-    return figure
+    return _with_fixed_margins(figure, math.ceil(table.shape[1] / place["ncols"]))
 
 
 @styled
@@ -192,7 +202,7 @@ def relation(column: np.ndarray, target: np.ndarray, name: str, label: str) -> F
 def trace(values: pd.Series, label: str, height: float = WIDE[1]) -> Figure:
     figure, axes, times = _over_time(values.index, label, height)
     axes.plot(times, values, color=ACCENT, linewidth=0.6, rasterized=True)
-    return figure
+    return _with_fixed_margins(figure, 0)
 
 
 @styled
@@ -206,7 +216,7 @@ def scatter(table: pd.DataFrame, label: str) -> Figure:
         axes.plot(ends, ends, "--", color=MUTED, label="perfect")
         axes.plot(ends, slope * ends + offset, "-", color=WARM, label=f"fit: {slope:.3f} x {offset:+.3g}")
         _legend(axes)
-    return figure
+    return _with_fixed_margins(figure)
 
 
 @styled
@@ -219,7 +229,7 @@ def curves(named: dict[str, pd.Series]) -> Figure:
     if high < 10 * low:
         axes.set_yscale("linear")
     _legend(axes)
-    return figure
+    return _with_fixed_margins(figure)
 
 
 @styled
@@ -229,7 +239,7 @@ def by_lead(errors: pd.DataFrame, label: str, size: tuple[float, float]) -> Figu
         axes.plot(column, label=name, marker="o" if len(errors) < 30 else None, markersize=4)
     axes.set_ylim(bottom=0)
     _legend(axes)
-    return figure
+    return _with_fixed_margins(figure)
 
 
 @styled
