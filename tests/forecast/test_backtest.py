@@ -52,3 +52,12 @@ def test_for_sun_the_skill_is_against_yesterday_and_the_coverage_is_also_given_b
     assert metrics["best_baseline"]["skill"] < 0.5 < metrics["test"]["skill"]
     day = table[table["actual"] > 0]
     assert metrics["daytime_coverage"] == pytest.approx(day["actual"].between(day["lower"], day["upper"]).mean())
+
+
+def test_a_swarms_refit_stays_near_the_network_that_was_validated(load):
+    swarm = {"model": "mlp", "features": "lags", "optimizer": "bam_pso", "optimizer_options": {"iterations": 60}}
+    validated, refitted, other = (
+        Forecaster("load", **swarm, **options).fit(load[:300]).pipeline.candidates.networks[0].weights
+        for options in ({"refit": False}, {}, {"seed": 1})
+    )
+    assert np.linalg.norm(refitted - validated) < 0.25 * np.linalg.norm(other - validated)

@@ -14,7 +14,8 @@ from gridnn.engine.networks.ensemble import Ensemble, Folds, Task
 from gridnn.engine.networks.online import OnlineNetwork, spaced
 from gridnn.errors import InputError
 from gridnn.models.network import Network
-from gridnn.optim import Pinball
+from gridnn.optim import PSO, Pinball
+from gridnn.optim.flat import assign
 from gridnn.training.backends import choose_backend
 from gridnn.training.budget import Cost
 from gridnn.training.fitting import Trained, fit
@@ -39,6 +40,7 @@ class Member(NamedTuple):
     outcome: Outcome
     cost: Cost  # with its tuning and its refit
     backend: str  # that trained it
+    samples: int  # on which it was trained, before any refit
 
 
 class TrainedEnsemble(NamedTuple):
@@ -119,21 +121,28 @@ class Trainer:
         trained = fit(model, training, settings, validation, seed=seed, session=self.session, watch=watch, shown=shown)
         outcome = trained.outcome
         network = _network(trained, task)
-        member = Member(
-            network, task, seed, held_out, trained.settings, outcome, outcome.cost, trained.objective.backend
-        )
+        backend = trained.objective.backend
+        member = Member(network, task, seed, held_out, trained.settings, outcome, outcome.cost, backend, training.count)
         if self.method.cross_validated and self.method.refits:  # so that every optimizer gets the same rows
             return self._refit_member(member, ~held_out)
         return member
 
     def _refit_member(self, member: Member, rows: np.ndarray) -> Member:
-        """Train on the rows marked, for the epochs that were best. If that is interrupted, the first result stands."""
+        """Train on the rows marked, for the epochs that were best. If that is interrupted, the first result stands.
+
+        Other optimizers retrace their path from the same initial weights. A swarm would fly elsewhere on other rows,
+        and its validation error would then be a discarded network's. So it goes on from the validated weights instead,
+        for the new rows' share of those epochs.
+        """
         if self.session.interrupted:
             return member
         model = self._model_for(member.task, member.seed)
         samples = _samples(model, member.task, rows)
         settings = replace(member.settings, spent=member.cost, budget=self.settings.budget)
         epochs = member.outcome.best_epoch
+        if settings.uses(PSO):
+            assign(member.outcome.weights, [weights for weights in model.parameters() if weights.requires_grad])
+            epochs = max(round(epochs * (1 - member.samples / samples.count)), 1)
         trained = fit(model, samples, settings, seed=member.seed, session=self.session, epochs=epochs)
         if self.session.interrupted:
             return member
