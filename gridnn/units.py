@@ -170,7 +170,7 @@ def without_unit(heading: str) -> str:
     return _letters(heading[: words.start("unit")] + heading[words.end("unit") :] if words else heading)
 
 
-def factor_between(unit: str, wanted: str, cased: bool = True) -> float:
+def factor_between(unit: str, wanted: str) -> float:
     """Give what a number in `unit` is multiplied by to be in `wanted`. Temperatures need `converted`."""
     one, other = map(_known_or_not, (unit, wanted))
     if one.quantity != other.quantity:

@@ -74,6 +74,19 @@ def test_a_flag_or_a_unit_after_some_numbers_loses_none(mark, first, saved):
     assert read_series(saved(cells))["power"].tolist() == meter()["power"].tolist()
 
 
+@pytest.mark.parametrize(
+    ("heading", "cell", "value", "unit"),
+    [
+        ("price per kWh", "27.1p", 27.1, "p/kWh"),
+        ("price (EUR/kWh)", "27 ct", 0.27, "EUR/kWh"),
+        ("x", "€0.3", 0.3, "EUR"),
+    ],
+)
+def test_money_in_the_cells_of_a_price(heading, cell, value, unit, saved):
+    frame = read_series(saved(meter(name=heading).assign(**{heading: cell})))
+    assert (frame.iloc[0, 0], frame.attrs["units"]) == (pytest.approx(value), {heading: unit})
+
+
 def test_many_damaged_numbers_are_refused_and_ids_are_no_numbers(saved):
     with pytest.raises(InputError, match=r"16 cells .* such as '1\.2k'"):
         read_series(saved(meter().assign(power=["850", "900", "1.2k"] * 16)))

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from gridnn.data.columns import plain
 from gridnn.errors import InputError
-from gridnn.units import converted, quantity_of, unit_in, unit_named
+from gridnn.units import CURRENCIES, converted, quantity_of, unit_in, unit_named
 
 _SUFFIXED = (
     r"^(?P<sign>[-+]?)(?P<money>[€$£]?) ?(?P<number>[-+]?[\d.,' ]*\d)(?P<suffix> ?[^\d.,:/+\-\s]\D{0,15}[23]?|)$"
@@ -40,6 +40,8 @@ def _units_among(suffixes: list[str], heading: str) -> dict[str, str | None]:
     unflagged = {suffix: suffix.rstrip("*†‡!? ") for suffix in suffixes}
     named = [text for text in unflagged.values() if not _FLAG.fullmatch(text)]
     quantities = {quantity_of(unit) for unit in (*named, unit_in(heading))} - {None}
+    if any(str(quantity).endswith("/energy") for quantity in quantities):  # a price, whose cells may name the money
+        quantities |= set(CURRENCIES)
     units: dict[str, str | None] = {}
     for suffix, text in unflagged.items():
         known = unit_named(text)
@@ -56,10 +58,16 @@ def _units_among(suffixes: list[str], heading: str) -> dict[str, str | None]:
 
 def in_one_unit(values: pd.Series, suffixes: pd.Series, stated: str | None) -> tuple[np.ndarray, str | None]:
     """Bring the values to the unit that is `stated` apart from the cells, or to the heading's, or to the commonest."""
-    units = list(suffixes.value_counts().index)
-    if not units:
+    if not suffixes.count():
         return values.to_numpy(), None
     stated = stated or unit_in(str(values.name))
+    money, _, energy = (stated or "").partition("/")
+    if quantity_of(energy) == "energy":  # as for 27 ct under the heading EUR/kWh
+        suffixes = suffixes.map(
+            lambda unit: f"{unit}/{energy}" if quantity_of(unit) in CURRENCIES else unit, na_action="ignore"
+        )
+        stated = stated if quantity_of(money) else None
+    units = list(suffixes.value_counts().index)
     wanted = stated or units[0]
     bare = suffixes.isna() & (values.abs() > 0)
     numbers = values.to_numpy(copy=True)
