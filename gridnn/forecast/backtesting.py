@@ -105,7 +105,7 @@ def evaluate(template: Forecaster, frame: Any, weather: Any, protocol: Protocol,
     with session.running():
         runs = [run for run in session.map(repeat, range(protocol.repeats)) if run]
         scores = [run.scores for run in runs]
-        kept = min(range(len(runs)), key=lambda index: (scores[index]["validation"] or scores[index]["train"])["rmse"])
+        kept = min(range(len(runs)), key=lambda index: runs[index].error)
         if scores[kept]["test"] is None and (protocol.test or protocol.months):
             raise InputError(
                 "No test row could be forecast and measured. Give more rows, a larger test share, or fewer lags."
@@ -194,6 +194,15 @@ class _Run:
             table = forecasts.frame(self.source.clock, levels)
             scores[part] = metrics.measure(table[["actual", "predicted", "persistence"]], fit.unit)
         return scores | {"test": self._measure(self.predictions)}
+
+    @property
+    def error(self) -> float:
+        """The error by which a repeat is chosen: that on the validation rows, or else on the training rows.
+
+        A swarm's refit moves its weights at random, so it is judged by the weights that it ends with.
+        """
+        refitted = [member.refitted_error for member in self.fits[0].members if member.refitted_error is not None]
+        return fmean(refitted) if refitted else (self.scores["validation"] or self.scores["train"])["rmse"]
 
     @cached_property
     def breakdowns(self) -> dict[str, Any]:

@@ -41,6 +41,7 @@ class Member(NamedTuple):
     cost: Cost  # with its tuning and its refit
     backend: str  # that trained it
     samples: int  # on which it was trained, before any refit
+    refitted_error: float | None = None  # of a refitted swarm, the MSE on the rows that were held out
 
 
 class TrainedEnsemble(NamedTuple):
@@ -146,7 +147,11 @@ class Trainer:
         trained = fit(model, samples, settings, seed=member.seed, session=self.session, epochs=epochs)
         if self.session.interrupted:
             return member
-        return member._replace(network=_network(trained, member.task), cost=trained.outcome.cost)
+        refitted = member._replace(network=_network(trained, member.task), cost=trained.outcome.cost)
+        held_out = _samples(model, member.task, member.held_out)
+        if settings.uses(PSO) and held_out.count:
+            return refitted._replace(refitted_error=trained.objective.on(held_out.x, held_out.y).mse())
+        return refitted
 
     def _left_out(self, task: Task, number: int) -> tuple[np.ndarray, np.ndarray]:
         """Mark the rows on which a member is judged, and those that choose its best epoch.
