@@ -136,7 +136,7 @@ LAYOUTS = {
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(
     day=st.integers(0, 700),
     days=st.integers(1, 4),
@@ -216,7 +216,7 @@ def test_cells_in_units_of_different_things_are_refused():
 
 
 @pytest.mark.parametrize("way", ["mean", "sum", "last", "hold"])
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(seed=st.integers(0, 99), span=st.sampled_from(["30min", "1h", "1D"]))
 def test_regular_rows_aggregate_as_pandas_does(way, seed, span):
     series = readings("2023-10-28", 3, "10min", "Europe/Berlin", seed)

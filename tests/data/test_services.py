@@ -1,13 +1,16 @@
 """A small file in the shape of each service that the manual names."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import SMALL, make_sun
+from conftest import make_sun
 
-from gridnn import Forecaster, InputError, read_series, read_weather
+from gridnn import InputError, read_series, read_weather
+from gridnn.forecast.frames import first_feed, later_feed
+from gridnn.forecast.settings import Settings
 
 TIMES = pd.date_range("2024-06-01 09:00", periods=4, freq="h", tz="UTC")
 TEXTS = TIMES.strftime("%Y-%m-%dT%H:%M:%SZ").tolist()
@@ -57,13 +60,11 @@ def test_only_the_radiation_of_open_meteo_is_that_of_the_hour_before(saved):
 
 def test_a_model_that_was_trained_on_the_stamps_as_they_stood_still_gets_them_so(saved):
     sun = make_sun(20).tz_localize("UTC")
-    plain = pd.DataFrame({"shortwave_radiation": sun.round(1)})
-    model = Forecaster("pv", 14, known_ahead=list(plain), **SMALL).fit(sun[:-24].to_frame(), weather=plain[:-24])
-    expected = model.predict(weather=plain)
-    weather = read_weather(saved(open_meteo(sun.index, plain.squeeze())))
-    assert not np.allclose(model.predict(weather=weather)["predicted"], expected["predicted"])
-    object.__setattr__(model.pipeline.source, "knows_services", False)
-    pd.testing.assert_frame_equal(model.predict(weather=weather), expected)
+    weather = read_weather(saved(open_meteo(sun.index, sun.round(1))))
+    source, _ = first_feed(Settings(known_ahead=["shortwave_radiation"]), sun[:-24], weather)
+    for knows_services, expected in ((True, sun.shift(-1)), (False, sun)):
+        _, feed = later_feed(replace(source, knows_services=knows_services), 455, None, weather, learning=False)
+        np.testing.assert_allclose(feed.weather.values[-24:-1, 0], expected.round(1)[-24:-1], rtol=1e-6)
 
 
 def test_forecast_solar_has_rows_at_sunrise_and_sunset(saved):

@@ -8,8 +8,10 @@ import pytest
 from conftest import make_load, make_runs
 from pandas.testing import assert_frame_equal
 
-from gridnn import Forecaster, InputError, read_series, read_weather
+from gridnn import InputError, read_series, read_weather
 from gridnn.data.sites import read_sites
+from gridnn.forecast.frames import first_feed, later_feed
+from gridnn.forecast.settings import Settings
 
 RUNS = make_runs(make_load(3))[["issued", "temperature"]]
 
@@ -54,10 +56,8 @@ def test_stamps_at_a_periods_end_meet_the_readings(readings_header, tmp_path):
         tmp_path / "y.csv"
     )
     load.shift(freq="h").rename("vendor").rename_axis("period_end").to_csv(tmp_path / "vendor.csv")
-    model = Forecaster(horizon=3, members=1).fit(
-        read_series(tmp_path / "y.csv"), weather=read_weather(tmp_path / "vendor.csv")
-    )
-    np.testing.assert_allclose(model.predict()["predicted"], load[-3:], atol=0.3)
+    _, feed = first_feed(Settings(), read_series(tmp_path / "y.csv"), read_weather(tmp_path / "vendor.csv"))
+    np.testing.assert_allclose(feed.weather.newest(0, feed.rows.stop)[:, 0], feed.rows.columns["load"])
 
 
 def test_a_stated_unit_is_converted_to_that_of_training(tmp_path):
@@ -67,12 +67,11 @@ def test_a_stated_unit_is_converted_to_that_of_training(tmp_path):
         return read_weather(tmp_path / "weather.json")
 
     load, air = (column for _, column in make_load(15).items())
-    model = Forecaster(horizon=3, members=1).fit(load[:-3], weather=stated(air[:-3], "°C"))
-    assert_frame_equal(
-        model.predict(weather=stated(air[-3:] * 1.8 + 32, "°F")), model.predict(weather=stated(air[-3:], "°C"))
-    )
+    source, _ = first_feed(Settings(), load[:-3], stated(air[:-3], "°C"))
+    _, feed = later_feed(source, len(load) - 4, None, stated(air[-3:] * 1.8 + 32, "°F"), learning=False)
+    np.testing.assert_allclose(feed.weather.values[:, 0], air[-3:], rtol=1e-6)
     with pytest.raises(InputError, match="in %, but it was in °C"):
-        model.predict(weather=stated(air[-3:], "%"))
+        later_feed(source, len(load) - 4, None, stated(air[-3:], "%"), learning=False)
 
 
 def test_the_table_of_sites_keeps_names_as_they_are_spelt(tmp_path):
