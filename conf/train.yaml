@@ -7,6 +7,9 @@ defaults:
   - model: rmlp
   - optimizer: ekf
   - features: auto
+  - presets: null  # which a task sets
+  - optional presets@optimizer: ${presets}/${optimizer}
+  - task: forecast
   - arm: null
   - experiment: null
   # What an experiment sets for one particular choice, so that any other choice keeps its own defaults.
@@ -67,14 +70,16 @@ hydra:
       _target_: gridnn.runs.sweeps.Sweep
   help:
     header: |
-      Train a forecaster, test it on the last fifth of its series, and write the run's folder.
+      Train a model, test it on a fifth of its rows, and write the run's folder.
 
       Examples:
         gridnn train dataset=load forecast.horizon=24
         gridnn train dataset=file dataset.path=export.csv dataset.target=load forecast.horizon=tomorrow
+        gridnn train task=regression dataset=file dataset.path=table.csv dataset.target=y
         gridnn train -m model=mlp,elman optimizer=ekf,lm
 
       The main options:
+        task=NAME                           forecast, regression or simulation
         dataset=NAME                        a built-in series, or file for your own
         dataset.path=FILE                   your readings
         dataset.target=COLUMN               the column to forecast

@@ -6,7 +6,7 @@ import sys
 from gridnn.errors import nearest
 
 COMMANDS = {
-    "train": "train a forecaster, test it, and write a report",
+    "train": "train a forecaster, a regression or a simulation, test it, and write a report",
     "predict": "forecast from a trained model",
     "update": "let a trained model learn from new readings, and forecast again",
     "score": "say how good the recorded forecasts have been",

@@ -1,4 +1,4 @@
-"""Train a forecaster, test it, and write the run's folder."""
+"""Train a model for a task, test it, and write the run's folder."""
 
 import sys
 

@@ -108,7 +108,7 @@ def _over_time(times: pd.DatetimeIndex, label: str, height: float = WIDE[1]) -> 
     return figure, axes, times.tz_localize(None).to_numpy()
 
 
-def _legend(axes: Axes, columns: int = 4) -> None:
+def legend_above(axes: Axes, columns: int = 4) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
 
 
@@ -121,7 +121,7 @@ def forecast(table: pd.DataFrame, label: str, levels: list[float]) -> Figure:
     axes.plot(times, table["actual"], color=INK, label="measured", **line)
     axes.plot(times, table["predicted"], color=WARM, label="forecast", **line)
     _fan(axes, table.iloc[:: len(table) // 20_000 + 1], levels, dense)
-    _legend(axes, 7)
+    legend_above(axes, 7)
     return _with_fixed_margins(figure)
 
 
@@ -138,7 +138,7 @@ def fan_chart(table: pd.DataFrame, readings: pd.Series, label: str, levels: list
     axes.set_xlabel(f"local time ({table.index.tz})" if table.index.tz else "local time")
     axes.set_xmargin(0.01)
     figure.suptitle(literal(title), x=0.01, ha="left", fontweight="bold")
-    _legend(axes, 7)
+    legend_above(axes, 7)
     return figure
 
 
@@ -163,7 +163,7 @@ def shares(levels: list[float], observed: list[list[float]]) -> Figure:
     if (most - least).max() > 0.005:
         axes.vlines(levels, least, most, color=ACCENT, alpha=0.3, linewidth=min(5, 150 / len(levels)), label="ties")
     axes.plot(levels, np.clip(levels, least, most), "o-", color=ACCENT, markersize=4, label="observed")
-    _legend(axes)
+    legend_above(axes)
     return _with_fixed_margins(figure)
 
 
@@ -206,8 +206,8 @@ def trace(values: pd.Series, label: str, height: float = WIDE[1]) -> Figure:
 
 
 @styled
-def scatter(table: pd.DataFrame, label: str) -> Figure:
-    figure, axes = new_axes(HALF, f"measured {label}", f"forecast {label}")
+def scatter(table: pd.DataFrame, label: str, word: str = "forecast") -> Figure:
+    figure, axes = new_axes(HALF, f"measured {label}", f"{word} {label}")
     actual, predicted = table[["actual", "predicted"]].dropna().to_numpy().T
     axes.plot(actual, predicted, ".", color=ACCENT, markersize=3, alpha=0.3, markeredgewidth=0, rasterized=True)
     if len(actual) and np.ptp(actual):
@@ -215,7 +215,7 @@ def scatter(table: pd.DataFrame, label: str) -> Figure:
         (slope, offset) = np.polyfit(actual, predicted, 1)
         axes.plot(ends, ends, "--", color=MUTED, label="perfect")
         axes.plot(ends, slope * ends + offset, "-", color=WARM, label=f"fit: {slope:.3f} x {offset:+.3g}")
-        _legend(axes)
+        legend_above(axes)
     return _with_fixed_margins(figure)
 
 
@@ -228,7 +228,7 @@ def curves(named: dict[str, pd.Series]) -> Figure:
     low, high = axes.get_ylim()
     if high < 10 * low:
         axes.set_yscale("linear")
-    _legend(axes)
+    legend_above(axes)
     return _with_fixed_margins(figure)
 
 
@@ -238,7 +238,7 @@ def by_lead(errors: pd.DataFrame, label: str, size: tuple[float, float]) -> Figu
     for name, column in errors.items():
         axes.plot(column, label=name, marker="o" if len(errors) < 30 else None, markersize=4)
     axes.set_ylim(bottom=0)
-    _legend(axes)
+    legend_above(axes)
     return _with_fixed_margins(figure)
 
 
@@ -281,5 +281,5 @@ def cao_curves(e1: Any, e2: Any, dimension: int | None) -> Figure:
         axes.plot(range(1, len(curve) + 1), curve, "o-", markersize=4, label=name)
     if dimension:
         axes.axvline(dimension, color=MUTED, linestyle="--", label="dimension found")
-    _legend(axes)
+    legend_above(axes)
     return figure

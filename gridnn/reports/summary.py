@@ -81,17 +81,7 @@ class Summary:
 
     @property
     def training(self) -> str:
-        metrics = self.metrics
-        size = f"{metrics['weights']:,} weights" + (
-            f" in {metrics['networks']} networks" if metrics["networks"] > 1 else ""
-        )
-        tuned = "".join(f", {name} = {figure(value)}" for name, value in metrics["tuned"].items())
-        path = "compiled code" if metrics["backend"] == "numba" else "torch's autograd"
-        return (
-            f"{self.method}{tuned}: {size}, trained with {path} in {metrics['fit_seconds']:.1f} s. "
-            f"A network took {metrics['cpu_seconds']:.2g} CPU s and {metrics['passes']:,.0f} passes. "
-            f"Stopped: {metrics['stop_reason']}; the best epoch was {metrics['best_epoch']:.0f}."
-        )
+        return training_in_words(self.method, self.metrics)
 
     @property
     def brief(self) -> str:
@@ -199,3 +189,16 @@ class Summary:
 def _main_scores(scores: dict[str, Any]) -> dict[str, str]:
     errors = {"RMSE": figure(scores["rmse"]), "persistence": figure(scores["persistence_rmse"])}
     return errors | {"skill vs persistence": percent(scores["skill"]), "coverage": percent(scores["coverage"])}
+
+
+def training_in_words(method: str, metrics: dict[str, Any]) -> str:
+    size = f"{metrics['weights']:,} weights" + (
+        f" in {metrics['networks']} networks" if metrics["networks"] > 1 else ""
+    )
+    tuned = "".join(f", {name} = {figure(value)}" for name, value in metrics["tuned"].items())
+    path = "compiled code" if metrics["backend"] == "numba" else "torch's autograd"
+    return (
+        f"{method}{tuned}: {size}, trained with {path} in {metrics['fit_seconds']:.1f} s. "
+        f"A network took {metrics['cpu_seconds']:.2g} CPU s and {metrics['passes']:,.0f} passes. "
+        f"Stopped: {metrics['stop_reason']}; the best epoch was {metrics['best_epoch']:.0f}."
+    )

@@ -17,6 +17,9 @@ def no_such_option(key: str, command: str) -> str:
     if key in options and group in _GROUPS:
         owners = [path.stem for path in sorted((CONF / group).glob("*.yaml")) if name in _keys(path)]
         return f"There is no option {key!r} for the {group} chosen. It belongs to {group}={', '.join(owners)}."
+    tasks = [path.stem for path in sorted((CONF / "task").glob("*.yaml")) if key in _keys(path)]
+    if tasks and command == "train":
+        return f"There is no option {key!r} for the task chosen. It belongs to task={' and task='.join(tasks)}."
     other = next((other for other in _OTHERS if key in _options_of(other)), None)
     if other and key not in options:
         return f"There is no option {key!r} for {command}. It belongs to the command {other}."
@@ -30,7 +33,7 @@ def _options_of(command: str) -> list[str]:
     """With those of every model, optimizer and set of features."""
     options = ["dataset", *_keys(CONF / f"{command}.yaml"), *_keys(CONF / "common/dataset.yaml", "dataset.")]
     if command == "train":
-        options += [*_GROUPS, "experiment", "arm", "search", "hydra.run.dir", "hydra.sweep.dir"]
+        options += [*_GROUPS, "task", "experiment", "arm", "search", "hydra.run.dir", "hydra.sweep.dir"]
         options += [key for group in _GROUPS for path in (CONF / group).iterdir() for key in _keys(path, f"{group}.")]
     return options
 

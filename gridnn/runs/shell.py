@@ -20,9 +20,9 @@ from gridnn.runs.process import collect_garbage_rarely
 _TEXT_OPTIONS = re.compile(
     r"dataset\.\w+|run|series|retire|now|table|day|start|end|output|forecast_output|forecast\.issue_time|hydra\.(run|sweep)\.dir"
 )
-_LIST_OPTIONS = re.compile(r"retire|dataset\.(inputs|known_ahead|time|series|series_column|missing|counters)")
+_LIST_OPTIONS = re.compile(r"retire|dataset\.(target|inputs|known_ahead|time|series|series_column|missing|counters)")
 _NAME_OPTIONS = re.compile(
-    r"series|retire|dataset\.(target|inputs|known_ahead|time|series|series_column|counters|sheet|path|weather|sites)"
+    r"series|retire|dataset\.(target|inputs|known_ahead|time|series|sequence|test|series_column|counters|sheet|path|weather|sites)"
 )
 # What Hydra would take for a number or a flag, and then spell otherwise: 007, 1.10, 1e3, 1_000, +1, True, inf.
 _RESPELLED = re.compile(r"(?![1-9]\d*$|0$)([-+]?[\d_.]+(e[-+]?\d+)?|[-+]?inf|nan|true|false)", re.IGNORECASE)

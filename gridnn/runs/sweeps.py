@@ -72,7 +72,8 @@ class Sweep(Callback):
         keys = {key: _numeric(override) for key, override in swept.items()}
         keys |= {f"dataset.{self.fleet}": False} if self.fleet else {}
         fixed = overrides.keys() - keys.keys()
-        if keys.keys() & _CHANGING_THE_METHOD and "forecast.method" not in keys and config.forecast.method is None:
+        leaves_it_open = config.task.name == "forecast" and config.forecast.method is None
+        if leaves_it_open and keys.keys() & _CHANGING_THE_METHOD and "forecast.method" not in keys:
             _override(config, "forecast.method", _common_method(config, keys))
             fixed.add("forecast.method")
         twins = any(_has_twins(override) for override in swept.values() if override.is_choice_sweep())

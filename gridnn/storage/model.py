@@ -15,6 +15,7 @@ from gridnn.storage import folder as folders
 from gridnn.storage import format1, format2, format3, format4
 from gridnn.storage.arrays import joined, separated
 from gridnn.storage.folder import STATUS
+from gridnn.storage.network import TASK
 from gridnn.storage.replaced import UPDATED, keep_replaced
 from gridnn.storage.tree import NewModule, Tensors, packed, unpacked
 
@@ -33,6 +34,11 @@ class StoredModel:
     @classmethod
     def read(cls, folder: Path) -> Self:
         description, tensors = folders.read(folder)
+        if TASK in description:
+            raise InputError(
+                f"The model in {folder} is of task={description[TASK]}, and is no forecaster. "
+                "Of the commands, only gridnn predict takes it."
+            )
         version = description["format_version"]
         readings = None
         if version < 2:

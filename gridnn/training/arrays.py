@@ -11,7 +11,7 @@ from gridnn.training.objective import Samples
 
 def samples_of(x: Any, y: Any, recurrent: bool) -> Samples:
     """For a model with a memory, `x` is one sequence, a stack of them, or a list of unequal ones."""
-    if recurrent and _holds_sequences(x):
+    if recurrent and holds_sequences(x):
         if len(x) != len(y):
             raise InputError(f"x has {len(x)} sequences, but y has {len(y)}.")
         sequences = [_samples(*pair, recurrent, f" of sequence {n}") for n, pair in enumerate(zip(x, y, strict=True))]
@@ -41,9 +41,11 @@ def _casting(array: np.ndarray) -> Any:
     return "unsafe" if array.dtype == object else "safe"
 
 
-def _holds_sequences(x: Any) -> bool:
-    listed = isinstance(x, list | tuple) and len(x) > 0
-    return as_array(x[0], "x").ndim == 2 if listed else as_array(x, "x").ndim == 3
+def holds_sequences(x: Any) -> bool:
+    """Whether `x` is a stack or a list of sequences, and not one sequence."""
+    if isinstance(x, list | tuple) and x:
+        return as_array(x[0], "x").ndim == 2
+    return getattr(x, "ndim", None) == 3
 
 
 def _samples(x: Any, y: Any, recurrent: bool, where: str) -> Samples:

@@ -66,9 +66,11 @@ def fit(
     training = objective_on(samples)
     stopping = objective_on(validation) if validation and validation.count else None
     watched = objective_on(shown) if watch and shown and shown.count else None
+    searched = (settings.tune or {}).get("ranges", ())
     settings = tune(training, stopping, settings, seed, session)
     outcome, optimizer = train(training, stopping, settings, seed, session, epochs, watch, watched, callbacks)
-    return Trained(squared, training, optimizer, settings, outcome)
+    tuned = {name: settings.options[name] for name in searched}
+    return Trained(squared, training, optimizer, settings, outcome, tuned)
 
 
 @dataclass
@@ -80,6 +82,7 @@ class Trained:
     optimizer: torch.optim.Optimizer
     settings: Settings
     outcome: Outcome
+    tuned: dict[str, float]  # those of the options that the tuning chose
 
     def online_filter(self) -> EKF:
         """Give the EKF that trained the network, or else one that starts from the Laplace approximation."""

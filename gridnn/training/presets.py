@@ -19,6 +19,7 @@ from gridnn.errors import InputError, require_choice
 from gridnn.files import CONF
 
 _PACKAGES = ("gridnn.models", "gridnn.optim", "gridnn.training", "gridnn.features", "torch.optim")
+_STANDALONE = "presets/standalone"
 _SET_BY_THE_FIT = ("delays", "outputs", "seed")
 
 
@@ -85,8 +86,8 @@ def resolve(group: str, choice: str | Callable[..., Any], options: dict[str, Any
 
 def standalone(optimizer: str | Callable[..., Any], options: dict[str, Any]) -> Choice:
     """Resolve an optimizer for a network that is trained on its own, and not as a part of a forecaster."""
-    has_changes = isinstance(optimizer, str) and optimizer in _names("standalone")
-    return resolve("optimizer", optimizer, (_preset("standalone", optimizer) if has_changes else {}) | options)
+    has_changes = isinstance(optimizer, str) and optimizer in _names(_STANDALONE)
+    return resolve("optimizer", optimizer, (_preset(_STANDALONE, optimizer) if has_changes else {}) | options)
 
 
 def stored_choice(path: str) -> Callable[..., Any]:

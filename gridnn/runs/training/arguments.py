@@ -31,7 +31,7 @@ def prepared(arguments: list[str]) -> list[str]:
             words += [f"{key}={choice}", word]
         else:
             words.append(word)
-    return words
+    return sorted(words, key=lambda word: word not in ("-m", "--multirun"))  # which argparse refuses among overrides
 
 
 def _absolute(path: str) -> str:

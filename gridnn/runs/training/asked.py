@@ -10,7 +10,7 @@ from omegaconf import OmegaConf
 from gridnn.files import CONF
 from gridnn.runs.training.folder import FILE_OPTIONS, input_files
 
-GROUPS = ("dataset", "model", "optimizer", "features", "experiment")
+GROUPS = ("dataset", "model", "optimizer", "features", "task", "experiment")
 
 
 def choices(settings: dict[str, Any]) -> dict[str, str | None]:

@@ -28,6 +28,8 @@ COLUMNS = ["origin", "time", "lead", "actual", "predicted", "lower", "upper"]
 
 def run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder: Path, session: Session) -> Results:
     dataset = settings["dataset"]
+    if "_target_" in dataset:
+        raise InputError("The rows of this dataset have no times to forecast. Add task=regression or task=simulation.")
     inputs = inputs_of(settings, swept, record)
     if dataset["database"]:
         record.data["rows"] = provenance.rows_checksum(inputs.frame, inputs.weather)

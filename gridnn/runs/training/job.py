@@ -24,6 +24,7 @@ from gridnn.reports.tables import write_forecasts, write_with_text
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.record import CURVES, ERROR, LOSSES, METRICS, PREDICTIONS, RunRecord
 from gridnn.runs.results import Results
+from gridnn.runs.tasks import training as tasks
 from gridnn.runs.training import asked, forecasting, provenance
 from gridnn.runs.training.context import SweepContext
 from gridnn.runs.training.folder import CHECKPOINTS, REPORT, claim_files, remove_checkpoints
@@ -133,7 +134,10 @@ def _run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folde
         with progress_bar(shown=HydraConfig.get().mode != RunMode.MULTIRUN) as progress:
             session = Session(settings["threads"], folder / CHECKPOINTS, settings["checkpoint_seconds"], progress)
             session.watch = board.watch if board else None
-            results = forecasting.run(settings, swept, record, folder, session)
+            if settings["task"]["name"] == "forecast":
+                results = forecasting.run(settings, swept, record, folder, session)
+            else:
+                results = tasks.run(settings, record, folder, session)
         _store(results, folder)
         if board:
             board.finish(results.metrics, results.picture, hparams_of(settings, record))

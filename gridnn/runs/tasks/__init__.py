@@ -1,0 +1,1 @@
+"""The commands for `task=regression` and `task=simulation`."""

@@ -1,0 +1,1 @@
+"""Regression and simulation: rows become samples, and a trained network becomes predictions."""
