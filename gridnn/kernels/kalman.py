@@ -30,6 +30,19 @@ class Noise(NamedTuple):
         return cls(state["q"], state["r"], state["clip"])
 
 
+class ErrorTracker(NamedTuple):
+    """The rule of `EKF(r="auto")`: R is `factor` times a moving mean of the squared residuals, or `Noise.r` if larger.
+
+    The mean's memory is `shortest` residuals and the share `growth` of those seen, up to `longest`.
+    """
+
+    factor: float
+    shortest: float
+    growth: float
+    longest: float
+    recent: np.ndarray  # the mean, and the number of residuals seen; it is updated in place
+
+
 class _Filter(NamedTuple):
     triangles: np.ndarray  # of all blocks, end to end
     sizes: np.ndarray  # of the blocks
@@ -39,6 +52,7 @@ class _Filter(NamedTuple):
     q: float
     r: float
     clip: float
+    tracker: ErrorTracker
 
 
 def run_filter(
@@ -51,6 +65,7 @@ def run_filter(
     order: np.ndarray,
     work: Scratch,
     trajectory: np.ndarray,
+    tracker: ErrorTracker | None = None,
 ) -> None:
     """Learn the rows in `order`, changing `w` and the covariance's packed `stacks` of blocks in place.
 
@@ -59,7 +74,7 @@ def run_filter(
     layout = _layout(tuple((len(stack), side_of(stack)) for stack in stacks))
     lanes = (layout.slots,)
     triangles, h, gain, pending = aligned_together([(layout.starts[-1],), lanes, lanes, lanes])
-    state = _Filter(triangles, layout.sizes, h, gain, pending, *noise)
+    state = _Filter(triangles, layout.sizes, h, gain, pending, *noise, tracker or ErrorTracker(0.0, 1.0, 0.0, 1.0, np.zeros(2)))
     for stack, start in zip(stacks, layout.starts, strict=False):
         _repack_stack(stack, side_of(stack), triangles[start:], True)
     healthy = _epoch(cell, w, state, x, y, order, work, trajectory)
@@ -142,6 +157,15 @@ def _sweep(state: _Filter, q: float, drift: np.ndarray) -> None:
         first += size + (-size & DOUBLES - 1)
 
 
+@inlined
+def _tracked_noise(tracker: ErrorTracker, residual: float) -> float:
+    recent = tracker.recent
+    memory = min(tracker.shortest + tracker.growth * recent[1], tracker.longest)
+    recent[0] += (residual * residual - recent[0]) / memory
+    recent[1] += 1
+    return tracker.factor * recent[0]
+
+
 _UNIT = np.eye(2 * DOUBLES)[DOUBLES].copy()  # any window on it is a row of the identity
 
 
@@ -174,7 +198,7 @@ def _epoch(
             variance = zeros(h, DOUBLES)
             for k in range(0, len(h), DOUBLES):
                 variance += load(h, k) * load(gain, k)
-            scale = 1 / np.sqrt(state.r + total(variance))
+            scale = 1 / np.sqrt(max(state.r, _tracked_noise(state.tracker, residual)) + total(variance))
             if not (np.isfinite(residual) and 0 < scale < np.inf):
                 return False
             for k in range(0, len(h), DOUBLES):

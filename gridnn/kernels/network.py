@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from gridnn.kernels.cell import NONE, Cell, Scratch, scratch_for
-from gridnn.kernels.kalman import Noise, run_filter
+from gridnn.kernels.kalman import ErrorTracker, Noise, run_filter
 from gridnn.kernels.sequences import forward, linearise_rows
 
 CHUNK = 1024  # rows of the Jacobian that are held at once
@@ -73,11 +73,12 @@ class CompiledNetwork:
         order: np.ndarray,
         memory: np.ndarray | None,
         record: bool,
+        tracker: ErrorTracker | None = None,
     ) -> np.ndarray:
         """An EKF step in place for each row in `order`. Returns the weights after each, if asked to `record`."""
         trajectory = np.empty((len(order) * record, self.size))
         with self._scratch(memory) as work:
-            run_filter(self.cell, weights, covariance, noise, *samples, order, work, trajectory)
+            run_filter(self.cell, weights, covariance, noise, *samples, order, work, trajectory, tracker)
         return trajectory
 
     def gram(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray, dtype: type) -> np.ndarray:

@@ -17,7 +17,10 @@ MAX_COVARIANCE_ENTRIES = 5000**2  # 200 MB in float64
 # With r="auto", R is a multiple of the recent mean squared error. It exceeds the noise, since the errors of a
 # linearisation are not independent from row to row, and a filter that trusts the first ones cannot recover.
 NOISE_FACTOR = 10.0
-NOISE_MEMORY = 32  # residuals
+# That mean remembers a tenth of the residuals seen. With a short memory, R would rise wherever the rows are hard.
+SHORTEST_MEMORY = 32
+MEMORY_GROWTH = 0.1
+LONGEST_MEMORY = 1000
 LEAST_NOISE = 1e-10  # which keeps P positive definite on data without noise
 FIRST_ERROR = 1.0  # the mean squared error that is assumed before any is seen
 LOSS_WINDOW = 32  # the fewest residuals from which the curvature of another loss is estimated
@@ -211,7 +214,7 @@ class EKF(FlatOptimizer):
         error = self._error_with(float(residuals.dot(residuals)), shape[0])
         change = kalman_step(self.covariance_blocks, residuals, jacobian, self._noise_at(error), self.settings["clip"])
         add_to(parameters, change)
-        self._move_on(error, steps=1)
+        self._move_on(error, shape[0], steps=1)
 
     def correct_block(self, system: NormalEquations) -> None:
         """One correction of the global filter from the normal equations of a block of rows."""
@@ -220,21 +223,22 @@ class EKF(FlatOptimizer):
             raise FloatingPointError(_NOT_FINITE)
         error = self._error_with(system.squared_error, system.rows)
         add_to(self.trainable, information_step(self._information(), system, self._noise_at(error)))
-        self._move_on(error, steps=system.rows)
+        self._move_on(error, system.rows, steps=system.rows)
 
     def _error_with(self, squared_error: float, count: int) -> float:
         """The recent error, with that many further residuals averaged in."""
-        kept = (1 - 1 / NOISE_MEMORY) ** count
+        memory = min(SHORTEST_MEMORY + MEMORY_GROWTH * self.solver_state.get("seen", 0), LONGEST_MEMORY)
+        kept = (1 - 1 / memory) ** count
         return kept * self.recent_error + (1 - kept) * squared_error / count
 
     def _noise_at(self, error: float) -> float:
         r = self.settings["r"]
         return max(NOISE_FACTOR * error, LEAST_NOISE) if r == "auto" else r
 
-    def _move_on(self, error: float, steps: int) -> None:
-        """After a correction, remember its error and let the weights drift."""
+    def _move_on(self, error: float, count: int, steps: int) -> None:
+        """After a correction by `count` residuals, remember their error, and let the weights drift for `steps`."""
         if self.settings["r"] == "auto":
-            self.solver_state["error"] = error
+            self.solver_state.update(error=error, seen=self.solver_state.get("seen", 0) + count)
         if any(group["q"] for group in self.param_groups):
             stacks = self.covariance_blocks
             drifts = self._per_weight("q").split([stack.shape[:2].numel() for stack in stacks])
