@@ -6,7 +6,8 @@ increase: null  # 2 at first, or under the fixed rule 10
 damping: identity  # or diagonal
 bayesian: false
 precision: single  # of J and J'J, which are summed in float64; or double
-batch: null  # the rows in each step; null takes all
+curvature: auto  # by the size of the problem; or full, rows or kronecker
+batch: null  # the rows in each step; null takes all under full, 128 under rows and 512 under kronecker
 epochs: 100
 loss: null
 patience: 6

@@ -74,7 +74,9 @@ def run_filter(
     layout = _layout(tuple((len(stack), side_of(stack)) for stack in stacks))
     lanes = (layout.slots,)
     triangles, h, gain, pending = aligned_together([(layout.starts[-1],), lanes, lanes, lanes])
-    state = _Filter(triangles, layout.sizes, h, gain, pending, *noise, tracker or ErrorTracker(0.0, 1.0, 0.0, 1.0, np.zeros(2)))
+    state = _Filter(
+        triangles, layout.sizes, h, gain, pending, *noise, tracker or ErrorTracker(0.0, 1.0, 0.0, 1.0, np.zeros(2))
+    )
     for stack, start in zip(stacks, layout.starts, strict=False):
         _repack_stack(stack, side_of(stack), triangles[start:], True)
     healthy = _epoch(cell, w, state, x, y, order, work, trajectory)

@@ -1,6 +1,6 @@
 """A built-in network on NumPy arrays: the kernels' interface, for training and for a stored model alike."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
@@ -88,16 +88,23 @@ class CompiledNetwork:
             gram += rows.T @ rows
         return gram
 
-    def linearised(
-        self, weights: np.ndarray, x: np.ndarray, y: np.ndarray, dtype: type, memory: np.ndarray | None = None
-    ) -> Iterator[np.ndarray]:
+    def linearised(self, weights: np.ndarray, x: np.ndarray, y: np.ndarray, dtype: type) -> Iterator[np.ndarray]:
         """[J, r] for some scored rows at a time. Each array is overwritten by the next."""
         rows = np.arange(len(x))
         jacobian: np.ndarray = np.empty((min(CHUNK, len(x)), self.size + 1), dtype)
-        with self._scratch(memory) as work:
+        with self._scratch(None) as work:
             for start in range(0, len(x), CHUNK):
                 filled = linearise_rows(self.cell, weights, x, y, rows[start : start + CHUNK], work, jacobian)
                 yield jacobian[:filled]
+
+    def rows_in_turn(
+        self, weights: Callable[[], np.ndarray], x: np.ndarray, y: np.ndarray, order: np.ndarray, memory: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        """[J, r] for each row in `order`, at the weights of that moment. It is empty if the row is not scored."""
+        with self._scratch(memory) as work:
+            for rows in np.array(order, np.int64)[:, None]:
+                jacobian = np.empty((1, self.size + 1))
+                yield jacobian[: linearise_rows(self.cell, weights(), x, y, rows, work, jacobian)]
 
     @contextmanager
     def _scratch(self, memory: np.ndarray | None) -> Iterator[Scratch]:

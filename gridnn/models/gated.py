@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import linear
 
 from gridnn.errors import require_count, require_flag
 from gridnn.models.network import MOST_UNITS
@@ -10,6 +11,8 @@ from gridnn.models.recurrent import Recurrent
 
 class _Gated(Recurrent):
     """One of torch's cells under a linear output. With `skip`, the inputs also reach the output directly."""
+
+    steps_many_rows = True
 
     def __init__(
         self, cell: type[nn.GRUCell | nn.LSTMCell], inputs: int, hidden: int, skip: bool, bias: bool, outputs: int
@@ -29,10 +32,10 @@ class _Gated(Recurrent):
     def _gates(self, x: Tensor, units: Tensor) -> tuple[Tensor, Tensor]:
         """What the inputs and the hidden layer each add to the gates. The cells' own steps do not run under vmap."""
         cell = self.cell
-        return cell.weight_ih @ x + cell.bias_ih, cell.weight_hh @ units + cell.bias_hh
+        return linear(x, cell.weight_ih, cell.bias_ih), linear(units, cell.weight_hh, cell.bias_hh)
 
     def _read_out(self, x: Tensor, units: Tensor) -> Tensor:
-        return self.output(torch.cat([units, x]) if self.skip else units).squeeze(-1)
+        return self.output(torch.cat([units, x], dim=-1) if self.skip else units).squeeze(-1)
 
 
 class GRU(_Gated):
@@ -45,9 +48,11 @@ class GRU(_Gated):
         self.state_size = hidden
 
     def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        given, remembered = (gates.view(3, -1) for gates in self._gates(x, state))
-        reset, update = (given[:2] + remembered[:2]).sigmoid()
-        units = torch.lerp((given[2] + reset * remembered[2]).tanh(), state, update)
+        given, remembered = (
+            gates.split_with_sizes([2 * self.hidden, self.hidden], dim=-1) for gates in self._gates(x, state)
+        )
+        reset, update = (given[0] + remembered[0]).sigmoid().chunk(2, dim=-1)
+        units = torch.lerp(torch.addcmul(given[1], reset, remembered[1]).tanh(), state, update)
         return self._read_out(x, units), units
 
 
@@ -61,8 +66,8 @@ class LSTM(_Gated):
         self.state_size = 2 * hidden  # the hidden layer, and then the cells
 
     def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        units, cells = state.view(2, -1)
-        admit, keep, candidate, emit = torch.add(*self._gates(x, units)).view(4, -1)
+        units, cells = state.chunk(2, dim=-1)
+        admit, keep, candidate, emit = torch.add(*self._gates(x, units)).chunk(4, dim=-1)
         cells = keep.sigmoid() * cells + admit.sigmoid() * candidate.tanh()
         units = emit.sigmoid() * cells.tanh()
-        return self._read_out(x, units), torch.cat([units, cells])
+        return self._read_out(x, units), torch.cat([units, cells], dim=-1)

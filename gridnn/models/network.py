@@ -40,6 +40,7 @@ class Network(Recurrent):
         outputs: With one, each row gives a number. With several, it gives a vector, and torch runs the network.
     """
 
+    steps_many_rows = True
     tolerance = 0.0
     passes = 1
 
@@ -135,11 +136,14 @@ class Network(Recurrent):
         return self._read_out(x, torch.stack(layers[1:])).index_fill(0, gaps.nonzero()[:, 0], torch.nan)
 
     def initial_state(self, x: Tensor) -> Tensor:
-        return x[: self.replaced] if self.replaced else super().initial_state(x)
+        return x[..., : self.replaced] if self.replaced else super().initial_state(x)
 
     def step(self, x: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        output, units = self.cell(x[self.replaced :], state)
-        return output, units if self.feedback == "hidden" else torch.cat([output.reshape(-1), state[: -self.outputs]])
+        output, units = self.cell(x[..., self.replaced :], state)
+        if self.feedback == "hidden":
+            return output, units
+        latest = output if self.outputs > 1 else output[..., None]
+        return output, torch.cat([latest, state[..., : -self.outputs]], dim=-1)
 
     def forward(self, x: Tensor) -> Tensor:
         if self.state_size:

@@ -12,6 +12,8 @@ class Recurrent(nn.Module):
     """
 
     state_size: int
+    # Whether `step` and `initial_state` also take a matrix with a row for each of many sequences, which is faster.
+    steps_many_rows = False
 
     def initial_state(self, x: Tensor) -> Tensor:
         """The state with which to meet the first row `x` of a sequence."""

@@ -241,13 +241,22 @@ class EKF(FlatOptimizer):
             self.solver_state.update(error=error, seen=self.solver_state.get("seen", 0) + count)
         if any(group["q"] for group in self.param_groups):
             stacks = self.covariance_blocks
-            drifts = self._per_weight("q").split([stack.shape[:2].numel() for stack in stacks])
-            for stack, drift in zip(stacks, drifts, strict=True):
-                stack.diagonal(dim1=1, dim2=2).add_(drift.view(stack.shape[:2]) * steps)
+            for stack, drift in zip(stacks, _by_stack(self._per_weight("q"), stacks), strict=True):
+                stack.diagonal(dim1=1, dim2=2).add_(drift * steps)
 
     def forget(self, remembered: float) -> None:
-        """Keep that share of what the global filter has learnt about its weights, and fall back toward the prior."""
-        self._information().mul_(remembered).diagonal().add_((1 - remembered) / self._per_weight("p0"))
+        """Keep that share of what the filter has learnt about its weights, and fall back toward the prior."""
+        prior = (1 - remembered) / self._per_weight("p0")
+        if self.in_blocks and self.settings["r"] != "auto":
+            self._information().mul_(remembered).diagonal().add_(prior)
+            return
+        # (k P^-1 + D)^-1 = (k I + P D)^-1 P needs no inverse of P, which may be nearly singular.
+        stacks = self.covariance_blocks
+        for stack, piece in zip(stacks, _by_stack(prior, stacks), strict=True):
+            divisor = stack * piece[:, None]
+            divisor.diagonal(dim1=1, dim2=2).add_(remembered)
+            faded = torch.linalg.solve(divisor, stack)
+            stack.copy_((faded + faded.mT) / 2)
 
     def _per_weight(self, option: str) -> Tensor:
         """Each trainable weight's value of an option that its group sets."""
@@ -322,6 +331,12 @@ class EKF(FlatOptimizer):
         covariance = self._prior()[0][0]
         covariance[new_places, new_places.T] = self.covariance[old_places, old_places.T]
         self.covariance = covariance
+
+
+def _by_stack(values: Tensor, stacks: list[Tensor]) -> list[Tensor]:
+    """Divide a value for each weight into pieces in the shapes of the stacks' diagonals."""
+    pieces = values.split([stack.shape[:2].numel() for stack in stacks])
+    return [piece.view(stack.shape[:2]) for piece, stack in zip(pieces, stacks, strict=True)]
 
 
 def _quadratic_form(blocks: list[Tensor], jacobian: Tensor) -> Tensor:

@@ -21,49 +21,61 @@ class OtherUse(Exception):
 
 
 class LayerFactors(NamedTuple):
+    """A Jacobian as one outer product for each row, output and parameter."""
+
     outputs: Tensor  # as a vector, row by row
-    pairs: list[tuple[Tensor, Tensor]]  # g and a for each parameter, with a row for each output
+    pairs: list[tuple[Tensor, Tensor]]  # for each parameter, g as (rows, outputs, units) and a as (rows, inputs)
 
     @classmethod
     def of(cls, module: nn.Module, parameters: list[Tensor], x: Tensor) -> Self:
         with torch.enable_grad():
             with without_cudnn, _Recorder(parameters, len(x)) as recorder:
-                outputs = module(x)
+                outputs = module(x).reshape(len(x), -1)
             if len(recorder.uses) < len(parameters):
                 raise OtherUse
-            inputs, drives = zip(*(recorder.uses[id(parameter)] for parameter in parameters), strict=True)
-            columns = outputs.reshape(len(x), -1).unbind(dim=1)
-            slopes = [torch.autograd.grad(column.sum(), drives, retain_graph=True) for column in columns]
-        if len(columns) == 1:
-            return cls(outputs.detach().reshape(-1), list(map(_pair, slopes[0], inputs)))
-        by_row = [torch.stack(of_layer, dim=1).flatten(0, 1) for of_layer in zip(*slopes, strict=True)]
-        repeated = [given.repeat_interleave(len(columns), dim=0) for given in inputs]
-        return cls(outputs.detach().reshape(-1), list(map(_pair, by_row, repeated)))
+            uses = [recorder.uses[id(parameter)] for parameter in parameters]
+            drives = {id(drive): drive for _, drive in uses}  # a weight and its bias share one
+            columns = torch.eye(outputs.shape[1], dtype=outputs.dtype, device=outputs.device)
+            by_column = [
+                torch.autograd.grad(outputs, list(drives.values()), column.expand_as(outputs), retain_graph=True)
+                for column in columns
+            ]
+        slopes = {key: torch.stack(of_layer, dim=1) for key, *of_layer in zip(drives, *by_column, strict=True)}
+        return cls(outputs.detach().reshape(-1), [_pair(slopes[id(drive)], given) for given, drive in uses])
+
+    @classmethod
+    def of_jacobian(cls, outputs: Tensor, jacobian: Tensor, rows: int) -> Self:
+        """Any Jacobian is the outer product of itself with the number one."""
+        return cls(outputs, [(jacobian.reshape(rows, -1, jacobian.shape[1]), jacobian.new_ones(rows, 1))])
 
     def in_float32(self) -> Self:
         return self._replace(pairs=[(g.float(), a.float()) for g, a in self.pairs])
 
     def jacobian(self) -> Tensor:
-        sizes = [g.shape[1] * a.shape[1] for g, a in self.pairs]
-        whole = self.pairs[0][0].new_empty(len(self.outputs), sum(sizes))
-        for (g, a), columns in zip(self.pairs, whole.split(sizes, dim=1), strict=True):
-            torch.mul(g[:, :, None], a[:, None, :], out=columns.unflatten(1, (g.shape[1], a.shape[1])))
-        return whole
+        first = self.pairs[0][0]
+        sizes = [g.shape[2] * a.shape[1] for g, a in self.pairs]
+        whole = first.new_empty(*first.shape[:2], sum(sizes))
+        for (g, a), columns in zip(self.pairs, whole.split(sizes, dim=2), strict=True):
+            torch.mul(g[..., None], a[:, None, None], out=columns.unflatten(2, (g.shape[2], a.shape[1])))
+        return whole.flatten(0, 1)
 
     def gram(self) -> Tensor:
         """J J', which costs the sum of a layer's inputs and outputs, and not their product."""
-        return torch.stack([(g @ g.T) * (a @ a.T) for g, a in self.pairs]).sum(dim=0)
+        return sum((g @ g.T) * (a @ a.T) for g, a in self._by_residual())  # type: ignore[return-value]
 
     def pull_back(self, vector: Tensor) -> Tensor:
         """J'v."""
-        return torch.cat([((g.T * vector.to(g)) @ a).reshape(-1) for g, a in self.pairs])
+        return torch.cat([((g.T * vector.to(g)) @ a).reshape(-1) for g, a in self._by_residual()])
+
+    def _by_residual(self) -> list[tuple[Tensor, Tensor]]:
+        return [(g.flatten(0, 1), a[:, None].expand(-1, g.shape[1], -1).flatten(0, 1)) for g, a in self.pairs]
 
 
 def _pair(g: Tensor, a: Tensor) -> tuple[Tensor, Tensor]:
     """Factors that have a dimension for time are multiplied out, since their sum is no outer product."""
-    if g.dim() == 3:
-        return (g.mT @ a).flatten(1), g.new_ones(len(g), 1)
-    return g.reshape(len(g), -1), a
+    if a.dim() == 3:
+        return (g.mT @ a[:, None]).flatten(2), a.new_ones(len(a), 1)
+    return g.reshape(*g.shape[:2], -1), a
 
 
 class _Recorder(TorchFunctionMode):

@@ -19,8 +19,12 @@ from gridnn.optim.problem import PlainClosure, Problem, RowSpace, WorkingProblem
 MAX_WEIGHTS = 5000
 MAX_RESIDUALS = 4096  # of a batch that is solved in the space of its rows
 ROW_BATCH = 128
-CHEAP_STEP = 2e9  # multiplications, which take some 50 ms
-CHEAP_ROW = 2.5e5  # multiplications, which take about as long as a row does in five passes with Kronecker factors
+# The full form is chosen as long as the multiplications of a step, or those for each row, stay below these limits.
+CHEAP_STEP = 2e10  # about half a second
+CHEAP_ROW = 1e6
+# Within a limit on the time, they are instead these:
+CHEAP_STEP_PER_SECOND = 1e9  # which leaves some 50 steps
+CHEAP_ROW_IN_TIME = 1e4
 ROW_DAMPING = 0.003  # of the mean of J J's diagonal, which is added to mu in a step on a batch
 MU_RANGE = (1e-100, 1e100)
 FACTORS = {"fixed": (0.1, 10.0), "nielsen": (1 / 3, 2.0)}  # each rule's usual decrease and increase
@@ -58,10 +62,11 @@ def nielsen_factor(gain: float, least: float) -> float:
     return max(least, 1 - (2 * gain - 1) ** 3)
 
 
-def cheapest_form(weights: int, rows: int, residuals: int) -> str:
+def cheapest_form(weights: int, rows: int, residuals: int, seconds: float | None) -> str:
     """The whole J'J gives by far the best steps, so it is taken as long as a step, or a row of one, stays cheap."""
     products = (residuals + weights) * weights**2  # to form J'J, and to factorise it
-    return "full" if products <= max(CHEAP_STEP, CHEAP_ROW * rows) and weights <= MAX_WEIGHTS else "kronecker"
+    step, row = (CHEAP_STEP_PER_SECOND * seconds, CHEAP_ROW_IN_TIME) if seconds else (CHEAP_STEP, CHEAP_ROW)
+    return "full" if products <= max(step, row * rows) and weights <= MAX_WEIGHTS else "kronecker"
 
 
 def reestimate_decay(system: NormalEquations, weights: Tensor, decay: float) -> tuple[float, float]:
@@ -162,13 +167,16 @@ class LM(FlatOptimizer):
             settings["curvature"] = "kronecker"
         require_number("lr", settings.setdefault("lr", 1.0), 0)
 
-    def choose_form(self, problem: Problem) -> str:
-        """The form of the curvature. If that is "auto", it is now chosen for good, so as to suit this problem."""
+    def choose_form(self, problem: Problem, seconds: float | None = None) -> str:
+        """The form of the curvature. If that is "auto", it is now chosen for good, so as to suit this problem.
+
+        `seconds` is the CPU time that the whole training may take.
+        """
         settings = self.settings
         if settings["curvature"] == "auto":
             residuals = problem.residual_count
             if settings["batch"] is None:
-                settings["curvature"] = cheapest_form(len(self.weights), problem.count, residuals)
+                settings["curvature"] = cheapest_form(len(self.weights), problem.count, residuals, seconds)
             else:
                 small = residuals == problem.count and settings["batch"] <= MAX_RESIDUALS
                 settings["curvature"] = "rows" if small else "kronecker"

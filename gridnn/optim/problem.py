@@ -1,7 +1,7 @@
 """A least-squares problem: a closure, together with the derivatives that the optimizers ask of it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -66,6 +66,13 @@ class Problem:
     def squared_error(self) -> float:
         return float(self.values().square().sum())
 
+    def gradient(self, parameters: list[Tensor], loss: Loss | None = None) -> tuple[Tensor, Sequence[Tensor]]:
+        """The mean of the loss, or else of the square, and its gradient by each parameter."""
+        residuals = residuals_of(self)
+        values = residuals.detach()
+        losses, slopes = (loss(values), loss.slope(values)) if loss else (values.square(), 2 * values)
+        return losses.mean(), torch.autograd.grad(residuals, parameters, slopes / len(values), materialize_grads=True)
+
     def linearised(self, parameters: list[Tensor], single: bool = False) -> Linearisation:
         """All the residuals, and their whole Jacobian."""
         residuals, jacobians = zip(*self.chunks(parameters, single), strict=True)
@@ -127,12 +134,18 @@ class WorkingProblem(Problem):
     def residual_count(self) -> int:
         return self.squared.residual_count
 
-    def take(self, rows: Tensor) -> Problem:
-        return WorkingProblem(self.squared.take(rows), self.loss, self.scale)
+    def batches(self, size: int, seed: int) -> Iterator[Problem]:
+        return (WorkingProblem(batch, self.loss, self.scale) for batch in self.squared.batches(size, seed))
+
+    def gradient(self, parameters: list[Tensor], loss: Loss | None = None) -> tuple[Tensor, Sequence[Tensor]]:
+        return self.squared.gradient(parameters, self.loss)
 
     def squared_error(self) -> float:
+        return self.scaled_loss(self.squared.values())
+
+    def scaled_loss(self, residuals: Tensor) -> float:
         """The summed loss, scaled so that it has the slope of the working residuals' sum of squares."""
-        return 2 * self.scale * float(self.loss(self.squared.values()).sum())
+        return 2 * self.scale * float(self.loss(residuals).sum())
 
     def chunks(self, parameters: list[Tensor], single: bool = False) -> Iterator[Linearisation]:
         for residuals, rows in self.squared.chunks(parameters, single):

@@ -1,15 +1,14 @@
 """`Residuals`: the closure for a module whose rows are independent."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from copy import copy
 
 from torch import Tensor, nn
 
-from gridnn.optim.linear_layers import LayerFactors, OtherUse
+from gridnn.optim.linear_layers import LayerFactors
 from gridnn.optim.mistakes import checked_call, holds_any
 from gridnn.optim.problem import Linearisation, PlainClosure, Problem, RowSpace
-from gridnn.optim.rowwise import by_layers, by_loop, method_for, row_shape
+from gridnn.optim.rowwise import by_layers, linearise, method_for, row_shape
 
 CHUNK_ENTRIES = 2**19  # of the Jacobian at once, which then stays in the cache
 FEWEST_ROWS = 256  # in a chunk, so that the cost of a call into torch is shared
@@ -52,7 +51,7 @@ class Residuals(Problem):
         outputs = self.module(self.x)
         targets = self.y
         if outputs.shape != targets.shape:
-            _require_alike(outputs.shape, targets.shape)
+            require_alike(outputs.shape, targets.shape)
             targets = targets.reshape(outputs.shape)
         return self._scored(outputs - targets, targets)
 
@@ -80,14 +79,17 @@ class Residuals(Problem):
         entries = sum(parameter.numel() for parameter in parameters) * self.y[0].numel()
         count = -(-len(self.x) // max(CHUNK_ENTRIES // entries, FEWEST_ROWS // self.y[0].numel(), 1))
         for x, y in zip(self.x.tensor_split(count), self.y.tensor_split(count), strict=True):
-            outputs, rows = self._linearise(parameters, x, single)
+            found = linearise(self.module, parameters, x, single)
+            outputs, rows = (found.outputs, found.jacobian()) if isinstance(found, LayerFactors) else found
             targets = y.reshape(-1)
             yield self._scored(outputs - targets, targets), self._scored(rows, targets)
 
     def row_space(self, parameters: list[Tensor], single: bool = False) -> RowSpace:
-        if not self.has_missing and (factors := self._factors(parameters, self.x, single)):
+        is_plain = not (self.has_missing or self._is_opaque)
+        if is_plain and method_for(self.module, parameters, self.x, single) is by_layers:
             self._check_shape()
-            return RowSpace(factors.outputs - self.y.reshape(-1), factors.gram(), factors.pull_back)
+            if isinstance(factors := linearise(self.module, parameters, self.x, single), LayerFactors):
+                return RowSpace(factors.outputs - self.y.reshape(-1), factors.gram(), factors.pull_back)
         return super().row_space(parameters, single)
 
     @property
@@ -95,27 +97,14 @@ class Residuals(Problem):
         """Whether only plain autograd will do: the data may depend on the parameters, or the targets are complex."""
         return self.x.requires_grad or self.y.requires_grad or self.y.is_complex()
 
-    def _factors(self, parameters: list[Tensor], x: Tensor, single: bool) -> LayerFactors | None:
-        if not self._is_opaque and method_for(self.module, parameters, x, single) is by_layers:
-            with suppress(OtherUse):  # these rows may take another branch than the first did
-                factors = LayerFactors.of(self.module, parameters, x)
-                return factors.in_float32() if single else factors
-        return None
-
-    def _linearise(self, parameters: list[Tensor], x: Tensor, single: bool) -> Linearisation:
-        if factors := self._factors(parameters, x, single):
-            return factors.outputs, factors.jacobian()
-        method = method_for(self.module, parameters, x, single)
-        return (by_loop if method is by_layers or len(x) == 1 else method)(self.module, parameters, x)
-
     def _check_shape(self) -> None:
-        _require_alike((self.count, *row_shape(self.module, self.x)), self.y.shape)
+        require_alike((self.count, *row_shape(self.module, self.x)), self.y.shape)
 
     def _scored(self, values: Tensor, targets: Tensor) -> Tensor:
         return values[~targets.isnan()] if self.has_missing else values
 
 
-def _require_alike(outputs: Sequence[int], targets: Sequence[int]) -> None:
+def require_alike(outputs: Sequence[int], targets: Sequence[int]) -> None:
     """A column and a vector are alike. Any other difference would pair outputs with the wrong targets."""
     if [size for size in outputs if size != 1] != [size for size in targets if size != 1]:
         raise ValueError(f"The module's outputs have the shape {tuple(outputs)}, but y has {tuple(targets)}.")

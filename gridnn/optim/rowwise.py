@@ -7,8 +7,8 @@ import logging
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
 from weakref import WeakKeyDictionary
 
 import torch
@@ -17,7 +17,7 @@ from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from gridnn.optim.batching import Substitution
 from gridnn.optim.jacobian import jacobian
-from gridnn.optim.linear_layers import LayerFactors
+from gridnn.optim.linear_layers import LayerFactors, OtherUse
 from gridnn.optim.problem import Linearisation
 from gridnn.optim.switches import without_cudnn, without_mkldnn
 
@@ -50,27 +50,19 @@ def by_vmap(module: nn.Module, parameters: list[Tensor], x: Tensor, own: list[Te
     if own is None and recurrent:  # these layers run under vmap only if their weights are batched too
         own = [values.expand(len(x), *values.shape) for values in shared]
 
-    def output_of(values: list[Tensor], row: Tensor, column: int) -> tuple[Tensor, Tensor]:
+    def outputs_of(values: list[Tensor], row: Tensor) -> Tensor:
         with Substitution([*parameters, *constants], [*values, *fixed]):
-            outputs = module(row[None]).reshape(-1)
-        return outputs[column], outputs
+            return module(row[None]).reshape(-1)
 
-    gradients_of = torch.vmap(
-        torch.func.grad(output_of, has_aux=True), (0 if own else None, 0, None), randomness="different"
-    )
-
-    def linearised(column: int) -> tuple[Tensor, Tensor]:
-        pieces, outputs = gradients_of(own or shared, x, column)
-        return outputs, torch.cat([piece.reshape(len(x), -1) for piece in pieces], dim=1)
+    def linearised(values: list[Tensor], row: Tensor) -> tuple[Tensor, Tensor]:
+        outputs, pull_back = torch.func.vjp(partial(outputs_of, row=row), values)[:2]
+        columns = torch.eye(len(outputs), dtype=outputs.dtype, device=outputs.device)
+        rows = [torch.cat([piece.reshape(-1) for piece in pull_back(column)[0]]) for column in columns]
+        return outputs, torch.stack(rows) if len(rows) > 1 else rows[0][None]
 
     with _batchable_kernels(recurrent), torch.no_grad():
-        outputs, rows = linearised(0)
-        if outputs.shape[1] == 1:
-            return outputs[:, 0], rows
-        columns = [(outputs, rows), *map(linearised, range(1, outputs.shape[1]))]
-    # Under dropout each pass has its own outputs, and a derivative belongs with those of its pass.
-    outputs = torch.stack([found[:, column] for column, (found, _) in enumerate(columns)], dim=1)
-    return outputs.reshape(-1), torch.stack([rows for _, rows in columns], dim=1).flatten(0, 1)
+        outputs, rows = torch.vmap(linearised, (0 if own else None, 0), randomness="different")(own or shared, x)
+    return outputs.reshape(-1), rows.flatten(0, 1)
 
 
 def by_vmap_in_float32(module: nn.Module, parameters: list[Tensor], x: Tensor) -> Linearisation:
@@ -96,6 +88,16 @@ def method_for(module: nn.Module, parameters: list[Tensor], x: Tensor, single: b
     if key not in known:
         known[key] = _choose(module, parameters, x[[row % len(x) for row in range(PROBED_ROWS)]], single)
     return known[key]
+
+
+def linearise(module: nn.Module, parameters: list[Tensor], x: Tensor, single: bool) -> LayerFactors | Linearisation:
+    """The outputs and their Jacobian by the fastest way, and in factors if that way has them."""
+    method = method_for(module, parameters, x, single)
+    if method is by_layers:
+        with suppress(OtherUse):  # these rows may take another branch than the first did
+            factors = LayerFactors.of(module, parameters, x)
+            return factors.in_float32() if single else factors
+    return (by_loop if method is by_layers or len(x) == 1 else method)(module, parameters, x)
 
 
 def row_shape(module: nn.Module, x: Tensor) -> torch.Size:

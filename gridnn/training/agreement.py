@@ -56,7 +56,8 @@ def steps_agree(kind: type) -> bool:
 def _weights_after_steps(kind: type, compiled: bool) -> torch.Tensor:
     objective = CompiledObjective(FIR(2).double(), _samples(2), lambda kind: compiled)
     if kind is EKF:
-        objective.filter(EKF(objective.parameters, q=0.1, clip=0.5), np.arange(ROWS))
+        for r in (0.1, "auto"):
+            objective.filter(EKF(objective.parameters, q=0.1, r=r, clip=0.5), np.arange(ROWS))
         return flatten(objective.parameters)
     ageing = {"lifespan": 1} if "lifespan" in kind(objective.parameters, seed=0).settings else {}
     swarm = kind(objective.parameters, particles=3, iterations=2 * ROWS, seed=0, **ageing)

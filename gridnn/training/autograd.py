@@ -11,6 +11,7 @@ from gridnn.optim.flat import assign, flatten
 from gridnn.optim.jacobian import NormalEquations
 from gridnn.optim.problem import Linearisation, Problem, RowSpace
 from gridnn.optim.pso import Fitness
+from gridnn.optim.rowwise import row_shape
 from gridnn.training.objective import Objective, Samples
 
 
@@ -23,12 +24,21 @@ class AutogradObjective(Objective):
         super()._bind(samples)
         self.x, self.y = self.tensors()
         self.gaps = samples.gaps
+        self._problem: Residuals | None = None
 
     @property
     def _residuals(self) -> Residuals:
-        if self.count == len(self.x):
-            return Residuals(self.model, self.x, self.y)
-        return Residuals(self.model, self.x[self.scored], self.y[self.scored])
+        if self._problem is None:
+            x, y = (self.x, self.y) if self.count == len(self.x) else (self.x[self.scored], self.y[self.scored])
+            self._problem = self._residuals_of(x, y)
+        return self._problem
+
+    def _residuals_of(self, x: Tensor, y: Tensor) -> Residuals:
+        """The samples have several targets as a row, whatever the shape of the module's outputs."""
+        return Residuals(self.model, x, y if y.dim() == 1 else y.reshape(len(y), *row_shape(self.model, x)))
+
+    def batches(self, size: int, seed: int) -> Iterator[Problem]:
+        return self._residuals.batches(size, seed)
 
     @torch.no_grad()
     def outputs(
@@ -57,13 +67,9 @@ class AutogradObjective(Objective):
         out = np.full((len(rows), *self.y.shape[1:]), np.nan)
         given = ~self.gaps[rows]
         if given.any():
-            out[given] = self.model(self.x[rows[given]]).reshape(-1, *out.shape[1:]).double().cpu().numpy()
+            x = self.x[rows[0] : rows[-1] + 1] if given.all() else self.x[rows[given]]
+            out[given] = self.model(x).reshape(-1, *out.shape[1:]).double().cpu().numpy()
         return out
-
-    def gradient(self) -> np.ndarray:
-        with torch.enable_grad():
-            loss = self().square().mean()
-        return flatten(torch.autograd.grad(loss, self.parameters, materialize_grads=True)).cpu().numpy()
 
     def __call__(self) -> Tensor:
         return self._residuals()
@@ -77,8 +83,9 @@ class AutogradObjective(Objective):
     def row_space(self, parameters: list[Tensor], single: bool = False) -> RowSpace:
         return self._residuals.row_space(parameters, single)
 
-    def next_row(self, row: int, memory: np.ndarray) -> Problem | None:
-        return Residuals(self.model, self.x[row : row + 1], self.y[row : row + 1]) if self.scored[row] else None
+    def rows_in_turn(self, order: np.ndarray, memory: np.ndarray) -> Iterator[Problem | Linearisation | None]:
+        for row in order:
+            yield self._residuals_of(self.x[row : row + 1], self.y[row : row + 1]) if self.scored[row] else None
 
     def fitness(self, swarm: PSO) -> Fitness:
         return swarm.fitness_of(self._residuals)

@@ -1,5 +1,6 @@
 """What the training of one network may spend, and what it has spent."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -7,6 +8,8 @@ from typing import NamedTuple
 
 from gridnn.errors import require_number
 from gridnn.kernels.clocks import cpu_seconds
+
+OVERRUN = 1.1  # times the seconds of a budget, beyond which a further step is not begun
 
 
 class Cost(NamedTuple):
@@ -54,7 +57,9 @@ class Meter:
     def __init__(self, budget: Budget, tuning: Cost) -> None:
         self.budget = budget
         self.used_by_tuning = min(budget.share_used(tuning), 0.99)
+        self.exhausted = False
         self.resume(tuning)
+        self.last_asked = tuning.seconds
 
     def resume(self, cost: Cost) -> None:
         self.started = cpu_seconds() - cost.seconds
@@ -70,9 +75,14 @@ class Meter:
         used = self.budget.share_used(self.cost) - self.used_by_tuning
         return min(used / (1 - self.used_by_tuning), 1.0)
 
-    @property
-    def exhausted(self) -> bool:
-        return self.budget.is_spent_by(self.cost)
+    def is_exhausted(self) -> bool:
+        """Whether the budget is spent, or would be well overrun by as much work as was done since the last call."""
+        cost = self.cost
+        expected = 2 * cost.seconds - self.last_asked
+        self.last_asked = cost.seconds
+        would_overrun = expected > OVERRUN * (self.budget.seconds or math.inf)
+        self.exhausted = self.exhausted or would_overrun or self.budget.is_spent_by(cost)
+        return self.exhausted
 
     @contextmanager
     def paused(self) -> Iterator[None]:

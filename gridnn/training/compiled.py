@@ -1,24 +1,26 @@
 """The objective of a built-in model, by the kernels."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import torch
 
 from gridnn.kernels import flight
 from gridnn.kernels.cell import FEEDBACK, Cell
-from gridnn.kernels.kalman import Noise
+from gridnn.kernels.kalman import ErrorTracker, Noise
 from gridnn.kernels.network import CompiledNetwork
 from gridnn.kernels.swarm_loss import SwarmSamples, pack_samples, swarm_loss
 from gridnn.kernels.triangles import packed, unpacked
 from gridnn.models import HONN
 from gridnn.models.network import Network
-from gridnn.optim import ALCPSO, BAMPSO, EKF, PSO
+from gridnn.optim import ALCPSO, BAMPSO, EKF, PSO, Loss
+from gridnn.optim import ekf as kalman
+from gridnn.optim.flat import unflatten
 from gridnn.optim.jacobian import NormalEquations
-from gridnn.optim.problem import Linearisation, Problem
+from gridnn.optim.problem import Linearisation
 from gridnn.optim.pso import Fitness
-from gridnn.training.objective import Objective, Samples, Tangent
+from gridnn.training.objective import Objective, Samples, Tangent, state_size
 
 VARIANTS = {PSO: flight.PLAIN, ALCPSO: flight.AGEING_LEADER, BAMPSO: flight.AGEING_PARTICLES}
 MAX_NOISE = 2**18  # random numbers drawn at once
@@ -31,6 +33,14 @@ def compile_network(model: Network) -> CompiledNetwork:
     cell = Cell(feedback=FEEDBACK[model.feedback], tanh=model.activation == "tanh", **fields)
     size = sum(p.numel() for p in model.parameters())
     return CompiledNetwork(cell, size, order=len(model.factors) if isinstance(model, HONN) else 0)
+
+
+def _tracker_of(ekf: EKF) -> ErrorTracker | None:
+    if ekf.settings["r"] != "auto":
+        return None
+    rule = kalman.NOISE_FACTOR, kalman.SHORTEST_MEMORY, kalman.MEMORY_GROWTH, kalman.LONGEST_MEMORY
+    recent = np.array([ekf.recent_error, ekf.solver_state.get("seen", 0)], np.float64)
+    return ErrorTracker._make([*map(float, rule), recent])
 
 
 class CompiledObjective(Objective):
@@ -66,9 +76,27 @@ class CompiledObjective(Objective):
             self._latest = weights, super().squared_error()
         return self._latest[1]
 
-    def gradient(self) -> np.ndarray:
-        chunks = self.network.linearised(self.weights, self.x, self.y, np.float64)
-        return np.sum([rows[:, -1] @ rows[:, :-1] for rows in chunks], axis=0) * 2 / self.count
+    def __call__(self) -> torch.Tensor:
+        """torch would run a model with a memory row by row, so the kernel gives its residuals and their derivatives."""
+        if not state_size(self.model):
+            return super().__call__()
+        if not torch.is_grad_enabled():
+            return self.values()
+        return Tangent(*self.linearised(self.parameters), self.parameters)()
+
+    def gradient(
+        self, parameters: list[torch.Tensor], loss: Loss | None = None
+    ) -> tuple[torch.Tensor, Sequence[torch.Tensor]]:
+        total = 0.0
+        gradient = np.zeros(self.network.size)
+        for rows in self.network.linearised(self.weights, self.x, self.y, np.float64):
+            values = torch.from_numpy(rows[:, -1])
+            losses, slopes = (loss(values), loss.slope(values)) if loss else (values.square(), 2 * values)
+            total += float(losses.sum())
+            gradient += slopes.numpy() @ rows[:, :-1]
+        return parameters[0].new_tensor(total / self.count), unflatten(
+            torch.from_numpy(gradient / self.count), parameters
+        )
 
     def chunks(self, parameters: list[torch.Tensor], single: bool = False) -> Iterator[Linearisation]:
         for rows in self.network.linearised(self.weights, self.x, self.y, np.float32 if single else np.float64):
@@ -79,19 +107,21 @@ class CompiledObjective(Objective):
         system = NormalEquations.from_gram(torch.from_numpy(gram), self.count)
         return system._replace(squared_error=self.squared_error()) if single else system
 
-    def next_row(self, row: int, memory: np.ndarray) -> Problem | None:
-        span = slice(row, row + 1)
-        (linearised,) = self.network.linearised(self.weights, self.x[span], self.y[span], np.float64, memory)
-        values = torch.from_numpy(linearised)
-        return Tangent(values[:, -1], values[:, :-1], self.parameters) if len(values) else None
+    def rows_in_turn(self, order: np.ndarray, memory: np.ndarray) -> Iterator[Linearisation | None]:
+        for rows in self.network.rows_in_turn(lambda: self.weights, self.x, self.y, order, memory):
+            yield (torch.from_numpy(rows[:, -1]), torch.from_numpy(rows[:, :-1])) if len(rows) else None
 
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
-        if ekf.settings["r"] == "auto" or not self.stands_in(type(ekf)):  # the kernel has a fixed R
+        if not self.stands_in(type(ekf)):
             return super().filter(ekf, order, memory, record)
         weights = self.weights
         covariance = [packed(stack.numpy()) for stack in ekf.covariance_blocks]
-        noise = Noise(float(ekf.settings["q"]), float(ekf.settings["r"]), float(ekf.settings["clip"] or math.inf))
-        trajectory = self.network.filter(weights, covariance, noise, (self.x, self.y), order, memory, record)
+        tracker = _tracker_of(ekf)
+        r = kalman.LEAST_NOISE if tracker else ekf.settings["r"]
+        noise = Noise(float(ekf.settings["q"]), float(r), float(ekf.settings["clip"] or math.inf))
+        trajectory = self.network.filter(weights, covariance, noise, (self.x, self.y), order, memory, record, tracker)
+        if tracker:
+            ekf.solver_state.update(error=float(tracker.recent[0]), seen=int(tracker.recent[1]))
         ekf.weights = torch.from_numpy(weights)
         ekf.covariance_blocks = [torch.from_numpy(unpacked(stack)) for stack in covariance]
         return trajectory

@@ -3,7 +3,6 @@
 import inspect
 import math
 from collections.abc import Iterator
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +10,8 @@ import torch
 
 from gridnn.errors import InputError
 from gridnn.optim import EKF, LM, PSO
-from gridnn.optim.flat import FlatOptimizer, overrides, unflatten
+from gridnn.optim.flat import FlatOptimizer, flatten, overrides
+from gridnn.optim.problem import Problem
 from gridnn.training.backends import has_kernel
 from gridnn.training.budget import Meter
 from gridnn.training.modes import Tolerates, TrainingMode
@@ -19,12 +19,15 @@ from gridnn.training.objective import Objective, state_size
 from gridnn.training.settings import EPOCHS, Settings
 
 SWARM_EPOCHS = 100  # a swarm's iterations are run, scored and logged in at most this many strides
+BUDGET_EPOCHS = 40  # the most in a run in batches under a budget
+KRONECKER_STEPS = 16  # the fewest in an epoch, unless the user has chosen the batch
 ENDLESS = 2**40  # iterations
 FILTER_PARTS = 24  # the fewest in which a filter's run is taken, so that its curve has a shape
 FIRST_BLOCK = 64  # rows
 BLOCK_GROWTH = 0.15  # of the rows seen
 LATER_BLOCKS = 12  # about as many make up a pass after the first
 REMEMBERED = 0.2  # of the information from earlier passes, which was gathered at worse weights and on the same rows
+FADING = 3  # with r=auto, what was learnt after n rows keeps the weight (n / the rows seen by now) to this power
 
 
 class Epochs:
@@ -54,6 +57,9 @@ class Epochs:
         self.objective = objective
         self.settings = settings
         self.most = settings.epochs or EPOCHS
+        self.batch = self._choose_batch()
+        self.passes = 1  # in an epoch of batches
+        self.takes_a_closure = bool(inspect.signature(optimizer.step).parameters)
         self.meter = Meter(settings.budget, settings.spent)
         self.recurrent = state_size(objective.model) > 0
         self.mode = TrainingMode(objective, optimizer, self.tolerates)
@@ -63,28 +69,35 @@ class Epochs:
     def tolerates(self) -> Tolerates:
         return Tolerates.ANYTHING
 
+    def _choose_batch(self) -> int | None:
+        return self.settings.batch
+
     def run(self, epoch: int, random: np.random.Generator) -> Iterator[float]:
         """Run one epoch. One that is taken in parts yields the share done after each part but the last."""
         with self.mode.during(random):
-            if self.settings.batch:
-                self._step_on_batches(epoch, self._batches(self.settings.batch, random))
+            if self.batch:
+                self._step_on_batches(epoch, self.batch, random)
             else:
                 self.take_step(self.objective)
         yield from ()
 
-    def take_step(self, objective: Objective) -> None:
-        self.evaluations = 0
+    def take_step(self, problem: Problem) -> None:
+        closure = GradientClosure(problem, self.objective.parameters)
+        closure()  # as in an ordinary loop, since not every optimizer calls its closure
         try:
-            self.optimizer.step(partial(self._set_gradient, objective))
+            if self.takes_a_closure:
+                self.optimizer.step(closure)
+            else:
+                self.optimizer.step()
         except (RuntimeError, TypeError) as error:
-            if _raised_within(error, Epochs._set_gradient):
+            if closure.is_running:
                 raise  # by the model
             raise InputError(f"{type(self.optimizer).__name__} cannot train this model: {error}") from error
-        self.count_passes(objective, max(self.evaluations, 1))
+        self.count_passes(problem, closure.evaluations)
 
-    def count_passes(self, objective: Objective, runs: int) -> None:
-        """The model has run that many times over the objective's rows, with or without derivatives."""
-        self.meter.passes += runs * objective.count / self.objective.count
+    def count_passes(self, problem: Problem, runs: int) -> None:
+        """The model has run that many times over the problem's rows, with or without derivatives."""
+        self.meter.passes += runs * problem.count / self.objective.count
 
     def position(self, epoch: int) -> int:
         """Where the end of that epoch stands on the curve."""
@@ -97,51 +110,57 @@ class Epochs:
     def restore(self, snapshot: Any) -> None:
         pass
 
-    def _batches(self, size: int, random: np.random.Generator) -> list[np.ndarray]:
-        """Random rows; or for a model with a memory, stretches of successive rows in a random order."""
-        scored = self.objective.scored
-        count = math.ceil(self.objective.count / size)
-        if not self.recurrent:
-            return np.array_split(random.permutation(np.flatnonzero(scored)), count)
-        stretches = np.array_split(np.flatnonzero(scored), count)
-        return [np.arange(stretches[index][0], stretches[index][-1] + 1) for index in random.permutation(count)]
-
-    def _step_on_batches(self, epoch: int, batches: list[np.ndarray]) -> None:
-        for done, rows in enumerate(batches):
-            if done and self.meter.exhausted:
-                return
-            progress = self.meter.progress if self.settings.budget else (epoch - 1 + done / len(batches)) / self.most
-            for group, rate in zip(self.optimizer.param_groups, self.rates, strict=True):
-                if rate is not None:
-                    group["lr"] = rate * (1 + math.cos(math.pi * progress)) / 2
-            self.take_step(self.objective.part(rows))
-
-    def _set_gradient(self, objective: Objective) -> float:
-        self.evaluations += 1
-        pieces = unflatten(torch.from_numpy(objective.gradient()), objective.parameters)
-        for parameter, piece in zip(objective.parameters, pieces, strict=True):
-            parameter.grad = piece
-        # Of torch's own optimizers only L-BFGS reads the loss, which would cost the others a further pass.
-        ignored = type(self.optimizer).__module__.startswith("torch.") and type(self.optimizer) is not torch.optim.LBFGS
-        return math.nan if ignored else objective.mse()
+    def _step_on_batches(self, epoch: int, size: int, random: np.random.Generator) -> None:
+        """Under a budget, an epoch is as many passes as take a share of it, so that little goes to scoring epochs."""
+        rows = self.passes * self.objective.count
+        until = self.meter.progress + 1 / BUDGET_EPOCHS
+        done = 0
+        while done < rows or (self.settings.budget and self.meter.progress < until):
+            for batch in self.objective.batches(size, int(random.integers(2**62))):
+                if done and self.meter.is_exhausted():
+                    return
+                progress = self.meter.progress if self.settings.budget else (epoch - 1 + done / rows) / self.most
+                for group, rate in zip(self.optimizer.param_groups, self.rates, strict=True):
+                    if rate is not None:
+                        group["lr"] = rate * (1 + math.cos(math.pi * progress)) / 2
+                self.take_step(batch)
+                done += batch.count
 
 
-def _raised_within(error: Exception, function: Any) -> bool:
-    assert error.__traceback__
-    return any(frame.frame.f_code is function.__code__ for frame in inspect.getinnerframes(error.__traceback__, 0))
+class GradientClosure:
+    """The closure of an ordinary torch loop: it sets each parameter's `grad`, and returns the loss."""
+
+    def __init__(self, problem: Problem, parameters: list[torch.Tensor]) -> None:
+        self.problem = problem
+        self.parameters = parameters
+        self.evaluations = 0
+        self.is_running = False
+        self.weights: torch.Tensor | None = None  # at which the loss and the gradient were last found
+
+    def __call__(self) -> torch.Tensor:
+        weights = flatten(self.parameters)
+        if self.weights is None or not weights.equal(self.weights):
+            self.is_running = True
+            self.loss, self.gradient = self.problem.gradient(self.parameters)
+            self.is_running = False
+            self.weights = weights
+            self.evaluations += 1
+        for parameter, piece in zip(self.parameters, self.gradient, strict=True):
+            parameter.grad = piece.clone()
+        return self.loss
 
 
 class QuasiNewtonEpochs(Epochs, of=torch.optim.LBFGS):
     """A step of L-BFGS has several iterations. Under a budget it has no more than are left, by their cost so far."""
 
-    def take_step(self, objective: Objective) -> None:
+    def take_step(self, problem: Problem) -> None:
         if self.settings.budget:
             group = self.optimizer.param_groups[0]
             done = self.optimizer.state[group["params"][0]].get("n_iter", 0)
             progress = self.meter.progress
             left = int(done * (1 - progress) / progress) if progress else 0
             group["max_iter"] = min(max(left, 1), self.optimizer.defaults["max_iter"])
-        super().take_step(objective)
+        super().take_step(problem)
 
 
 class ResidualEpochs(Epochs, of=FlatOptimizer):
@@ -153,10 +172,10 @@ class ResidualEpochs(Epochs, of=FlatOptimizer):
     def tolerates(self) -> Tolerates:
         return Tolerates.NOTHING
 
-    def take_step(self, objective: Objective) -> None:
+    def take_step(self, problem: Problem) -> None:
         trials = self.optimizer.solver_state.get("trials", 0)
-        self.optimizer.step(objective)
-        self.count_passes(objective, 1 + self.optimizer.solver_state.get("trials", 0) - trials)
+        self.optimizer.step(problem)
+        self.count_passes(problem, 1 + self.optimizer.solver_state.get("trials", 0) - trials)
 
 
 class DampedEpochs(ResidualEpochs, of=LM):
@@ -164,9 +183,18 @@ class DampedEpochs(ResidualEpochs, of=LM):
 
     batched = True
 
+    def __init__(self, optimizer: LM, objective: Objective, settings: Settings) -> None:
+        super().__init__(optimizer, objective, settings)
+        if self.batch and not settings.batch and not settings.budget:
+            self.passes = math.ceil(KRONECKER_STEPS / math.ceil(objective.count / self.batch))
+
     @property
     def tolerates(self) -> Tolerates:
-        return Tolerates.NOISE if self.settings.batch else Tolerates.NOTHING
+        return Tolerates.NOISE if self.batch else Tolerates.NOTHING
+
+    def _choose_batch(self) -> int | None:
+        self.optimizer.choose_form(self.objective, self.settings.budget.seconds)
+        return self.optimizer.batch
 
 
 class FilterEpochs(ResidualEpochs, of=EKF):
@@ -186,16 +214,19 @@ class FilterEpochs(ResidualEpochs, of=EKF):
             order = random.permutation(len(order))
         # A recurrent model that has a kernel goes row by row under either backend, so that both give one result.
         in_blocks = self.optimizer.in_blocks and not (self.recurrent and has_kernel(objective.model))
-        if in_blocks and epoch > 1:
+        fades = self.optimizer.settings["r"] == "auto"
+        if in_blocks and epoch > 1 and not fades:
             self.optimizer.forget(REMEMBERED)
-        parts = self._blocks(order, repeated=epoch > 1) if in_blocks else self._parts(order)
+        parts = self._blocks(order, repeated=epoch > 1) if in_blocks or fades else self._parts(order)
         done = 0
         whole = sum(map(len, parts))
         for rows in parts:
-            if done and self.meter.exhausted:
+            if done and self.meter.is_exhausted():
                 return
             if done:
                 yield done / whole
+            if fades and (seen := (epoch - 1) * whole + done):
+                self.optimizer.forget((seen / (seen + len(rows))) ** FADING)
             with self.mode.during(random):
                 if in_blocks:
                     self.take_step(objective.block(rows, memory))
@@ -238,7 +269,8 @@ class SwarmEpochs(ResidualEpochs, of=PSO):
         self.most = math.ceil(self.iterations / self.stride)
         self.inertias = optimizer.settings["inertia"], optimizer.settings["final_inertia"]
 
-    def take_step(self, objective: Objective) -> None:
+    def take_step(self, problem: Problem) -> None:
+        objective = self.objective
         state = self.optimizer.solver_state
         evaluations = state["evaluations"]
         if self.settings.budget:

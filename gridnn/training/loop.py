@@ -105,6 +105,7 @@ class _TrainingRun:
             self.schedule.optimizer.load_state_dict(state["optimizer"])
             self._set_model(state["weights"], state["buffers"])
             self.meter.resume(self.outcome.cost)
+            self.meter.last_asked = self.outcome.cost.seconds
         self.session.progress(len(self.outcome.curve), 0 if self.settings.budget else self.planned)
         for point in sorted(self.outcome.curve + self.outcome.between, key=itemgetter("step")):
             self._show(point)
@@ -175,7 +176,7 @@ class _TrainingRun:
             return f"the training error reached the goal of {settings.goal:g}"
         if reason := getattr(self.schedule.optimizer, "stop_reason", None):
             return reason
-        if settings.budget.is_spent_by(self.outcome.cost):
+        if self.meter.is_exhausted():
             return BUDGET
         if settings.budget:
             return LAST_EPOCH if epoch == self.epochs else ""

@@ -1,6 +1,6 @@
 """Any loss as an objective, for optimizers that were made for squared errors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from gridnn.errors import InputError, build
 from gridnn.optim import EKF, PSO, Huber, Loss, Pinball
 from gridnn.optim.flat import assign
 from gridnn.optim.jacobian import NormalEquations
-from gridnn.optim.problem import Linearisation, RowSpace
+from gridnn.optim.problem import Linearisation, Problem, WorkingProblem
 from gridnn.optim.pso import Fitness
 from gridnn.training.objective import Objective
 
@@ -34,11 +34,10 @@ def loss_named(choice: Any) -> Loss | None:
 
 
 class LossObjective(Objective):
-    """Trains a model on a loss rho, by iteratively reweighted least squares.
+    """A model's objective under another loss, which hands each optimizer the `WorkingProblem` of that moment.
 
-    Near an output f, the expected loss is a parabola with some curvature c. Before each step, a target y is therefore
-    replaced by the working response f - rho'(f - y) / c. The squared error about that has the gradient of the loss,
-    and its expected curvature (Fisher's scoring).
+    A kernel computes its own residuals. So it is given the working responses as targets: those from which the present
+    outputs differ by the working residuals.
     """
 
     def __init__(self, squared: Objective, loss: Loss) -> None:
@@ -46,7 +45,7 @@ class LossObjective(Objective):
         self.squared = squared
         self.loss = loss
         self.backend = squared.backend
-        self.reach = 1.0  # 1 / c, as of the latest working responses
+        self.working = WorkingProblem(squared, loss, 1.0)  # the latest, by whose scale trial weights are judged
 
     def part(self, rows: np.ndarray) -> Self:
         return type(self)(self.squared.part(rows), self.loss)
@@ -59,8 +58,7 @@ class LossObjective(Objective):
         return float(self.loss(self.squared.values()).mean())
 
     def squared_error(self) -> float:
-        """The summed loss, in the units of the latest working responses."""
-        return 2 * self.reach * self.residual_count * self.mse()
+        return self.working.squared_error()
 
     def outputs(
         self, memory: np.ndarray | None = None, weights: tuple[np.ndarray, np.ndarray] | None = None
@@ -68,27 +66,27 @@ class LossObjective(Objective):
         return self.squared.outputs(memory, weights)
 
     def __call__(self) -> Tensor:
-        return self._working()[0]()
+        return self._rescaled(self.squared.values())()
 
     def for_a_swarm(self) -> Tensor:
         return self.loss(self.squared()).mean()
 
-    def gradient(self) -> np.ndarray:
-        return self._working()[0].gradient() / (2 * self.reach)
+    def batches(self, size: int, seed: int) -> Iterator[Problem]:
+        return self._rescaled(self.squared.values()).batches(size, seed)
+
+    def gradient(self, parameters: list[Tensor], loss: Loss | None = None) -> tuple[Tensor, Sequence[Tensor]]:
+        return self.working.gradient(parameters)
 
     def chunks(self, parameters: list[Tensor], single: bool = False) -> Iterator[Linearisation]:
-        return self._working()[0].chunks(parameters, single)
-
-    def row_space(self, parameters: list[Tensor], single: bool = False) -> RowSpace:
-        return self._working()[0].row_space(parameters, single)
+        return self._rescaled(self.squared.values()).chunks(parameters, single)
 
     def normal_equations(self, parameters: list[Tensor], single: bool = False) -> NormalEquations:
-        working, mean_loss = self._working()
-        system = working.normal_equations(parameters, single)
-        return system._replace(squared_error=2 * self.reach * self.residual_count * mean_loss)
+        responses, residuals = self._on_working_responses()
+        system = responses.normal_equations(parameters, single)
+        return system._replace(squared_error=self.working.scaled_loss(residuals))
 
     def filter(self, ekf: EKF, order: np.ndarray, memory: np.ndarray | None = None, record: bool = False) -> np.ndarray:
-        return self._working()[0].filter(ekf, order, memory, record)
+        return self._on_working_responses()[0].filter(ekf, order, memory, record)
 
     def fitness(self, swarm: PSO) -> Fitness:
         """A swarm needs no derivatives, and takes the loss as it is."""
@@ -99,11 +97,15 @@ class LossObjective(Objective):
 
         return lambda positions: positions.new_tensor([loss_at(position) for position in positions])
 
-    def _working(self) -> tuple[Objective, float]:
-        """The least-squares problem at the present weights, and the mean loss there."""
+    def _rescaled(self, residuals: Tensor) -> WorkingProblem:
+        self.working = WorkingProblem(self.squared, self.loss, self.loss.inverse_curvature(residuals))
+        return self.working
+
+    def _on_working_responses(self) -> tuple[Objective, Tensor]:
+        """Give the squared error about the working responses, and the plain residuals."""
         outputs = self.squared.outputs()
-        residuals = torch.from_numpy((outputs - self.samples.y)[self.samples.known])
-        self.reach = self.loss.inverse_curvature(residuals)
+        known = self.samples.known
+        residuals = torch.from_numpy((outputs - self.samples.y)[known])
         responses = np.full(outputs.shape, np.nan)
-        responses[self.samples.known] = outputs[self.samples.known] - self.reach * self.loss.slope(residuals).numpy()
-        return self.squared.on(self.samples.x, responses), float(self.loss(residuals).mean())
+        responses[known] = outputs[known] - self._rescaled(residuals).working(residuals).numpy()
+        return self.squared.on(self.samples.x, responses), residuals

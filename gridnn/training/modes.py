@@ -29,10 +29,11 @@ class Tolerates(Enum):
 
 
 class TrainingMode:
-    """Puts those layers into training mode that the optimizer tolerates, and names the others once."""
+    """The layers that an optimizer tolerates in training mode. The others are named once in a warning."""
 
     def __init__(self, objective: Objective, optimizer: object, tolerates: Tolerates) -> None:
         self.layers: list[nn.Module] = []
+        self.device = objective.parameters[0].device
         if objective.backend == "numba" or not _has_two_modes(objective):
             return
         layers = list(objective.model.modules())
@@ -48,8 +49,7 @@ class TrainingMode:
         if not self.layers:
             yield
             return
-        with seeding, torch.random.fork_rng(devices=[]):
-            torch.manual_seed(int(random.integers(2**62)))
+        with _seeded(self.device, int(random.integers(2**62))):
             self._switch(True)
             try:
                 yield
@@ -61,13 +61,24 @@ class TrainingMode:
             layer.training = training
 
 
+@contextmanager
+def _seeded(device: torch.device, seed: int) -> Iterator[None]:
+    """Seed the generators of the CPU and of this device for a while. `torch.manual_seed` would seed every GPU's."""
+    accelerators = [] if device.type == "cpu" else [device]
+    with seeding, torch.random.fork_rng(accelerators, device_type=device.type if accelerators else "cuda"):
+        torch.default_generator.manual_seed(seed)
+        for accelerator in accelerators:
+            state = torch.Generator(accelerator).manual_seed(seed).get_state()
+            torch.get_device_module(accelerator).set_rng_state(state, accelerator)
+        yield
+
+
 @torch.no_grad()
 def _has_two_modes(objective: Objective) -> bool:
     model = objective.model
     if any(isinstance(layer, nn.Dropout) and layer.p for layer in model.modules()):
         return True
-    with seeding, torch.random.fork_rng(devices=[]):
-        torch.manual_seed(0)
+    with _seeded(objective.parameters[0].device, 0):
         x, _ = objective.part(np.flatnonzero(objective.scored)[:32]).tensors()
         return len(x) > 1 and not torch.allclose(deepcopy(model).train()(x), model(x), atol=1e-9, equal_nan=True)
 

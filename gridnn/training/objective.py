@@ -12,10 +12,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from gridnn.optim import EKF, PSO
-from gridnn.optim.flat import flatten
+from gridnn.optim import EKF, PSO, Residuals
+from gridnn.optim.flat import flatten, overrides
 from gridnn.optim.problem import Linearisation, Problem
 from gridnn.optim.pso import Fitness
+
+WARM_UP = 50  # rows
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,22 @@ class Samples:
         """Put sequences end to end, with a gap between each and the next."""
         return cls(_with_gaps([one.x for one in sequences]), _with_gaps([one.y for one in sequences]))
 
+    def pieces(self, size: int) -> list["Samples"]:
+        """Cut the sequences into pieces of at most `size` scored rows.
+
+        A piece from the middle of a sequence begins with some unscored rows, in which a model finds its state.
+        """
+        pieces = []
+        for sequence in np.split(np.arange(len(self.x)), np.flatnonzero(self.gaps)):
+            scored = sequence[self.scored[sequence]]
+            for rows in np.array_split(scored, math.ceil(len(scored) / size)) if len(scored) else ():
+                start = sequence[0] + self.gaps[sequence[0]]
+                first = start if rows[0] == scored[0] else max(start, rows[0] - min(size, WARM_UP))
+                y = self.y[first : rows[-1] + 1].copy()
+                y[: rows[0] - first] = np.nan
+                pieces.append(Samples(self.x[first : rows[-1] + 1], y))
+        return pieces
+
     @cached_property
     def gaps(self) -> np.ndarray:
         return np.isnan(self.x.reshape(len(self.x), math.prod(self.x.shape[1:]))[:, 0])
@@ -43,7 +61,7 @@ class Samples:
         """Marks the targets that are scored."""
         return (~np.isnan(self.y).T & ~self.gaps).T
 
-    @property
+    @cached_property
     def scored(self) -> np.ndarray:
         """Marks the rows that have such a target."""
         return self.known if self.y.ndim == 1 else np.asarray(self.known.any(axis=1))
@@ -106,6 +124,19 @@ class Objective(Problem, ABC):
     def take(self, rows: Tensor) -> Self:
         return self.part(np.flatnonzero(self.scored)[rows.numpy()])
 
+    def batches(self, size: int, seed: int) -> Iterator[Problem]:
+        """For a model with a memory, a batch is some whole sequences, or a piece of a long one."""
+        if not state_size(self.model) or self.count <= size:
+            yield from super().batches(size, seed)
+            return
+        pieces = self.samples.pieces(size)
+        at_once = size // max(piece.count for piece in pieces)
+        for chosen in np.array_split(
+            np.random.default_rng(seed).permutation(len(pieces)), math.ceil(len(pieces) / at_once)
+        ):
+            batch = Samples.joined([pieces[index] for index in chosen])
+            yield self.on(batch.x, batch.y)
+
     def fresh_memory(self) -> np.ndarray:
         return fresh_memory(self.model)
 
@@ -115,10 +146,7 @@ class Objective(Problem, ABC):
 
     def __call__(self) -> Tensor:
         x, y = self.tensors()
-        known = self.samples.known
-        if not state_size(self.model):
-            x, y, known = x[self.scored], y[self.scored], known[self.scored]
-        return self.model(x).reshape(y.shape)[known] - y[known]
+        return Residuals(self.model, x[self.scored], y[self.scored])()
 
     def tensors(self) -> tuple[Tensor, Tensor]:
         """Give the samples on the model's device and in its precision. Inputs such as indices keep their type."""
@@ -144,15 +172,20 @@ class Objective(Problem, ABC):
         """Take a step of the filter for each row in `order`. Return the weights after each, if asked to `record`."""
         memory = self.fresh_memory() if memory is None else memory
         trajectory = np.empty((len(order) * record, len(ekf.weights)))
-        for step, row in enumerate(order):
-            if problem := self.next_row(row, memory):
-                ekf.step(problem)
+        has_own_step = overrides(ekf, EKF, "step")
+        for step, row in enumerate(self.rows_in_turn(order, memory)):
+            if isinstance(row, Problem):
+                ekf.step(row)
+            elif row and has_own_step:
+                ekf.step(Tangent(*row, self.parameters))
+            elif row:
+                ekf.correct(*row)
             if record:
                 trajectory[step] = ekf.weights.cpu().numpy()
         return trajectory
 
-    def next_row(self, row: int, memory: np.ndarray) -> Problem | None:
-        """Move the memory on by one row, and give that row's problem if it is scored."""
+    def rows_in_turn(self, order: np.ndarray, memory: np.ndarray) -> Iterator[Problem | Linearisation | None]:
+        """Give each row's problem at the weights of that moment, or None if it is not scored. `memory` is moved on."""
         raise NotImplementedError
 
     def fly(self, swarm: PSO, iterations: int) -> None:
@@ -169,10 +202,6 @@ class Objective(Problem, ABC):
         """Give the outputs in the targets' shape. With `weights` as (vectors, which), row t uses vector which[t]."""
 
     @abstractmethod
-    def gradient(self) -> np.ndarray:
-        """The gradient of the mean squared error."""
-
-    @abstractmethod
     def chunks(self, parameters: list[Tensor], single: bool = False) -> Iterator[Linearisation]:
         """The residuals of the scored rows and their Jacobian, some rows at a time."""
 
@@ -182,7 +211,7 @@ class Objective(Problem, ABC):
 
 
 class Tangent(Problem):
-    """A row's residual as a linear function of the weights. The row itself cannot be run again without its past."""
+    """Residuals as a linear function of the weights, which stands for rows that autograd has not run."""
 
     def __init__(self, residuals: Tensor, jacobian: Tensor, parameters: list[Tensor]) -> None:
         self.residuals = residuals
@@ -192,7 +221,7 @@ class Tangent(Problem):
 
     def __call__(self) -> Tensor:
         now = torch.cat([parameter.reshape(-1) for parameter in self.parameters])
-        return self.residuals + self.jacobian @ (now - self.weights)
+        return self.residuals + self.jacobian @ (now - self.weights).to(self.jacobian)
 
     def chunks(self, parameters: list[Tensor], single: bool = False) -> Iterator[Linearisation]:
         yield self().detach(), self.jacobian

@@ -50,7 +50,7 @@ def assert_same(a, b, tolerance=1e-9):
 def test_outputs_and_derivatives_agree(paths):
     compiled, autograd = paths
     assert_same(compiled.outputs(), autograd.outputs())
-    assert_same(compiled.gradient(), autograd.gradient())
+    assert_same(*(flatten(side.gradient(side.parameters)[1]) for side in (compiled, autograd)))
     for ours, theirs in zip(
         compiled.normal_equations(compiled.parameters), autograd.normal_equations(autograd.parameters), strict=True
     ):

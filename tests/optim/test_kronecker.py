@@ -65,8 +65,8 @@ def test_the_state_grows_only_linearly_with_many_outputs():
     ("hidden", "outputs", "options", "form"),
     [
         (8, 1, {}, "full"),
-        (400, 1, {}, "kronecker"),
-        (30, 24, {}, "kronecker"),
+        (800, 1, {}, "kronecker"),
+        (40, 24, {}, "kronecker"),
         (8, 1, {"batch": 64}, "rows"),
         (8, 24, {"batch": 64}, "kronecker"),
     ],

@@ -10,10 +10,9 @@ from torch import nn
 import gridnn
 from gridnn.kernels.kalman import Noise
 from gridnn.kernels.triangles import packed
-from gridnn.models import GRU, LSTM, MLP, RMLP
+from gridnn.models import MLP
 from gridnn.optim import EKF, LM, PSO, Huber
 from gridnn.optim.flat import flatten
-from gridnn.optim.jacobian import jacobian
 from gridnn.sklearn import NetworkRegressor
 from gridnn.training.backends import bind
 from gridnn.training.modules import ModuleNetwork
@@ -78,24 +77,6 @@ def test_training_mode_is_used_or_the_layers_are_named(optimizer, dropout_acts, 
     assert first.tolist() == again.tolist() == fits[0].predict(x).tolist()
     assert np.allclose(first, without) != dropout_acts
     assert named in caplog.text and bool(caplog.text) == bool(named)
-
-
-@pytest.mark.parametrize("build", [GRU, LSTM, lambda inputs: RMLP(inputs, [3, 2], mode="parallel")])
-def test_stretches_side_by_side_are_exact(build):
-    torch.manual_seed(0)
-    model, x = build(2).double().eval(), np.random.default_rng(0).normal(size=(150, 2))
-    x[[40, 41, 95]] = np.nan
-    objective = bind(model, Samples(x, np.ones(150)))
-    residuals = objective()
-    expected = residuals.detach(), jacobian(residuals, objective.parameters)
-    torch.testing.assert_close(objective.linearised(objective.parameters), expected, atol=1e-9, rtol=0)
-    memory = objective.fresh_memory()
-    blocks = [
-        objective.block(rows, memory).linearised(objective.parameters) for rows in np.split(np.arange(150), [70, 80])
-    ]
-    torch.testing.assert_close(tuple(map(torch.cat, zip(*blocks, strict=True))), expected, atol=1e-3, rtol=0)
-    positions = flatten(objective.parameters).repeat(2, 1)
-    assert objective.fitness(None)(positions).tolist() == pytest.approx([objective.mse()] * 2)
 
 
 def test_online_learning_under_vmap_is_the_filter_row_by_row():
