@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from gridnn.engine.candidates import choose  # noqa: F401 (it imports every kind, so that a stored one can be found)
 from gridnn.engine.candidates.base import Candidate, Needs, Stages
 from gridnn.engine.candidates.direct import ChosenModel
 from gridnn.engine.forecasts import NETWORKS, BaseForecasts
