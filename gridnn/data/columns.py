@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from gridnn.errors import InputError, nearest
@@ -43,6 +44,17 @@ def find_column(columns: Iterable[Any], wanted: object, option: str) -> Any:
     raise InputError(
         f"{option}: there is no column {wanted!r}. The nearest are {nearest(str(wanted), list(map(str, names)))}."
     )
+
+
+@contextmanager
+def noting(column: str, faults: dict[str, str] | None) -> Iterator[None]:
+    """Note a column's error among the `faults`, if they are given, so that the rest of a fleet is still served."""
+    try:
+        yield
+    except InputError as error:
+        if faults is None:
+            raise
+        faults[column] = str(error)
 
 
 def as_list(value: Any) -> list:

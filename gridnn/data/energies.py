@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridnn.data.clock import DAY, StepChange, describe, step_changes
-from gridnn.data.columns import as_list
+from gridnn.data.columns import as_list, noting
 from gridnn.errors import InputError
 from gridnn.units import is_energy, unit_in
 
@@ -46,21 +46,39 @@ class Energies(NamedTuple):
         left_out = set(names)
         return Energies(*([name for name in kind if name not in left_out] for kind in self))
 
-    def require_one_step(self, frame: pd.DataFrame, span: pd.Timedelta | None) -> None:
-        """Refuse energies whose step changes, unless they are summed over a `span` as long as their longest step."""
-        for change in step_changes(frame.index):
-            if scaled := [name for name in self.without_unit if _follows_the_step(frame[name], change)]:
-                raise InputError(
-                    f"{change} The values of {scaled[0]!r} change alike, as energies would. Give "
-                    f"resample={describe(change.longer)} with aggregate=sum, or with aggregate=mean if they are powers."
-                )
+    def check(self, frame: pd.DataFrame, span: pd.Timedelta | None, faults: dict[str, str] | None) -> None:
+        """Refuse the columns that would be wrong on a clock of the rows' own step, or if resampled to `span`."""
+        changes = step_changes(frame.index)
+        for name in self.without_unit if changes else ():
+            with noting(name, faults):
+                _require_a_steady_level(frame[name], changes)
         for name in self.of_a_step:
-            for change in step_changes(frame[name].dropna().index):
-                if span is None or span < change.longer:
-                    raise InputError(
-                        f"{change} {name!r} is the energy of each step, so its values would not be comparable. Give "
-                        f"resample={describe(change.longer)}, or keep one part with start or end."
-                    )
+            with noting(name, faults):
+                _require_one_step(frame[name], span)
+        for name in self.unclear if span else ():
+            with noting(name, faults):
+                raise InputError(
+                    f"{name!r} only rises, as a meter's register does, but for less than a day. List it under "
+                    "counters to have its rises, or give aggregate=sum if it is the energy of each step."
+                )
+
+
+def _require_one_step(energy: pd.Series, span: pd.Timedelta | None) -> None:
+    """Its step may change only if it is summed over a span as long as the longest."""
+    change = max(step_changes(energy.dropna().index), key=lambda change: change.longer, default=None)
+    if change and (span is None or span < change.longer):
+        raise InputError(
+            f"{change} {energy.name!r} is the energy of each step, so its values would not be comparable. Give "
+            f"resample={describe(change.longer)}, or keep one part with start or end."
+        )
+
+
+def _require_a_steady_level(column: pd.Series, changes: list[StepChange]) -> None:
+    if change := next((change for change in changes if _follows_the_step(column, change)), None):
+        raise InputError(
+            f"{change} The values of {column.name!r} change alike, as energies would. Give "
+            f"resample={describe(change.longer)} with aggregate=sum, or with aggregate=mean if they are powers."
+        )
 
 
 def _only_rises(values: np.ndarray) -> bool:

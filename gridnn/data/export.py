@@ -82,7 +82,7 @@ class Export:
         attrs = frame.attrs
         frame = merge_duplicates(frame, table, options.duplicates)
         energies = Energies.of(frame, attrs.get("units", {}), options.cumulative)
-        frame = on_a_clock(frame, options, energies)
+        frame = on_a_clock(frame, options, energies, faults)
         frame.attrs = attrs | (
             {"cumulative": list(energies.cumulative)} if energies.of_a_step or energies.cumulative else {}
         )

@@ -8,16 +8,18 @@ from gridnn.data.clock import duration, regular, step_of
 from gridnn.data.columns import as_list, find_column
 from gridnn.data.energies import Energies
 from gridnn.data.options import Options
-from gridnn.errors import InputError
 
 
-def on_a_clock(frame: pd.DataFrame, options: Options, energies: Energies) -> pd.DataFrame:
+def on_a_clock(
+    frame: pd.DataFrame, options: Options, energies: Energies, faults: dict[str, str] | None = None
+) -> pd.DataFrame:
+    """With `faults`, a column that would come out wrong is noted there and not refused."""
     step = None if options.step is None else duration(options.step, "step")
     span = _span(frame.index, step, options)
     counters = [find_column(frame, name, "counters") for name in as_list(options.counters)]
     energies = energies.without(counters)
     if span is None:
-        energies.require_one_step(frame, None)
+        energies.check(frame, None, faults)
         frame = regular(frame, step, keep_all=bool(energies.of_a_step))
         return rises(frame, counters) if counters else frame
 
@@ -25,12 +27,7 @@ def on_a_clock(frame: pd.DataFrame, options: Options, energies: Energies) -> pd.
         energies = energies.without([find_column(frame, name, "aggregate") for name in options.aggregate])
     elif options.aggregate:
         energies = Energies()
-    energies.require_one_step(frame, span)
-    if energies.unclear:
-        raise InputError(
-            f"{energies.unclear[0]!r} only rises, as a meter's register does, but for less than a day. List it under "
-            "counters to have its rises, or give aggregate=sum if it is the energy of each step."
-        )
+    energies.check(frame, span, faults)
     frame = rises(frame, counters) if counters else frame
     return resampled(frame, span, options.aggregate, summed=[*counters, *energies.of_a_step])
 

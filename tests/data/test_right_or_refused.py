@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from gridnn import InputError, read_series, read_weather
 from gridnn.data.parsing.numbers import parse
-from gridnn.data.reading import found_in
+from gridnn.data.reading import found_in, read_each_column
 from gridnn.units import converted, unit_in
 
 
@@ -137,6 +137,15 @@ def test_energies_whose_step_changes_are_refused_with_advice_that_works(heading,
     assert (
         read_series(path, resample="1h", aggregate="sum" if heading == "value" else None)[heading].tolist() == [4] * 96
     )
+
+
+def test_a_meter_whose_step_changes_does_not_stop_the_rest_of_a_fleet(saved):
+    table = meter(4, "15min", name="a (kWh)")
+    table["b (kWh)"] = table["a (kWh)"].where((table.index.minute == 0) | (table.index.day > 2))
+    readers = read_each_column(saved(table), [])
+    assert readers["a (kWh)"]().count().item() == 384
+    with pytest.raises(InputError, match="step changes from 1h to 15min"):
+        readers["b (kWh)"]()
 
 
 def test_states_that_are_logged_on_a_change_count_for_as_long_as_they_stand(saved):

@@ -1,8 +1,6 @@
 """The one parser of numbers: columns of cells become columns of numbers, each in one unit."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridnn.data.columns import noting
 from gridnn.data.options import MARKS
 from gridnn.data.parsing.cells import EITHER_MARK, GROUPING, MISSING_WORDS, NUMBERS
 from gridnn.data.parsing.marks import without_marks
@@ -114,7 +113,7 @@ def to_numbers(
     numbers = {name: without_marks(column, missing) for name, column in numbers.items()}
     found = {}
     for name, column in columns.items():
-        with _noting(name, faults):
+        with noting(name, faults):
             mark = column.mark or _mark_for(column, MARKS.get(decimal or ""), shown, continental)
             _check_the_other_cells(column, mark)
             values = pd.Series(without_marks(column.values(mark), missing), table.index, name=name)
@@ -124,16 +123,6 @@ def to_numbers(
     names = sorted((name for name in table if name in numbers), key=switches.__contains__)
     frame = pd.DataFrame({name: numbers[name] for name in names}, table.index, copy=False)
     return Parsed(frame, {name: unit for name, unit in found.items() if unit}, min(shown) if len(shown) == 1 else None)
-
-
-@contextmanager
-def _noting(name: str, faults: dict[str, str] | None) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if faults is None:
-            raise
-        faults[name] = str(error)
 
 
 def _mark_for(column: _Column, given: str | None, shown: set[str], continental: bool) -> str:
