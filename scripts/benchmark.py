@@ -13,7 +13,7 @@ import sys
 for variable in [name for name in os.environ if name.startswith("OPENBLAS_")]:
     del os.environ[variable]  # before NumPy loads: such settings can slow the peers
 
-PARTS = ("peers", "modules", "fit", "regressor", "scaling", "updates", "weather", "reading", "fleet")
+PARTS = ("peers", "modules", "fit", "regressor", "scaling", "tasks", "updates", "weather", "reading", "fleet")
 
 
 def main() -> int:
@@ -25,7 +25,7 @@ def main() -> int:
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
 
-    from benchmarks import fleet, modules, peers, workloads
+    from benchmarks import fleet, modules, peers, tasks, workloads
 
     runs = {
         "peers": lambda: peers.compare(args.threads),
@@ -34,6 +34,7 @@ def main() -> int:
         "regressor": workloads.regressor,
         "fleet": fleet.daily_job,
         "scaling": workloads.scaling,
+        "tasks": tasks.scaling,
         "updates": workloads.updates,
         "weather": workloads.weather_archive,
         "reading": workloads.reading,
