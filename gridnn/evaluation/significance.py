@@ -57,10 +57,18 @@ def over_rows(differences: np.ndarray, horizon: int = 1) -> Uncertainty | None:
     if count < 3 * width:
         return None
     centred = differences - np.mean(differences)
+    width = max(width, min(_andrews_width(centred), count // 3))
     covariances = np.array([centred[lag:] @ centred[: count - lag] for lag in range(width)]) / count
     variance = (2 * covariances @ (1 - np.arange(width) / width) - covariances[0]) / count
     correction = (count + 1 - 2 * width + width * (width - 1) / count) / count
     return Uncertainty(max(variance, 0) / correction, 1.5 * count / width)
+
+
+def _andrews_width(centred: np.ndarray) -> int:
+    """The width that suits an AR(1) process like this one (Andrews 1991). It is great where errors drift slowly."""
+    energy = centred @ centred
+    rho = min(abs(centred[1:] @ centred[:-1]) / energy, 0.999) if energy else 0.0
+    return math.ceil(1.1447 * (len(centred) * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3))
 
 
 def over_seeds(losses: np.ndarray) -> Uncertainty:

@@ -24,6 +24,11 @@ def test_about_one_in_twenty_equal_arms_is_rejected(origins, horizon):
     assert 0.02 < rejections(origins, horizon) < 0.06
 
 
+def test_losses_that_drift_as_a_free_runs_do_widen_the_window():
+    differences = lfilter([1], [1, -0.97], np.random.default_rng(0).normal(size=(400, 700)))[:, 100:]
+    assert np.mean([p_value(each.mean(), [over_rows(each)]) < 0.05 for each in differences]) < 0.11
+
+
 def test_a_worse_arm_is_found():
     assert rejections(1000, 6, worse=1.5, trials=100) > 0.9
 
