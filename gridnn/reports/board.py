@@ -2,17 +2,17 @@
 
 import threading
 import time
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from matplotlib.figure import Figure
+from tensorboard.compat.proto.summary_pb2 import Summary
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams as summaries_of
 
 from gridnn.evaluation.metrics import skill
+from gridnn.reports.picture import Picture
 from gridnn.training.session import Point
 
 FLUSH_SECONDS = 2
@@ -22,8 +22,9 @@ _ERRORS = ("training", "validation")
 
 
 class Board:
-    """Each repeat is a run of TensorBoard's. The first is in the run's folder, and the others are in folders below.
+    """The writer of a run's events.
 
+    Each repeat is a run of TensorBoard's. The first is in the run's folder, and the others are in folders below.
     A resumed run replays its curve from the checkpoint, so earlier events are removed.
     """
 
@@ -46,24 +47,23 @@ class Board:
 
     def watch(self, seed: int, point: Point) -> None:
         """A `Session.watch`. A point within an epoch appears only on the axes of passes and of time."""
-        writer = self._writer(seed)
         when = self.started + point["seconds"]
         errors = {name: point[name] for name in _ERRORS if name in point}
-        for name, error in errors.items():
-            writer.add_scalar(f"by_milliseconds/{name}", error, round(1000 * point["seconds"]), when)
-            writer.add_scalar(f"mse_by_hundredths_of_a_pass/{name}", error, round(100 * point.get("passes", 0)), when)
+        self._add(seed, _scalars("by_milliseconds", errors), round(1000 * point["seconds"]), when)
+        self._add(seed, _scalars("mse_by_hundredths_of_a_pass", errors), round(100 * point.get("passes", 0)), when)
         if point["step"] % 1:
             return
         step = self.steps[seed] = int(point["step"])
-        for name in sorted(point.keys() - {"step", "seconds", "passes"}):
-            writer.add_scalar(f"{'mse' if name in errors else 'optimizer'}/{name}", point[name], step, when)
+        self._add(seed, _scalars("mse", errors), step, when)
+        if diagnostics := {name: point[name] for name in sorted(point.keys() - {"step", "seconds", "passes", *errors})}:
+            self._add(seed, _scalars("optimizer", diagnostics), step, when)
 
-    def finish(self, metrics: dict[str, Any], picture: Callable[[], Figure], hparams: dict[str, str | float]) -> None:
+    def finish(self, metrics: dict[str, Any], picture: Callable[[], Picture], hparams: dict[str, str | float]) -> None:
         """The picture of the forecast that was kept, and each repeat's results."""
         repeats = metrics["repeats"]
         if metrics["test"]:
-            with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
-                self._writer(self.seed + repeats["kept"]).add_figure("forecast", picture(), 0, close=False)
+            image = Summary.Value(tag="forecast", image=Summary.Image(encoded_image_string=picture().content))
+            self._add(self.seed + repeats["kept"], Summary(value=[image]))
         for index, scores in enumerate(repeats["runs"]):
             seed = self.seed + index
             results = _results(scores, repeats["spending"][index], metrics["baselines"])
@@ -81,13 +81,13 @@ class Board:
 
         No list of the columns is written. TensorBoard would take one run's list for all, and without any it joins them.
         """
-        writer = self._writer(seed)
         _, start, end = summaries_of(hparams, results)
-        events: Any = writer.file_writer
-        for summary in (start, end):
-            events.add_summary(summary)
-        for name, result in results.items():
-            writer.add_scalar(name, result)
+        for summary in (start, end, _scalars("result", results)):
+            self._add(seed, summary)
+
+    def _add(self, seed: int, summary: Any, step: int = 0, when: float | None = None) -> None:
+        events: Any = self._writer(seed).file_writer
+        events.add_summary(summary, step, when)
 
     def _writer(self, seed: int) -> SummaryWriter:
         with self.lock:
@@ -97,6 +97,10 @@ class Board:
                     str(folder), purge_step=0, flush_secs=FLUSH_SECONDS, filename_suffix=_SUFFIX
                 )
             return self.writers[seed]
+
+
+def _scalars(group: str, values: dict[str, float]) -> Any:
+    return Summary(value=[Summary.Value(tag=f"{group}/{name}", simple_value=value) for name, value in values.items()])
 
 
 def _results(scores: dict[str, Any], spending: dict[str, float], baselines: dict[str, float]) -> dict[str, float]:
@@ -109,4 +113,4 @@ def _results(scores: dict[str, Any], spending: dict[str, float], baselines: dict
     if baselines:
         results["test_skill_vs_best_baseline"] = skill(scores["test"]["rmse"], min(baselines.values()))
     results |= {name: spending[name] for name in ("fit_seconds", "cpu_seconds", "passes", "best_epoch")}
-    return {f"result/{name}": value for name, value in results.items() if value is not None}
+    return {name: value for name, value in results.items() if value is not None}

@@ -25,8 +25,11 @@ def as_page(title: str, lines: list[str], panels: list[Panel], headlines: dict[s
 
 def write_page(
     path: Path, title: str, lines: list[str], panels: list[Panel], headlines: dict[str, str] | None = None
-) -> None:
-    write_atomically(path, as_page(title, lines, panels, headlines))
+) -> dict[str, Picture]:
+    """Give the page's pictures by their titles, for whoever wants them as files too."""
+    drawn = [panel._replace(content=_drawn(panel.content)) for panel in panels]
+    write_atomically(path, as_page(title, lines, drawn, headlines))
+    return {panel.title: panel.content for panel in drawn if isinstance(panel.content, Picture)}
 
 
 @cache
@@ -35,13 +38,17 @@ def _template() -> Template:
     return templates.get_template("page.html")
 
 
+def _drawn(content: "Figure | Picture | list[dict[str, str]] | str") -> Picture | list[dict[str, str]] | str:
+    if isinstance(content, Picture | list | str):
+        return content
+    from gridnn.reports.plots import as_picture  # here, since the daily job's page does without Matplotlib
+
+    return as_picture(content, "svg")
+
+
 def _described(panel: Panel) -> dict[str, Any]:
     heading = {"title": panel.title, "note": panel.note}
-    content = panel.content
-    if isinstance(content, str | list):
-        return heading | {"command" if isinstance(content, str) else "rows": content}
-    if not isinstance(content, Picture):
-        from gridnn.reports.plots import as_picture  # here, since the daily job's page does without Matplotlib
-
-        content = as_picture(content, "svg")
-    return heading | {"image": content.as_uri(), "half": content.half}
+    content = _drawn(panel.content)
+    if isinstance(content, Picture):
+        return heading | {"image": content.as_uri(), "half": content.half}
+    return heading | {"command" if isinstance(content, str) else "rows": content}

@@ -28,7 +28,12 @@ WARM = "#d97706"
 MUTED = "#9ca3af"
 WIDE = (11, 3.2)
 HALF = (5.4, 3.8)
-_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+MOST_VECTOR_POINTS = 3000  # of a line; a longer one is drawn as pixels, which takes longer but keeps the file small
+_SAVING: dict[str, Any] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
 _STYLE: Any = {
     "axes.edgecolor": MUTED,
     "axes.grid": True,
@@ -60,7 +65,7 @@ def styled(draw: Callable[..., Figure]) -> Callable[..., Figure]:
 def rendered(figure: Figure, kind: str) -> bytes:
     """As "png", "svg" or "pdf"."""
     with mpl.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
-        figure.savefig(file := io.BytesIO(), format=kind, dpi=150, metadata=_UNDATED.get(kind))
+        figure.savefig(file := io.BytesIO(), format=kind, dpi=150, **_SAVING[kind])
     return file.getvalue()
 
 
@@ -117,10 +122,10 @@ def forecast(table: pd.DataFrame, label: str, levels: list[float]) -> Figure:
     """With a fan of the quantiles at `levels`, or else the interval."""
     figure, axes, times = _over_time(table.index, label)
     dense = len(table) > 600
-    line: Any = {"linewidth": 0.6 if dense else 1.4, "rasterized": dense}
+    line: Any = {"linewidth": 0.6 if dense else 1.4, "rasterized": len(table) > MOST_VECTOR_POINTS}
     axes.plot(times, table["actual"], color=INK, label="measured", **line)
     axes.plot(times, table["predicted"], color=WARM, label="forecast", **line)
-    _fan(axes, table.iloc[:: len(table) // 20_000 + 1], levels, dense)
+    _fan(axes, table.iloc[:: len(table) // 20_000 + 1], levels)
     legend_above(axes, 7)
     return _with_fixed_margins(figure)
 
@@ -132,7 +137,7 @@ def fan_chart(table: pd.DataFrame, readings: pd.Series, label: str, levels: list
     if len(readings):
         axes.plot(readings.index.tz_localize(None).to_numpy(), readings, color=INK, label="measured")
     axes.plot(times, table["predicted"], color=WARM, label="forecast", marker="o" if len(table) < 4 else None)
-    _fan(axes, table, levels, dense=False)
+    _fan(axes, table, levels)
     if table["origin"].nunique() == 1:
         axes.axvline(table["origin"].iloc[0].tz_localize(None), color=MUTED, linestyle="--", linewidth=1)
     axes.set_xlabel(f"local time ({table.index.tz})" if table.index.tz else "local time")
@@ -142,7 +147,8 @@ def fan_chart(table: pd.DataFrame, readings: pd.Series, label: str, levels: list
     return figure
 
 
-def _fan(axes: Axes, table: pd.DataFrame, levels: list[float], dense: bool) -> None:
+def _fan(axes: Axes, table: pd.DataFrame, levels: list[float]) -> None:
+    many = len(table) > MOST_VECTOR_POINTS
     pairs = [(levels[index], levels[-1 - index]) for index in range(0, len(levels) // 2, len(levels) // 9 + 1)]
     bands = {f"{100 * low:g}% to {100 * high:g}%": (column_of(low), column_of(high)) for low, high in pairs}
     times = table.index.tz_localize(None).to_numpy()
@@ -151,7 +157,7 @@ def _fan(axes: Axes, table: pd.DataFrame, levels: list[float], dense: bool) -> N
         if len(table) == 1:
             axes.vlines(times, table[low], table[high], color=colour, linewidth=8, label=name, zorder=1)
         else:
-            axes.fill_between(times, table[low], table[high], color=colour, linewidth=0, label=name, rasterized=dense)
+            axes.fill_between(times, table[low], table[high], color=colour, linewidth=0, label=name, rasterized=many)
 
 
 @styled
@@ -171,11 +177,11 @@ def shares(levels: list[float], observed: list[list[float]]) -> Figure:
 def weights(table: pd.DataFrame, half: bool) -> Figure:
     if table.index[-1] - table.index[0] > pd.Timedelta(weeks=2):  # each hour may have its own leads, and so weights
         table = table.groupby(table.index.date).transform("mean")
-    table = table.iloc[:: len(table) // 2000 + 1]
+    table = table.iloc[:: len(table) // 500 + 1]
     figure, axes, times = _over_time(table.index, "weight", 2.6)
     if half:
         figure.set_size_inches(HALF)
-    areas = axes.stackplot(times, table.to_numpy().T, alpha=0.75, linewidth=0, rasterized=True)
+    areas = axes.stackplot(times, table.to_numpy().T, alpha=0.75, linewidth=0)
     axes.set_ylim(0, 1)
     place: Any = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3 if half else 6, "borderaxespad": 0.2}
     axes.legend(areas, list(map(literal, table)), **place)
@@ -201,7 +207,7 @@ def relation(column: np.ndarray, target: np.ndarray, name: str, label: str) -> F
 @styled
 def trace(values: pd.Series, label: str, height: float = WIDE[1]) -> Figure:
     figure, axes, times = _over_time(values.index, label, height)
-    axes.plot(times, values, color=ACCENT, linewidth=0.6, rasterized=True)
+    axes.plot(times, values, color=ACCENT, linewidth=0.6, rasterized=len(values) > MOST_VECTOR_POINTS)
     return _with_fixed_margins(figure, 0)
 
 

@@ -1,15 +1,15 @@
 """A run's report.html."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from gridnn.evaluation.metrics import NEGLIGIBLE, relative_errors
 from gridnn.features import Cao
 from gridnn.reports import plots
 from gridnn.reports.pages import Panel, write_page
+from gridnn.reports.picture import Picture
 from gridnn.reports.summary import Summary
 from gridnn.reports.tables import figure, percent
 from gridnn.reports.terms import TERMS
@@ -18,17 +18,20 @@ ZOOM_ROWS = 200
 MOST_BARS = 15
 
 
-def zoomed_forecast(summary: Summary) -> Figure:
-    """A fan chart if there are quantiles."""
-    return plots.forecast(summary.shown.iloc[:ZOOM_ROWS], summary.label, summary.levels)
+def close_up(summary: Summary) -> Picture:
+    """The first test rows, as a fan chart if there are quantiles. It is a PNG, so that TensorBoard can show it too."""
+    return plots.as_picture(plots.forecast(summary.shown.iloc[:ZOOM_ROWS], summary.label, summary.levels), "png")
 
 
-def write_report(path: Path, summary: Summary) -> None:
+def write_report(path: Path, summary: Summary, picture: Callable[[], Picture]) -> dict[str, Picture]:
+    """`picture` gives the close-up."""
     metrics = summary.metrics
     test = summary.metrics["test"]
     headlines = None
     panels = (
-        [*_of_the_test(summary), _training(summary), *_by_lead_and_weight(summary)] if test else [_training(summary)]
+        [*_of_the_test(summary, picture), _training(summary), *_by_lead_and_weight(summary)]
+        if test
+        else [_training(summary)]
     )
     if test:
         best = metrics["best_baseline"]
@@ -48,7 +51,7 @@ def write_report(path: Path, summary: Summary) -> None:
     panels.append(Panel("Terms", [{"term": term, "meaning": meaning} for term, meaning in TERMS.items()]))
     panels += [Panel(title, text) for title, text in summary.about.reproduction.items()]
     lines = [summary.conditions(metrics["leads"]).capitalize(), summary.training, summary.verdict]
-    write_page(path, f"{summary.about.title}: {summary.label}", lines, panels, headlines)
+    return write_page(path, f"{summary.about.title}: {summary.label}", lines, panels, headlines)
 
 
 def _training(summary: Summary) -> Panel:
@@ -57,7 +60,7 @@ def _training(summary: Summary) -> Panel:
     return Panel("Training", plots.curves(dict(curve.items())), note)
 
 
-def _of_the_test(summary: Summary) -> Iterator[Panel]:
+def _of_the_test(summary: Summary, picture: Callable[[], Picture]) -> Iterator[Panel]:
     shown = summary.shown
     label = summary.label
     conditions = summary.conditions_shown
@@ -68,7 +71,7 @@ def _of_the_test(summary: Summary) -> Iterator[Panel]:
         yield Panel("The candidates", candidates, note)
     yield Panel("Forecast and measurement", plots.forecast(shown, label, []), f"All test rows, {conditions}")
     if len(shown) > ZOOM_ROWS or summary.levels:
-        yield Panel("Close up", zoomed_forecast(summary), f"The first test rows, {conditions}")
+        yield Panel("Close up", picture(), f"The first test rows, {conditions}")
     errors = shown["predicted"] - shown["actual"]
     yield Panel("Error", plots.trace(errors, label, 2.3), f"Forecast minus measurement, {conditions}")
     relative = 100 * relative_errors(shown["actual"].to_numpy(), shown["predicted"].to_numpy())

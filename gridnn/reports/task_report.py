@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from gridnn.evaluation.metrics import PARTS, rmse
 from gridnn.reports import plots
 from gridnn.reports.pages import Panel, write_page
+from gridnn.reports.picture import Picture
 from gridnn.reports.summary import training_in_words
 from gridnn.reports.tables import as_text, figure, percent
 from gridnn.training.session import Point
@@ -55,14 +56,14 @@ class TaskReport:
     def as_text(self) -> str:
         return "\n\n".join([self.training, *map(as_text, self._tables().values()), self.verdict])
 
-    def picture(self) -> Figure:
+    def picture(self) -> Picture:
         """Draw the first target's test."""
         name, rows = next(self._targets())
         if self.metrics["free_run"]:
-            return _free_run(rows[:ZOOM_ROWS], self._label(name), self.linear_name)
-        return plots.scatter(rows, self._label(name), "predicted")
+            return plots.as_picture(_free_run(rows[:ZOOM_ROWS], self._label(name), self.linear_name), "png")
+        return plots.as_picture(plots.scatter(rows, self._label(name), "predicted"), "png")
 
-    def write(self, path: Path) -> None:
+    def write(self, path: Path) -> dict[str, Picture]:
         headlines = None
         if test := self.metrics["test"]:
             best = self.metrics["best_baseline"]
@@ -72,7 +73,7 @@ class TaskReport:
         panels = [Panel(title, table) for title, table in self._tables().items()]
         panels += self._figures()
         panels += [Panel(title, text) for title, text in self.reproduction.items()]
-        write_page(path, self.title, [self.training, self.verdict], panels, headlines)
+        return write_page(path, self.title, [self.training, self.verdict], panels, headlines)
 
     @property
     def _names(self) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Which files in a folder gridnn wrote. It replaces and removes those alone, since the folder may be the user's own."""
 
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,3 +47,8 @@ class OwnFiles:
 
     def _list(self, names: set[str]) -> None:
         write_atomically(self.folder / self.listing, "".join(f"{name}\n" for name in sorted(names)), durable=False)
+
+
+def as_file_name(text: str) -> str:
+    """Make a title or an option safe within a file's name."""
+    return re.sub(r"[^\w.=-]+", "_", text)[:60]

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from gridnn.reports.picture import Picture
 from gridnn.training.session import Point
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Results(NamedTuple):
@@ -20,5 +18,5 @@ class Results(NamedTuple):
     save_model: Callable[[Path], None]
     brief: str  # for the console, if there is no report
     text: Callable[[], str]  # the same with tables
-    picture: Callable[[], "Figure"]  # of the test
-    write_report: Callable[[Path], None]
+    picture: Callable[[], Picture]  # of the test, as a PNG
+    write_report: Callable[[Path], dict[str, Picture]]  # which gives its pictures, by their titles

@@ -14,7 +14,7 @@ def in_an_empty_folder(in_process):
 
 
 def claim(place, repeats=1, **dataset):
-    folder.claim_files(place, {"repeats": repeats, "dataset": dataset})
+    folder.claim_files(place, {"repeats": repeats, "dataset": dataset}, reported=True)
 
 
 @pytest.mark.parametrize("name", ["predictions.csv", "run.json", "error.txt", "report.html", "losses.csv"])

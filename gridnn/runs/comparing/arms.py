@@ -11,6 +11,7 @@ import pandas as pd
 
 from gridnn.evaluation.metrics import over_repeats, skill
 from gridnn.evaluation.significance import mean_losses
+from gridnn.reports.terms import spoken
 from gridnn.runs.comparing.runs import Run
 
 Options = dict[str, str]
@@ -91,6 +92,10 @@ class Arm:
         for key in path.split("."):
             found = found.get(key) if isinstance(found, dict) else None
         return found
+
+    def spoken(self, baseline: str) -> str:
+        """The name of one of its baselines, for a reader."""
+        return "linear ARX" if baseline == "linear" and self.value("task") == "simulation" else spoken(baseline)
 
     @cached_property
     def losses(self) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """The runs in a folder become a comparison: its files, and a short account for the console."""
 
-import re
 import shutil
 import textwrap
 from collections.abc import Iterator
@@ -21,6 +20,7 @@ from gridnn.runs.comparing.files import PAGE, files_of_a_comparison
 from gridnn.runs.comparing.findings import MOST_VERDICTS, P_VALUES, TIMES, Findings
 from gridnn.runs.comparing.paper import table_for_a_paper
 from gridnn.runs.comparing.runs import runs_in
+from gridnn.runs.ownership import as_file_name
 
 MEANS = "Every score is a mean over the repeats, and is of the test rows unless its column says otherwise."
 TEST = (
@@ -89,7 +89,7 @@ def _files(findings: Findings, folder: Path, vector_format: str | None) -> Itera
     drawings = []
     for ranking in findings.rankings:
         drawings.append(figures.of_the_ranks(ranking))
-        yield f"{_as_file_name(drawings[-1].stem)}.csv", as_csv_with_text(ranking.table)
+        yield f"{as_file_name(drawings[-1].stem)}.csv", as_csv_with_text(ranking.table)
     drawings += figures.of_the_numbers(findings.problems)
     drawings += figures.of_the_leads(breakdowns["lead"])
     drawings += figures.of_the_times(findings.problems, findings.times)
@@ -138,13 +138,9 @@ def _validation_error(arm: Arm) -> float:
     return arm.value("validation.rmse") or arm.value("train.rmse") or float("inf")
 
 
-def _as_file_name(text: str) -> str:
-    return re.sub(r"[^\w.=-]+", "_", text, flags=re.ASCII)[:100]
-
-
 def _distinct_stems(drawings: list[figures.Drawing]) -> Iterator[str]:
     taken = set()
     for number, drawing in enumerate(drawings):
-        stem = _as_file_name(drawing.stem)
+        stem = as_file_name(drawing.stem)
         yield f"{stem}_{number}" if stem.lower() in taken else stem
         taken.add(stem.lower())

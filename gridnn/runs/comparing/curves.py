@@ -23,9 +23,13 @@ def curves_table(problems: list[Problem]) -> pd.DataFrame:
 
 
 def as_rmse(arm: Arm) -> pd.DataFrame:
-    """The arm's curves in the target's own unit, since arms may scale it differently."""
+    """The arm's curves in the target's own unit, since arms may scale it differently.
+
+    Several targets have no common unit, so they stay scaled, each by its own deviation.
+    """
     scores = arm.repeats[0].scores["train"]
-    unit = scores["rmse"] / scores["scaled_mse"] ** 0.5 if scores["scaled_mse"] else 1.0
+    has_a_unit = scores["scaled_mse"] and len(scores.get("by_target", ())) < 2
+    unit = scores["rmse"] / scores["scaled_mse"] ** 0.5 if has_a_unit else 1.0
     return arm.curves.assign(**{part: unit * np.sqrt(arm.curves[part].astype(float)) for part in ERRORS})
 
 

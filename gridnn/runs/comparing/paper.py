@@ -1,7 +1,6 @@
 """Which scores of which arms go where in the table for a paper."""
 
 from gridnn.reports.latex import Block, Entry, as_latex
-from gridnn.reports.terms import spoken
 from gridnn.runs.comparing.arms import Arm
 from gridnn.runs.comparing.problems import Problem
 
@@ -40,7 +39,7 @@ def _column(problem: Problem, path: str) -> list[Entry]:
         each = [arm.value("baselines") or {} for arm in problem.rivals[0].arms]
         names = dict.fromkeys(name for baselines in each for name in baselines)
         least = {name: min(baselines[name] for baselines in each if name in baselines) for name in names}
-        entries += [Entry(spoken(name), rmse, baseline=True) for name, rmse in least.items()]
+        entries += [Entry(problem.rivals[0].arms[0].spoken(name), rmse, baseline=True) for name, rmse in least.items()]
     sign = _sign(path)
     competing = [entry for entry in entries if entry.value is not None and not entry.note]
     if not sign or len(competing) < 2:

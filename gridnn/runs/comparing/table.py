@@ -7,7 +7,6 @@ import pandas as pd
 
 from gridnn.errors import nearest
 from gridnn.reports.tables import as_text, figure, percent
-from gridnn.reports.terms import spoken
 from gridnn.runs.comparing.arms import Arm
 from gridnn.runs.comparing.problems import Problem
 
@@ -50,7 +49,7 @@ def row_of(arm: Arm, own: dict[str, str], findings: Row) -> Row:
     combined = len(arm.value("candidates") or ()) > 1
     row[NETWORKS_ALONE] = arm.value("candidates.networks.rmse") if combined else None
     row |= {title: arm.value(path) for title, path in (BASELINES | own).items()}
-    row["best baseline"] = row["best baseline"] and spoken(row["best baseline"])
+    row["best baseline"] = row["best baseline"] and arm.spoken(row["best baseline"])
     return row | findings | {title: arm.value(path) for title, path in COSTS.items() if title not in own}
 
 

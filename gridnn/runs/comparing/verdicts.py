@@ -8,7 +8,6 @@ import numpy as np
 
 from gridnn.evaluation.significance import LEVEL, against_the_best, overlap
 from gridnn.reports.tables import figure
-from gridnn.reports.terms import spoken
 from gridnn.runs.comparing.arms import Arm
 from gridnn.runs.comparing.problems import Problem, Rivals
 
@@ -68,7 +67,7 @@ def against_the_baselines(rivals: Rivals) -> Iterator[str]:
     if not scored:
         return
     baseline = min((arm.value("best_baseline") for arm in scored), key=lambda own: own["rmse"])
-    named = f"the best baseline, {spoken(baseline['name'])}, whose RMSE is {figure(baseline['rmse'])}"
+    named = f"the best baseline, {scored[0].spoken(baseline['name'])}, whose RMSE is {figure(baseline['rmse'])}"
     losing = sum(arm.value("test.rmse") > baseline["rmse"] for arm in scored)
     if 0 < losing < len(scored):
         yield f"{losing} of the {len(scored)} arms {'loses' if losing == 1 else 'lose'} to {named}."

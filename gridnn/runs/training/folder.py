@@ -6,14 +6,18 @@ from typing import Any
 
 from gridnn.data.formats import find_files
 from gridnn.errors import InputError
+from gridnn.files import write_atomically
+from gridnn.reports.picture import Picture
 from gridnn.runs import datasets
-from gridnn.runs.ownership import OwnFiles
+from gridnn.runs.ownership import OwnFiles, as_file_name
 from gridnn.runs.record import CURVES, ERROR, LOSSES, METRICS, NAME, PREDICTIONS, RunRecord
 
 REPORT = "report.html"
+FIGURES = "report_figures"
 CHECKPOINTS = "checkpoints"
 RUN_FILES = (NAME, ERROR, METRICS, PREDICTIONS, CURVES)  # that any run may write
 FILE_OPTIONS = ("path", "weather", "sites", "test")  # of a dataset
+_LISTING = ".run-files"
 _CHECKPOINT = "[0-9a-f]" * 20 + ".pt"
 
 
@@ -26,18 +30,26 @@ def input_files(dataset: dict[str, Any]) -> list[Path]:
     return files
 
 
-def claim_files(folder: Path, settings: dict[str, Any]) -> None:
+def claim_files(folder: Path, settings: dict[str, Any], reported: bool) -> None:
     """Refuse a run that would overwrite its input or a file of the user's. Remove what it will not write again."""
-    names = [*RUN_FILES, REPORT]
+    names = [*RUN_FILES, REPORT] if reported else [*RUN_FILES]
     if settings["repeats"] != 1:
         names.append(LOSSES)
-    own = OwnFiles(folder, ".run-files", _of_an_earlier_release(folder))
+    own = OwnFiles(folder, _LISTING, _of_an_earlier_release(folder))
     replaced = {(folder / name).resolve() for name in (*names, *own.names)}
     for file in input_files(settings["dataset"]):
         if file.resolve() in replaced:
             raise InputError(f"The run would overwrite its input {file}. Give hydra.run.dir another folder.")
     own.claim(names)
     own.keep_only(names)
+
+
+def write_figures(folder: Path, pictures: dict[str, Picture]) -> None:
+    """Write each of the report's pictures as a file, which is named after its title."""
+    names = [f"{FIGURES}/{as_file_name(title.lower())}.{picture.kind}" for title, picture in pictures.items()]
+    OwnFiles(folder, _LISTING).claim(names)
+    for name, picture in zip(names, pictures.values(), strict=True):
+        write_atomically(folder / name, picture.content, durable=False)
 
 
 def remove_checkpoints(folder: Path) -> None:

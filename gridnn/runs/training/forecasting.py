@@ -1,6 +1,6 @@
 """`task=forecast`: a run's settings become a forecaster, and its backtest becomes the run's results."""
 
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from gridnn.forecast.backtesting import evaluate
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.forecast.protocols import Protocol
 from gridnn.forecast.settings import GROUPS
-from gridnn.reports.report import write_report, zoomed_forecast
+from gridnn.reports.report import close_up, write_report
 from gridnn.reports.summary import About, Summary
 from gridnn.reports.tables import as_csv
 from gridnn.runs import datasets
@@ -45,6 +45,7 @@ def run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder
     about = About(datasets.title(dataset), label, record.choices, record.reproduction(folder), protocol.online)
     summary = Summary(result, about)
     quantiles = map(column_of, result.forecaster.quantiles or ())
+    picture = cache(partial(close_up, summary))
     return Results(
         metrics=result.metrics,
         predictions=as_csv(result.predictions[[*COLUMNS, *quantiles]]),
@@ -53,8 +54,8 @@ def run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder
         save_model=result.forecaster.save,
         brief=f"{summary.brief} {summary.verdict}",
         text=summary.as_text,
-        picture=partial(zoomed_forecast, summary),
-        write_report=partial(write_report, summary=summary),
+        picture=picture,
+        write_report=partial(write_report, summary=summary, picture=picture),
     )
 
 

@@ -27,7 +27,7 @@ from gridnn.runs.results import Results
 from gridnn.runs.tasks import training as tasks
 from gridnn.runs.training import asked, forecasting, provenance
 from gridnn.runs.training.context import SweepContext
-from gridnn.runs.training.folder import CHECKPOINTS, REPORT, claim_files, remove_checkpoints
+from gridnn.runs.training.folder import CHECKPOINTS, REPORT, claim_files, remove_checkpoints, write_figures
 from gridnn.runs.training.hparams import hparams_of
 from gridnn.storage.model import read_status
 from gridnn.training.session import Point, Session
@@ -53,7 +53,7 @@ def train(config: DictConfig) -> float:
         return earlier.score
     if earlier and earlier.score is not None and _keeps_its_model(settings, swept, record, earlier, folder):
         return earlier.score
-    claim_files(folder, settings)
+    claim_files(folder, settings, _is_reported(settings, swept))
     record.write(folder)
     try:
         record.score = _run(settings, swept, record, folder)
@@ -123,13 +123,17 @@ def _new_record(settings: dict[str, Any], swept: SweepContext) -> RunRecord:
     )
 
 
-def _run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder: Path) -> float:
-    (folder / ERROR).unlink(missing_ok=True)
+def _is_reported(settings: dict[str, Any], swept: SweepContext) -> bool:
     reported = not swept.fleet if settings["report"] is None else settings["report"]
     require_flag("report", reported)
+    return reported
+
+
+def _run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder: Path) -> float:
+    (folder / ERROR).unlink(missing_ok=True)
     require_number("checkpoint_seconds", settings["checkpoint_seconds"], 0)
 
-    with Board(folder, settings["seed"]) if reported else nullcontext() as board:
+    with Board(folder, settings["seed"]) if _is_reported(settings, swept) else nullcontext() as board:
         log.info("Training...")
         with progress_bar(shown=HydraConfig.get().mode != RunMode.MULTIRUN) as progress:
             session = Session(settings["threads"], folder / CHECKPOINTS, settings["checkpoint_seconds"], progress)
@@ -141,7 +145,7 @@ def _run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folde
         _store(results, folder)
         if board:
             board.finish(results.metrics, results.picture, hparams_of(settings, record))
-            results.write_report(folder / REPORT)
+            write_figures(folder, results.write_report(folder / REPORT))
             log.info("%s\nSee %s", results.text(), folder / REPORT)
         else:
             log.info("%s", results.brief)
