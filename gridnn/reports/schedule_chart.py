@@ -30,13 +30,14 @@ def schedule_chart(
     if schedule["curtailed"].any():
         kept = load + schedule["curtailed"]
         powers.stairs(kept, edges, baseline=load, fill=True, color=plots.MUTED, alpha=0.5, label="curtailed")
-    powers.set(ylabel=f"power ({energy_unit.removesuffix('h')})" if energy_unit else "power", xmargin=0)
+    powers.set(ylabel=f"power ({energy_unit.removesuffix('h')})" if energy_unit else "power", xlim=edges[[0, -1]])
+    powers.use_sticky_edges = False
     powers.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
 
     energy.plot(edges, [stored, *schedule["stored"]], color=plots.WARM)
     if battery.reserve:
         energy.axhspan(0, battery.reserve, color=plots.MUTED, alpha=0.3, linewidth=0, label="reserve")
-        energy.legend(loc="lower left")
+        energy.legend(loc="lower left", bbox_to_anchor=(0, 0.95))
     energy.set(ylabel=f"stored ({energy_unit})" if energy_unit else "stored", ylim=(0, 1.05 * battery.capacity))
 
     for name, colour in (("buying", plots.INK), ("selling", plots.ACCENT)):

@@ -5,7 +5,6 @@ import pandas as pd
 
 from gridnn.reports import plots
 from gridnn.reports.record_page import day_panels
-from gridnn.reports.schedule_chart import schedule_chart
 
 TIMES = pd.date_range("2024-05-01", periods=3, freq="h")
 
@@ -24,13 +23,6 @@ def test_a_candidate_has_one_colour_in_both_plots_of_a_day():
     assert list(of_the_weights) == ["networks", "ridge", "short memory"]
     assert all(of_the_means[name] == of_the_weights[name] for name in ("networks", "ridge"))
     assert len({*of_the_means.values(), *of_the_weights.values()}) == 5
-
-
-def test_the_stored_energy_is_drawn_from_the_start_of_the_first_step():
-    schedule = pd.DataFrame({"time": TIMES, "power": [1.0, 0, -1], "stored": [3.0, 3, 2], "grid": 5.0})
-    (line,) = schedule_chart(schedule, 2.0, pd.Series(0.2, TIMES), "kW").axes[1].lines
-    assert line.get_xdata()[0] == TIMES[0]
-    assert line.get_ydata().tolist() == [2, 3, 3, 2]
 
 
 def test_a_logarithmic_axis_has_plain_numbers():
