@@ -3,7 +3,7 @@
 Usage: python scripts/replay_battery.py [FILE --target COLUMN --known-ahead COLUMN ...]
 
 The file has an hourly net load in kW. Without one, the script joins the built-in household and solar farm into a home
-with PV. Each controller sees the present hour's net load, as an inverter does.
+with PV. Each controller gives its command before it knows the hour's load. Only the last one, foresight, knows it.
 """
 
 import argparse
@@ -20,9 +20,12 @@ from gridnn.dispatch import Battery, plan
 HOURS = 30 * 24
 AHEAD = 24
 SCENARIOS = 20
+PAST_DAYS = 14
+COMMAND = ["setpoint", "least_power", "most_power"]
 TIME_OF_USE = [0.12] * 6 + [0.25] * 10 + [0.40] * 5 + [0.25] * 3
 
-Controller = Callable[[int, float], float]  # from a row and the stored energy to the power, charging positive
+Command = tuple[float, float, float]  # a setpoint at the meter, and the least and the most power
+Controller = Callable[[int, float], Command]  # from a row and the stored energy
 
 
 @dataclass
@@ -41,52 +44,52 @@ class Replay:
         return range(len(self.frame) - AHEAD - HOURS, len(self.frame) - AHEAD)
 
     def bill(self, control: Controller) -> float:
-        """The battery starts empty, and what is left in it is worth the lowest price."""
+        """Play the inverter, which follows each command as the hour's load comes. The battery starts empty."""
         battery = self.battery
         stored = 0.0
         bill = 0.0
         for row in self.rows:
-            most_in = min(battery.power, (battery.capacity - stored) / battery.one_way)
-            most_out = min(battery.power, stored * battery.one_way)
-            power = min(max(control(row, stored), -most_out), most_in)
-            stored += power * battery.one_way if power > 0 else power / battery.one_way
+            setpoint, least, most = control(row, stored)
+            power = np.clip(setpoint - self.net[row], least, most).clip(*battery.power_range(stored, 1))
+            stored += float(battery.change_by(power, 1))
             grid = self.net[row] + power
             bill += grid * (self.buy.iloc[row] if grid > 0 else self.sell)
-        return bill - stored * self.buy.min() * battery.one_way
+        return bill
 
-    def self_consumption(self, row: int, stored: float) -> float:
-        return -self.net[row]
+    def self_consumption(self, row: int, stored: float) -> Command:
+        return 0, -self.battery.power, self.battery.power
 
-    def timer(self, row: int, stored: float) -> float:
+    def timer(self, row: int, stored: float) -> Command:
         """Fill the battery in the cheapest hours, and follow the load in the others."""
-        return self.battery.power if self.buy.iloc[row] == self.buy.min() else -self.net[row]
+        is_cheap = self.buy.iloc[row] == self.buy.min()
+        return (0, self.battery.power, self.battery.power) if is_cheap else self.self_consumption(row, stored)
 
-    def on_history(self, row: int, stored: float) -> float:
-        last_week = self.net[row + 1 - 7 * 24 : row + 1].reshape(7, 24).mean(axis=0)
-        return self._first_step(row, stored, pd.DataFrame({"predicted": last_week}))
+    def on_history(self, row: int, stored: float) -> Command:
+        """Each of the last days is a scenario."""
+        days = self.net[row - PAST_DAYS * 24 : row].reshape(PAST_DAYS, 24).T
+        forecast = pd.DataFrame(days).add_prefix("s").assign(predicted=days.mean(axis=1))
+        return self._first_command(forecast.assign(time=self.frame.index[row : row + 24]), stored)
 
     def on_forecasts(self) -> Controller:
         target, *known_ahead = self.frame
         model = gridnn.Forecaster(target, AHEAD, known_ahead=known_ahead, quantiles=[0.1, 0.5, 0.9])
-        model.fit(self.frame[: self.rows.start])
+        model.fit(self.frame[: self.rows.start - 1])
 
-        def control(row: int, stored: float) -> float:
-            known = self.frame[row : row + AHEAD + 1].copy()
+        def control(row: int, stored: float) -> Command:
+            known = self.frame[row - 1 : row + AHEAD].copy()
             known.iloc[1:, 0] = np.nan
             model.update(known)
-            return self._first_step(row, stored, model.predict(scenarios=SCENARIOS).filter(regex=r"^(predicted|s\d+)$"))
+            return self._first_command(model.predict(scenarios=SCENARIOS), stored)
 
         return control
 
     def with_foresight(self) -> Controller:
         month = pd.DataFrame({"time": self.frame.index[self.rows], "predicted": self.net[self.rows]})
-        powers = plan(month, self.battery, 0, self.buy, self.sell)["power"]
-        return lambda row, stored: powers[row - self.rows.start]
+        commands = plan(month, self.battery, 0, self.buy, self.sell)[COMMAND].to_numpy()
+        return lambda row, stored: tuple(commands[row - self.rows.start])
 
-    def _first_step(self, row: int, stored: float, ahead: pd.DataFrame) -> float:
-        now = pd.DataFrame(self.net[row], [0], ahead.columns)
-        forecast = pd.concat([now, ahead], ignore_index=True).assign(time=self.frame.index[row : row + AHEAD + 1])
-        return plan(forecast, self.battery, stored, self.buy[row : row + AHEAD + 1], self.sell)["power"].iloc[0]
+    def _first_command(self, forecast: pd.DataFrame, stored: float) -> Command:
+        return tuple(plan(forecast, self.battery, stored, self.buy, self.sell)[COMMAND].iloc[0])
 
 
 def home_with_pv() -> pd.DataFrame:
@@ -115,12 +118,12 @@ def main() -> None:
     if options.file:
         frame = gridnn.read_series(options.file, resample="1h").interpolate(limit_direction="both")
         frame = frame[[options.target or frame.columns[0], *options.known_ahead]]
-    if len(frame) < HOURS + AHEAD + 14 * 24:
+    if len(frame) < HOURS + AHEAD + PAST_DAYS * 24:
         parser.error("The file needs at least 45 days: two weeks to train on, and a month to replay.")
     buy = pd.Series(np.array(options.buy)[frame.index.hour], frame.index)
     replay = Replay(frame, Battery(options.capacity, options.power, options.efficiency), buy, options.sell)
     controllers: dict[str, Controller] = {
-        "no battery": lambda row, stored: 0.0,
+        "no battery": lambda row, stored: (0, 0, 0),
         "self-consumption": replay.self_consumption,
         "a timer": replay.timer,
         "a plan on history": replay.on_history,
@@ -130,7 +133,7 @@ def main() -> None:
     bills = {name: replay.bill(control) for name, control in controllers.items()}
     for name, bill in bills.items():
         share = (bills["no battery"] - bill) / (bills["no battery"] - bills["foresight"])
-        print(f"{name:18} {bill:10.2f}  {share:5.0%} of foresight's saving")
+        print(f"{name:18} {bill:10.2f}  {share:6.1%} of foresight's saving")
 
 
 if __name__ == "__main__":
