@@ -166,6 +166,7 @@ def test_a_unit_is_found_wherever_it_is_stated(content, unit, day_of):
         ('hour,buy\n0,100\n7,"1,300"\n', "1,300"),
         ("hour,buy\n0,0.1\n6.5,0.2\n", "Line 3 gives 'hour' as '6.5'"),
         ("hour,buy\n12,0.1\n24,0.2\n", "begins at 24:00"),
+        (lines("time,buy", lambda time, price: f"{time},") + "\n", "no prices|No rows of numbers"),
         ("hour,band\n0,night\n", "no column of prices"),
         ("from,to,buy\n17:00,21:00,0.4\n", "missing for 2024-01-19 00:00"),
         ("from,to,buy\n0,24,0.2\n17,21,0.4\n", "line 2 and line 3 hold at the same time"),

@@ -39,6 +39,8 @@ def read_dated(path: str | Path, options: Options, span: pd.Interval) -> PriceLi
         frame, cells = export.numbers()
         units = dict.fromkeys(frame, _unit_in_a_column(cells)) | frame.attrs.get("units", {})
         frame = frame.set_axis(frame.index - pd.to_timedelta(frame.index.second, "s")).dropna(axis=1, how="all")
+        if frame.empty:
+            raise InputError("It holds no prices. Are they published yet?")
         if ends is not None:
             frame["(length)"] = _lengths(export, ends).loc[cells.index].to_numpy() / MINUTE
         frame = _once_each(frame, cells, options.duplicates)
