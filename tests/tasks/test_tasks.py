@@ -6,9 +6,10 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
+from sklearn.datasets import make_friedman2, make_friedman3
 
 from gridnn import InputError
-from gridnn.tasks.datasets import friedman, narendra
+from gridnn.tasks.datasets import friedman, friedman2, friedman3, narendra, narendra1, narendra3
 from gridnn.tasks.predictor import Predictor
 from gridnn.tasks.regression import Regression
 from gridnn.tasks.rows import Columns, Rows
@@ -125,3 +126,18 @@ def test_the_datasets_follow_their_equations():
     first, second, third = x["u"]
     expected = second * first * (second + 2.5) / (1 + first**2 + second**2) + third
     assert y.tolist() == pytest.approx([first, second, expected])
+
+
+@pytest.mark.parametrize(("own", "theirs"), [(friedman2, make_friedman2), (friedman3, make_friedman3)])
+def test_friedmans_circuit_is_distributed_as_scikit_learns(own, theirs):
+    deciles = np.arange(1, 10) / 10
+    expected = np.quantile(theirs(50_000, random_state=0)[1], deciles)
+    assert own(50_000, noise=0)[1].quantile(deciles).tolist() == pytest.approx(expected, rel=0.04)
+
+
+def test_the_other_plants_follow_their_equations():
+    x, y = narendra1(50, noise=0)
+    drive = np.sin(np.pi * np.outer(x["u"], [1, 3, 5])) @ [0.6, 0.3, 0.1]
+    assert y.tolist() == pytest.approx(lfilter([1], [1, -0.3, -0.6], drive))
+    x, y = narendra3(2, noise=0)
+    assert y.tolist() == pytest.approx([x["u"][0] ** 3, y[0] / (1 + y[0] ** 2) + x["u"][1] ** 3])

@@ -1,1 +1,0 @@
-mode: parallel  # in series-parallel mode it would be the MLP again
