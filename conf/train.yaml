@@ -14,6 +14,7 @@ defaults:
   - experiment: null
   # What an experiment sets for one particular choice, so that any other choice keeps its own defaults.
   - optional experiment@_global_: ${experiment}/${dataset}
+  - optional experiment@hydra.sweeper.params: ${experiment}/${task}
   - optional experiment@model: ${experiment}/${model}
   - optional experiment@optimizer: ${experiment}/${optimizer}
   - optional experiment@features: ${experiment}/${features}

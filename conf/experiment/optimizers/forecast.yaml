@@ -1,0 +1,2 @@
+dataset: wind,wind_hourly,wind_power,solar,solar_power,load,building_load
+model: mlp,elman

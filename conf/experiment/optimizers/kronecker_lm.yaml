@@ -1,0 +1,3 @@
+tune:
+  ranges:
+    mu: [1.0e-2, 1.0e+2]

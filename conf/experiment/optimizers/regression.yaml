@@ -1,0 +1,2 @@
+dataset: friedman,friedman2,friedman3
+model.hidden: 10,100

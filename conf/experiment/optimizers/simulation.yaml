@@ -1,0 +1,2 @@
+dataset: narendra1,narendra,narendra3
+model: rmlp,elman
