@@ -82,7 +82,9 @@ class Board:
         No list of the columns is written. TensorBoard would take one run's list for all, and without any it joins them.
         """
         _, start, end = summaries_of(hparams, results)
-        for summary in (start, end, _scalars("result", results)):
+        # The tab shows the first metrics in the order of their tags, in which capitals come first.
+        main = {name.removesuffix("_rmse"): value for name, value in results.items() if name.endswith("_rmse")}
+        for summary in (start, end, _scalars("result", results), _scalars("RMSE", main)):
             self._add(seed, summary)
 
     def _add(self, seed: int, summary: Any, step: int = 0, when: float | None = None) -> None:

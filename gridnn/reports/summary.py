@@ -14,6 +14,7 @@ from gridnn.reports.tables import as_text, figure, percent
 from gridnn.reports.terms import explained, spoken
 
 Table = list[dict[str, str]]
+_BACKENDS = {"numba": "compiled code", "torch": "torch's autograd", "mixed": "a compiled model and torch's steps"}
 _MODES = {"series-parallel": "from measurements (series-parallel)", "parallel": "from its own outputs (parallel)"}
 
 
@@ -196,7 +197,7 @@ def training_in_words(method: str, metrics: dict[str, Any]) -> str:
         f" in {metrics['networks']} networks" if metrics["networks"] > 1 else ""
     )
     tuned = "".join(f", {name} = {figure(value)}" for name, value in metrics["tuned"].items())
-    path = "compiled code" if metrics["backend"] == "numba" else "torch's autograd"
+    path = _BACKENDS[metrics["backend"]]
     return (
         f"{method}{tuned}: {size}, trained with {path} in {metrics['fit_seconds']:.1f} s. "
         f"A network took {metrics['cpu_seconds']:.2g} CPU s and {metrics['passes']:,.0f} passes. "

@@ -45,9 +45,14 @@ def network_agrees(model: Network, inputs: int) -> bool:
     return _verdict(agrees, type(model))
 
 
+def has_kernel(kind: type) -> bool:
+    """Whether a kernel was written for this class of optimizer. A subclass has none."""
+    return kind is EKF or kind in VARIANTS
+
+
 def steps_agree(kind: type) -> bool:
-    """Whether a kernel takes the steps that this class of optimizer takes. A subclass has no kernel."""
-    if kind is not EKF and kind not in VARIANTS:
+    """Whether a kernel takes the steps that this class of optimizer takes."""
+    if not has_kernel(kind):
         return False
     by_kernel, by_torch = (_weights_after_steps(kind, compiled) for compiled in (True, False))
     return _verdict(_close(by_kernel, by_torch), kind)

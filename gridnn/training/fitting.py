@@ -13,6 +13,7 @@ from gridnn.kernels.clocks import not_counted
 from gridnn.kernels.triangles import packed
 from gridnn.optim import EKF
 from gridnn.optim.flat import FlatOptimizer, flatten
+from gridnn.training.agreement import has_kernel
 from gridnn.training.backends import bind, has_own_filter, online_backend
 from gridnn.training.covariance import decoupled, laplace_filter, neuron_shapes
 from gridnn.training.loop import Outcome, train
@@ -83,6 +84,13 @@ class Trained:
     settings: Settings
     outcome: Outcome
     tuned: dict[str, float]  # those of the options that the tuning chose
+
+    @property
+    def backend(self) -> str:
+        """The objective's, or "mixed" if the model is compiled but the optimizer lacks the kernel of its base class."""
+        kind = type(self.optimizer)
+        lost_its_kernel = not has_kernel(kind) and any(map(has_kernel, kind.__mro__))
+        return "mixed" if lost_its_kernel and self.objective.backend == "numba" else self.objective.backend
 
     def online_filter(self) -> EKF:
         """Give the EKF that trained the network, or else one that starts from the Laplace approximation."""

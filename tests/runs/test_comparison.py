@@ -105,7 +105,7 @@ def test_ranks_put_a_failure_last_and_leave_out_a_free_run_and_a_twin(tmp_path):
 
 def test_a_slower_backend_is_named(tmp_path):
     write_run(tmp_path, "optimizer=ekf", 1.0)
-    write_run(tmp_path, "optimizer=mine", 2.0, backend="torch")
+    write_run(tmp_path, "optimizer=mine", 2.0, backend="mixed")
     assert "are not comparable: mine." in said(findings_in(tmp_path))
 
 

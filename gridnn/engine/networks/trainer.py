@@ -122,7 +122,7 @@ class Trainer:
         trained = fit(model, training, settings, validation, seed=seed, session=self.session, watch=watch, shown=shown)
         outcome = trained.outcome
         network = _network(trained, task)
-        backend = trained.objective.backend
+        backend = trained.backend
         member = Member(network, task, seed, held_out, trained.settings, outcome, outcome.cost, backend, training.count)
         if self.method.cross_validated and self.method.refits:  # so that every optimizer gets the same rows
             return self._refit_member(member, ~held_out)

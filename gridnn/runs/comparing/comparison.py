@@ -60,10 +60,17 @@ def _as_text(findings: Findings, folder: Path, width: int) -> str:
     if len(arms) < len(findings.arms):
         lines.append(f"These are the best {len(arms)} of {len(findings.arms)} arms. comparison.csv has them all.")
     lines.append("")
-    lines += [textwrap.fill(note, width, subsequent_indent="  ", break_on_hyphens=False) for note in findings.notes()]
+    for note in findings.notes():
+        first, *others = note.splitlines()
+        indent = "  " if first.endswith(":") else ""
+        lines += [_wrapped(first, width), *(_wrapped(indent + line, width) for line in others)]
     failed = [arm for arm in findings.arms if arm.failure]
     lines += [f"Failed: {arm.name}: {arm.failure}" for arm in failed[: table.MOST_PRINTED]]
     return "\n".join([*lines, f"See {folder / PAGE}"])
+
+
+def _wrapped(text: str, width: int) -> str:
+    return textwrap.fill(text, width, subsequent_indent="    ", break_on_hyphens=False)
 
 
 def _leaders(findings: Findings) -> list[Arm]:

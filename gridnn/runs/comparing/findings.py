@@ -71,7 +71,7 @@ class Findings:
         return {arm: table.row_of(arm, self.own_columns, findings[arm]) for arm in self.arms}
 
     def verdict_on(self, problem: Problem) -> Iterator[str]:
-        """A paragraph for each of its groups of rivals."""
+        """A paragraph for each of its groups of rivals, with a sentence on each line."""
         for index, rivals in enumerate(problem.rivals):
             sentences = []
             for standing in self.standings[problem, index, "squared"]:
@@ -84,7 +84,7 @@ class Findings:
             if index:
                 place.append(problem.set_apart(rivals.arms[0]))
             if sentences:
-                yield " ".join([f"{', '.join(place)}:", *sentences] if place else sentences)
+                yield "\n".join([f"On {', '.join(place)}:", *sentences] if place else sentences)
 
     def notes(self) -> list[str]:
         if len(self.problems) <= MOST_VERDICTS:

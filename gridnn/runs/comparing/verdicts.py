@@ -13,6 +13,7 @@ from gridnn.runs.comparing.problems import Problem, Rivals
 
 UNEQUAL = 2.0  # the ratio of two arms' spending from which a comparison says so
 MOST_NAMED = 6
+BACKENDS = ("numba", "mixed", "torch")  # the fastest first
 
 
 @dataclass
@@ -101,11 +102,10 @@ def reservations(problems: list[Problem]) -> Iterator[str]:
     for reason, names in apart.items():
         yield f"Not set against the others, since {reason}: {some_of(names)}."
 
-    mixed = [arm for arms in groups if len({arm.value("backend") for arm in arms}) > 1 for arm in arms]
-    if slower := [methods[arm] for arm in mixed if arm.value("backend") == "torch"]:
+    if slower := [methods[arm] for arms in groups for arm in _on_a_slower_backend(arms)]:
         yield (
-            "These ran on the slower backend, torch's autograd, while the others were compiled, so their times and "
-            f"what they reach in budget.seconds are not comparable: {some_of(slower)}. backend=torch puts all on it."
+            "These ran on a slower backend than their rivals, by torch in place of a compiled kernel, so their times "
+            f"and what they reach in budget.seconds are not comparable: {some_of(slower)}. Try backend=torch."
         )
     if unequal := [seconds for arms in groups if (seconds := _unequal_seconds(arms))]:
         yield (
@@ -119,6 +119,11 @@ def reservations(problems: list[Problem]) -> Iterator[str]:
         yield "With one seed, a verdict holds for that seed alone. repeats=5 also tests whether others would agree."
     elif fewest in (2, 3):
         yield f"With {fewest} seeds, only a gap far beyond their scatter can show. repeats=5 shows smaller ones."
+
+
+def _on_a_slower_backend(arms: list[Arm]) -> list[Arm]:
+    slowness = {arm: BACKENDS.index(arm.value("backend")) for arm in arms}
+    return [arm for arm in arms if slowness[arm] > min(slowness.values())]
 
 
 def _unequal_seconds(arms: list[Arm]) -> list[float]:

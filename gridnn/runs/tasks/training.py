@@ -201,7 +201,7 @@ def _described(repeat: Repeat, interrupted: bool) -> dict[str, Any]:
         "target": ", ".join(predictor.columns.targets),
         "inputs": predictor.columns.inputs,
         "free_run": predictor.task.runs_freely,
-        "backend": trained.objective.backend,
+        "backend": trained.backend,
         "weights": len(trained.outcome.weights),
         "networks": 1,
         "stop_reason": "interrupted" if interrupted else trained.outcome.reason,
