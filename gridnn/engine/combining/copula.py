@@ -12,6 +12,7 @@ from gridnn.engine.state import Component, stored
 from gridnn.engine.store.series import Series
 
 PRIOR_PATHS = 6  # the number of past paths that the prior is worth
+INDEPENDENT_PATHS = 0.5  # and that the belief is worth that several series err independently
 USUAL_CORRELATION = 0.8  # of neighbouring steps, if there are no past paths
 MOST_PATHS = 120
 MOST_PATH_STEPS = 20_000
@@ -96,13 +97,19 @@ class Copula(Component):
         correlation = USUAL_CORRELATION
         if len(paths) and len(places) > 1:
             correlation = float(np.clip((paths[:, 1:] * paths[:, :-1]).sum(axis=0).mean(), -0.99, 0.99))
+        # A random sum of the paths has just their correlations, so no matrix of those is needed.
+        sums = paths.T @ factors
         prior = random.normal(size=(len(places), count))
+        if joint is not None and len(paths):
+            # Shuffled alike in all series, the sums keep only the correlations between the series at each step.
+            shuffled = np.take_along_axis(sums, _shared_shuffles(joint, len(places), count), axis=1)
+            independent = INDEPENDENT_PATHS / min(PRIOR_PATHS, len(paths))
+            prior = independent**0.5 * prior + (1 - independent) ** 0.5 * shuffled
         prior[1:] *= (1 - correlation**2) ** 0.5
         for step in range(1, len(places)):
             prior[step] += correlation * prior[step - 1]
 
-        # A random sum of the paths has just their correlations, so no matrix of those is needed.
-        draws = PRIOR_PATHS**0.5 * prior + len(paths) ** 0.5 * paths.T @ factors
+        draws = PRIOR_PATHS**0.5 * prior + len(paths) ** 0.5 * sums
         ranks = np.empty(draws.shape, np.int64)
         np.put_along_axis(ranks, draws.argsort(axis=1), np.arange(count), axis=1)
         return ranks
@@ -118,6 +125,11 @@ def keys_of(series: Series, origins: np.ndarray, spacing: int) -> np.ndarray:
     rows = origins - history.first
     hours = 24 * history.calendar["day"][rows] + history.calendar["hour"][rows]
     return np.floor(hours / (spacing * history.step / pd.Timedelta(hours=1)) + 1e-6).astype(np.int64)
+
+
+@lru_cache(maxsize=2)
+def _shared_shuffles(seed: int, steps: int, count: int) -> np.ndarray:
+    return np.random.default_rng(seed).random((steps, count)).argsort(axis=1)
 
 
 @lru_cache(maxsize=4)
