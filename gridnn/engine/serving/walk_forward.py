@@ -66,7 +66,10 @@ def rewound(pipeline: Pipeline, past: Feed, stop: int) -> Pipeline:
 
 
 def log_pending(pipeline: Pipeline, series: Series, last_origin: int) -> None:
-    """Log the forecasts that wait for their readings, from each origin that had the weather for them all."""
+    """Log the forecasts that wait for their readings, from each origin that had the weather for them all.
+
+    The buckets may learn from leads beyond the weather. Those that the user asked for were given all the same.
+    """
     last = pipeline.learnt - 1
     leads = pipeline.spec.horizon.leads
     candidates = len(pipeline.candidates.others) + 1
@@ -76,9 +79,10 @@ def log_pending(pipeline: Pipeline, series: Series, last_origin: int) -> None:
     if not len(due.origins):
         return
     view = series.at(due.origins - series.history.first, due.leads)
-    complete = np.ones(len(view), bool)
+    lacking = np.zeros(len(view), bool)
     for name in pipeline.source.known_ahead:
-        lacking = view.lacks(name, pipeline.candidates.needs.longest_hole)
-        complete &= ~np.isin(due.origins, due.origins[lacking])
+        lacking |= view.lacks(name, pipeline.candidates.needs.longest_hole)
+    was_given = due.asked & ~np.isin(due.origins, due.origins[lacking & due.asked])
+    complete = was_given | ~np.isin(due.origins, due.origins[lacking])
     if complete.any():
         pipeline.log_forecasts(series, due.origins[complete], due.leads[complete])
