@@ -6,7 +6,9 @@ defaults:
   - dataset: file
 
 run: null  # a run's folder, its model/, or a fleet's folder
-output: null  # a file for the forecast: csv, parquet, json, png or svg
+output: null  # a file for the forecast: csv, parquet, json, png or svg; or the address of a database
+table: null  # the table to write, if an output is the address of a database
+now: null  # the time of issue, such as 2024-05-03T10:00, or clock; with it every step is delivered
 scenarios: null  # how many possible paths to add to the forecast, as the columns s1, s2, ...
 limit: null  # adds p_above, each step's chance of a reading above this
 forecast:
@@ -32,6 +34,8 @@ hydra:
         dataset.weather=FILE  the latest weather forecast
         dataset.unit=kW       the unit, for the picture and the total
         output=FILE           where to write the forecast: csv, parquet, json, png or svg
+        table=NAME            the table, if the output is the address of a database
+        now=TIME              the time of issue, or clock; every step is then delivered, whatever is late
         scenarios=500         add that many possible paths
         forecast.horizon=today  forecast the rest of the local day
         limit=9               add each step's chance of a reading above 9

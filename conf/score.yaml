@@ -5,6 +5,7 @@ defaults:
 
 run: null  # a run's folder, its model/, or a fleet's folder
 by: month  # or day, week, lead or series
+issued: null  # true scores only what the job wrote, and false the forecasts from every origin; null shows both
 start: null  # the first day that counts
 end: null  # the last day that counts
 day: null  # one day, for which the candidates and their weights are shown too
@@ -23,6 +24,7 @@ hydra:
       The main options:
         run=FOLDER          the folder of a run, or of a fleet
         by=month            a row for each day, week, month, lead or series
+        issued=true         only the forecasts that the job wrote, each as it was written
         start=DAY end=DAY   only these days, both included
         day=DAY             one day, with the candidates and their weights
         series=NAME         only this series or total of a fleet

@@ -7,7 +7,9 @@ defaults:
 
 run: null  # a run's folder, its model/, or a fleet's folder
 output: null  # a file for the earlier forecasts of the new rows, beside their readings
-forecast_output: null  # a file for the next forecast: csv, parquet, json, png or svg
+forecast_output: null  # a file for the next forecast: csv, parquet, json, png or svg; or the address of a database
+table: null  # the table to write, if an output is the address of a database
+now: null  # the time of issue, such as 2024-05-03T10:00, or clock; with it every step is delivered
 scenarios: null  # how many possible paths to add to the forecast, as the columns s1, s2, ...
 limit: null  # adds p_above, each step's chance of a reading above this
 forecast:
@@ -28,7 +30,7 @@ hydra:
       Learn from the rows of dataset.path that follow the last one learnt, and forecast again.
 
       Examples, for a model that was trained with hydra.run.dir=feeder:
-        gridnn update run=feeder dataset.path=today.csv forecast_output=tomorrow.csv
+        gridnn update run=feeder dataset.path=today.csv now=clock forecast_output=tomorrow.csv
         gridnn update run=feeder dataset.path=today.csv dataset.weather=weather.csv max_age=36h
 
       The main options:
@@ -37,6 +39,8 @@ hydra:
         dataset.weather=FILE  the latest weather forecast
         forecast_output=FILE  where to write the next forecast: csv, parquet, json, png or svg
         output=FILE           where to write the earlier forecasts of the new rows, beside their readings
+        table=NAME            the table, if the output is the address of a database
+        now=TIME              the time of issue, or clock; every step is then delivered, whatever is late
         scenarios=500         add that many possible paths to the next forecast
         forecast.horizon=today  forecast the rest of the local day
         limit=9               add each step's chance of a reading above 9

@@ -8,7 +8,7 @@ from gridnn.errors import InputError
 if TYPE_CHECKING:
     from gridnn.data import load_dataset, read_series, read_weather
     from gridnn.data.formats.database import Query
-    from gridnn.forecast.backtesting import backtest
+    from gridnn.forecast.backtest import backtest
     from gridnn.forecast.fleet.fleet import Fleet
     from gridnn.forecast.forecaster import Forecaster
     from gridnn.reports.chart import plot
@@ -31,7 +31,7 @@ _MODULES = {
     "Fleet": "forecast.fleet.fleet",
     "Forecaster": "forecast.forecaster",
     "Query": "data.formats.database",
-    "backtest": "forecast.backtesting",
+    "backtest": "forecast.backtest",
     "fit": "training.in_place",
     "load_dataset": "data",
     "plot": "reports.chart",

@@ -31,15 +31,6 @@ def read_sites(table: str | Path | pd.DataFrame) -> dict[str, dict[str, Any]]:
         return _sites(cells)
 
 
-def totals_of(sites: dict[str, dict[str, Any]]) -> dict[str, dict[str, float]]:
-    """Give each total's series with their factors."""
-    totals: dict[str, dict[str, float]] = {}
-    for series, site in sites.items():
-        for column in (column for column in site if column.startswith(TOTAL)):
-            totals.setdefault(site[column], {})[series] = site.get("factor", 1.0)
-    return totals
-
-
 def _as_cells(table: pd.DataFrame) -> pd.DataFrame:
     """Turn a frame into text by its lines, as a file would have it. Factors and coordinates may stay numbers."""
     table = table.reset_index() if table.index.name == "series" else table

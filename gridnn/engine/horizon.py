@@ -29,13 +29,6 @@ class Horizon(Component):
         days = history.calendar["day"]
         return days[targets] == days[np.maximum(origins, 0)] + 1
 
-    def days_ahead(self, history: History, origin: int, days: int) -> np.ndarray:
-        """Give the leads that fall on the local day of the next step, or on the day that many after the origin's."""
-        leads = np.array(self.leads)
-        calendar = history.calendar["day"]
-        day = calendar[origin] + days if days else calendar[origin + 1]
-        return leads[calendar[origin + leads] == day]
-
     def issues(self, history: History, origins: np.ndarray) -> np.ndarray:
         """Whether forecasts from each origin count."""
         if self.issue_hour is None:

@@ -1,5 +1,6 @@
 """The recent scores of a forecaster and the state of its feed, which `status` reports."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from gridnn.engine.baselines import DAY_BEFORE
 from gridnn.engine.forecasts import Forecasts, Levels
+from gridnn.engine.scores import row_scores
 from gridnn.engine.spec import Spec
 from gridnn.engine.state import Component, stored
 from gridnn.engine.store.observations import Observations
@@ -29,7 +31,7 @@ BASELINES = ("persistence", "the day before")
 
 @dataclass
 class Monitor(Component):
-    """It keeps the errors of the last week, and judges them beside those of the baselines.
+    """The errors of the last week, which are judged beside those of the baselines.
 
     >>> import gridnn
     >>> load = gridnn.load_dataset("load")[["load"]]
@@ -51,8 +53,7 @@ class Monitor(Component):
 
     @classmethod
     def starting(cls, source: Source) -> Self:
-        rows = min(max(DAYS * source.clock.day, FEWEST_ROWS), MOST_ROWS)
-        return cls(np.full((rows, len(BASELINES) + 2 + len(source.known_ahead)), np.nan))
+        return cls(np.full((rows_judged(source.clock.day), len(BASELINES) + 2 + len(source.known_ahead)), np.nan))
 
     def learn(self, forecasts: Forecasts, history: History, rows: range, levels: Levels) -> None:
         """`rows` count from the first of the history."""
@@ -66,31 +67,16 @@ class Monitor(Component):
 
         rows = rows[-len(self.recent) :]
         scored &= targets >= rows.start
-        places = targets[scored] - rows.start
-        counts = np.bincount(places, minlength=len(rows))
-        totals = [np.bincount(places, measure[scored], len(rows)) for measure in _measures(forecasts, levels)]
-        means = np.column_stack(totals) / np.where(counts, counts, np.nan)[:, None]
+        lower, upper = forecasts.interval(levels)
+        own = {"actual": forecasts.actual, "predicted": forecasts.predicted, "lower": lower, "upper": upper}
+        given = [column for (kind, _), column in forecasts.details.items() if kind == "given"]
+        measures = measures_of(own, [forecasts.persistence, forecasts.details["baseline", DAY_BEFORE], *given])
+        means = means_by_row(measures[scored], targets[scored] - rows.start, len(rows))
         self.recent = np.concatenate([self.recent[len(rows) :], means])
 
     def report(self, observations: Observations, spec: Spec) -> dict[str, Any]:
-        """Give the recent skill against the best baseline, the recent coverage, and each problem by its kind."""
         problems = self._feed_problems(observations) | self._unscored_problem(spec)
-        scored = np.flatnonzero(~np.isnan(self.recent).any(axis=1))
-        if not len(scored):
-            return {"healthy": not problems, "problems": problems, "skill": None, "coverage": None}
-
-        own, persistence, yesterday, covered, *given = self.recent[scored].mean(axis=0).tolist()
-        names = [*BASELINES, *(f"the column {name!r}" for name in observations.source.known_ahead)]
-        least, best = min(zip([persistence, yesterday, *given], names, strict=True))
-        ratio = (own / least) ** 0.5 if least else None
-        judged = len(scored) >= FEWEST_SCORED and np.ptp(scored) + 1 >= JUDGED * len(self.recent)
-        if judged and ratio and ratio > LOSING:
-            problems["losing"] = f"Its recent error is {ratio:.1f} times that of {best}. If that lasts, train again."
-        coverage = spec.levels.coverage
-        if judged and 1 - covered > min(MISSES * (1 - coverage), 1 - coverage / 2):
-            problems["coverage"] = f"Its {coverage:.0%} interval has held only {covered:.0%} of the recent readings."
-        skill = None if ratio is None else 1 - ratio
-        return {"healthy": not problems, "problems": problems, "skill": skill, "coverage": covered}
+        return judgement(self.recent, observations.source.known_ahead, spec.levels.coverage, problems)
 
     def _unscored_problem(self, spec: Spec) -> dict[str, str]:
         day = len(self.recent) // DAYS
@@ -120,12 +106,42 @@ class Monitor(Component):
         return problems
 
 
-def _measures(forecasts: Forecasts, levels: Levels) -> list[np.ndarray]:
-    """Give the columns of `Monitor.recent` for each forecast. Where a given column is missing, persistence serves."""
-    actual = forecasts.actual
-    simple = [forecasts.predicted, forecasts.persistence, forecasts.details["baseline", DAY_BEFORE]]
-    given = [column for (kind, _), column in forecasts.details.items() if kind == "given"]
-    filled = [np.where(np.isnan(column), forecasts.persistence, column) for column in given]
-    lower, upper = forecasts.interval(levels)
-    covered = (lower <= actual) & (actual <= upper)
-    return [*np.square(simple - actual), covered, *(np.square(column - actual) for column in filled)]
+def rows_judged(day: int) -> int:
+    """Count the latest rows whose forecasts are judged, for so many steps in a day."""
+    return min(max(DAYS * day, FEWEST_ROWS), MOST_ROWS)
+
+
+def measures_of(forecasts: Mapping[str, Any], baselines: list[np.ndarray]) -> np.ndarray:
+    """Give the columns of `Monitor.recent` for each forecast. Where a baseline is missing, persistence serves."""
+    scores = row_scores(forecasts)
+    filled = [np.where(np.isnan(baseline), baselines[0], baseline) for baseline in baselines]
+    squared = [np.square(baseline - np.asarray(forecasts["actual"])) for baseline in filled]
+    simple, given = squared[: len(BASELINES)], squared[len(BASELINES) :]
+    return np.column_stack([scores["squared"], *simple, scores["coverage"], *given])
+
+
+def means_by_row(measures: np.ndarray, places: np.ndarray, rows: int) -> np.ndarray:
+    """Average the measures of the forecasts of each row. A row without any gets NaN."""
+    counts = np.bincount(places, minlength=rows)
+    totals = [np.bincount(places, measure, rows) for measure in measures.T]
+    return np.column_stack(totals) / np.where(counts, counts, np.nan)[:, None]
+
+
+def judgement(recent: np.ndarray, known_ahead: list[str], coverage: float, problems: dict[str, str]) -> dict[str, Any]:
+    """Give the recent skill against the best baseline, the recent coverage, and each problem by its kind."""
+    scored = np.flatnonzero(~np.isnan(recent).any(axis=1))
+    if not len(scored):
+        return {"healthy": not problems, "problems": problems, "skill": None, "coverage": None}
+
+    own, persistence, yesterday, covered, *given = recent[scored].mean(axis=0).tolist()
+    names = [*BASELINES, *(f"the column {name!r}" for name in known_ahead)]
+    least, best = min(zip([persistence, yesterday, *given], names, strict=True))
+    ratio = (own / least) ** 0.5 if least else None
+    judged = len(scored) >= FEWEST_SCORED and np.ptp(scored) + 1 >= JUDGED * len(recent)
+    problems = dict(problems)
+    if judged and ratio and ratio > LOSING:
+        problems["losing"] = f"Its recent error is {ratio:.1f} times that of {best}. If that lasts, train again."
+    if judged and 1 - covered > min(MISSES * (1 - coverage), 1 - coverage / 2):
+        problems["coverage"] = f"Its {coverage:.0%} interval has held only {covered:.0%} of the recent readings."
+    skill = None if ratio is None else 1 - ratio
+    return {"healthy": not problems, "problems": problems, "skill": skill, "coverage": covered}

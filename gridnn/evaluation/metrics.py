@@ -14,10 +14,6 @@ PARTS = ("train", "validation", "test")
 NEGLIGIBLE = 0.05  # of the mean absolute measurement; below it a relative error means nothing
 
 
-def measure_with_quantiles(table: pd.DataFrame, scale: float, levels: list[float]) -> dict[str, Any] | None:
-    return measure(table, scale)
-
-
 def relative_errors(actual: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     """NaN where the measurement is zero or nearly so, as at night or in a calm."""
     size = np.abs(actual)

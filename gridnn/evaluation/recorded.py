@@ -1,14 +1,11 @@
 """The scores of recorded forecasts. They are sums, so that one series after another can be added."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from gridnn.evaluation.metrics import pinball
+from gridnn.engine.scores import row_scores
 
 GROUPINGS = ("day", "week", "month", "lead", "series")
-_QUANTILE = re.compile(r"q[\d.]+(e-\d+)?")
 
 
 def groups_of(table: pd.DataFrame, by: str, series: str) -> pd.Series:
@@ -25,11 +22,9 @@ def sums_of(table: pd.DataFrame, baselines: dict[str, str], groups: pd.Series) -
     """Add up the measures of each group. `baselines` has the name of each column that is scored beside the model."""
     table = table.dropna(subset="actual")
     actual = table["actual"]
-    errors = table["predicted"] - actual
-    measures = {"squared": errors**2, "bias": errors, "coverage": actual.between(table["lower"], table["upper"])}
-    if quantiles := [name for name in table if _QUANTILE.fullmatch(name)]:
-        levels = [float(name[1:]) for name in quantiles]
-        measures["pinball"] = pinball(actual.to_numpy(), table[quantiles].to_numpy(), levels)
+    scores = row_scores(table)
+    measures = {"squared": scores["squared"], "bias": scores["error"]}
+    measures |= {name: scores[name] for name in ("coverage", "pinball") if name in scores}
     measures |= {f"{name}_squared": (table[column] - actual) ** 2 for column, name in baselines.items()}
     grouped = pd.DataFrame(measures, table.index, dtype=float).groupby(groups)
     return pd.concat({"sum": grouped.sum(), "count": grouped.count()}, axis=1)

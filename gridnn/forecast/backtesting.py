@@ -56,34 +56,6 @@ class Backtest:
     fitted: list[tuple[Pipeline, range]] = field(default_factory=list, repr=False)
 
 
-def backtest(
-    forecaster: Forecaster,
-    frame: Any,
-    test: float = 0.2,
-    folds: int = 1,
-    *,
-    online: bool = False,
-    repeats: int = 1,
-    weather: Any = None,
-    importance: bool = False,
-) -> Backtest:
-    """Score a forecaster's settings on the last `test` share of `frame`. The forecaster given is left as it is.
-
-    Those rows are cut into `folds` parts, each forecast by a model fitted anew to all that came before it. Each
-    forecast uses only the runs of `weather` that were out at its origin.
-
-    With `importance`, the metrics also say for each input column by what share the test's RMSE rises when whole days
-    of it are shuffled.
-    """
-    session = Session(forecaster.threads)
-    result = evaluate(
-        forecaster, frame, weather, Protocol(test, folds, online, repeats, importance=importance), session
-    )
-    if session.interrupted:
-        raise KeyboardInterrupt
-    return result
-
-
 def evaluate(template: Forecaster, frame: Any, weather: Any, protocol: Protocol, session: Session) -> Backtest:
     from gridnn.forecast import building  # noqa: F401 (torch must be there for the session to limit its threads)
 

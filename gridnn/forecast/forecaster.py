@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import pandas as pd
 
@@ -16,12 +17,13 @@ from gridnn.data.reading import found_in
 from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.serving import issuing, updating
+from gridnn.engine.serving.question import Question, TimeOfIssue
 from gridnn.engine.store.source import Source
 from gridnn.engine.store.weather_archive import Feed
 from gridnn.errors import InputError
 from gridnn.forecast import frames
 from gridnn.forecast.answers import LiveForecast, check_question
-from gridnn.forecast.horizons import asked_horizon
+from gridnn.forecast.horizons import asked_horizon, time_of_issue
 from gridnn.forecast.identity import holds_the_same_series
 from gridnn.forecast.settings import GROUPS, Settings
 from gridnn.forecast.units import source_in
@@ -34,6 +36,11 @@ if TYPE_CHECKING:
     from torch import nn
 
 log = logging.getLogger(__name__)
+
+
+class Learnt(NamedTuple):
+    forecasts: Forecasts  # of the new rows, from each of their origins
+    readings: pd.Series  # all that were given, on the model's clock and in its unit
 
 
 @dataclass(eq=False)
@@ -137,6 +144,7 @@ class Forecaster(Settings):
         scenarios: int | None = None,
         horizon: int | str | None = None,
         limit: float | None = None,
+        now: str | datetime | None = None,
     ) -> pd.DataFrame:
         """Forecast from the target's last reading in `frame`, or if it has none from the last one learnt.
 
@@ -148,9 +156,13 @@ class Forecaster(Settings):
 
         `horizon` asks for other steps within the trained leads: a count, a duration, "tomorrow", or "today" for the
         rest of the local day. `limit=9` adds the column p_above, each step's chance of a reading above 9.
+
+        `now` is the time of issue, or "clock". The horizon then counts from it, nothing later is used, and every step
+        is delivered however late the readings or the weather are. The rows gain the columns issued, unit and quality.
         """
         check_question(scenarios, limit)
-        return self.issue(frame, weather, issuing.Question(horizon, limit, scenarios or 0)).table(scenarios)
+        question = Question(horizon, limit, scenarios or 0, now=time_of_issue(now))
+        return self.issue(frame, weather, question).table(scenarios)
 
     def update(self, frame: Any = None, *, weather: Any = None) -> pd.DataFrame:
         """Learn from the rows after `last_learnt`, by the EKF whatever trained the model, and take in corrections.
@@ -159,7 +171,7 @@ class Forecaster(Settings):
         and persistence. If it fails or is interrupted, nothing is learnt.
         """
         previous = self.pipeline
-        forecasts = self.learn(frame, weather)
+        forecasts = self.learn(frame, weather).forecasts
         try:
             table = forecasts.frame(self.pipeline.source.clock, self.pipeline.spec.levels)
         except BaseException:
@@ -168,28 +180,26 @@ class Forecaster(Settings):
         table.attrs = {"target": self.pipeline.source.target, "unit": self.unit}
         return table
 
-    def issue(self, frame: Any, weather: Any, question: issuing.Question) -> LiveForecast:
-        """This is `predict` for gridnn's own packages. It is not part of the public interface."""
-        pipeline, feed = (self.pipeline, None) if frame is weather is None else self._receive(frame, weather, False)
+    def issue(self, frame: Any, weather: Any, question: Question) -> LiveForecast:
+        """Do the work of `predict` for gridnn's own packages. It is not part of the public interface."""
+        pipeline, feed = self.pipeline, None
+        if frame is not None or weather is not None:
+            pipeline, feed = self._receive(frame, weather, question.now, learning=False)
         source = pipeline.source
         question = question._replace(horizon=asked_horizon(question.horizon, source.clock), seed=self.seed)
         session = Session(self.threads)
         with session.running():
             answer = issuing.issue(pipeline, feed, question, session)
-        columns = answer.forecasts.columns(source.clock, pipeline.spec.levels)
-        del columns["actual"], columns["persistence"]
-        if answer.above is not None:
-            columns["p_above"] = answer.above
-        summable = not pipeline.store.observations.quality.register
-        return LiveForecast(columns, answer.paths, source.clock.step, source.target, self.unit, summable)
+        forecast = LiveForecast.of(answer, source.clock, pipeline.spec.levels, question.now, source.target, source.unit)
+        return forecast._replace(summable=not pipeline.store.observations.quality.register)
 
-    def learn(self, frame: Any, weather: Any) -> Forecasts:
-        """This is `update` for gridnn's own packages. It is not part of the public interface."""
+    def learn(self, frame: Any, weather: Any, now: TimeOfIssue | None = None) -> Learnt:
+        """Do the work of `update` for gridnn's own packages. It is not part of the public interface."""
         self._warn_of_a_missing_optimizer()
         session = Session(self.threads)
         with session.running():
-            pipeline, feed = self._receive(frame, weather, learning=True)
-            pipeline, forecasts = updating.update(pipeline, feed, session, partial(_refit, self, session))
+            pipeline, feed = self._receive(frame, weather, now, learning=True)
+            pipeline, forecasts = updating.update(pipeline, feed, session, partial(refit, self, session))
         if session.interrupted:
             raise KeyboardInterrupt
         self.pipeline = pipeline
@@ -199,7 +209,8 @@ class Forecaster(Settings):
             log.warning(message, pipeline.source.target, since)
         for problem in status["problems"].values():
             log.warning("The model of %r is degraded. %s", pipeline.source.target, problem)
-        return forecasts
+        times = pipeline.source.clock.times(feed.rows.first, feed.rows.stop)
+        return Learnt(forecasts, pd.Series(feed.rows.columns[pipeline.source.target], times))
 
     def networks(self) -> dict[str, "nn.Module"]:
         """Every trained network by name, as a copy of its module. Its `input_names` list the columns that it takes.
@@ -234,16 +245,7 @@ class Forecaster(Settings):
         """
         folder = storage.locate(Path(folder))
         stored = storage.StoredModel.read(folder)
-        chosen: dict[str, Any] = {group: stored_choice(stored.settings[group]) for group in GROUPS}
-        if not Named(path := stored.settings["model"]).built_in:
-            if model_class is None:
-                raise InputError(
-                    f"The model in {folder} is your own class {path}, and loading imports nothing by itself. "
-                    f"Name it again: model_class={path}."
-                )
-            chosen["model"] = model_class
-        chosen["optimizer"] = optimizer_class or chosen["optimizer"]
-        self = cls(**stored.settings | chosen)
+        self = cls.from_stored(stored.settings, folder, model_class, optimizer_class)
         try:
             self.pipeline = Pipeline.from_state(stored.state(self._stored_module, self._fitted_state))
         except (KeyError, RuntimeError, TypeError) as error:
@@ -251,6 +253,26 @@ class Forecaster(Settings):
         self.reading = stored.reading
         self._stored = {folder: stored.checksum}
         return self
+
+    @classmethod
+    def from_stored(
+        cls,
+        settings: dict[str, Any],
+        folder: Path,
+        model_class: Callable[..., Any] | None = None,
+        optimizer_class: Callable[..., Any] | None = None,
+    ) -> Self:
+        """Make an untrained one from what `as_stored` gave. It is not part of the public interface."""
+        chosen: dict[str, Any] = {group: stored_choice(settings[group]) for group in GROUPS}
+        if not Named(path := settings["model"]).built_in:
+            if model_class is None:
+                raise InputError(
+                    f"The model in {folder} is your own class {path}, and loading imports nothing by itself. "
+                    f"Name it again: model_class={path}."
+                )
+            chosen["model"] = model_class
+        chosen["optimizer"] = optimizer_class or chosen["optimizer"]
+        return cls(**settings | chosen)
 
     def _stored_module(self, inputs: int, delays: int, arrays: dict[str, Any]) -> Backend:
         return _building().stored_module(self, inputs, delays, arrays)
@@ -269,10 +291,10 @@ class Forecaster(Settings):
                 choice.path,
             )
 
-    def _receive(self, frame: Any, weather: Any, learning: bool) -> tuple[Pipeline, Feed]:
+    def _receive(self, frame: Any, weather: Any, now: TimeOfIssue | None, learning: bool) -> tuple[Pipeline, Feed]:
         pipeline = self.pipeline
         source, feed = frames.later_feed(pipeline.source, pipeline.store.last, frame, weather, learning)
-        return _with_source(pipeline, source), feed
+        return _with_source(pipeline, source), now.known(feed, source) if now else feed
 
 
 def _with_source(pipeline: Pipeline, source: Source) -> Pipeline:
@@ -282,7 +304,8 @@ def _with_source(pipeline: Pipeline, source: Source) -> Pipeline:
     return replace(pipeline, store=replace(pipeline.store, observations=observations))
 
 
-def _refit(settings: Settings, session: Session, source: Source, feed: Feed) -> Pipeline:
+def refit(settings: Settings, session: Session, source: Source, feed: Feed) -> Pipeline:
+    """Fit a model that has grown."""
     return _building().fit(settings, source, feed, session).pipeline
 
 

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
 from gridnn.data.clock import describe, duration
 from gridnn.engine.horizon import Horizon
+from gridnn.engine.serving.question import TimeOfIssue
 from gridnn.engine.store.source import Clock
 from gridnn.errors import InputError, require_count
 
@@ -39,6 +42,23 @@ def hour_of(issue_time: str | None) -> float | None:
     if not (found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(issue_time))):
         raise InputError(f"issue_time must be a local time of day such as 10:00; got {issue_time!r}.")
     return int(found[1]) + int(found[2]) / 60
+
+
+def time_of_issue(now: str | datetime | np.datetime64 | None) -> TimeOfIssue | None:
+    """Check the option `now`. The computer's clock is read to the minute."""
+    if now is None:
+        return None
+    if isinstance(now, str) and now == "clock":
+        return TimeOfIssue(pd.Timestamp(datetime.now().astimezone().replace(second=0, microsecond=0)), True)
+    time = pd.NaT
+    with suppress(ValueError):
+        if isinstance(now, datetime | np.datetime64):
+            time = pd.Timestamp(now)
+        elif isinstance(now, str) and re.match(r"\d{4}-\d\d-\d\d", now):
+            time = pd.Timestamp(datetime.fromisoformat(now))
+    if pd.isna(time):
+        raise InputError(f"now must be a time such as 2024-05-03T10:00, or clock; got {now!r}.")
+    return TimeOfIssue(time.as_unit("us"))
 
 
 def delay_of(weather_delay: str | None) -> pd.Timedelta:

@@ -1,11 +1,11 @@
 """`gridnn.plot`: the picture of a forecast."""
 
-import re
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from gridnn.data.columns import find_column
+from gridnn.engine.scores import levels_in
 from gridnn.errors import InputError
 from gridnn.forecast.holders import as_frame
 
@@ -35,13 +35,13 @@ def plot(forecasts: pd.DataFrame, history: Any = None) -> "Figure":
     table = forecasts.assign(origin=_times(forecasts["origin"]), time=_times(forecasts["time"]))
     table = table.sort_values(["time", "origin"]).drop_duplicates("time").set_index("time")
     target = forecasts.attrs.get("target")
-    unit = forecasts.attrs.get("unit")
+    unit = next(iter(table["unit"].dropna()), None) if "unit" in table else forecasts.attrs.get("unit")
     readings = table.get("actual", table["predicted"][:0]) if history is None else _recent(history, target, table)
     name = target or ("value" if history is None else readings.name)
     label = f"{name} ({unit})" if unit and unit.lower() not in name.lower() else name
     first, last = (f"{time:%Y-%m-%d %H:%M}" for time in (table["origin"].min(), table["origin"].max()))
     title = f"{name}: forecast from {first}" if first == last else f"{name}: forecasts from {first} to {last}"
-    levels = sorted(float(column[1:]) for column in table if re.fullmatch(r"q[\d.]+(e-\d+)?", column))
+    levels = sorted(levels_in(table).values())
     return plots.fan_chart(table, readings, label, levels, title)
 
 

@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gridnn.reports.pages import Panel, write_page
-from gridnn.reports.tables import percent
+from gridnn.reports.tables import figure, percent
 
 PAGE = "fleet.html"
+BACKTEST_PAGE = "backtest.html"
 
 
 class Standing(NamedTuple):
@@ -21,7 +22,6 @@ class Standing(NamedTuple):
 
     @property
     def health(self) -> str:
-        """A total has no monitor of its own, and so is not called healthy."""
         if self.failure:
             return "failed"
         if self.troubles:
@@ -34,7 +34,25 @@ class Standing(NamedTuple):
         return not self.failure, not self.troubles, math.inf if skill is None else skill
 
 
-def write_fleet_page(path: Path, standings: list[Standing]) -> None:
+def tests_panel(tests: dict[str, dict[str, Any]]) -> Panel:
+    """Show the part "test" of each series' metrics, with the least skill first."""
+    rows = [
+        {
+            "series": series,
+            "forecasts": str(test["rows"]),
+            "RMSE": figure(test["rmse"]),
+            "bias": figure(test["bias"]),
+            "skill against persistence": percent(test["skill"]),
+            "pinball loss": figure(test.get("pinball")),
+            "coverage": percent(test["coverage"]),
+        }
+        for series, test in sorted(tests.items(), key=lambda item: item[1]["skill"] or 0)
+    ]
+    note = "On the rows that were held out. A total is summed once a day, as by a daily job."
+    return Panel("The backtest", rows, note)
+
+
+def write_fleet_page(path: Path, standings: list[Standing], first: Panel | None = None) -> None:
     rows = [
         {
             "series": standing.series,
@@ -48,9 +66,8 @@ def write_fleet_page(path: Path, standings: list[Standing]) -> None:
     ]
     counts = {state: str(sum(row["health"] == state for row in rows)) for state in ("healthy", "degraded", "failed")}
     note = (
-        "Over the last week of updates. Health is judged from the third day, and not for a total. "
+        "Over the last week of updates. Health is judged from the third day. "
         "Skill is how much lower the RMSE is than the best baseline's: the last reading, the day before or a vendor's."
     )
-    write_page(
-        path, path.parent.name, [f"A fleet of {len(rows):,} series"], [Panel("The worst first", rows, note)], counts
-    )
+    panels = [*filter(None, [first]), Panel("The worst first", rows, note)]
+    write_page(path, path.parent.name, [f"A fleet of {len(rows):,} series"], panels, counts)

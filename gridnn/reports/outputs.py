@@ -8,9 +8,10 @@ import pandas as pd
 
 from gridnn.errors import InputError
 from gridnn.files import write_atomically
-from gridnn.forecast.fleet.frames import joined
+from gridnn.forecast.fleet.frames import UNLIKE_QUANTILES, joined
 from gridnn.reports.chart import plot
 from gridnn.reports.tables import as_csv, with_iso_times
+from gridnn.storage.record import TIMES
 
 PICTURES = (".png", ".svg")
 SERIES_AT_ONCE = 50  # that become text together
@@ -35,17 +36,15 @@ def write_tables(path: Path, tables: Iterator[tuple[str, pd.DataFrame]]) -> None
     if path.suffix.lower() not in TABLES:
         write_atomically(path, _as_csv(tables))
         return
-    whole = joined(dict(tables)) if path.suffix.lower() != ".json" else joined(_with_all_columns(dict(tables)))
-    for name in ("origin", "time"):
-        times = whole.get(name, pd.Series(dtype="M8[us]"))
-        whole[name] = times.dt.tz_convert("UTC") if times.dt.tz else times
-    write_output(path, whole)
+    whole = joined(dict(tables))
+    if whole.empty:
+        whole = whole.assign(origin=pd.Series(dtype="M8[us]"), time=pd.Series(dtype="M8[us]"))
+    write_output(path, in_utc(whole))
 
 
-def _with_all_columns(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Not every series has a total and a peak."""
-    columns = list(dict.fromkeys(name for table in tables.values() for name in table))
-    return {series: table.reindex(columns=columns) for series, table in tables.items()}
+def in_utc(table: pd.DataFrame) -> pd.DataFrame:
+    zoned = [name for name in TIMES if name in table and table[name].dt.tz]
+    return table.assign(**{name: table[name].dt.tz_convert("UTC") for name in zoned})
 
 
 def _as_csv(tables: Iterator[tuple[str, pd.DataFrame]]) -> Iterator[bytes]:
@@ -57,9 +56,7 @@ def _as_csv(tables: Iterator[tuple[str, pd.DataFrame]]) -> Iterator[bytes]:
             first_header = header
             yield f"{header}\n".encode()
         if header != first_header:
-            raise InputError(
-                "The fleet's models have different quantiles, so they make no one table. Train them alike."
-            )
+            raise InputError(UNLIKE_QUANTILES)
         yield body.encode(errors="surrogateescape")
     if first_header is None:
         yield b"series\n"

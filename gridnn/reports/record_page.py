@@ -12,6 +12,11 @@ from gridnn.reports.tables import figure, percent
 from gridnn.storage.record import DETAIL
 
 LABELS_PER_INCH = 0.75
+KINDS = {"issued": "The forecasts that were issued", "recomputed": "The forecasts from every origin, recomputed"}
+_NOTES = {
+    "issued": "Each as the job wrote it, against the readings as they now stand.",
+    "recomputed": "Each as the model would have given it, whether or not it was asked.",
+}
 
 
 def score_rows(scores: pd.DataFrame, by: str) -> list[dict[str, str]]:
@@ -22,13 +27,15 @@ def score_rows(scores: pd.DataFrame, by: str) -> list[dict[str, str]]:
     return rows
 
 
-def score_panels(scores: pd.DataFrame, by: str) -> list[Panel]:
+def score_panels(scores: pd.DataFrame, by: str, kind: str) -> list[Panel]:
+    """The table comes first, and then the plots."""
     errors = scores.filter(regex="rmse$").rename(columns=lambda name: name.removesuffix("_rmse"))
+    coverage = _lines(scores[["coverage"]], by, "share of the readings in the interval", plots.HALF)
     return [
-        Panel("Scores", score_rows(scores, by), "The bias is the forecast less the reading."),
-        Panel("RMSE beside the baselines", _lines(errors.rename(columns={"rmse": "gridnn"}), by, "RMSE", plots.WIDE)),
-        Panel("Bias", _lines(scores[["bias"]], by, "forecast less reading", plots.HALF)),
-        Panel("Coverage", _lines(scores[["coverage"]], by, "share of the readings in the interval", plots.HALF)),
+        Panel(KINDS[kind], score_rows(scores, by), f"{_NOTES[kind]} The bias is the forecast less the reading."),
+        Panel(f"RMSE, {kind}", _lines(errors.rename(columns={"rmse": "gridnn"}), by, "RMSE", plots.WIDE)),
+        Panel(f"Bias, {kind}", _lines(scores[["bias"]], by, "forecast less reading", plots.HALF)),
+        Panel(f"Coverage, {kind}", coverage),
     ]
 
 

@@ -34,13 +34,13 @@ def with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
         codes, distinct = pd.factorize(times)
         return np.array([time.isoformat() for time in distinct], object)[codes]
 
-    return table.assign(**{name: iso(table[name]) for name in ("origin", "time") if name in table})
+    return table.assign(**{name: iso(table[name]) for name in ("issued", "origin", "time") if name in table})
 
 
 def as_csv(forecasts: pd.DataFrame) -> str:
     table = with_iso_times(forecasts)
-    if "series" in table:
-        table["series"] = table["series"].map(_as_no_formula)
+    for name in {"series", "unit"} & set(table):
+        table[name] = table[name].map(_as_no_formula)
     return table.to_csv(index=False, lineterminator="\n")
 
 

@@ -60,17 +60,19 @@ class Sweep(Callback):
     tally: Tally | None = None  # outside a sweep there is none
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
-        from gridnn.runs.training import fleet
+        from gridnn.runs.training.fleet import FleetSweep
 
         self.folder = Path(config.hydra.sweep.dir).absolute()
         with telling_mistakes():
-            self.fleet = fleet.expand(config, self.folder)
-            if not self.fleet:
+            self.fleet = FleetSweep.of(config, self.folder, _final_overrides(config))
+            if self.fleet:
+                self.fleet.begin(config)
+            if not (self.fleet and self.fleet.trains_a_fleet):
                 files_of_a_comparison(self.folder).claim(USUAL)
             overrides = _final_overrides(config)
         swept = {key: override for key, override in overrides.items() if override.is_sweep_override()}
         keys = {key: _numeric(override) for key, override in swept.items()}
-        keys |= {f"dataset.{self.fleet}": False} if self.fleet else {}
+        keys |= {f"dataset.{self.fleet.by}": False} if self.fleet else {}
         fixed = overrides.keys() - keys.keys()
         leaves_it_open = config.task.name == "forecast" and config.forecast.method is None
         if leaves_it_open and keys.keys() & _CHANGING_THE_METHOD and "forecast.method" not in keys:
@@ -78,7 +80,7 @@ class Sweep(Callback):
             fixed.add("forecast.method")
         twins = any(_has_twins(override) for override in swept.values() if override.is_choice_sweep())
         jobs = config.hydra.sweeper.get("n_trials") or math.prod(map(_count, swept.values()))
-        context = SweepContext(keys, self.fleet, str(self.folder))
+        context = SweepContext(keys, self.fleet.by if self.fleet else None, str(self.folder))
         register_resolvers(context, fixed, twins, _workers(config, jobs))
         if "ray" in config.hydra.launcher:
             # Hydra's launcher would ask for a 75 MB object store, which Ray refuses when it joins a running cluster.
@@ -97,12 +99,11 @@ class Sweep(Callback):
 
     def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
         from gridnn.runs.comparing.comparison import compare
-        from gridnn.runs.training import fleet
 
         assert self.tally
         warnings, failed = self.tally.end()
         with telling_mistakes():
-            print(*warnings, fleet.conclude(self.folder) if self.fleet else compare(self.folder), sep="\n")
+            print(*warnings, (self.fleet and self.fleet.conclude()) or compare(self.folder), sep="\n")
         if failed:
             sys.exit(f"Error: {failed} of the jobs failed. Each one's folder has the cause in error.txt.")
 

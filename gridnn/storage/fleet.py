@@ -1,115 +1,67 @@
-"""A fleet's folder: a run for each series, and fleet.json for what belongs to the whole."""
+"""A fleet's folder: fleet.json holds its manifest. That of an older format is migrated here, as it is read."""
 
-import hashlib
 import json
-import re
-from dataclasses import dataclass, field
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Self
 
 from gridnn.errors import InputError
-from gridnn.files import write_json
-from gridnn.storage.folder import DESCRIPTION
-from gridnn.storage.model import read_status
+from gridnn.files import write_atomically
+from gridnn.storage import fleet4
+from gridnn.storage.folder import FORMAT_VERSION
+from gridnn.storage.manifest import Entry, Manifest, Plain
+from gridnn.storage.model import as_json
+from gridnn.storage.replaced import REPLACED
 
-RUN = "run.json"
 FLEET = "fleet.json"
-MODEL = "model"
-_JOINED = "series="  # begins the name of a run that no sweep trained
+FIRST_MANIFEST = 5  # the first format in which fleet.json held all
 
 
-@dataclass
-class FleetFolder:
-    path: Path
-    by: str = "target"  # "target" if its series are a file's columns, or "series" if they are its ids
-    places: dict[str, Path] = field(default_factory=dict)  # the run's folder of each series
-    untrained: dict[str, str] = field(default_factory=dict)  # for each series without a model, the cause
-    damaged: dict[str, str] = field(default_factory=dict)  # the runs whose series cannot be told, by their folders
-    sites: dict[str, dict[str, Any]] = field(default_factory=dict)
-    retired: list[str] = field(default_factory=list)
-
-    @staticmethod
-    def is_at(path: Path) -> bool:
-        runs = map(_run_in, path.glob(f"*/{RUN}"))
-        return (path / FLEET).exists() or any(run.get("series") is not None for run in runs)
-
-    @classmethod
-    def read(cls, path: Path, strict: bool = True) -> Self:
-        """If it is `strict`, a series may have only one model."""
-        folder = cls(path, **_whole_of(path))
-        places = {file.parent for pattern in (f"*/{RUN}", f"*/{MODEL}/") for file in path.glob(pattern)}
-        runs = {place: _run_in(place / RUN) for place in places}
-        for place in sorted(runs, key=lambda place: (_joined(place), runs[place].get("number", -1), place.name)):
-            folder._add(place, runs[place], strict)
-        return folder
-
-    def write(self) -> None:
-        write_json(self.path / FLEET, {"sites": self.sites, "retired": self.retired})
-
-    def place_of(self, series: str) -> Path:
-        """Give the folder of a series' run, or that which a new one will have."""
-        return self.places.get(series) or self.path / f"{_JOINED}{_as_file_name(series)}"
-
-    def place_of_total(self, name: str) -> Path:
-        return self.path / "totals" / _as_file_name(name)
-
-    def _add(self, place: Path, run: dict[str, Any], strict: bool) -> None:
-        series = run.get("series")
-        if series is None:
-            self.damaged[place.name] = f"{place / RUN} is damaged, or not that of a fleet's series. Restore it."
-            return
-        if series in self.places and series not in self.untrained:
-            if strict and not _joined(place):
-                raise InputError(
-                    f"{self.path} has several models for the series {series!r}. Train a fleet without sweeping "
-                    "anything else, or name one run."
-                )
-            if _last_reading(place) <= _last_reading(self.places[series]):  # a later training has replaced it
-                return
-        self.places[series] = place
-        self.by = run.get("fleet") or self.by
-        self.untrained.pop(series, None)
-        if not (place / MODEL / DESCRIPTION).exists() and run.get("score") is None:
-            self.untrained[series] = run.get("error") or "Its training did not finish."
+def is_a_fleet(folder: Path) -> bool:
+    return (folder / FLEET).exists() or fleet4.has_members(folder)
 
 
-def write_run(place: Path, series: str, by: str, number: int) -> None:
-    """Give a series that no sweep has trained the run.json by which its fleet finds it."""
-    if not (place / RUN).exists():
-        asked: dict[str, Any] = {"overrides": [], "choices": {}, "config_dirs": [], "fingerprint": "", "columns": {}}
-        error = "It was not trained by a sweep."
-        write_json(place / RUN, asked | {"number": number, "fleet": by, "series": series, "error": error})
-
-
-def _as_file_name(name: str) -> str:
-    """It is distinct for distinct names, even where file names ignore case."""
-    safe = re.sub(r"[^A-Za-z0-9.+-]+", "_", name)[:60]
-    return f"{safe}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
-
-
-def _joined(place: Path) -> bool:
-    return place.name.startswith(_JOINED)
-
-
-def _last_reading(place: Path) -> str:
-    return read_status(place / MODEL).get("last_reading", "")
-
-
-def _run_in(path: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> Manifest:
+    """A folder that holds no fleet has an empty manifest."""
+    held = _held(folder)
     try:
-        return dict(json.loads(path.read_bytes()))
-    except (OSError, TypeError, ValueError):
-        return {}
+        version = held.pop("format_version", 0)
+        if version < FIRST_MANIFEST:
+            return fleet4.manifest_of(folder, held)
+        if version <= FORMAT_VERSION:
+            members = {series: Entry(**entry) for series, entry in held.pop("members").items()}
+            return Manifest(**held, members=members)
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise _damaged(folder) from error
+    raise InputError(
+        f"The fleet in {folder} has the newer format version {version}; this gridnn reads up to {FORMAT_VERSION}. "
+        "Upgrade gridnn."
+    )
 
 
-def _whole_of(path: Path) -> dict[str, Any]:
-    """A fleet from before format 4 has no fleet.json."""
-    if not (path / FLEET).exists():
-        return {}
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    """The caller must have `locked` the folder, and have read the manifest since."""
+    held = _held(folder)
+    new = as_json({"format_version": FORMAT_VERSION} | asdict(manifest))
+    if held == new:
+        return
+    if held and held.get("format_version", 0) < FIRST_MANIFEST:
+        write_atomically(folder / REPLACED / FLEET, (folder / FLEET).read_bytes())
+        fleet4.record_the_pending_forecasts(folder, held)
+    for leftover in folder.glob(f".{FLEET}.*.partial"):
+        leftover.unlink()
+    write_atomically(folder / FLEET, json.dumps(new, indent=1) + "\n")
+
+
+def _held(folder: Path) -> Plain:
     try:
-        whole = json.loads((path / FLEET).read_bytes())
-        return {"sites": dict(whole["sites"]), "retired": list(whole["retired"])}
-    except (KeyError, OSError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{path / FLEET} is damaged. Restore it; or remove it, and give dataset.sites again."
-        ) from error
+        return dict(json.loads((folder / FLEET).read_bytes()))
+    except FileNotFoundError:
+        return {}
+    except (OSError, RecursionError, TypeError, ValueError) as error:
+        raise _damaged(folder) from error
+
+
+def _damaged(folder: Path) -> InputError:
+    return InputError(f"{folder / FLEET} is damaged. Restore a copy; or remove it, and train the fleet again.")

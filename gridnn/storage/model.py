@@ -83,7 +83,7 @@ def save(
         is_of_the_same_series: Tells whether the model in the folder is of this one's series, so that its record stays.
     """
     tensors: Tensors = {}
-    description = _as_json({"last_learnt": status["last_reading"], "settings": settings, "reading": reading})
+    description = as_json({"last_learnt": status["last_reading"], "settings": settings, "reading": reading})
     description |= {UPDATED: loaded is not None, "pipeline": packed(state, tensors)}
     contents = folders.Contents.of(description, joined(tensors))
     with folders.locked(folder):
@@ -120,8 +120,8 @@ def read_status(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _as_json(options: dict[str, Any]) -> dict[str, Any]:
-    """As they will be read back."""
+def as_json(options: dict[str, Any]) -> dict[str, Any]:
+    """Give the options as they will be read back."""
     try:
         return json.loads(json.dumps(options, default=_plain))
     except TypeError as error:

@@ -1,133 +1,219 @@
-"""The record: every forecast that has met its reading, as Parquet files beside the model.
-
-Each update adds one file, which is named after its first and last time and lies in the folder of its last month.
-"""
+"""The record of a series or a total: its forecasts and its readings, as Parquet files in a folder for each month."""
 
 import re
 from collections.abc import Iterator
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gridnn.data.clock import on_the_wall
-from gridnn.errors import InputError
-from gridnn.files import write_atomically
+from gridnn.storage.parquet import as_parquet, in_zone, read_parquet, write_parquet
 
 RECORD = "record"
 DETAIL = ": "  # in the name of a column beyond those of `update`'s table, as in "weight: networks"
+TERMS = f"sum{DETAIL}terms"  # the column of a total's forecasts that has its series and their factors, as JSON
+TIMES = ("issued", "origin", "time")
 _MONTH = re.compile(r"\d{4}-\d\d")
 _STAMP = "%Y%m%dT%H%M%S%z"
-_PIECE = re.compile(r"(\d{8}T\d{6}(?:[+-]\d+)?)_(\d{8}T\d{6}(?:[+-]\d+)?)\.parquet")
+_TIME = r"\d{8}T\d{6}(?:[+-]\d+)?"
+_PIECE = re.compile(rf"({_TIME})_({_TIME})(?:_{_TIME}_(\d+))?\.parquet")
+
+
+class Record:
+    """All that has been recorded of one series. Its writers hold the lock of its folder.
+
+    The names of the subfolders begin with an underscore, so that pandas reads the verified forecasts alone.
+
+    Attributes:
+        verified: The forecast from every origin, added when its reading came.
+        issued: The forecasts that were delivered.
+        summed: The forecasts of a total at each update. Unlike a model's, they could not be computed again later.
+        readings: The readings as they now stand. A total has none of its own.
+    """
+
+    def __init__(self, model_folder: Path) -> None:
+        folder = model_folder / RECORD
+        self.verified = VerifiedForecasts(folder)
+        self.issued = LiveForecasts(folder / "_issued")
+        self.summed = LiveForecasts(folder / "_summed")
+        self.readings = Readings(folder / "_readings")
+
+    @property
+    def first_month(self) -> str | None:
+        return min((*self.verified.months(), *self.issued.months(), *self.readings.months()), default=None)
+
+    def drop_until(self, time: pd.Timestamp) -> None:
+        """Remove the files that have no row later than that time."""
+        for part in (self.verified, self.issued, self.summed):
+            part.drop_until(time)
+        self.readings.drop_before(min([month_of(time), *self._first_months_forecast()]))
+
+    def _first_months_forecast(self) -> Iterator[str]:
+        for part in (self.verified, self.issued):
+            yield from (month_of(piece.first) for piece in part.pieces(part.months()[:1]))
 
 
 class Piece(NamedTuple):
     path: Path
     first: pd.Timestamp
     last: pd.Timestamp
+    version: int  # among the forecasts of one time of issue
+
+    def overlaps(self, after: pd.Timestamp | None, until: pd.Timestamp | None) -> bool:
+        ends_later = after is None or _like(self.last, after) > after
+        return ends_later and (until is None or _like(self.first, until) <= until)
 
 
-class ForecastRecord:
-    """Times that were written before the model had a zone count as local times in `zone`.
+class Forecasts:
+    """Files of forecasts. Each is named after its first and last time, and lies in the folder of its last month."""
 
-    Without a zone, all times are read as those of the local clock.
-    """
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
 
-    def __init__(self, model_folder: Path, zone: Any) -> None:
-        self.folder = model_folder / RECORD
-        self.zone = zone
+    def months(self, after: pd.Timestamp | None = None) -> list[str]:
+        """List the months that can hold a later time than `after`, in whatever zone."""
+        first = "" if after is None else month_of(after - pd.Timedelta(days=1))
+        return sorted(path.name for path in self.folder.glob("*") if _MONTH.fullmatch(path.name) and path.name >= first)
 
-    def append(self, columns: dict[str, Any]) -> None:
-        """Add the rows that are later than all that it holds, so that a repeat adds nothing."""
-        times = columns["time"]
-        latest = next(self._latest_first(), None)
-        if latest and len(times) and times.min() <= latest.last:
-            columns = {name: column[times > latest.last] for name, column in columns.items()}
-            times = columns["time"]
-        if not len(times):
-            return
-        last = times.max()
-        month = self.folder / f"{last:%Y-%m}"
-        for leftover in month.glob(".*.partial"):
-            leftover.unlink()
-        write_atomically(month / f"{times.min():{_STAMP}}_{last:{_STAMP}}.parquet", as_parquet(columns))
+    def pieces(self, months: list[str], pattern: str = "*.parquet") -> Iterator[Piece]:
+        """A file of another name, such as a copy that a backup has left, is no part of the record."""
+        for month in months:
+            for path in sorted((self.folder / month).glob(pattern)):
+                if name := _PIECE.fullmatch(path.name):
+                    yield Piece(path, pd.Timestamp(name[1]), pd.Timestamp(name[2]), int(name[3] or 0))
 
     def read(self, after: pd.Timestamp | None = None, until: pd.Timestamp | None = None) -> pd.DataFrame:
         """Give the rows whose times are later than `after` and no later than `until`. Without any it has no columns."""
-        tables = []
-        for piece in self._latest_first():
-            if after is not None and piece.last <= after:
-                break
-            if until is None or piece.first <= until:
-                tables.append(self._table(piece.path))
-        if not tables:
-            return pd.DataFrame()
-        table = pd.concat(tables[::-1], ignore_index=True)
-        if after is not None:
-            table = table[table["time"] > after]
-        if until is not None:
-            table = table[table["time"] <= until]
+        pieces = [piece for piece in self.pieces(self.months(after)) if piece.overlaps(after, until)]
+        pieces.sort(key=lambda piece: piece.version)
+        table = joined_in_one_zone([read_parquet(piece.path) for piece in pieces])
+        if pieces and after is not None:
+            table = table[in_zone(pd.DatetimeIndex(table["time"]), after.tz) > after]
+        if pieces and until is not None:
+            table = table[in_zone(pd.DatetimeIndex(table["time"]), until.tz) <= until]
         return table.reset_index(drop=True)
 
     def drop_until(self, time: pd.Timestamp) -> None:
-        """Remove the files that have no row later than that time."""
-        for month in self._months():
-            for piece in self._pieces(month):
-                if piece.last > time:
-                    return
-                piece.path.unlink()
-            if not any(month.iterdir()):
-                month.rmdir()
+        for month in (month for month in self.months() if month <= month_of(time)):
+            for piece in self.pieces([month]):
+                if _like(piece.last, time) <= time:
+                    piece.path.unlink()
+            if not any((self.folder / month).iterdir()):
+                (self.folder / month).rmdir()
 
-    def _months(self) -> list[Path]:
-        return sorted(path for path in self.folder.glob("*") if _MONTH.fullmatch(path.name))
-
-    def _pieces(self, month: Path) -> list[Piece]:
-        """A file of another name, such as a copy that a backup has left, is no part of the record."""
-        pieces = []
-        for path in month.glob("*.parquet"):
-            if name := _PIECE.fullmatch(path.name):
-                pieces.append(Piece(path, self._time(name[1]), self._time(name[2])))
-        return sorted(pieces, key=lambda piece: piece.last)
-
-    def _latest_first(self) -> Iterator[Piece]:
-        for month in reversed(self._months()):
-            yield from reversed(self._pieces(month))
-
-    def _time(self, stamp: str) -> pd.Timestamp:
-        time = pd.Timestamp(stamp)
-        if bool(time.tz) == bool(self.zone):
-            return time
-        return self._in_its_zone(pd.DatetimeIndex([time]))[0]
-
-    def _in_its_zone(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        if self.zone is None:
-            return times.tz_localize(None)
-        return times.tz_convert(self.zone) if times.tz else on_the_wall(times, self.zone)
-
-    def _table(self, path: Path) -> pd.DataFrame:
-        table = read_parquet(path)
-        return table.assign(**{name: self._in_its_zone(pd.DatetimeIndex(table[name])) for name in ("origin", "time")})
+    def _path(self, times: pd.DatetimeIndex, suffix: str = "") -> Path:
+        last = times.max()
+        return self.folder / month_of(last) / f"{times.min():{_STAMP}}_{last:{_STAMP}}{suffix}.parquet"
 
 
-def as_parquet(columns: dict[str, Any]) -> bytes:
+class VerifiedForecasts(Forecasts):
+    def append(self, columns: dict[str, Any]) -> None:
+        """Add the rows of the times that it does not hold yet, so that a repeat adds nothing."""
+        times = columns["time"]
+        if not len(times):
+            return
+        first = times.min()
+        new = np.ones(len(times), bool)
+        for piece in self.pieces(self.months(first)):
+            if (last := _like(piece.last, first)) >= first:
+                new &= (times < _like(piece.first, first)) | (times > last)
+        if not new.all():
+            columns = {name: column[new] for name, column in columns.items()}
+        if new.any():
+            write_parquet(self._path(columns["time"]), as_parquet(_compact(columns)))
+
+
+class LiveForecasts(Forecasts):
+    """Forecasts by their time of issue. No file is ever changed, so one that is issued again gets a further file."""
+
+    def append(self, columns: dict[str, Any]) -> None:
+        """Add one forecast, unless it repeats the last one of its time of issue."""
+        issued = columns["issued"][0]
+        stamp = f"_{issued:{_STAMP}}_"
+        content = as_parquet(_compact(columns))
+        earlier = sorted(self.pieces(self.months(issued), f"*{stamp}*.parquet"), key=lambda piece: piece.version)
+        alike = [piece for piece in earlier if piece.last == columns["time"].max()]
+        if not (alike and alike[-1].path.read_bytes() == content):
+            version = earlier[-1].version + 1 if earlier else 0
+            write_parquet(self._path(columns["time"], f"{stamp}{version}"), content)
+
+    def read(self, after: pd.Timestamp | None = None, until: pd.Timestamp | None = None) -> pd.DataFrame:
+        """Of a forecast that was issued again for the same time of issue, the last counts, as in a database."""
+        table = super().read(after, until)
+        return table.drop_duplicates(["issued", "time"], keep="last", ignore_index=True) if len(table) else table
+
+
+class Readings:
+    """A file of readings for each month. A late or corrected reading takes its place there."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def months(self) -> list[str]:
+        return sorted(path.stem for path in self.folder.glob("*.parquet") if _MONTH.fullmatch(path.stem))
+
+    def add(self, readings: pd.Series, first_month: str, replace: bool = True) -> None:
+        """Take in those from that month on. Unless they `replace` others, they only fill gaps."""
+        known = ~np.isnan(readings.to_numpy())
+        times = readings.index[known].as_unit("us")
+        values = readings.to_numpy()[known]
+        months = in_zone(times, None).to_numpy().astype("M8[M]")
+        for month in np.unique(months[months >= np.datetime64(first_month)]):
+            self._merge(str(month), times[months == month], values[months == month], replace)
+
+    def read(self, zone: tzinfo | None, first: pd.Timestamp, last: pd.Timestamp) -> pd.Series:
+        """Give the readings of the months around those times."""
+        day = pd.Timedelta(days=1)
+        months = [month for month in self.months() if month_of(first - day) <= month <= month_of(last + day)]
+        parts = [self._of(month, zone) for month in months]
+        readings = pd.concat(parts) if parts else pd.Series([], pd.DatetimeIndex([], tz=zone), float)
+        return readings[~readings.index.duplicated()]
+
+    def drop_before(self, first_month: str) -> None:
+        for month in self.months():
+            if month < first_month:
+                self._path(month).unlink()
+
+    def _merge(self, month: str, times: pd.DatetimeIndex, values: np.ndarray, replace: bool) -> None:
+        if self._path(month).exists():
+            old = self._of(month, times.tz)
+            both = np.concatenate([values, old.to_numpy()] if replace else [old.to_numpy(), values])
+            all_times = times.append(old.index) if replace else old.index.append(times)
+            _, first_of_each = np.unique(all_times.asi8, return_index=True)
+            times, values = all_times[first_of_each], both[first_of_each]
+            if np.array_equal(values, old.to_numpy()):
+                return
+        write_parquet(self._path(month), as_parquet({"time": times, "reading": values}))
+
+    def _of(self, month: str, zone: tzinfo | None) -> pd.Series:
+        table = read_parquet(self._path(month))
+        return pd.Series(table["reading"].to_numpy(), in_zone(pd.DatetimeIndex(table["time"]), zone))
+
+    def _path(self, month: str) -> Path:
+        return self.folder / f"{month}.parquet"
+
+
+def joined_in_one_zone(tables: list[pd.DataFrame], zone: tzinfo | None = None) -> pd.DataFrame:
+    """Put tables of forecasts below each other, in that zone or else in the last that one of them has."""
+    zone = zone or next((own for table in reversed(tables) if (own := table["time"].dt.tz)), None)
+    alike = [
+        table.assign(**{name: in_zone(pd.DatetimeIndex(table[name]), zone) for name in TIMES if name in table})
+        for table in tables
+    ]
+    return pd.concat(alike, ignore_index=True) if alike else pd.DataFrame()
+
+
+def _compact(columns: dict[str, Any]) -> dict[str, Any]:
     """The details need no more than single precision."""
-    import pyarrow  # here, since a forecast alone does without
-    import pyarrow.parquet
-
-    arrays = {name: column.astype(np.float32) if DETAIL in name else column for name, column in columns.items()}
-    sink = pyarrow.BufferOutputStream()
-    table = pyarrow.table({name: pyarrow.array(column) for name, column in arrays.items()})
-    pyarrow.parquet.write_table(table, sink, use_dictionary=False, write_statistics=False)
-    return sink.getvalue().to_pybytes()
+    return columns | {name: columns[name].astype(np.float32) for name in columns if DETAIL in name and name != TERMS}
 
 
-def read_parquet(path: Path) -> pd.DataFrame:
-    import pyarrow.parquet
+def month_of(time: pd.Timestamp) -> str:
+    return f"{time.year:04}-{time.month:02}"
 
-    try:
-        with path.open("rb") as file:
-            return pyarrow.parquet.ParquetFile(file).read(use_threads=False).to_pandas(use_threads=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read ({error}). Restore a copy, or remove it.") from error
+
+def _like(time: pd.Timestamp, other: pd.Timestamp) -> pd.Timestamp:
+    """Make a time comparable with another."""
+    return time if bool(time.tz) == bool(other.tz) else in_zone(pd.DatetimeIndex([time]), other.tz)[0]

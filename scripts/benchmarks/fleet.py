@@ -17,6 +17,8 @@ import pandas as pd
 
 import gridnn
 from gridnn.storage import folder as stored
+from gridnn.storage.fleet import read_manifest, write_manifest
+from gridnn.storage.manifest import MODEL, SERVED
 
 TRAINED = 50
 FEEDERS = 1000
@@ -34,7 +36,7 @@ def daily_job() -> Iterator[tuple[str, bool]]:
         grow(folder, "fleet", FEEDERS)
         small_seconds, small_memory = min(one_day(folder, "small", day, workers=1) for day in range(2))
         days = [one_day(folder, "fleet", day, workers=1 + day % 2) for day in range(DAYS)]
-        record = sum(path.stat().st_size for path in folder.glob("fleet/*/model/record/*/*")) / FEEDERS / DAYS
+        record = sum(path.stat().st_size for path in folder.glob("fleet/*/model/record/**/*.parquet")) / FEEDERS / DAYS
 
     best = {workers: min(days[workers - 1 :: 2]) for workers in (1, 2)}
     for workers, (seconds, memory) in best.items():
@@ -77,10 +79,13 @@ def prepare(folder: Path) -> float:
 
 def grow(folder: Path, fleet: str, count: int) -> None:
     """Fill the fleet up with copies of its models, and write its days' files and its table of totals."""
-    runs = {json.loads(path.read_text())["series"]: path.parent for path in folder.glob(f"{fleet}/*/run.json")}
+    manifest = read_manifest(folder / fleet)
     for number in range(TRAINED, count):
-        original = f"feeder{number % TRAINED}"
-        _copy(runs[original], f'"{original}"', f'"feeder{number}"')
+        original, copy = f"feeder{number % TRAINED}", f"feeder{number}"
+        manifest.entry(copy).state = SERVED
+        places = [folder / fleet / manifest.members[series].folder / MODEL for series in (original, copy)]
+        _copy(places[0], places[1], names=(f'"{original}"', f'"{copy}"'))
+    write_manifest(folder / fleet, manifest)
     feeders = readings(count)
     for day in range(DAYS):
         feeders[WEEKS * 168 + 24 * day :][:24].to_csv(folder / f"{fleet}_day{day}.csv")
@@ -88,12 +93,11 @@ def grow(folder: Path, fleet: str, count: int) -> None:
     pd.DataFrame({"series": feeders.columns, "total": totals}).to_csv(folder / f"{fleet}_sites.csv", index=False)
 
 
-def _copy(run: Path, name: str, new_name: str) -> None:
-    copy = run.with_name(new_name.strip('"'))
-    (description, tensors) = stored.read(run / "model")
+def _copy(original: Path, copy: Path, names: tuple[str, str]) -> None:
+    description, tensors = stored.read(original)
     kept = {key: value for key, value in description.items() if key not in ("checksum", "tensors")}
-    stored.Contents.of(json.loads(json.dumps(kept).replace(name, new_name)), tensors).write(copy / "model")
-    (copy / "run.json").write_text((run / "run.json").read_text().replace(name, new_name))
+    stored.Contents.of(json.loads(json.dumps(kept).replace(*names)), tensors).write(copy)
+    (copy / stored.STATUS).write_text((original / stored.STATUS).read_text().replace(*names))
 
 
 def command(folder: Path, name: str, *arguments: str) -> tuple[float, float]:

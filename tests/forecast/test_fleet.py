@@ -6,7 +6,7 @@ import pytest
 from conftest import SMALL, make_load
 from pandas.testing import assert_frame_equal
 
-from gridnn import Fleet, Forecaster, InputError
+from gridnn import Fleet, Forecaster, InputError, backtest
 
 TIMES = pd.date_range("2023-02-01", periods=24 * 70, freq="h", name="time")
 SITES = pd.DataFrame({"series": list("abc"), "total": ["ab", "ab", None], "total_grid": "grid", "factor": [1, 1, -1]})
@@ -37,6 +37,25 @@ def test_a_total_adds_up_and_has_the_spread_of_the_sum(shared):
     np.testing.assert_allclose(paths(table, "grid"), paths(table, "a") + paths(table, "b") - paths(table, "c"))
     assert width(table, "ab") == pytest.approx(np.sqrt(2 + 4 * shared**2), rel=0.2)
     assert width(table, "grid") == pytest.approx(np.sqrt(3 + shared**2), rel=0.3)
+
+
+def test_errors_that_offset_each_other_give_a_narrow_total():
+    frame = noises(0)
+    switched = 5 * np.random.default_rng(1).normal(size=len(frame))
+    table = fleet_of(frame.assign(a=frame["a"] + switched, b=frame["b"] - switched)).predict()
+    assert width(table, "a") > 4.5 and width(table, "ab") == pytest.approx(np.sqrt(2), rel=0.45)
+
+
+def test_a_backtest_has_each_series_and_its_totals_are_their_sums():
+    frame = noises(2)[:720]
+    result = backtest(Fleet(Forecaster(horizon=4, **SMALL), SITES), frame.assign(dead=0.0), test=0.4, folds=2)
+    means = result.predictions.pivot(index=["origin", "time"], columns="series", values="predicted").dropna()
+    assert len(means) == 12 * 4 and list(result.failures) == ["dead"]
+    np.testing.assert_allclose(means["grid"], means["a"] + means["b"] - means["c"])
+    total = result.predictions.query("series == 'ab'")
+    assert total["actual"].tolist() == pytest.approx((frame["a"] + frame["b"])[total["time"]].tolist())
+    assert 0.75 < result.metrics["ab"]["test"]["coverage"] <= 1
+    assert result.metrics["ab"]["test"]["rmse"] == pytest.approx(np.sqrt(18), rel=0.3)
 
 
 def test_the_correlation_of_the_scenarios_follows_that_of_the_errors():
@@ -77,15 +96,17 @@ def test_a_member_is_what_a_forecaster_alone_would_be_also_after_storing(tmp_pat
     assert_frame_equal(Fleet.load(tmp_path)["b"].predict(), alone.predict())
 
 
-def test_a_series_that_fails_or_is_late_is_named_and_so_is_its_total(caplog):
+def test_a_series_that_fails_or_is_behind_costs_no_other():
     frame = noises(0)[:420]
     fleet = fleet_of(frame[:400].assign(dead=1.0))
     assert list(fleet) == list("abc") and "constant" in fleet.failures["dead"]
     fleet.update(frame.assign(c=frame["c"][:-2]))
-    assert "grid: The readings of 'c' are late" in caplog.text
-    assert fleet.predict()["series"].value_counts()[["ab", "grid"]].tolist() == [4, 2]
+    times = fleet.predict().groupby("series")["time"].agg(list)
+    assert times["c"] == times["grid"] == times["a"] == list(TIMES[420:424])
     fleet.update(frame[["a", "b"]])
     assert list(fleet.failures) == ["c", "grid"]
+    late = fleet.predict(frame[["a", "b"]], now=TIMES[422]).groupby("series")["quality"].agg(set)
+    assert not fleet.failures and late[["ab", "c", "grid"]].tolist() == [{"ok"}, {"late"}, {"late"}]
     fleet.retire("c")
     fleet.update(frame)
     assert not fleet.failures and list(fleet) == list("ab")
@@ -96,22 +117,52 @@ def test_a_total_may_not_have_the_name_of_a_series():
         Fleet(Forecaster(members=1), SITES.assign(total="a")).fit(noises(0)[:100])
 
 
-@pytest.mark.parametrize("change", ["join", "retire"])
-def test_a_forecast_of_a_total_is_never_scored_against_the_sum_of_other_members(change, tmp_path, caplog):
-    frame = noises(0)[:412]
-    before = ["a", "b"] if change == "join" else ["a", "b", "c"]
-    fleet = fleet_of(frame[before][:400])
-    fleet.update(frame[before][:404])
+def test_a_total_that_lists_a_series_that_the_fleet_lacks_fails_until_that_joins():
+    frame = noises(0)[:120]
+    fleet = fleet_of(frame[["a", "b"]][:100])
+    assert "grid" not in set(fleet.predict()["series"]) and "lists 'c'" in fleet.failures["grid"]
+    fleet.update(frame[100:110])
+    assert "Give now=TIME" in fleet.failures["grid"]
+    rows = fleet.predict(now=TIMES[109]).query("series == 'grid'")
+    assert set(rows["quality"]) == {"fallback"} and rows["predicted"].tolist() == pytest.approx([50] * 4, abs=3)
+    fleet.update(frame)
+    assert not fleet.failures
+
+
+def test_a_total_is_verified_only_against_the_sum_of_its_own_members_also_after_storing(tmp_path):
+    frame = noises(0)[:112]
+    fleet = fleet_of(frame[:100])
+    fleet.update(frame[:104])
     fleet.save(tmp_path)
     fleet = Fleet.load(tmp_path)
-    if change == "retire":
-        fleet.retire("c")
-    scored = fleet.update(frame[:408]).set_index("series")
+    fleet.retire("c")
+    scored = fleet.update(frame[:108]).set_index("series")
     assert scored.loc["grid", "actual"].isna().tolist() == [True] * 4
-    assert "grid: Its members have changed, so 4 forecasts are not scored." in caplog.text
-    assert scored.loc["ab", "actual"].tolist() == pytest.approx((frame["a"] + frame["b"])[404:408].tolist())
-    after = frame @ [1, 1, -1 if change == "join" else 0]
-    assert fleet.update(frame).set_index("series").loc["grid", "actual"].tolist() == pytest.approx(after[408:].tolist())
+    assert scored.loc["ab", "actual"].tolist() == pytest.approx((frame["a"] + frame["b"])[104:108].tolist())
+    assert fleet.update(frame).query("series == 'grid'")["actual"].count() == 4
+
+
+def test_a_stored_fleet_keeps_its_own_settings_and_what_the_job_has_changed(tmp_path):
+    frame = noises(0)[:100]
+    sites = pd.DataFrame({"series": ["a"], "latitude": [-33.9], "longitude": [151.2], "country": ["AU"]})
+    Fleet(Forecaster(members=1, country="DE"), sites).fit(frame[["a", "b"]]).save(tmp_path)
+    mine, daily = Fleet.load(tmp_path), Fleet.load(tmp_path, in_place=True)
+    daily.update(frame)
+    assert (daily["c"].latitude, daily["c"].country, daily["a"].country) == (None, "DE", "AU")
+    with pytest.raises(InputError, match="has changed since it was loaded"):
+        mine.save(tmp_path)
+
+    (daily.folders["c"] / "model.json").unlink()
+    assert set(daily.predict(frame, now=TIMES[99]).query("series == 'c'")["quality"]) == {"fallback"}
+    daily.update(frame)
+    assert "There is no model" in daily.failures["c"]
+
+
+def test_members_in_other_units_are_converted_for_their_total():
+    frame = pd.DataFrame({"a (kW)": noises(0)["a"], "b (W)": 1000 * noises(0)["b"]})[:100]
+    sites = pd.DataFrame({"series": frame.columns, "total": "both"})
+    rows = Fleet(Forecaster(members=1), sites).fit(frame).predict().set_index("series")
+    assert rows["unit"].tolist() == ["kW", "W", "kW"] and rows["predicted"]["both"] == pytest.approx(100, abs=3)
 
 
 @pytest.mark.parametrize("stored", [False, True])

@@ -143,7 +143,7 @@ def test_each_series_of_a_fleet_gets_its_own_weather_and_country(in_process):
     in_process("predict", "run=fleet", "dataset.weather=today.csv", "output=out.csv")
     expected = np.concatenate([each["load"][-3:] for each in series.values()])
     np.testing.assert_allclose(pd.read_csv("out.csv")["predicted"], expected, atol=4)
-    assert {Forecaster.load(run).country for run in Path("fleet").glob("*target*")} == {"DE", "FR"}
+    assert {Forecaster.load(run).country for run in Path("fleet").glob("series=*")} == {"DE", "FR"}
 
 
 @pytest.fixture

@@ -11,7 +11,8 @@ import pytest
 import sqlalchemy
 from conftest import make_load
 
-from gridnn import Fleet, Forecaster
+from gridnn import Fleet, Forecaster, InputError
+from gridnn.reports.database import DatabaseTable
 
 PASSWORD = "s3cret-w0rd"
 QUICK = "forecast.members=1", "forecast.horizon=3", "split.test=0", "report=false", "dataset=file"
@@ -97,3 +98,51 @@ def test_a_long_table_with_zones_and_a_query_for_the_weather(address, in_process
     forecast = Fleet.load("run")["b"].predict()
     assert (forecast["predicted"] - frame["load"][-3:].to_numpy()).abs().max() < 6
     assert not [path for path, content in contents("run").items() if PASSWORD.encode() in content]
+
+
+def forecasts(issued, value, **columns):
+    times = pd.date_range("2023-10-29 01:00", periods=3, freq="h", tz="Europe/Berlin")  # over the repeated hour
+    table = pd.DataFrame({"issued": pd.Timestamp(issued, tz="Europe/Berlin"), "time": times, "lead": 1, "q0.1": value})
+    return table.assign(**columns)
+
+
+def rows_in(address, name):
+    with sqlalchemy.create_engine(address, poolclass=sqlalchemy.NullPool).connect() as connection:
+        return pd.read_sql_table(name, connection).sort_values(["series", "issued", "time"], ignore_index=True)
+
+
+def test_a_repeat_replaces_its_own_rows_and_a_failure_changes_none(address):
+    name = 'day "ahead"; DROP TABLE kept -- 100%'
+    store(address, kept=pd.DataFrame({"series": ["mine"], "issued": 0, "time": 0}))
+    table = DatabaseTable(address, name)
+    table.write([(series, forecasts(day, 1.0)) for series in ("a", "it's") for day in ("2023-10-27", "2023-10-28")])
+    table.write([("it's", forecasts("2023-10-28", 2.0))])
+    rows = rows_in(address, name)
+    assert rows["q0.1"].tolist() == [1.0] * 9 + [2.0] * 3 and set(rows["zone"]) == {"Europe/Berlin"}
+    assert rows["time"][:3].dt.hour.tolist() == [23, 0, 1]
+
+    twice = pd.concat([forecasts("2023-10-28", 3.0)] * 2)
+    for target, tables, cause in (
+        (table, [("a", forecasts("2023-10-28", 3.0)), ("b", twice)], "unchanged"),
+        (table, [("a", forecasts("2023-10-28", 3.0, p_above=0.5))], "lacks the columns 'p_above'"),
+        (DatabaseTable(address, "kept"), [("a", twice)], "lacks the columns"),
+    ):
+        with pytest.raises(InputError, match=cause) as refusal:
+            target.write(tables)
+        assert PASSWORD not in str(refusal.value)
+    assert rows_in(address, name).equals(rows) and len(rows_in(address, "kept")) == 1
+
+
+def test_the_job_writes_a_table_and_only_what_was_written_counts_as_issued(address, in_process, monkeypatch):
+    monkeypatch.setenv("GRIDNN_FORECAST_OUTPUT", "")
+    load = pd.DataFrame({name: make_load(9, seed=seed)["load"] for seed, name in enumerate("ab")})
+    Fleet(Forecaster(horizon=2, members=1)).fit(load[["a"]][:-10]).save("fleet")
+    store(address, readings=load.rename_axis("time"))
+    source = f"dataset.database={address}", "dataset.query=SELECT * FROM readings WHERE time > :since"
+    job = "update", "run=fleet", *source, f"now={load.index[-1]}", f"forecast_output={address}"
+    assert PASSWORD not in in_process(*job, "table=readings", succeeds=False)
+    assert Fleet.load("fleet")["b"].pipeline.learnt == len(load) and not list(Path("fleet").rglob("_issued"))
+    for _ in range(2):
+        in_process(*job, "table=day ahead")
+    assert rows_in(address, "day ahead")["series"].tolist() == list("aabb")
+    assert len(list(Path("fleet").rglob("_issued/*/*"))) == 2

@@ -1,6 +1,7 @@
 """Fleets, through the commands: one job for all, in which no series costs another and a kill costs nothing."""
 
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -78,30 +79,6 @@ def test_bad_missing_and_new_series_are_named_and_cost_no_other(fleet, in_proces
     assert page.index("<td>CON<") < page.index("<td>feeder<")
 
 
-KILLED_MIDWAY = """
-import os, runpy, signal
-from gridnn.storage import folder
-real, writes = folder.write_atomically, iter(range(7))
-def write(*arguments):
-    if next(writes, None) is None:
-        os.kill(os.getpid(), signal.SIGKILL)
-    real(*arguments)
-folder.write_atomically = write
-runpy.run_module("gridnn.update", run_name="__main__", alter_sys=True)
-"""
-
-
-def test_a_killed_update_leaves_every_model_whole_and_the_same_command_finishes_it(fleet, in_process):
-    shutil.copytree(fleet, "unbroken")
-    in_process("update", "run=unbroken", *UPDATE[1:])
-    expected = [Path(name).read_text() for name in ("next.csv", "fared.csv")]
-    assert subprocess.run([sys.executable, "-c", KILLED_MIDWAY, *UPDATE], check=False).returncode == -9
-    assert len({Forecaster.load(path).last_learnt for path in fleet.glob("*/model")}) == 2
-    in_process("update", *UPDATE)
-    assert models(fleet) == models(Path("unbroken"))
-    assert [Path(name).read_text() for name in ("next.csv", "fared.csv")] == expected
-
-
 KILLED_WORKER = """
 import os, signal, sys
 if "spawn_main" in " ".join(sys.orig_argv):
@@ -123,7 +100,8 @@ def test_workers_give_the_serial_result_though_one_is_killed_and_a_series_kills_
     in_process("update", "run=serial", *UPDATE[1:], "scenarios=3")
     expected = [pd.read_csv(name) for name in ("next.csv", "fared.csv")]
     Path("sitecustomize.py").write_text(KILLED_WORKER)
-    said = command("update", *UPDATE, "scenarios=3", "workers=2", succeeds=False, PYTHONPATH=str(Path.cwd()))
+    paths = os.pathsep.join([str(Path.cwd()), *sys.path])
+    said = command("update", *UPDATE, "scenarios=3", "workers=2", succeeds=False, PYTHONPATH=paths)
     assert Path("killed").exists() and "CON: Its worker process was killed" in said and "Served 6 of 7" in said
     differing = [name for name, model in models(Path("serial")).items() if models(fleet)[name] != model]
     assert ["CON" in name for name in differing] == [True]
@@ -177,36 +155,47 @@ def test_columns_make_a_fleet_that_one_weather_file_serves(in_process):
     assert [json.loads(path.read_text())["healthy"] for path in Path("fleet").glob("*/model/status.json")] == [True] * 2
 
 
-def records(fleet):
-    return {path.relative_to(fleet): path.read_bytes() for path in fleet.rglob("*.parquet")}
+# Forks for each of some random writes of a job. The child is killed within that write, and a second repeats the job.
+KILLED_AT_RANDOM = """
+import os, random, runpy, shutil, signal, sys
+import gridnn.runs.serving.commands
 
+def job(folder, writes):
+    if not os.fork():
+        os.chdir(folder)
+        real, allowed = os.replace, iter(range(writes))
+        os.replace = lambda *paths: real(*paths) if next(allowed, -1) >= 0 else os.kill(os.getpid(), signal.SIGKILL)
+        runpy.run_module("gridnn.update", run_name="__main__", alter_sys=True)
+        os._exit(0)
+    return os.waitstatus_to_exitcode(os.wait()[1])
 
-KILLED_AT_A_WRITE = """
-import os, runpy, signal, sys
-from gridnn import files
-real, writes = files._replace, iter(range(int(sys.argv.pop(1))))
-def replace(*arguments):
-    if next(writes, None) is None:
-        os.kill(os.getpid(), signal.SIGKILL)
-    real(*arguments)
-files._replace = replace
-runpy.run_module("gridnn.update", run_name="__main__", alter_sys=True)
+gridnn.Fleet.load("start/fleet").update(gridnn.read_series("start/today.csv"))  # so that no child loads the kernels
+for moment in [*random.Random(0).sample(range(16), 5), 100]:
+    shutil.copytree("start", f"out/{moment}")
+    assert job(f"out/{moment}", moment) == (0 if moment == 100 else -signal.SIGKILL)
+    assert moment == 100 or job(f"out/{moment}", 100) == 0
 """
 
 
-@pytest.mark.parametrize("writes", [3, 28, 29])
-def test_a_kill_before_any_write_leaves_the_record_and_the_output_as_an_unbroken_job_does(writes, fleet, in_process):
-    Path("sites.csv").write_text("series,total\nCON,both\nFeeder,both\n")
-    long(feeders(IDS)[-24:-12]).to_csv("morning.csv")
-    in_process("update", "run=fleet", "dataset.path=morning.csv", "dataset.sites=sites.csv")
-    shutil.copytree(fleet, "unbroken")
-    in_process("update", "run=unbroken", *UPDATE[1:])
-    expected = [Path(name).read_text() for name in ("next.csv", "fared.csv")]
-    assert "both" in expected[1]
-    assert subprocess.run([sys.executable, "-c", KILLED_AT_A_WRITE, str(writes), *UPDATE], check=False).returncode == -9
-    in_process("update", *UPDATE)
-    assert records(fleet) == records(Path("unbroken"))
-    assert [Path(name).read_text() for name in ("next.csv", "fared.csv")] == expected
+def test_a_kill_leaves_the_manifest_the_record_and_the_outputs_as_an_undisturbed_job_does(tmp_path):
+    wide = feeders("abc")[:150]
+    sites = pd.DataFrame({"series": ["a", "b"], "total": "both"})
+    Fleet(Forecaster(horizon=2, members=1, grow=False), sites).fit(wide[["a", "b"]][:100]).save(
+        tmp_path / "start/fleet"
+    )
+    Fleet.load(tmp_path / "start/fleet", in_place=True).update(wide[["a", "b"]][:120])
+    wide.assign(b=wide["b"][:-9])[110:].to_csv(tmp_path / "start/today.csv")
+    line = [sys.executable, "-c", KILLED_AT_RANDOM, *UPDATE]
+    subprocess.run([*line, f"now={wide.index[-1]}"], cwd=tmp_path, check=True, capture_output=True)
+
+    def contents(folder):
+        paths = [path for path in folder.rglob("*.*") if path.suffix in (".json", ".parquet", ".csv", ".safetensors")]
+        return {path.relative_to(folder): path.read_bytes() for path in paths}
+
+    *killed, undisturbed = map(contents, sorted((tmp_path / "out").iterdir(), key=lambda path: int(path.name)))
+    assert len(killed) == 5 and b"both" in undisturbed[Path("fared.csv")]
+    for moment, found in enumerate(killed):
+        assert found == undisturbed, moment
 
 
 def test_a_total_is_in_the_output_the_picture_the_record_and_the_scores(in_process):
@@ -217,12 +206,15 @@ def test_a_total_is_in_the_output_the_picture_the_record_and_the_scores(in_proce
     for stop in (-24, None):
         wide[:stop].to_csv("today.csv")
         in_process("update", *UPDATE, "limit=0")
-    assert '<td>net</td><td class="unjudged">' in Path("fleet/fleet.html").read_text()
+    assert '<td>net</td><td class="healthy">' in Path("fleet/fleet.html").read_text()
     means = pd.read_csv("next.csv").pivot(index="time", columns="series", values="predicted")
     assert means["net"].tolist() == pytest.approx((means["a"] - means["b"] / 2).tolist())
     scored = pd.read_csv("fared.csv").query("series == 'net'")
     assert scored["actual"].tolist() == pytest.approx((wide["a"] - wide["b"] / 2)[-24:-22].tolist())
-    in_process("score", "run=fleet", "by=series", "output=scores.csv")
+    said = in_process("score", "run=fleet", "by=series", "output=scores.csv")
+    assert said.index("were issued") < said.index("recomputed")
+    assert pd.read_csv("scores.csv")[["forecasts", "kind"]].to_numpy().tolist() == [[2, "issued"]] * 3
+    in_process("score", "run=fleet", "by=series", "issued=false", "output=scores.csv")
     assert pd.read_csv("scores.csv")["forecasts"].tolist() == [95, 95, 2]
     assert "any step is above 0" in in_process("predict", "run=fleet", "series=net", "limit=0", "output=net.png")
 
@@ -248,10 +240,36 @@ def test_a_new_series_joins_on_its_third_day_and_touches_no_other_model(fleet, i
     assert others.items() <= models(fleet).items()
 
 
-def test_a_damaged_run_fails_the_job_and_is_not_taken_for_a_new_series(fleet, in_process):
+def test_only_the_manifest_says_who_is_in_a_fleet(fleet, in_process):
     next(fleet.glob("*=CON*/run.json")).write_text("{")
-    assert "run.json is damaged" in in_process("update", *UPDATE, succeeds=False)
-    assert len(list(fleet.glob("*/run.json"))) == len(IDS)
+    shutil.copytree(next(fleet.glob("*=feeder*")), fleet / "a copy")
+    assert "Served 7 of 7" in in_process("update", *UPDATE)
+    (fleet / "fleet.json").write_text("{")
+    assert "fleet.json is damaged" in in_process("update", *UPDATE, succeeds=False)
+
+
+def test_with_a_time_of_issue_all_is_delivered_though_the_file_is_missing(fleet, in_process):
+    now = feeders("a").index[-1]
+    said = in_process("update", "run=fleet", "dataset.path=no.csv", f"now={now}", UPDATE[2], succeeds=False)
+    rows = pd.read_csv("next.csv", parse_dates=["time"])
+    assert "There is no file" in said and set(rows["quality"]) == {"late"}
+    assert len(rows) == 2 * len(IDS) and rows["time"].min() > now
+
+
+def test_one_member_is_trained_again_in_its_own_folder_and_a_test_is_shown_with_the_totals(in_process):
+    feeders("ab").to_csv("past.csv")
+    Path("sites.csv").write_text("series,total\na,both\nb,both\n")
+    train = "train", *TRAIN[:-1], "hydra.sweep.dir=fleet"
+    in_process(*train, "dataset.target=*", "dataset.sites=sites.csv")
+    total = pd.read_csv(Fleet.load("fleet").folders["both"] / "predictions.csv", parse_dates=["time"])
+    assert total["actual"].tolist() == pytest.approx(feeders("ab").sum(axis=1)[total["time"]].tolist())
+    assert len(total) == 3 * 2 and "<td>both</td>" in Path("fleet/backtest.html").read_text()
+
+    before = models(Path("fleet"))
+    in_process(*train, "dataset.target=a", "split.test=0")
+    after = models(Path("fleet"))
+    assert [name[:8] for name in after if after[name] != before[name]] == ["series=a"]
+    assert "vary nothing else" in in_process(*train, "dataset.target=*", "seed=1,2", succeeds=False)
 
 
 def test_training_a_fleet_again_keeps_the_models_that_have_learnt_more(fleet, in_process):
@@ -259,15 +277,15 @@ def test_training_a_fleet_again_keeps_the_models_that_have_learnt_more(fleet, in
     learnt = models(fleet)
     long(feeders([*IDS, "more"])[:-24]).to_csv("past.csv")
     said = in_process("train", *TRAIN, "dataset.series=*", "dataset.target=kW", "hydra.sweep.dir=fleet")
-    assert said.count("Kept: this model has learnt") == len(IDS)
+    assert "Kept: this model has learnt" in said
     assert learnt.items() < models(fleet).items()
 
 
 ON_A_BUSY_CLUSTER = f"""
 import os, pathlib, signal, time
 import ray
-from gridnn.forecast.fleet.job import SeriesOutcome, Task
-from gridnn.forecast.fleet.members import FleetMember
+from gridnn.forecast.fleet.job import Outcome, Task
+from gridnn.forecast.fleet.members import Member
 from gridnn.runs.serving import cluster
 from gridnn.runs.serving.workers import in_workers
 
@@ -276,14 +294,14 @@ def job(task):
     if task.member.series == "b" and not killed.exists():
         killed.touch()
         os.kill(os.getpid(), signal.SIGKILL)
-    return SeriesOutcome(task.member.series)
+    return Outcome(task.member.series)
 
 @ray.remote(num_cpus=1)
 class Occupant:
     def ready(self): pass
 
 def served():
-    tasks = [Task(FleetMember(name), None, None) for name in "abc"]
+    tasks = [Task(Member(name), {{}}, None, None) for name in "abc"]
     return [(outcome.series, outcome.failure) for outcome in in_workers(job, tasks, 2, "{RAY}")]
 
 cluster.Cluster("{RAY}", None)

@@ -59,7 +59,7 @@ def test_a_stray_copy_in_the_record_stops_no_job_and_is_not_scored(in_process, l
     Forecaster("load", 1, members=1).fit(load[:300]).save("run")
     load[:310].to_csv("today.csv")
     in_process("update", "run=run", "dataset.path=today.csv")
-    (piece,) = Path("run/record").rglob("*.parquet")
+    (piece,) = Path("run/record").glob("2*/*.parquet")
     piece.with_stem(f"{piece.stem} (1)").write_bytes(piece.read_bytes())
     load[:320].to_csv("today.csv")
     in_process("update", "run=run", "dataset.path=today.csv")

@@ -9,13 +9,16 @@ import pandas as pd
 
 from gridnn.data.columns import as_spelled_in
 from gridnn.data.weather import ISSUED
+from gridnn.engine.scores import levels_in
 from gridnn.errors import InputError, listed, nearest
 from gridnn.forecast.fleet.job import Reader
 from gridnn.forecast.holders import as_frame, with_times
+from gridnn.storage.record import TIMES
 
 log = logging.getLogger(__name__)
 
 _IDS = ("series", "unique_id")
+UNLIKE_QUANTILES = "The fleet's models have different quantiles, so they make no one table. Train them alike."
 
 
 def id_column(frame: pd.DataFrame) -> str | None:
@@ -57,11 +60,10 @@ def split_as_before(data: Any, shared: list[Any], by: str) -> dict[str, Reader]:
 
 
 class WeatherBySite:
-    """One frame serves all the series, unless it has a column of sites or is a mapping from sites to frames."""
+    """The weather of each series: one frame for all, unless it has a column of sites or maps sites to frames."""
 
-    def __init__(self, weather: Any, sites: dict[str, dict[str, Any]]) -> None:
-        self.sites = sites
-        self.frames: dict[str | None, Any] = {None: weather}
+    def __init__(self, weather: Any) -> None:
+        self.frames: dict[Any, Any] = {None: weather}
         if isinstance(weather, Mapping):
             self.frames = {str(site): frame for site, frame in weather.items()}
         elif weather is not None and len(weather):
@@ -74,8 +76,7 @@ class WeatherBySite:
     def __call__(self, series: str, reading: dict[str, Any]) -> pd.DataFrame | None:
         if None in self.frames:
             return self.frames[None]
-        site = self.sites.get(as_spelled_in(series, self.sites), {}).get("weather_site")
-        site = site or reading.get("weather_site") or series
+        site = as_spelled_in(reading.get("weather_site") or series, self.frames)
         if site not in self.frames:
             known = nearest(site, list(map(str, self.frames)))
             raise InputError(f"The weather has no site {site!r}, but {known}. Give each series its weather_site.")
@@ -84,13 +85,15 @@ class WeatherBySite:
 
 def joined(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Put the series' tables below each other, with the column `series`. Times in several zones become UTC."""
-    if len({tuple(table) for table in tables.values()}) > 1:
-        raise InputError("The fleet's models have different quantiles, so they make no one table. Train them alike.")
     if not tables:
         return pd.DataFrame({"series": pd.Series(dtype=str)})
-    whole = pd.concat(tables.values(), ignore_index=True)
-    for name in ("origin", "time"):
-        if whole[name].dtype == object:
+    if len({tuple(levels_in(table)) for table in tables.values()}) > 1:
+        raise InputError(UNLIKE_QUANTILES)
+    widest_first = sorted(tables.values(), key=lambda table: -table.shape[1])  # not every series has a unit
+    columns = list(dict.fromkeys(name for table in widest_first for name in table))
+    whole = pd.concat(tables.values(), ignore_index=True)[columns]
+    for name in TIMES:
+        if name in whole and whole[name].dtype == object:
             whole[name] = pd.to_datetime(whole[name], utc=True)
     whole.insert(0, "series", pd.Index(list(tables), dtype=str).repeat([len(table) for table in tables.values()]))
     return whole

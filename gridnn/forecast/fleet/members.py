@@ -5,27 +5,21 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import Any
 
 from gridnn import storage
 from gridnn.files import write_atomically
+from gridnn.forecast.fleet.collected import Collected
 from gridnn.forecast.forecaster import Forecaster
-from gridnn.storage.fleet import MODEL
-from gridnn.storage.record import RECORD, read_parquet
+from gridnn.storage.parquet import read_parquet
+from gridnn.storage.record import RECORD, Record
 
 WAITING = "waiting"
 
 
-class Collected(NamedTuple):
-    readings: pd.DataFrame | None = None
-    weather: pd.DataFrame | None = None
-
-
 @dataclass
-class FleetMember:
-    """It is in memory, or in its `folder`, from which it is read each time that it is needed."""
+class Member:
+    """A series whose model is in memory, or else in its `folder`, from which it is read each time that it is needed."""
 
     series: str
     folder: Path | None = None  # its model's
@@ -40,6 +34,11 @@ class FleetMember:
         """The folder to which it writes."""
         return self.folder if self.in_place else None
 
+    @property
+    def record(self) -> Record | None:
+        """The record to which it adds."""
+        return Record(self.own_folder) if self.own_folder else None
+
     def locked(self) -> AbstractContextManager:
         return storage.locked(self.own_folder) if self.own_folder else nullcontext()
 
@@ -51,9 +50,7 @@ class FleetMember:
 
     def keep(self, forecaster: Forecaster) -> None:
         if self.own_folder:
-            forecaster.save(self.own_folder)
-            if not self.trained:
-                shutil.rmtree(self.own_folder / WAITING, ignore_errors=True)
+            _store(forecaster, self.own_folder)
         else:
             self.forecaster = forecaster
         self.trained = True
@@ -72,17 +69,26 @@ class FleetMember:
         else:
             self.collected = rows
 
-    def save(self, place: Path) -> None:
-        """Store it in the folder of a run. Its record goes with it."""
-        folder = place / MODEL
-        elsewhere = self.folder is not None and self.folder.resolve() != folder.resolve()
-        if self.folder and elsewhere and (self.folder / RECORD).exists():
-            shutil.copytree(self.folder / RECORD, folder / RECORD, dirs_exist_ok=True)
-        if not self.trained:
+    def save(self, folder: Path) -> None:
+        """Store what has changed, or all of it if that is another folder than its own."""
+        elsewhere = self.folder != folder
+        if self.trained and (self.forecaster or elsewhere):
+            _store(self.open(), folder)
+        elif not self.trained:
             _write(folder, self.rows())
-        elif self.forecaster or elsewhere:
-            self.open().save(folder)
-            shutil.rmtree(folder / WAITING, ignore_errors=True)
+        if self.folder and elsewhere:
+            copy_the_record(self.folder, folder)
+
+
+def copy_the_record(source: Path, target: Path) -> None:
+    """A record that is there already stays as it is."""
+    if (source / RECORD).exists() and not (target / RECORD).exists():
+        shutil.copytree(source / RECORD, target / RECORD)
+
+
+def _store(forecaster: Forecaster, folder: Path) -> None:
+    forecaster.save(folder)
+    shutil.rmtree(folder / WAITING, ignore_errors=True)
 
 
 def _write(folder: Path, rows: Collected) -> None:

@@ -1,187 +1,92 @@
-"""A total of several series. Its mean and its scenarios are the sums of theirs, and its quantiles follow from those."""
+"""A total in service: its forecasts meet their readings, and it gets a record and a status as any series does."""
 
 import json
-import shutil
-from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xxhash
 
 from gridnn import storage
-from gridnn.engine.baselines import DAY_BEFORE
-from gridnn.engine.forecasts import INTERVAL, Levels, column_of
-from gridnn.errors import InputError, listed
-from gridnn.files import write_atomically
-from gridnn.forecast.answers import LiveForecast
-from gridnn.forecast.fleet.job import Job, SeriesOutcome, Span
-from gridnn.storage.record import DETAIL, RECORD, ForecastRecord, as_parquet, read_parquet
-
-FEWEST_SCENARIOS = 200  # behind a total's quantiles
-PENDING = "pending.parquet"
-COMPOSITION = "composition"  # its column that tells which sum each forecast was of
-DAY = pd.Timedelta(days=1)
-
-
-@dataclass
-class Sum:
-    """It adds up the outcomes of a total's members as they come, at the times that they all have."""
-
-    factors: dict[str, float]
-    first: SeriesOutcome | None = None
-    times: pd.DatetimeIndex = field(default_factory=lambda: pd.DatetimeIndex([]))
-    values: np.ndarray = field(default_factory=lambda: np.empty(0))  # the mean, and then a column for each scenario
-    readings: pd.Series = field(default_factory=pd.Series)
-    origins: dict[str, pd.Timestamp] = field(default_factory=dict)
-    verified_after: list[pd.Timestamp] = field(default_factory=list)
-    failed: list[str] = field(default_factory=list)
-    unlike: list[str] = field(default_factory=list)  # those that cannot be added to the first
-
-    def add(self, outcome: SeriesOutcome) -> None:
-        forecast = outcome.forecast
-        if forecast is None or outcome.readings is None:
-            self.failed += [outcome.series] if outcome.failure else []
-            return
-        if self.first and not _alike(forecast, self.first):
-            self.unlike.append(outcome.series)
-            return
-        factor = self.factors[outcome.series]
-        values = factor * np.column_stack([forecast.columns["predicted"], forecast.paths])
-        if self.first is None:
-            self.first = SeriesOutcome(outcome.series, forecast=forecast, levels=outcome.levels)
-            self.times = forecast.columns["time"]
-            self.values = values
-            self.readings = factor * outcome.readings
-        else:
-            _, own, others = np.intersect1d(self.times.asi8, forecast.columns["time"].asi8, True, return_indices=True)
-            self.times = self.times[own]
-            self.values = self.values[own] + values[others]
-            self.readings = self.readings + factor * outcome.readings
-        self.origins[outcome.series] = forecast.columns["origin"][0]
-        self.verified_after += [outcome.span.after] if outcome.span else []
-
-    def forecast(self, name: str, limit: float | None) -> LiveForecast:
-        if self.failed:
-            raise InputError(f"It lacks the forecasts of {listed(self.failed)}. Mend those series, or retire them.")
-        if self.first is None or self.first.forecast is None or self.first.levels is None:
-            raise InputError("None of its series has a model.")
-        if self.unlike:
-            raise InputError(
-                f"{listed(self.unlike)} cannot be added to {self.first.series!r}, since the step or the unit differs, "
-                "or only one has a time zone."
-            )
-        if not len(self.times):
-            raise InputError(f"The readings of {listed(self.late)} are so late that no time is forecast for all.")
-        like = self.first.forecast
-        origin = min(self.origins.values())
-        paths = self.values[:, 1:]
-        columns: dict[str, Any] = {"origin": pd.DatetimeIndex([origin]).repeat(len(self.times)), "time": self.times}
-        columns["lead"] = np.round((self.times - origin) / like.step).to_numpy(np.int64)
-        columns |= _distribution(self.values[:, 0], paths, self.first.levels)
-        if limit is not None:
-            columns["p_above"] = (paths > limit).mean(axis=1)
-        return like._replace(columns=columns, paths=paths, target=name)
-
-    @property
-    def composition(self) -> str:
-        """This digest changes with the series that were summed, and with their factors."""
-        terms = sorted((series, float(self.factors[series])) for series in self.origins)
-        return xxhash.xxh3_64_hexdigest(json.dumps(terms).encode())
-
-    @property
-    def late(self) -> list[str]:
-        latest = max(self.origins.values(), default=None)
-        return [series for series, origin in self.origins.items() if origin != latest]
-
-
-def _alike(forecast: LiveForecast, first: SeriesOutcome) -> bool:
-    other = first.forecast
-    assert other
-    same_kind_of_time = bool(forecast.columns["time"].tz) == bool(other.columns["time"].tz)
-    same_unit = not (forecast.unit and other.unit) or forecast.unit.casefold() == other.unit.casefold()
-    return forecast.step == other.step and same_kind_of_time and same_unit
-
-
-def _distribution(mean: np.ndarray, paths: np.ndarray, levels: Levels) -> dict[str, np.ndarray]:
-    quantiles = np.quantile(paths, levels.rising, axis=1)
-    lower, upper = quantiles[levels.interval]
-    interval = dict(zip(INTERVAL, (np.minimum(lower, mean), np.maximum(upper, mean)), strict=True))
-    asked = {column_of(level): quantiles[levels.rising.index(level)] for level in levels.quantiles}
-    return {"predicted": mean} | interval | asked
+from gridnn.engine.monitor import judgement, means_by_row, measures_of, rows_judged
+from gridnn.features.history import steps_in_a_day
+from gridnn.forecast.answers import DAY_BEFORE_COLUMN, LiveForecast
+from gridnn.forecast.fleet.job import Job, Outcome, Span
+from gridnn.forecast.fleet.members import copy_the_record
+from gridnn.forecast.fleet.summing import beside_readings
+from gridnn.storage.parquet import in_zone
+from gridnn.storage.record import DETAIL, TERMS, Record, joined_in_one_zone
 
 
 @dataclass
 class Total:
-    """It keeps the forecasts that the fleet's updates have issued for it, until their readings arrive."""
+    """Where a total's forecasts wait for their readings: in its record, or in memory until the fleet is saved."""
 
-    name: str
-    factors: dict[str, float]
     folder: Path | None = None
     in_place: bool = False
-    pending: pd.DataFrame | None = None
+    unsaved: list[dict[str, Any]] = field(default_factory=list)
 
-    def outcome(self, members: Sum, job: Job, limit: float | None) -> SeriesOutcome:
-        outcome = SeriesOutcome(
-            self.name, levels=members.first.levels if members.first else None, readings=members.readings
-        )
-        if absent := [
-            name for name in self.factors if name not in (*members.origins, *members.failed, *members.unlike)
-        ]:
-            outcome.warnings.append(f"It is summed without {listed(absent)}, which the fleet has no model for.")
-        try:
-            outcome.forecast = members.forecast(self.name, limit)
-            if members.late:
-                outcome.warnings.append(f"The readings of {listed(members.late)} are late, so it has fewer steps.")
-            if job.learn:
-                with storage.locked(self.folder) if self.folder and self.in_place else nullcontext():
-                    self._verify(members, job, outcome)
-        except InputError as error:
-            outcome.failure = str(error)
-        return outcome
+    def update(self, outcome: Outcome, members: list[Outcome], job: Job) -> None:
+        """Keep the total's new forecast, verify its earlier ones, and judge its last week."""
+        forecast = outcome.forecast
+        assert forecast and forecast.readings is not None
+        last = forecast.origin
+        rows = rows_judged(steps_in_a_day(forecast.step))
+        week_ago = last - rows * forecast.step
+        before = _earliest([member.learnt_before for member in members], last)
+        outcome.span = Span(_earliest([member.span and member.span.after for member in members], last), last)
+
+        self._keep(forecast.recorded, forget_until=week_ago)
+        earlier = self._forecasts(after=min(week_ago, outcome.span.after), until=last)
+        verified = _verified(earlier if len(earlier) else pd.DataFrame(forecast.recorded)[:0], forecast)
+        outcome.scored = verified.loc[verified["time"] > before, [name for name in verified if DETAIL not in name]]
+        problems = job.problems_of_age(last, forecast.step)
+        report = judgement(_recent(verified, forecast, rows), [], forecast.levels.coverage, problems)
+        outcome.status = {"target": outcome.series, "last_reading": last.isoformat()} | report
+        if self.folder and self.in_place:
+            record = Record(self.folder)
+            record.verified.append({name: pd.Index(column) for name, column in verified.items()})
+            job.trim(record, outcome.span)
+            storage.save_status(self.folder, outcome.status)
 
     def save(self, folder: Path) -> None:
-        if self.folder and self.folder.resolve() != folder.resolve() and (self.folder / RECORD).exists():
-            shutil.copytree(self.folder / RECORD, folder / RECORD, dirs_exist_ok=True)
-        if (pending := self._pending()) is not None:
-            write_atomically(folder / PENDING, as_parquet(dict(pending.items())))
+        if self.folder and self.folder != folder:
+            copy_the_record(self.folder, folder)
+        for columns in self.unsaved:
+            Record(folder).summed.append(columns)
 
-    def _pending(self) -> pd.DataFrame | None:
-        if self.pending is None and self.folder and (self.folder / PENDING).exists():
-            return read_parquet(self.folder / PENDING)
-        return self.pending
-
-    def _verify(self, members: Sum, job: Job, outcome: SeriesOutcome) -> None:
-        """Score the forecasts whose readings have come. The new forecast replaces an earlier one from its origin."""
-        assert outcome.forecast
-        issued = pd.DataFrame(outcome.forecast.columns).drop(columns="p_above", errors="ignore")
-        issued[COMPOSITION] = members.composition
-        origin = issued["origin"][0]
-        pending = self._pending()
-        pending = issued[:0] if pending is None else pending[pending["origin"] != origin]
-        verified = _beside_readings(pending[pending["time"] <= origin], members.readings)
-        of_another_sum = verified.pop(COMPOSITION) != members.composition
-        if of_another_sum.any():
-            verified.loc[of_another_sum, "actual"] = np.nan
-            outcome.warnings.append(f"Its members have changed, so {of_another_sum.sum()} forecasts are not scored.")
-        outcome.scored = verified[[name for name in verified if DETAIL not in name]]
-        outcome.span = Span(min(members.verified_after), origin) if members.verified_after else None
-        outcome.status = {"last_reading": origin.isoformat()}
-        self.pending = pd.concat([pending[pending["time"] > origin], issued], ignore_index=True)
+    def _keep(self, columns: dict[str, Any], forget_until: pd.Timestamp) -> None:
         if self.folder and self.in_place:
-            job.record(ForecastRecord(self.folder, origin.tz), dict(verified.items()), outcome.span)
-            self.save(self.folder)
-            self.pending = None
+            Record(self.folder).summed.append(columns)
+        else:
+            self.unsaved = [kept for kept in self.unsaved if _is_open(kept, forget_until)] + [columns]
+
+    def _forecasts(self, after: pd.Timestamp, until: pd.Timestamp) -> pd.DataFrame:
+        stored = Record(self.folder).summed.read(after, until) if self.folder else pd.DataFrame()
+        parts = [stored, *map(pd.DataFrame, self.unsaved)]
+        table = joined_in_one_zone([part for part in parts if len(part)], until.tz)
+        return table[(table["time"] > after) & (table["time"] <= until)] if len(table) else table
 
 
-def _beside_readings(forecasts: pd.DataFrame, readings: pd.Series) -> pd.DataFrame:
-    """Give the forecasts the columns of `Forecaster.update`, and the baseline of the day before."""
-    table = forecasts.sort_values(["time", "lead"], ignore_index=True)
-    persistence = readings.ffill().reindex(table["origin"]).to_numpy()
-    days_back = np.ceil((table["time"] - table["origin"]) / DAY)
-    yesterday = readings.reindex(table["time"] - days_back * DAY).to_numpy()
-    table.insert(table.columns.get_loc("predicted"), "actual", readings.reindex(table["time"]).to_numpy())
-    table.insert(table.columns.get_loc("upper") + 1, "persistence", persistence)
-    return table.assign(**{f"baseline{DETAIL}{DAY_BEFORE}": np.where(np.isnan(yesterday), persistence, yesterday)})
+def _is_open(columns: dict[str, Any], time: pd.Timestamp) -> bool:
+    return bool(in_zone(columns["time"], time.tz).max() > time)
+
+
+def _earliest(times: list[pd.Timestamp | None], last: pd.Timestamp) -> pd.Timestamp:
+    return min([last, *(in_zone(pd.DatetimeIndex([time]), last.tz)[0] for time in set(times) if time)])
+
+
+def _verified(earlier: pd.DataFrame, forecast: LiveForecast) -> pd.DataFrame:
+    """A forecast of other terms than today's gets no reading here. A score sums the readings of its own terms."""
+    table = beside_readings(earlier, forecast.readings)
+    same = {text: json.loads(text) == forecast.terms for text in table[TERMS].unique()}
+    return table.assign(actual=table["actual"].where(table[TERMS].map(same).astype(bool)))
+
+
+def _recent(verified: pd.DataFrame, forecast: LiveForecast, rows: int) -> np.ndarray:
+    """Lay out the errors of the last `rows` steps as a model's monitor holds them."""
+    places = rows - 1 + np.round((verified["time"] - forecast.origin) / forecast.step).to_numpy(np.int64)
+    scored = (places >= 0) & verified["actual"].notna().to_numpy()
+    baselines = verified.reindex(columns=["persistence", DAY_BEFORE_COLUMN]).to_numpy(float).T
+    return means_by_row(measures_of(verified, list(baselines))[scored], places[scored], rows)

@@ -19,8 +19,8 @@ from gridnn.runs.record import RunRecord
 from gridnn.runs.results import Results
 from gridnn.runs.training import provenance
 from gridnn.runs.training.context import SweepContext
-from gridnn.runs.training.fleet import place_of
 from gridnn.runs.training.inputs import Inputs
+from gridnn.runs.training.members import keep_for_the_totals, place_of
 from gridnn.training.session import Session
 
 COLUMNS = ["origin", "time", "lead", "actual", "predicted", "lower", "upper"]
@@ -33,13 +33,15 @@ def run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder
     inputs = inputs_of(settings, swept, record)
     if dataset["database"]:
         record.data["rows"] = provenance.rows_checksum(inputs.frame, inputs.weather)
-    protocol, validation = _protocol(settings)
+    protocol, validation = protocol_of(settings)
     forecaster = forecaster_of(settings, inputs.site, validation)
 
     result = evaluate(forecaster, inputs.frame, inputs.weather, protocol, session)
     result.forecaster.reading = inputs.reading
     if session.interrupted:
         result.metrics["stop_reason"] = "interrupted"
+    elif swept.fleet:
+        keep_for_the_totals(result, protocol.online, place_of(swept.folder, str(record.series)), folder, session)
 
     label = datasets.label(dataset, result.metrics["target"])
     about = About(datasets.title(dataset), label, record.choices, record.reproduction(folder), protocol.online)
@@ -83,7 +85,7 @@ def forecaster_of(settings: dict[str, Any], site: dict[str, Any], validation: fl
     return build("forecast", Forecaster, **options, validation=validation)
 
 
-def _protocol(settings: dict[str, Any]) -> tuple[Protocol, float | None]:
+def protocol_of(settings: dict[str, Any]) -> tuple[Protocol, float | None]:
     """Give the protocol, and the validation rows as a share of those that are not tested."""
     split = {name: value for name, value in settings["split"].items() if name != "rows"}
     validation = split.pop("validation")

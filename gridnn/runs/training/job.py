@@ -91,7 +91,7 @@ def _keeps_its_model(
     if sorted(earlier.overrides) == sorted(record.overrides):
         log.warning("Kept: this model has learnt up to %s, and the file ends at %s.", learnt, latest)
         return True
-    log.warning("The settings have changed, so this model is put back from %s to %s.", learnt, latest)
+    log.warning("The settings have changed, so the model that had learnt up to %s goes to model/replaced.", learnt)
     return False
 
 
