@@ -9,8 +9,10 @@ import pandas as pd
 from tabulate import LATEX_ESCAPE_RULES
 
 MOST_DIGITS = 4
+MOST_COLUMNS = 5  # of numbers, side by side
 HEADING_WIDTH = 14  # characters, after which a heading is broken
 _ESCAPES = str.maketrans(LATEX_ESCAPE_RULES | {"|": r"\textbar{}", "[": "{[}", "*": "{*}", "\n": " "})
+_RULE = r"\midrule "
 _MARKS = (r"\dagger", r"\ddagger", r"\S", r"\P")
 
 
@@ -33,36 +35,44 @@ class Block(NamedTuple):
 
 
 def as_latex(corner: str, blocks: list[Block]) -> str:
-    """The blocks all have the same columns. In each, the baselines come last, below a rule."""
-    titles = list(blocks[0].columns) if blocks else []
+    """The blocks all have the same columns. Those for which a page has no room go on below, under their own titles."""
     entries = [entry for block in blocks for column in block.columns.values() for entry in column]
     marks = dict(zip(dict.fromkeys(entry.note for entry in entries if entry.note), _MARKS, strict=False))
+    titles = list(blocks[0].columns) if blocks else []
+    parts = max(math.ceil(len(titles) / MOST_COLUMNS), 1)
+    width = max(math.ceil(len(titles) / parts), 1)
     rows = []
-    for number, block in enumerate(blocks):
-        if block.heading:
-            rule = r"\midrule " if number else ""
-            rows.append([rf"{rule}\textit{{{_escaped(block.heading)}}}", *[""] * len(titles)])
-        rows += _rows(block, marks)
-    table = pd.DataFrame(rows, columns=[_escaped(corner), *map(_heading, titles)])
-    text = table.to_latex(index=False, column_format="l" + "r" * len(titles))
+    for start in range(0, width * parts, width):
+        shown = titles[start : start + width]
+        rows.append([_RULE * bool(start) + _escaped(corner), *map(_heading, shown)])
+        for number, block in enumerate(blocks):
+            own = _rows([block.columns[title] for title in shown], marks, width)
+            if block.heading:
+                own.insert(0, [rf"\textit{{{_escaped(block.heading)}}}"])
+            if own and (start or number):
+                own[0][0] = _RULE + own[0][0]
+            rows += own
+    cells = [row + [""] * (1 + width - len(row)) for row in rows]
+    text = pd.DataFrame(cells[1:], columns=cells[0]).to_latex(index=False, column_format="l" + "r" * width)
     notes = "".join(
-        rf"\multicolumn{{{1 + len(titles)}}}{{l}}{{\footnotesize ${mark}$ {note.capitalize()}.}} \\" + "\n"
+        rf"\multicolumn{{{1 + width}}}{{l}}{{\footnotesize ${mark}$ {note.capitalize()}.}} \\" + "\n"
         for note, mark in marks.items()
     )
     comment = "% Needs \\usepackage{booktabs}. Mean and standard deviation over the repeats; the best is in bold.\n"
     return comment + text.replace(r"\end{tabular}", notes + r"\end{tabular}")
 
 
-def _rows(block: Block, marks: dict[str, str]) -> list[list[str]]:
+def _rows(entries_of_each: list[list[Entry]], marks: dict[str, str], width: int) -> list[list[str]]:
+    """The baselines come last, below a rule."""
     columns = []
-    for entries in block.columns.values():
+    for entries in entries_of_each:
         decimals = _decimals(entries)
         columns.append({(entry.baseline, entry.row): _cell(entry, decimals, marks) for entry in entries})
     keys = sorted(dict.fromkeys(key for column in columns for key in column), key=lambda key: key[0])
     first_baseline = next((key for key in keys if key[0]), None)
     rows = []
     for key in keys:
-        rule = rf"\cmidrule{{1-{1 + len(columns)}}} " if key == first_baseline else ""
+        rule = rf"\cmidrule{{1-{1 + width}}} " if key == first_baseline else ""
         rows.append([rule + _escaped(key[1]), *(column.get(key, "--") for column in columns)])
     return rows
 

@@ -162,3 +162,9 @@ def test_a_run_of_an_earlier_release_has_its_curve_from_its_record(tmp_path):
 def test_a_cell_of_latex_has_the_digits_that_its_deviation_allows(value, deviation, cell):
     latex = as_latex("", [Block("", {"RMSE": [Entry("[a_b] 5%", value, deviation)]})])
     assert rf"{{[}}a\_b] 5\% & {cell} \\" in latex
+
+
+def test_columns_for_which_a_page_has_no_room_go_on_below():
+    latex = as_latex("", [Block("", {f"d{number}": [Entry("lm", number)] for number in range(7)})])
+    body = [line.replace(r"\midrule", "").strip(" \\") for line in latex.splitlines() if "&" in line]
+    assert body == ["& d0 & d1 & d2 & d3", "lm & 0 & 1 & 2 & 3", "& d4 & d5 & d6 &", "lm & 4 & 5 & 6 &"]

@@ -18,7 +18,7 @@ Options = dict[str, str]
 
 _WITHOUT_EFFECT = ("report", "threads", "checkpoint_seconds", "columns", "search", "hydra")  # on any forecast
 _SPEAK_FOR_THEMSELVES = (
-    *("run", "config", "task", "dataset", "model", "optimizer", "features", "arm", "experiment"),
+    *("config", "task", "dataset", "model", "optimizer", "features", "arm", "experiment"),
     *("dataset.path", "dataset.series", "dataset.target"),
 )
 
@@ -134,7 +134,9 @@ def arms_of(runs: list[Run], folder: Path) -> list[Arm]:
 
 
 def name_of(options: Options) -> str:
-    """A choice such as "ekf" speaks for itself, and any other value follows its option."""
+    """A choice such as "ekf" speaks for itself, and any other value follows its option. A folder says it all."""
+    if options.get("run"):
+        return options["run"]
     words = [value if key in _SPEAK_FOR_THEMSELVES else f"{key}={value}" for key, value in options.items() if value]
     return ", ".join(words)
 

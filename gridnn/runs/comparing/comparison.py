@@ -126,7 +126,8 @@ def _page(findings: Findings, folder: Path, drawn: list[Panel]) -> str:
         ("Results", [*table.SCORES, table.NETWORKS_ALONE, *P_VALUES], f"{MEANS} {TEST}"),
         ("The columns that were asked for", list(findings.own_columns), ""),
         ("Beside the baselines", ["RMSE", *table.BASELINES], "On the same test rows."),
-        ("Cost", [*TIMES, *table.COSTS], "The seconds, the passes and the epoch are of one network."),
+        ("Cost", [*TIMES, *table.COSTS], "The CPU seconds and the passes are of one network."),
+        ("Training", list(table.TRAINING), "The best epoch and the reason to stop are of one network."),
     ]
     panels = [Panel(title, table.shown(rows, options + titles), note) for title, titles, note in groups if titles]
     if failures := [{"job": arm.name, "cause": arm.failure} for arm in findings.arms if arm.failure]:

@@ -32,8 +32,8 @@ BASELINES = {
     "best baseline RMSE": "best_baseline.rmse",
     "skill vs best baseline": "best_baseline.skill",
 }
-_SPENT = ("cpu_seconds", "passes", "best_epoch", "stop_reason", "backend", "networks", "weights")
-COSTS = {name: name for name in _SPENT} | {"fit seconds": "fit_seconds"}
+COSTS = {"cpu_seconds": "cpu_seconds", "passes": "passes", "fit seconds": "fit_seconds"}
+TRAINING = {name: name for name in ("backend", "networks", "weights", "best_epoch", "stop_reason")}
 NETWORKS_ALONE = "RMSE of the networks alone"
 MOST_PRINTED = 24  # rows
 
@@ -50,7 +50,7 @@ def row_of(arm: Arm, own: dict[str, str], findings: Row) -> Row:
     row[NETWORKS_ALONE] = arm.value("candidates.networks.rmse") if combined else None
     row |= {title: arm.value(path) for title, path in (BASELINES | own).items()}
     row["best baseline"] = row["best baseline"] and arm.spoken(row["best baseline"])
-    return row | findings | {title: arm.value(path) for title, path in COSTS.items() if title not in own}
+    return row | findings | {title: arm.value(path) for title, path in (COSTS | TRAINING).items() if title not in own}
 
 
 def unknown_columns(columns: dict[str, str], arms: list[Arm]) -> dict[str, str]:
