@@ -76,15 +76,11 @@ class Settings:
 
     def new_optimizer(self, parameters: list[torch.Tensor], seed: int = 0) -> Any:
         options: dict[str, Any] = {}
-        if self.trains_by(PSO):
+        if self.uses(PSO):
             options["seed"] = seed
-        if self.trains_by(LM) and self.batch:
+        if self.uses(LM) and self.batch:
             options["batch"] = self.batch
         return build("optimizer", self.optimizer, parameters, **options | self.options)
-
-    def trains_by(self, kind: type) -> bool:
-        """Whether the optimizer is that class, or a subclass of it."""
-        return isinstance(self.optimizer, type) and issubclass(self.optimizer, kind)
 
 
 def _loss(named: Any, quantile: float | None) -> Loss | None:
