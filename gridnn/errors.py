@@ -64,7 +64,9 @@ def build(group: str, maker: Callable[..., T], /, *args: Any, **options: Any) ->
             known = [
                 name for name in inspect.signature(maker).parameters if name not in ("params", "inputs", "options")
             ]
-            raise InputError(f"{group} has no option {unknown[1]!r}. It has {nearest(unknown[1], known)}.") from error
+            raise InputError(
+                f"{group} has no option {unknown[1]!r}. The nearest are {nearest(unknown[1], known)}."
+            ) from error
         raise InputError(f"{group}: {error}") from error
 
 

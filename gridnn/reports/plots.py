@@ -215,7 +215,8 @@ def trace(values: pd.Series, label: str, height: float = WIDE[1]) -> Figure:
 def scatter(table: pd.DataFrame, label: str, word: str = "forecast") -> Figure:
     figure, axes = new_axes(HALF, f"measured {label}", f"{word} {label}")
     actual, predicted = table[["actual", "predicted"]].dropna().to_numpy().T
-    axes.plot(actual, predicted, ".", color=ACCENT, markersize=3, alpha=0.3, markeredgewidth=0, rasterized=True)
+    opacity = np.clip(300 / max(len(actual), 1), 0.3, 0.8)
+    axes.plot(actual, predicted, ".", color=ACCENT, markersize=4, alpha=opacity, mew=0, rasterized=True, zorder=3)
     if len(actual) and np.ptp(actual):
         ends = np.array([actual.min(), actual.max()])
         (slope, offset) = np.polyfit(actual, predicted, 1)

@@ -198,8 +198,9 @@ def training_in_words(method: str, metrics: dict[str, Any]) -> str:
     )
     tuned = "".join(f", {name} = {figure(value)}" for name, value in metrics["tuned"].items())
     path = _BACKENDS[metrics["backend"]]
+    averaged = " on average" if metrics["networks"] > 1 or len(metrics["repeats"]["runs"]) > 1 else ""
     return (
         f"{method}{tuned}: {size}, trained with {path} in {metrics['fit_seconds']:.1f} s. "
         f"A network took {metrics['cpu_seconds']:.2g} CPU s and {metrics['passes']:,.0f} passes. "
-        f"Stopped: {metrics['stop_reason']}; the best epoch was {metrics['best_epoch']:.0f}."
+        f"Stopped: {metrics['stop_reason']}; the best epoch was {metrics['best_epoch']:.0f}{averaged}."
     )

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gridnn.errors import listed
 from gridnn.evaluation.metrics import PARTS, rmse
 from gridnn.reports import plots
 from gridnn.reports.pages import Panel, write_page
@@ -35,15 +36,16 @@ class TaskReport:
 
     @property
     def training(self) -> str:
-        return training_in_words(self.method, self.metrics)
+        return f"{training_in_words(self.method, self.metrics)} The inputs are {listed(self.metrics['inputs'])}."
 
     @property
     def verdict(self) -> str:
         if not self.metrics["test"]:
             return "No rows were held out, so there is no test."
         best = self.metrics["best_baseline"]
+        pooled = " over all the targets" if len(self.metrics["test"]["by_target"]) > 1 else ""
         sentences = [
-            f"The test RMSE is {figure(self.metrics['test']['rmse'])}, against {figure(best['rmse'])} for the "
+            f"The test RMSE{pooled} is {figure(self.metrics['test']['rmse'])}, against {figure(best['rmse'])} for the "
             f"{self._names[best['name']]}, which is the best baseline."
         ]
         if losses := [self._names[name] for name in self.metrics["loses_to"]]:

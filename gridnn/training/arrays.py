@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 
-from gridnn.errors import InputError
+from gridnn.errors import InputError, listed
 from gridnn.training.objective import Samples
 
 
@@ -25,20 +26,53 @@ def samples_of(x: Any, y: Any, recurrent: bool) -> Samples:
     return samples
 
 
+def with_columns_of(training: Any, values: Any, name: str) -> Any:
+    """Put the columns of a frame in the order of the training frame's, since a module knows them only by place."""
+    if not (isinstance(training, pd.DataFrame) and isinstance(values, pd.DataFrame)):
+        return values
+    if training.columns.equals(values.columns):
+        return values
+    if set(training) != set(values):
+        raise InputError(
+            f"The validation's {name} has the columns {listed(list(values))}, not {listed(list(training))}."
+        )
+    return values[training.columns]
+
+
+def require_same_order(x: Any, y: Any) -> None:
+    """Rows are paired by place, which is wrong if one of two frames has been shuffled or sorted."""
+    if not all(isinstance(values, pd.DataFrame | pd.Series) for values in (x, y)):
+        return
+    if not x.index.equals(y.index) and set(x.index) == set(y.index):
+        raise InputError(
+            "x and y have the same index in different orders. Give y.loc[x.index], or arrays to pair the rows by place."
+        )
+
+
 def as_array(values: Any, name: str) -> np.ndarray:
     if isinstance(values, torch.Tensor):
         values = values.detach().cpu()
         values = values.float() if values.dtype == torch.bfloat16 else values  # which NumPy lacks
     try:
-        array = np.asarray(values)
-        return array if array.dtype.kind in "fiu" else array.astype(np.float64, casting=_casting(array))
+        array = np.asarray(values, order="C")
+    except ValueError as error:
+        raise InputError(
+            f"The rows of {name} have unequal lengths. Unequal sequences need a gridnn.models.Recurrent, "
+            "and each needs the shape (steps, inputs)."
+        ) from error
+    try:
+        return _as_numbers(array)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers, in rows of equal length.") from error
+        texts = list(values.select_dtypes(exclude=["number", "bool"])) if isinstance(values, pd.DataFrame) else []
+        culprits = f"; look at the columns {listed(texts)}" if texts else ""
+        raise InputError(f"{name} must hold real numbers{culprits}.") from error
 
 
-def _casting(array: np.ndarray) -> Any:
+def _as_numbers(array: np.ndarray) -> np.ndarray:
     """Objects may be numbers, as in a frame of mixed columns. Texts, times and complex numbers are not."""
-    return "unsafe" if array.dtype == object else "safe"
+    if array.dtype == object:
+        return np.where(pd.isna(array), np.nan, array).astype(np.float64)
+    return array if array.dtype.kind in "fiu" else array.astype(np.float64, casting="safe")
 
 
 def holds_sequences(x: Any) -> bool:
@@ -49,6 +83,7 @@ def holds_sequences(x: Any) -> bool:
 
 
 def _samples(x: Any, y: Any, recurrent: bool, where: str) -> Samples:
+    require_same_order(x, y)
     inputs = np.atleast_1d(as_array(x, f"x{where}"))
     targets = np.atleast_1d(as_array(y, f"y{where}")).astype(np.float64)
     if len(inputs) != len(targets) or not len(inputs):

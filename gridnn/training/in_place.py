@@ -11,7 +11,7 @@ from gridnn.errors import InputError, require_count
 from gridnn.optim import EKF
 from gridnn.optim.rowwise import evaluating
 from gridnn.training import fitting
-from gridnn.training.arrays import samples_of
+from gridnn.training.arrays import samples_of, with_columns_of
 from gridnn.training.models import check_contract
 from gridnn.training.objective import state_size
 from gridnn.training.presets import standalone
@@ -76,6 +76,8 @@ def fit(
         raise InputError(f"model must be a torch.nn.Module, such as gridnn.models.MLP(inputs=3); got {model!r}.")
     if validation is not None and not (isinstance(validation, list | tuple) and len(validation) == 2):
         raise InputError("validation must be a pair (x, y).")
+    if callable(callbacks):
+        raise InputError("callbacks must be a list, as in callbacks=[print].")
     require_count("seed", seed, least=0)
     backend = options.pop("backend", "auto")
     choice = standalone(optimizer, options | {"budget": budget})
@@ -83,7 +85,9 @@ def fit(
 
     recurrent = state_size(model) > 0
     samples = samples_of(x, y, recurrent)
-    held_out = None if validation is None else samples_of(*validation, recurrent)
+    held_out = None
+    if validation is not None:
+        held_out = samples_of(with_columns_of(x, validation[0], "x"), with_columns_of(y, validation[1], "y"), recurrent)
 
     session = Session()
     with session.running(), evaluating(model):

@@ -169,7 +169,7 @@ class _TrainingRun:
     def _reason_to_stop(self, epoch: int, latest: Point) -> str:
         settings = self.settings
         with self.meter.paused():
-            answers = [callback(dict(self.outcome.curve[-1])) for callback in self.callbacks]
+            answers = [callback({"epoch": epoch} | self.outcome.curve[-1]) for callback in self.callbacks]
         if any(answers):
             return "a callback stopped it"
         if latest["training"] <= settings.goal:

@@ -76,7 +76,7 @@ def resolve(group: str, choice: str | Callable[..., Any], options: dict[str, Any
     if callable(choice) and not instance:
         return Choice(choice, _with_tuples(choice, options))
     if not isinstance(choice, str):
-        raise InputError(f"{group} must be a name or a class, not an instance. Give its arguments as {group}_options.")
+        raise InputError(f"{group} must be a name or a class, not an instance. Give its arguments as options.")
     require_choice(group, choice, _names(group))
     defaults = dict(_preset(group, choice))
     if defaults["_target_"] is None:

@@ -80,3 +80,14 @@ def test_an_interrupted_run_resumes_to_the_result_of_an_unbroken_one(in_process,
 )
 def test_a_mistake_is_named(words, message, in_process):
     assert message in in_process("train", *words.split(), *QUIET, succeeds=False)
+
+
+def test_a_later_table_may_have_an_input_in_another_unit(in_process):
+    table(100, 0).rename(columns={"a": "Power (kW)"}).to_csv("rows.csv", index=False)
+    in_process("train", *TABLE, *QUIET, "model.output_bias=true")
+    new = table(5, 1)
+    pd.DataFrame({"power [W]": 1000 * new.a, "B": new.b}).to_csv("new.csv", index=False)
+    in_process("predict", "run=run", "dataset.path=new.csv", "output=out.csv")
+    np.testing.assert_allclose(pd.read_csv("out.csv"), new[["p", "q"]], atol=1e-3)
+    pd.DataFrame({"power": new.a, "b": new.b}).to_csv("new.csv", index=False)
+    assert "may not be in the unit" in in_process("predict", "run=run", "dataset.path=new.csv", succeeds=False)

@@ -1,6 +1,7 @@
 """`gridnn.fit`, against least squares and known functions."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from hypothesis import given
@@ -40,7 +41,7 @@ def test_the_best_weights_are_left_in_the_module_with_its_dtype_and_its_mode(opt
 
 def test_a_callback_gets_every_point_and_stops_the_training():
     seen = []
-    result = gridnn.fit(models.MLP(3), X, X[:, 0], "ekf", callbacks=[seen.append, lambda point: point["step"] == 2])
+    result = gridnn.fit(models.MLP(3), X, X[:, 0], "ekf", callbacks=[seen.append, lambda point: point["epoch"] == 2])
     assert [point["training"] for point in seen] == result.curve["training"].tolist() and len(seen) == 2
     assert result.stop_reason == "a callback stopped it" and result.curve["validation"].isna().all()
 
@@ -94,3 +95,20 @@ def test_a_mistake_is_named_and_leaves_the_module_as_it_was(x, y, options, messa
     with pytest.raises(InputError, match=message):
         gridnn.fit(line, x, y, **options)
     assert torch.equal(line.weight, before)
+
+
+def test_frames_are_paired_by_the_names_of_their_columns_and_never_across_two_orders_of_their_rows():
+    x = pd.DataFrame(X, columns=list("abc"))
+    y = (x.a - 2 * x.c).astype("Float64").mask(x.index == 3)
+    result = gridnn.fit(nn.Linear(3, 1), x[:40], y[:40], validation=(x[40:][["c", "b", "a"]], y[40:]))
+    assert result.curve["validation"].min() < 1e-8
+    with pytest.raises(InputError, match="different orders"):
+        gridnn.fit(nn.Linear(3, 1), x.sort_values("a"), y)
+    with pytest.raises(InputError, match="has the columns 'a', 'b', 'd'"):
+        gridnn.fit(nn.Linear(3, 1), x, y, validation=(x.rename(columns={"c": "d"}), y))
+    with pytest.raises(InputError, match="'site'"):
+        gridnn.fit(nn.Linear(4, 1), x.assign(site="north"), y)
+
+
+def test_a_reversed_view_is_an_array_like_any_other():
+    assert gridnn.fit(nn.Linear(3, 1), X[::-1], X[::-1, 0]).curve["training"].min() < 1e-8

@@ -10,7 +10,7 @@ from torch.utils.data import Dataset, IterableDataset
 
 from gridnn.errors import InputError, build, imported
 from gridnn.tasks.rows import Columns
-from gridnn.training.arrays import as_array, holds_sequences
+from gridnn.training.arrays import as_array, holds_sequences, require_same_order
 
 RECORD = "sequence"  # the column that numbers the sequences, if there are several
 
@@ -49,6 +49,7 @@ def _pair(returned: Any) -> tuple[Any, Any]:
 
 
 def _side_by_side(x: Any, y: Any) -> tuple[pd.DataFrame, Columns]:
+    require_same_order(x, y)
     inputs = _as_frame(x, "x")
     targets = _as_frame(y, "y")
     if len(inputs) != len(targets):

@@ -14,6 +14,7 @@ from gridnn.runs import datasets
 from gridnn.runs.tasks.functions import table_from
 from gridnn.runs.tasks.options import dataset_defaults
 from gridnn.tasks.rows import Columns, Rows
+from gridnn.units import converted, quantity_of, unit_in, without_unit
 
 log = logging.getLogger(__name__)
 
@@ -45,11 +46,11 @@ def load(dataset: dict[str, Any], takes_sequences: bool) -> tuple[pd.DataFrame, 
 
 def rows_of(frame: pd.DataFrame, columns: Columns, needs_targets: bool = True) -> Rows:
     """Take the columns by their names. Unless it `needs_targets`, those that the table lacks are missing values."""
-    if not needs_targets:
-        frame = frame.assign(**{name: np.nan for name in columns.targets if name not in frame})
     wanted = [*columns.inputs, *columns.targets]
-    if lacking := [name for name in wanted if name not in frame]:
+    frame = _under_these_headings(frame, wanted)
+    if lacking := [name for name in (wanted if needs_targets else columns.inputs) if name not in frame]:
         raise InputError(f"The table lacks the columns {listed(lacking)}. It has {listed(list(frame))}.")
+    frame = frame.assign(**{name: np.nan for name in columns.targets if name not in frame})
     for name in wanted:
         if not _holds_numbers(frame[name]):
             raise InputError(f"The column {name!r} holds text, and not numbers.")
@@ -61,10 +62,35 @@ def rows_of(frame: pd.DataFrame, columns: Columns, needs_targets: bool = True) -
         records = pd.factorize(frame[columns.sequence])[0]
         if (records < 0).any():
             raise InputError(f"Row {records.argmin() + 1} has no {columns.sequence!r}, so its record is unknown.")
+    elif columns.sequence:
+        log.warning("The table has no column %r, so all its rows are taken as one record.", columns.sequence)
     rows = Rows.of(frame[columns.inputs].to_numpy(float), frame[columns.targets].to_numpy(float), records)
     if incomplete := np.count_nonzero(~rows.complete):
-        log.warning("%d of the %d rows lack an input, so nothing is predicted for them.", incomplete, len(rows))
+        gappy = listed([name for name in columns.inputs if frame[name].isna().any()])
+        log.warning(
+            "%d of the %d rows lack an input (%s), so nothing is predicted for them.", incomplete, len(rows), gappy
+        )
     return rows
+
+
+def _under_these_headings(frame: pd.DataFrame, wanted: list[str]) -> pd.DataFrame:
+    """A later file may spell a heading differently, or have the column in another unit."""
+    others = [name for name in frame if name not in wanted and _holds_numbers(frame[name])]
+    for name in (name for name in wanted if name not in frame):
+        alike = [other for other in others if without_unit(other) == without_unit(name) != ""]
+        if len(alike) == 1:
+            frame = frame.assign(**{name: _in_the_unit_of(name, frame[alike[0]])})
+    return frame
+
+
+def _in_the_unit_of(heading: str, column: pd.Series) -> pd.Series:
+    unit = unit_in(str(column.name))
+    wanted = unit_in(heading)
+    if unit == wanted:
+        return column
+    if not (unit and wanted and quantity_of(unit) == quantity_of(wanted)):
+        raise InputError(f"The column {column.name!r} may not be in the unit of {heading!r}. If it is, rename it.")
+    return converted(column, unit, wanted)
 
 
 def _holds_numbers(column: pd.Series) -> bool:
@@ -95,7 +121,12 @@ def _other_columns(frame: pd.DataFrame, taken: list[str | None]) -> list[str]:
     texts = [name for name in others if not _holds_numbers(frame[name])]
     if texts:
         log.warning("These columns are no inputs, since they do not hold numbers: %s.", listed(texts))
-    return [name for name in others if name not in (*numbering, *texts)]
+    inputs = [name for name in others if name not in (*numbering, *texts)]
+    if rising := [name for name in inputs if (frame[name].astype(float).diff()[1:] > 0).all()]:
+        log.warning(
+            "These inputs rise in every row, as a time does: %s. dataset.inputs can leave them out.", listed(rising)
+        )
+    return inputs
 
 
 def _counts_the_rows(column: pd.Series) -> bool:
