@@ -64,7 +64,7 @@ class Energies(NamedTuple):
 
 
 def _require_one_step(energy: pd.Series, span: pd.Timedelta | None) -> None:
-    """Its step may change only if it is summed over a span as long as the longest."""
+    """Refuse energies whose step changes, unless they are summed over a span as long as the longest step."""
     change = max(step_changes(energy.dropna().index), key=lambda change: change.longer, default=None)
     if change and (span is None or span < change.longer):
         raise InputError(

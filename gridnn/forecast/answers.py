@@ -89,7 +89,7 @@ class LiveForecast(NamedTuple):
 
     @property
     def recorded(self) -> dict[str, Any]:
-        """Its columns in the record."""
+        """The columns that the record keeps."""
         columns = {name: column for name, column in self.columns.items() if name != "p_above"}
         columns |= self.labels | self.baselines
         return columns | ({TERMS: np.full(len(self.quality), json.dumps(self.terms), object)} if self.terms else {})

@@ -48,13 +48,13 @@ def as_weather(data: Any) -> pd.DataFrame:
 
 
 def variables_in(weather: pd.DataFrame) -> list[str]:
-    """Its columns of numbers. One that only names its site is none."""
+    """Give the weather's columns, without its time of issue and any that only names its site."""
     labels = [name for name, column in weather.items() if column.dtype.kind == "O" and column.nunique() == 1]
     return [name for name in weather if name not in (ISSUED, *labels)]
 
 
 def under_known_names(weather: pd.DataFrame, source: Source) -> pd.DataFrame:
-    """Its columns as the model knows them, in the units of its training."""
+    """Give the weather's columns the names and the units that they had in training."""
     stated = weather.attrs.get("units", {})
     columns = {}
     spelled = {plain(split_unit(name)[0]): name for name in weather} | {plain(name): name for name in weather}

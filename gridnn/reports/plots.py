@@ -97,7 +97,7 @@ def _with_fixed_margins(figure: Figure, legend_rows: int = 1) -> Figure:
 
 
 class _PlainLogFormatter(LogFormatter):
-    """It labels the same ticks as Matplotlib does, but 0.2 reads more easily than a formula, and is drawn sooner."""
+    """Plain labels for a logarithmic axis: 0.2 reads more easily than a formula, and is drawn sooner."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return f"{x:g}" if super().__call__(x, pos) else ""

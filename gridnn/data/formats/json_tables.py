@@ -93,7 +93,7 @@ def _by_time(node: Any) -> bool:
 
 
 def _fields(record: Record, depth: int, prefix: str = "") -> Record:
-    """Its single values, with those of the records within it under dotted names."""
+    """Give a record's single values, and those of the records within it under dotted names."""
     if depth > MAX_DEPTH:
         raise _too_deep()
     fields: Record = {}

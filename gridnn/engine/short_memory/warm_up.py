@@ -11,7 +11,7 @@ DAY = 4  # steps
 
 
 def forecast_a_toy_series() -> None:
-    """Its arrays have the types and the layout of a real series', so the same code serves both."""
+    """Compile the kernels on a toy series, whose arrays have the types and the layout of a real one."""
     rows = np.arange(10 * DAY)
     no_weather = np.empty((len(rows), 0))
     regressors = regressors_of(rows < DAY, rows % DAY * 24 / DAY, no_weather)

@@ -21,7 +21,7 @@ Tables = Iterator[tuple[str, pd.DataFrame]]  # by series
 
 
 def write_the_forecasts(results: Results, to: Destination, scenarios: int | None, as_issued: bool) -> None:
-    """They count as issued only once they are written, and never for a picture."""
+    """Write the forecasts, and only then record them as issued. A picture issues nothing."""
     forecasts = results.forecasts
     any_unit = any(forecast.unit for forecast in forecasts.values())
 
@@ -38,7 +38,7 @@ def write_the_forecasts(results: Results, to: Destination, scenarios: int | None
 
 
 def write_the_verified(results: Results, to: Destination) -> None:
-    """They come from the record, so that a repeat of the update writes the same rows."""
+    """Write the forecasts that have met their readings from the record, so that a repeat writes the same rows."""
     folders = results.fleet.folders
 
     def tables() -> Tables:
