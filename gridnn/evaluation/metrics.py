@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from gridnn.engine.scores import levels_in, row_scores
-from gridnn.engine.scores import pinball as pinball
 
 HIGHER_IS_BETTER = ("skill", "correlation", "coverage")
 SIMPLE_BASELINES = ("persistence", "seasonal_persistence", "smart_persistence", "mean", "daily_profile")
@@ -101,7 +100,7 @@ def against_baselines(table: pd.DataFrame, names: list[str]) -> dict[str, Any]:
 
 
 def daytime_coverage(table: pd.DataFrame, idle: np.ndarray) -> float | None:
-    """Of the forecasts outside the night mask, which flatters an interval. It is None for a series without nights."""
+    """The coverage outside the night, which flatters an interval. It is None for a series without nights."""
     day = table[~idle].dropna(subset="actual")
     return float(row_scores(day)["coverage"].mean()) if idle.any() and len(day) else None
 

@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 
 @dataclass
 class Backtest:
-    """
+    """The result of a backtest.
+
     Args:
         predictions: A row for each test time and lead, with the columns of `Forecaster.update` and the baselines.
         metrics: As in a run's metrics.json.
@@ -158,7 +159,7 @@ class _Run:
 
     @cached_property
     def scores(self) -> dict[str, Any]:
-        """Those of the first fit, which precedes every test row, and those of the test."""
+        """The scores of the first fit, which precedes every test row, and those of the test."""
         fit = self.fits[0]
         levels = replace(self.forecaster.pipeline.spec.levels, quantiles=[])
         scores: dict[str, Any] = {"validation": None}

@@ -63,7 +63,7 @@ def styled(draw: Callable[..., Figure]) -> Callable[..., Figure]:
 
 
 def rendered(figure: Figure, kind: str) -> bytes:
-    """As "png", "svg" or "pdf"."""
+    """Draw a figure as "png", "svg" or "pdf"."""
     with mpl.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
         figure.savefig(file := io.BytesIO(), format=kind, dpi=150, **_SAVING[kind])
     return file.getvalue()
@@ -119,7 +119,7 @@ def legend_above(axes: Axes, columns: int = 4) -> None:
 
 @styled
 def forecast(table: pd.DataFrame, label: str, levels: list[float]) -> Figure:
-    """With a fan of the quantiles at `levels`, or else the interval."""
+    """The forecasts and the readings, with a fan of the quantiles at `levels`, or else the interval."""
     figure, axes, times = _over_time(table.index, label)
     dense = len(table) > 600
     line: Any = {"linewidth": 0.6 if dense else 1.4, "rasterized": len(table) > MOST_VECTOR_POINTS}

@@ -24,7 +24,7 @@ def percent(value: float | None) -> str:
 
 
 def as_text(rows: list[dict[str, str]]) -> str:
-    """The first column to the left, the others to the right."""
+    """Lay out a table with its first column to the left, and the others to the right."""
     alignments = ["left"] + ["right"] * (len(rows[0]) - 1)
     return tabulate(rows, "keys", "plain", disable_numparse=True, colalign=alignments)
 
@@ -49,7 +49,7 @@ def write_forecasts(path: Path, forecasts: pd.DataFrame) -> None:
 
 
 def as_csv_with_text(table: pd.DataFrame) -> str:
-    """For a table that holds users' words."""
+    """Give CSV in which a user's words stay text, even in a spreadsheet."""
     guarded = table.copy()
     for name in table.select_dtypes(exclude="number"):
         guarded[name] = pd.Series(map(_as_no_formula, table[name]), table.index, dtype=object)

@@ -30,7 +30,7 @@ def no_such_option(key: str, command: str) -> str:
 
 
 def _options_of(command: str) -> list[str]:
-    """With those of every model, optimizer and set of features."""
+    """A command's options, with those of every model, optimizer and set of features."""
     options = ["dataset", *_keys(CONF / f"{command}.yaml"), *_keys(CONF / "common/dataset.yaml", "dataset.")]
     if command == "train":
         options += [*_GROUPS, "task", "experiment", "arm", "search", "hydra.run.dir", "hydra.sweep.dir"]

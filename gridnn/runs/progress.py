@@ -14,12 +14,14 @@ QUIET_SECONDS = 10  # between lines, where there is no terminal to draw in
 
 
 @contextmanager
-def progress_bar(unit: str = "epochs", shown: bool = True) -> Iterator[Callable[[int, int], None]]:
-    """A `Session.progress`. The total grows as networks start."""
+def progress_bar(
+    unit: str = "epochs", shown: bool = True, tell: Callable[[str], None] = log.info
+) -> Iterator[Callable[[int, int], None]]:
+    """Give a `Session.progress`, whose total grows as networks start. Without a terminal, `tell` gets the count."""
     lock = threading.Lock()
     counts = [0, 0]
     told = time.monotonic()
-    with tqdm(total=0, unit=f" {unit}", leave=False, disable=None if shown else True, delay=0.5) as bar:
+    with tqdm(total=0, unit=f" {unit}", leave=False, disable=None if shown else True, delay=0.5, smoothing=0) as bar:
 
         def advance(done: int, planned: int) -> None:
             nonlocal told
@@ -27,8 +29,8 @@ def progress_bar(unit: str = "epochs", shown: bool = True) -> Iterator[Callable[
                 counts[:] = counts[0] + done, counts[1] + planned
                 bar.total = counts[1]
                 bar.update(done)
-                if bar.disable and time.monotonic() - told > QUIET_SECONDS:
+                if done and bar.disable and time.monotonic() - told > QUIET_SECONDS:
                     told = time.monotonic()
-                    log.info("  %d %s done", counts[0], unit)
+                    tell(f"  {counts[0]} {unit} done")
 
         yield advance

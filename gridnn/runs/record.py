@@ -1,10 +1,13 @@
 """run.json: what a run was asked, and how it ended. Sweeps skip by it, and comparisons are made from it."""
 
+import hashlib
 import json
 import shlex
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Self
+
+import pandas as pd
 
 from gridnn.files import write_json
 
@@ -19,7 +22,7 @@ LOSSES = "losses.csv"  # of a run with several repeats: each origin's mean over 
 
 @dataclass
 class RunRecord:
-    """A run has finished if it has a `score`, and failed if it has an `error`.
+    """The content of a run's run.json. A run has finished if it has a `score`, and failed if it has an `error`.
 
     In a sweep over series, `series` is the run's own, and `fleet` is "target" or "series" for the option that names it.
     """
@@ -51,6 +54,11 @@ class RunRecord:
 
     def write(self, folder: Path) -> None:
         write_json(folder / NAME, asdict(self))
+
+    def note_rows(self, *frames: pd.DataFrame | None) -> None:
+        """Keep a checksum of rows that come from no file."""
+        hashes = [pd.util.hash_pandas_object(frame).to_numpy().tobytes() for frame in frames if frame is not None]
+        self.data["rows"] = hashlib.sha256(b"".join(hashes)).hexdigest()
 
     @property
     def command(self) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import IntervalSweep, Override
+from hydra.core.override_parser.types import Override
 from hydra.core.utils import JobReturn, JobStatus
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf, open_dict
@@ -71,16 +71,15 @@ class Sweep(Callback):
                 files_of_a_comparison(self.folder).claim(USUAL)
             overrides = _final_overrides(config)
         swept = {key: override for key, override in overrides.items() if override.is_sweep_override()}
-        keys = {key: _numeric(override) for key, override in swept.items()}
-        keys |= {f"dataset.{self.fleet.by}": False} if self.fleet else {}
-        fixed = overrides.keys() - keys.keys()
+        keys = {*swept, *([f"dataset.{self.fleet.by}"] if self.fleet else [])}
+        fixed = overrides.keys() - keys
         leaves_it_open = config.task.name == "forecast" and config.forecast.method is None
-        if leaves_it_open and keys.keys() & _CHANGING_THE_METHOD and "forecast.method" not in keys:
+        if leaves_it_open and keys & _CHANGING_THE_METHOD and "forecast.method" not in keys:
             _override(config, "forecast.method", _common_method(config, keys))
             fixed.add("forecast.method")
         twins = any(_has_twins(override) for override in swept.values() if override.is_choice_sweep())
         jobs = config.hydra.sweeper.get("n_trials") or math.prod(map(_count, swept.values()))
-        context = SweepContext(keys, self.fleet.by if self.fleet else None, str(self.folder))
+        context = SweepContext(sorted(keys), self.fleet.by if self.fleet else None, str(self.folder))
         register_resolvers(context, fixed, twins, _workers(config, jobs))
         if "ray" in config.hydra.launcher:
             # Hydra's launcher would ask for a 75 MB object store, which Ray refuses when it joins a running cluster.
@@ -141,12 +140,6 @@ def _override(config: DictConfig, key: str, value: str) -> None:
 def _common_method(config: DictConfig, swept: Collection[str]) -> str:
     several = "forecast.members" in swept or config.forecast.members not in (None, 1)
     return "ensemble" if several else "single"
-
-
-def _numeric(override: Override) -> bool:
-    if isinstance(override.value(), IntervalSweep):
-        return True
-    return all(type(value) in (int, float) for value in override.sweep_iterator())
 
 
 def _has_twins(override: Override) -> bool:

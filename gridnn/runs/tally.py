@@ -10,7 +10,7 @@ import multiprocessing
 import threading
 import uuid
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -49,7 +49,7 @@ class _Watcher(threading.Thread):
 
     def run(self) -> None:
         done = 0
-        with progress_bar("jobs") as progress:
+        with progress_bar("jobs", tell=partial(print, flush=True)) as progress:  # the log may be a job's
             progress(0, self.jobs)
             while not self.stopped.wait(POLL_SECONDS):
                 count = sum(1 for _ in Path(self.notes.name).glob("*.json"))

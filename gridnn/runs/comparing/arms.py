@@ -63,7 +63,7 @@ class Arm:
 
     @cached_property
     def repeats(self) -> list[Repeat]:
-        """A seed that two runs share counts once."""
+        """The repeats of all its runs. A seed that two runs share counts once."""
         by_seed = {}
         for run in self.finished:
             stored = run.metrics["repeats"]
@@ -73,7 +73,7 @@ class Arm:
 
     @cached_property
     def metrics(self) -> dict[str, Any]:
-        """As a run's, but every score is a mean over the repeats, and the best baseline is the best of all kinds."""
+        """The metrics of a run, but with means over the repeats, and with the best baseline of all kinds."""
         if not self.finished:
             return {}
         scores = [repeat.scores for repeat in self.repeats]
@@ -104,7 +104,7 @@ class Arm:
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        """With the repeats numbered from 1 across all its runs."""
+        """The training curves, with the repeats numbered from 1 across all its runs."""
         return pd.concat(
             repeat.run.curves[repeat.run.curves["repeat"] == repeat.number].assign(repeat=number)
             for number, repeat in enumerate(self.repeats, 1)

@@ -51,7 +51,7 @@ def compare(folder: Path, columns: dict[str, str] | None = None, vector_format: 
 
 
 def _as_text(findings: Findings, folder: Path, width: int) -> str:
-    """Of many arms, the table has the best on each problem."""
+    """Give the table and the verdicts for the console. Of many arms, it shows the best on each problem."""
     arms = findings.arms
     if len(arms) > table.MOST_PRINTED:
         arms = _leaders(findings)

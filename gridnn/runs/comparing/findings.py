@@ -39,7 +39,7 @@ class Findings:
 
     @cached_property
     def standings(self) -> dict[tuple[Problem, int, str], list[Standing]]:
-        """For each problem, each of its groups of rivals, and each loss."""
+        """The tests of significance, for each problem, each of its groups of rivals, and each loss."""
         return {
             (problem, index, loss): verdicts.standings(rivals, loss)
             for problem in self.problems

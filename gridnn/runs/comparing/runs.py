@@ -36,7 +36,7 @@ class Run:
 
     @property
     def seed(self) -> int:
-        """That of its first repeat. Up to 0.4, only an override told it."""
+        """The seed of its first repeat. Up to 0.4, only an override told it."""
         return int(self.overrides.get("seed", 0)) if self.record.seed is None else self.record.seed
 
     @property
@@ -61,7 +61,7 @@ class Run:
 
     @cached_property
     def losses(self) -> pd.DataFrame:
-        """Of each origin or row of the test, as a mean over the repeats. Up to 0.2, only the kept one's were stored."""
+        """The mean losses over the repeats, by origin or row. Early releases stored only those of the kept repeat."""
         if len(self.metrics["repeats"]["runs"]) > 1 and (self.folder / LOSSES).exists():
             losses = _read_table(self.folder / LOSSES)
             return losses.set_index(losses.columns[0])
@@ -89,7 +89,7 @@ class Run:
 
 
 def runs_in(folder: Path) -> list[Run]:
-    """In the order in which each sweep listed them."""
+    """Find the runs below a folder, in the order in which each sweep listed them."""
     runs = []
     for path in sorted(folder.rglob(NAME)):
         record = RunRecord.read(path.parent)

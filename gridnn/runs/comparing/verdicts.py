@@ -77,7 +77,7 @@ def against_the_baselines(rivals: Rivals) -> Iterator[str]:
 
 
 def on_the_whole_against_the_baselines(problems: list[Problem]) -> Iterator[str]:
-    """For a sweep with too many problems to give each a verdict."""
+    """Sum up the baselines' standing, for a sweep with too many problems to give each a verdict."""
     scored = [problem for problem in problems if any(arm.value("best_baseline.skill") for arm in problem.methods)]
     lost = [
         problem.name
@@ -114,6 +114,9 @@ def reservations(problems: list[Problem]) -> Iterator[str]:
         )
     if improving := [methods[arm] for arms in groups for arm in arms if (arm.value("still_improving") or 0) >= 0.5]:
         yield f"Still improving when their limit stopped them: {some_of(improving)}."
+    releases = {tuple(run.record.versions.values()) for arm in methods for run in arm.finished}
+    if len(releases) > 1:
+        yield "These runs were made by different versions of gridnn or of its libraries, which each run.json names."
     fewest = min((len(arm.repeats) for arms in groups for arm in arms), default=0)
     if fewest == 1:
         yield "With one seed, a verdict holds for that seed alone. repeats=5 also tests whether others would agree."

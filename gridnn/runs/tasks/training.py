@@ -68,7 +68,7 @@ def run(settings: dict[str, Any], record: RunRecord, folder: Path, session: Sess
     require_count("seed", settings["seed"], least=0)
     options = dict(settings["task"])
     task = build("task", TASKS[options.pop("name")], **options)
-    columns, parts = _parts(task, settings, record.overrides)
+    columns, parts = _parts(task, settings, record)
 
     def train_repeat(number: int) -> Repeat | None:
         if number and session.interrupted:
@@ -81,10 +81,12 @@ def run(settings: dict[str, Any], record: RunRecord, folder: Path, session: Sess
     return _results(repeats, int(np.argmin(errors)), parts, settings, record, folder, session.interrupted)
 
 
-def _parts(task: Task, settings: dict[str, Any], overrides: list[str]) -> tuple[Columns, Parts]:
+def _parts(task: Task, settings: dict[str, Any], record: RunRecord) -> tuple[Columns, Parts]:
     dataset = settings["dataset"]
     split = settings["split"]
     frame, columns = tables.load(dataset, takes_sequences="sequence" in dataset)
+    if dataset["path"] is None:
+        record.note_rows(frame)
     if split["rows"] is not None:
         require_count("split.rows", split["rows"])
     rows = tables.rows_of(frame[: split["rows"]], columns)
@@ -92,7 +94,7 @@ def _parts(task: Task, settings: dict[str, Any], overrides: list[str]) -> tuple[
 
     if dataset["test"] is None:
         known, test = task.split(rows, int(split["test"] * len(rows) + 1e-9))
-    elif split["test"] and any(override.startswith("split.test=") for override in overrides):
+    elif split["test"] and any(override.startswith("split.test=") for override in record.overrides):
         raise InputError("dataset.test and split.test both give the test rows. Leave one out.")
     else:
         own = read_untimed(datasets.absolute(dataset["test"]), **tables.reading_options(dataset))

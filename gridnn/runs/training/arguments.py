@@ -39,7 +39,7 @@ def _absolute(path: str) -> str:
 
 
 def _first_choice(word: str) -> str | None:
-    """None unless the override is a sweep."""
+    """The first value of a sweep, or None if the override is no sweep."""
     try:
         (override,) = OverridesParser.create().parse_overrides([word])
     except HydraException:  # Hydra will report it

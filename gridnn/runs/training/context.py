@@ -10,14 +10,13 @@ from omegaconf import OmegaConf
 
 @dataclass
 class SweepContext:
-    # What the sweep varies, and for each whether all its values are numbers.
-    keys: dict[str, bool] = field(default_factory=dict)
+    keys: list[str] = field(default_factory=list)  # the options that the sweep varies
     fleet: str | None = None  # "target" or "series" if it trains a fleet
     place: str = ""  # the sweep's folder
 
     @classmethod
     def here(cls) -> Self:
-        """In a job, wherever its launcher has put it."""
+        """Give the context of the running job, wherever its launcher has put it."""
         return cls(**json.loads(OmegaConf.create({"swept": "${swept:}"}).swept))
 
     @property

@@ -17,7 +17,6 @@ from gridnn.runs import datasets
 from gridnn.runs.choices import choice_of
 from gridnn.runs.record import RunRecord
 from gridnn.runs.results import Results
-from gridnn.runs.training import provenance
 from gridnn.runs.training.context import SweepContext
 from gridnn.runs.training.inputs import Inputs
 from gridnn.runs.training.members import keep_for_the_totals, place_of
@@ -32,7 +31,7 @@ def run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder
         raise InputError("The rows of this dataset have no times to forecast. Add task=regression or task=simulation.")
     inputs = inputs_of(settings, swept, record)
     if dataset["database"]:
-        record.data["rows"] = provenance.rows_checksum(inputs.frame, inputs.weather)
+        record.note_rows(inputs.frame, inputs.weather)
     protocol, validation = protocol_of(settings)
     forecaster = forecaster_of(settings, inputs.site, validation)
 

@@ -38,7 +38,7 @@ MOST_POINTS = 500  # of a stored curve
 
 
 def train(config: DictConfig) -> float:
-    """Returns the validation RMSE, or failing that the training RMSE. In a sweep, a failure gives infinity."""
+    """Give the validation RMSE, or failing that the training RMSE. In a sweep, a failure gives infinity."""
     hydra = HydraConfig.get()
     folder = Path(hydra.runtime.output_dir)
     sweeping = hydra.mode == RunMode.MULTIRUN
@@ -96,12 +96,13 @@ def _keeps_its_model(
 
 
 def _new_record(settings: dict[str, Any], swept: SweepContext) -> RunRecord:
-    """For the job that Hydra is running."""
+    """Make the record of the job that Hydra is running."""
     hydra = HydraConfig.get()
     data = provenance.data_checksums(settings["dataset"])
     decisive = [settings | {"threads": None, "columns": None}, data, provenance.versions()]
     digest = hashlib.sha256(json.dumps(decisive).encode())
-    if settings["dataset"]["database"]:  # whose rows may have changed at any time
+    has_own_function = not str(settings["dataset"].get("_target_", "gridnn.")).startswith("gridnn.")
+    if settings["dataset"]["database"] or has_own_function:  # whose rows may have changed at any time
         digest.update(secrets.token_bytes())
     own = [source.path for source in hydra.runtime.config_sources if source.provider == "command-line"]
     fleet = next((name for name in ("series", "target") if f"dataset.{name}" in swept.keys), None)

@@ -13,8 +13,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 import gridnn
 from gridnn.runs.training.folder import input_files
 
@@ -26,7 +24,7 @@ _STARTED = time.time()
 
 @cache
 def versions() -> dict[str, str]:
-    """With a checksum of gridnn's own source, which a researcher may have edited."""
+    """The versions of the main libraries, and a checksum of gridnn's own source, which a researcher may have edited."""
     found = {"python": platform.python_version()}
     for library in LIBRARIES:
         with suppress(metadata.PackageNotFoundError):  # gridnn runs from a checkout too
@@ -40,12 +38,6 @@ def data_checksums(dataset: dict[str, Any]) -> dict[str, str]:
     built_in = _PACKAGE / "data" / "series" / f"{dataset['name']}.csv.gz"
     checksums = {built_in.name: _checksum(built_in)} if built_in.is_file() else {}
     return checksums | {str(path): _checksum(path) for path in input_files(dataset) if path.is_file()}
-
-
-def rows_checksum(*frames: pd.DataFrame | None) -> str:
-    """For rows that come from no file."""
-    hashes = [pd.util.hash_pandas_object(frame).to_numpy() for frame in frames if frame is not None]
-    return hashlib.sha256(b"".join(row_hashes.tobytes() for row_hashes in hashes)).hexdigest()
 
 
 def own_code(settings: dict[str, Any]) -> dict[str, str]:
