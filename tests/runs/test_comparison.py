@@ -168,3 +168,10 @@ def test_columns_for_which_a_page_has_no_room_go_on_below():
     latex = as_latex("", [Block("", {f"d{number}": [Entry("lm", number)] for number in range(7)})])
     body = [line.replace(r"\midrule", "").strip(" \\") for line in latex.splitlines() if "&" in line]
     assert body == ["& d0 & d1 & d2 & d3", "lm & 0 & 1 & 2 & 3", "& d4 & d5 & d6 &", "lm & 4 & 5 & 6 &"]
+
+
+def test_a_sweep_in_which_every_job_failed_lists_the_causes(tmp_path):
+    for hidden in (2, 3):
+        write_run(tmp_path, f"model.hidden={hidden}", None)
+    assert compare(tmp_path).count("It diverged.") == 2
+    assert pd.read_csv(tmp_path / "comparison.csv")["failure"].tolist() == ["It diverged."] * 2

@@ -1,7 +1,8 @@
 """`task=forecast`: a run's settings become a forecaster, and its backtest becomes the run's results."""
 
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from gridnn.engine.forecasts import column_of
@@ -10,7 +11,6 @@ from gridnn.forecast.backtesting import evaluate
 from gridnn.forecast.forecaster import Forecaster
 from gridnn.forecast.protocols import Protocol
 from gridnn.forecast.settings import GROUPS
-from gridnn.reports.report import close_up, write_report
 from gridnn.reports.summary import About, Summary
 from gridnn.reports.tables import as_csv
 from gridnn.runs import datasets
@@ -46,7 +46,7 @@ def run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder
     about = About(datasets.title(dataset), label, record.choices, record.reproduction(folder), protocol.online)
     summary = Summary(result, about)
     quantiles = map(column_of, result.forecaster.quantiles or ())
-    picture = cache(partial(close_up, summary))
+    picture = cache(lambda: _report().close_up(summary))
     return Results(
         metrics=result.metrics,
         predictions=as_csv(result.predictions[[*COLUMNS, *quantiles]]),
@@ -56,8 +56,14 @@ def run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder
         brief=f"{summary.brief} {summary.verdict}",
         text=summary.as_text,
         picture=picture,
-        write_report=partial(write_report, summary=summary, picture=picture),
+        write_report=lambda path: _report().write_report(path, summary, picture),
     )
+
+
+def _report() -> ModuleType:
+    from gridnn.reports import report  # here, since a run without a report does without Matplotlib
+
+    return report
 
 
 def inputs_of(settings: dict[str, Any], swept: SweepContext, record: RunRecord) -> Inputs:

@@ -6,10 +6,10 @@ import logging
 import math
 import secrets
 import traceback
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,19 @@ from omegaconf import DictConfig, OmegaConf
 
 from gridnn.errors import InputError, require_flag, require_number
 from gridnn.files import write_atomically, write_json
-from gridnn.reports.board import Board
 from gridnn.reports.tables import write_forecasts, write_with_text
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.record import CURVES, ERROR, LOSSES, METRICS, PREDICTIONS, RunRecord
 from gridnn.runs.results import Results
-from gridnn.runs.tasks import training as tasks
 from gridnn.runs.training import asked, forecasting, provenance
 from gridnn.runs.training.context import SweepContext
 from gridnn.runs.training.folder import CHECKPOINTS, REPORT, claim_files, remove_checkpoints, write_figures
 from gridnn.runs.training.hparams import hparams_of
 from gridnn.storage.model import read_status
 from gridnn.training.session import Point, Session
+
+if TYPE_CHECKING:
+    from gridnn.reports.board import Board
 
 log = logging.getLogger(__name__)
 
@@ -130,11 +131,19 @@ def _is_reported(settings: dict[str, Any], swept: SweepContext) -> bool:
     return reported
 
 
+def _board(settings: dict[str, Any], swept: SweepContext, folder: Path) -> AbstractContextManager["Board | None"]:
+    if not _is_reported(settings, swept):
+        return nullcontext()
+    from gridnn.reports.board import Board  # here, since a run without a report does without TensorBoard
+
+    return Board(folder, settings["seed"])
+
+
 def _run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder: Path) -> float:
     (folder / ERROR).unlink(missing_ok=True)
     require_number("checkpoint_seconds", settings["checkpoint_seconds"], 0)
 
-    with Board(folder, settings["seed"]) if _is_reported(settings, swept) else nullcontext() as board:
+    with _board(settings, swept, folder) as board:
         log.info("Training...")
         with progress_bar(shown=HydraConfig.get().mode != RunMode.MULTIRUN) as progress:
             session = Session(settings["threads"], folder / CHECKPOINTS, settings["checkpoint_seconds"], progress)
@@ -142,6 +151,8 @@ def _run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folde
             if settings["task"]["name"] == "forecast":
                 results = forecasting.run(settings, swept, record, folder, session)
             else:
+                from gridnn.runs.tasks import training as tasks  # here, since a forecast needs none of it
+
                 results = tasks.run(settings, record, folder, session)
         _store(results, folder)
         if board:
