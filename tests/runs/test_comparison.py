@@ -175,3 +175,9 @@ def test_a_sweep_in_which_every_job_failed_lists_the_causes(tmp_path):
         write_run(tmp_path, f"model.hidden={hidden}", None)
     assert compare(tmp_path).count("It diverged.") == 2
     assert pd.read_csv(tmp_path / "comparison.csv")["failure"].tolist() == ["It diverged."] * 2
+
+
+def test_the_table_of_runs_that_differ_in_many_options_fits_the_console(tmp_path):
+    for value in (1, 2):
+        write_run(tmp_path, " ".join(f"optimizer.option_{number}={value}" for number in range(8)), None)
+    assert max(map(len, compare(tmp_path).split("\n\n")[0].splitlines())) <= 100

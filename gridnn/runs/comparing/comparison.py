@@ -22,6 +22,7 @@ from gridnn.runs.comparing.paper import table_for_a_paper
 from gridnn.runs.comparing.runs import runs_in
 from gridnn.runs.ownership import as_file_name
 
+OPTIONS_SHARE = 0.65  # of the console's width; options that need more are joined into one column
 MEANS = "Every score is a mean over the repeats, and is of the test rows unless its column says otherwise."
 TEST = (
     "A p-value compares an arm with the best on the same test rows. It allows for the choice of rows, for the scatter "
@@ -56,7 +57,12 @@ def _as_text(findings: Findings, folder: Path, width: int) -> str:
     if len(arms) > table.MOST_PRINTED:
         arms = _leaders(findings)
     rows = [findings.rows[arm] for arm in arms]
-    lines = [table.for_the_console(rows, list(findings.arms[0].options), list(findings.own_columns), width)]
+    options = list(arms[0].options)
+    if table.width_of(rows, options) > OPTIONS_SHARE * width:
+        names = [_briefly(arm, folder, int(OPTIONS_SHARE * width)) for arm in arms]
+        rows = [row | {"run": name} for row, name in zip(rows, names, strict=True)]
+        options = ["run"]
+    lines = [table.for_the_console(rows, options, list(findings.own_columns), width)]
     if len(arms) < len(findings.arms):
         lines.append(f"These are the best {len(arms)} of {len(findings.arms)} arms. comparison.csv has them all.")
     lines.append("")
@@ -67,6 +73,12 @@ def _as_text(findings: Findings, folder: Path, width: int) -> str:
     failed = [arm for arm in findings.arms if arm.failure]
     lines += [f"Failed: {arm.name}: {arm.failure}" for arm in failed[: table.MOST_PRINTED]]
     return "\n".join([*lines, f"See {folder / PAGE}"])
+
+
+def _briefly(arm: Arm, folder: Path, most: int) -> str:
+    """Name an arm in so many characters, by its options or else by its folder."""
+    name = min(arm.name, str(arm.runs[0].folder.relative_to(folder)), key=len)
+    return name if len(name) <= most else f"...{name[3 - most :]}"
 
 
 def _wrapped(text: str, width: int) -> str:

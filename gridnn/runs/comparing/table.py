@@ -119,6 +119,10 @@ def for_the_console(rows: list[Row], options: list[str], own: list[str], width: 
     return "\n\n".join(tables)
 
 
+def width_of(rows: list[Row], titles: list[str]) -> int:
+    return _width(as_text(shown(rows, titles))) if titles else 0
+
+
 def _as_text(cells: list[dict[str, str]], titles: list[str]) -> str:
     return as_text([{_BRIEF.get(title, title): row[title] for title in titles} for row in cells])
 
