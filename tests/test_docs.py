@@ -1,5 +1,6 @@
 """The manual's examples run as written, and its links and option tables hold."""
 
+import doctest
 import inspect
 import re
 import shlex
@@ -16,25 +17,34 @@ COMMAND = re.compile(r"(python -m )?gridnn[ .]")
 
 
 def examples(page):
-    """Python, files named in their first line, and gridnn's commands. A `py` block needs another library."""
-    blocks = re.findall(r"```(python|yaml|sh)\n(.*?)```", page.read_text(), re.DOTALL)
+    """Python, files named in their first line, commands, and what they print. A `py` block needs another library."""
+    blocks = re.findall(r"```(python|yaml|sh|console)\n(.*?)```", page.read_text(), re.DOTALL)
     return [(kind, text) for kind, text in blocks if kind != "sh" or COMMAND.match(text)]
 
 
 @pytest.mark.parametrize("name", [name for name, page in PAGES.items() if examples(page)])
-def test_examples_run(name, in_process, monkeypatch, tmp_path):
+def test_examples_run_and_print_what_is_shown(name, in_process, monkeypatch, tmp_path, capsys):
     monkeypatch.syspath_prepend(tmp_path)
+    printed = ""
     for kind, text in examples(PAGES[name]):
         if named := re.match(r"# (\S+\.(?:py|yaml))\n", text):
             Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
             Path(named[1]).write_text(text)
         elif kind == "python":
             exec(text, {"__name__": "example"})
+            printed = capsys.readouterr().out
+        elif kind == "sh":
+            printed = "".join(in_process(*words_of(line)) for line in text.replace("\\\n", " ").splitlines())
         else:
-            for line in text.replace("\\\n", " ").splitlines():
-                words = shlex.split(COMMAND.sub("", line, count=1), comments=True)
-                trains = words[0] == "train" and not any(word.startswith("report=") for word in words)
-                assert in_process(*words, *["report=false"] * trains)  # which is slow to draw, and tested elsewhere
+            flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+            assert doctest.OutputChecker().check_output(f"...{text.strip()}...", printed, flags), printed
+
+
+def words_of(line):
+    """A report is slow to draw, and is tested elsewhere."""
+    words = shlex.split(COMMAND.sub("", line, count=1), comments=True)
+    draws = words[0] == "train" and not any(word.startswith("report=") for word in words)
+    return [*words, "report=false"] if draws else words
 
 
 def anchors(page):
