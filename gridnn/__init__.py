@@ -44,4 +44,6 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that `--help` answers without loading torch or pandas.
     if name in _MODULES:
         return getattr(import_module(f"gridnn.{_MODULES[name]}"), name)
+    if name in ("models", "optim"):
+        return import_module(f"gridnn.{name}")
     raise AttributeError(f"module 'gridnn' has no attribute {name!r}")

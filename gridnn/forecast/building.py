@@ -21,9 +21,9 @@ from gridnn.forecast.settings import Settings
 from gridnn.models import MLP
 from gridnn.optim.flat import assign
 from gridnn.training import settings as training
-from gridnn.training.backends import bind, has_own_filter, online_backend
+from gridnn.training.backends import bind, has_own_filter
 from gridnn.training.models import new_model
-from gridnn.training.modules import ModuleNetwork
+from gridnn.training.modules import ModuleNetwork, online_backend
 from gridnn.training.objective import Samples
 from gridnn.training.online import Backend
 from gridnn.training.presets import Choice, Named

@@ -65,7 +65,7 @@ def kronecker_step(state: dict[str, Any], closure: Closure, parameters: list[Ten
 
     gradients = torch.autograd.grad(residuals, parameters, residuals.detach(), materialize_grads=True)
     solutions = [_solve(block, gradients) for block in blocks]
-    lengths = torch.stack([solution.norm() for solution in solutions]).tolist()
+    lengths = torch.stack(list(map(torch.linalg.vector_norm, solutions))).tolist()
     _require_finite(sum(lengths))
     longest = max(length / block["norm"] for length, block in zip(lengths, blocks, strict=True))
     rate = lr * RATE / len(residuals)

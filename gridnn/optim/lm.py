@@ -23,7 +23,7 @@ ROW_BATCH = 128
 CHEAP_STEP = 2e10  # about half a second
 CHEAP_ROW = 1e6
 # Within a limit on the time, they are instead these:
-CHEAP_STEP_PER_SECOND = 1e9  # which leaves some 50 steps
+CHEAP_STEP_PER_SECOND = 2e9  # which leaves some 20 steps
 CHEAP_ROW_IN_TIME = 1e4
 ROW_DAMPING = 0.003  # of the mean of J J's diagonal, which is added to mu in a step on a batch
 MU_RANGE = (1e-100, 1e100)

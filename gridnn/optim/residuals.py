@@ -5,6 +5,7 @@ from copy import copy
 
 from torch import Tensor, nn
 
+from gridnn.errors import InputError
 from gridnn.optim.linear_layers import LayerFactors
 from gridnn.optim.mistakes import checked_call, holds_any
 from gridnn.optim.problem import Linearisation, PlainClosure, Problem, RowSpace
@@ -107,4 +108,4 @@ class Residuals(Problem):
 def require_alike(outputs: Sequence[int], targets: Sequence[int]) -> None:
     """A column and a vector are alike. Any other difference would pair outputs with the wrong targets."""
     if [size for size in outputs if size != 1] != [size for size in targets if size != 1]:
-        raise ValueError(f"The module's outputs have the shape {tuple(outputs)}, but y has {tuple(targets)}.")
+        raise InputError(f"The module's outputs have the shape {tuple(outputs)}, but y has {tuple(targets)}.")

@@ -14,6 +14,8 @@ from gridnn.optim.pso import Fitness
 from gridnn.optim.rowwise import row_shape
 from gridnn.training.objective import Objective, Samples
 
+SCORED_AT_ONCE = 2048  # rows, whose activations then stay in the cache
+
 
 class AutogradObjective(Objective):
     """The objective of a module whose rows are independent."""
@@ -36,6 +38,12 @@ class AutogradObjective(Objective):
     def _residuals_of(self, x: Tensor, y: Tensor) -> Residuals:
         """The samples have several targets as a row, whatever the shape of the module's outputs."""
         return Residuals(self.model, x, y if y.dim() == 1 else y.reshape(len(y), *row_shape(self.model, x)))
+
+    @torch.no_grad()
+    def squared_error(self) -> float:
+        whole = self._residuals
+        parts = zip(whole.x.split(SCORED_AT_ONCE), whole.y.split(SCORED_AT_ONCE), strict=True)
+        return sum(float(Residuals(self.model, x, y)().double().square().sum()) for x, y in parts)
 
     def batches(self, size: int, seed: int) -> Iterator[Problem]:
         return self._residuals.batches(size, seed)

@@ -10,10 +10,10 @@ from gridnn.errors import InputError
 from gridnn.models.network import Network
 from gridnn.optim import EKF
 from gridnn.training.agreement import network_agrees, steps_agree
+from gridnn.training.autograd import AutogradObjective
 from gridnn.training.compiled import CompiledObjective
-from gridnn.training.modules import ModuleNetwork, by_autograd
-from gridnn.training.objective import Objective, Samples
-from gridnn.training.online import Backend
+from gridnn.training.objective import Objective, Samples, state_size
+from gridnn.training.recurrent import RecurrentObjective
 
 # Exact classes: a subclass may have changed the arithmetic.
 _COMPILED = (models.MLP, models.Elman, models.Jordan, models.SRN, models.RMLP, models.HONN, models.FIR)
@@ -48,8 +48,7 @@ def bind(model: nn.Module, samples: Samples, backend: str = "auto") -> Objective
     return by_autograd(model, samples)
 
 
-def online_backend(objective: Objective, delays: int) -> Backend:
-    """Give what runs the objective's model once it is trained. A kernel must also be able to go on training it."""
-    if isinstance(objective, CompiledObjective) and objective.stands_in(EKF):
-        return objective.network
-    return ModuleNetwork(objective.model, objective.samples.x.shape[-1], delays)
+def by_autograd(model: nn.Module, samples: Samples) -> AutogradObjective:
+    if state_size(model):
+        return RecurrentObjective(cast(models.Recurrent, model), samples)
+    return AutogradObjective(model, samples)

@@ -19,7 +19,7 @@ from gridnn.training.objective import Objective, state_size
 from gridnn.training.settings import EPOCHS, Settings
 
 SWARM_EPOCHS = 100  # a swarm's iterations are run, scored and logged in at most this many strides
-BUDGET_EPOCHS = 40  # the most in a run in batches under a budget
+BUDGET_EPOCHS = 25  # the most in a run in batches under a budget
 KRONECKER_STEPS = 16  # the fewest in an epoch, unless the user has chosen the batch
 ENDLESS = 2**40  # iterations
 FILTER_PARTS = 24  # the fewest in which a filter's run is taken, so that its curve has a shape

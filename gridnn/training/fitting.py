@@ -14,11 +14,11 @@ from gridnn.kernels.triangles import packed
 from gridnn.optim import EKF
 from gridnn.optim.flat import FlatOptimizer, flatten
 from gridnn.training.agreement import has_kernel
-from gridnn.training.backends import bind, has_own_filter, online_backend
+from gridnn.training.backends import bind, has_own_filter
 from gridnn.training.covariance import decoupled, laplace_filter, neuron_shapes
 from gridnn.training.loop import Outcome, train
 from gridnn.training.losses import LossObjective
-from gridnn.training.modules import ModuleNetwork
+from gridnn.training.modules import ModuleNetwork, online_backend
 from gridnn.training.objective import Objective, Samples
 from gridnn.training.online import OnlineState, online_noise
 from gridnn.training.session import Session, Watch

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from torch import nn
 
@@ -12,7 +13,7 @@ from gridnn.optim import EKF
 from gridnn.optim.rowwise import evaluating
 from gridnn.training import fitting
 from gridnn.training.arrays import samples_of, with_columns_of
-from gridnn.training.models import check_contract
+from gridnn.training.models import check_contract, require_shape
 from gridnn.training.objective import state_size
 from gridnn.training.presets import standalone
 from gridnn.training.session import Session, Watch
@@ -93,6 +94,8 @@ def fit(
     with session.running(), evaluating(model):
         for rows in filter(None, (samples, held_out)):
             check_contract(model, rows)
+        if not recurrent:  # the samples have the targets of a row as a vector, whatever their shape was
+            require_shape(model, samples, np.shape(y))
         trained = fitting.fit(model, samples, settings, held_out, seed=seed, session=session, callbacks=[*callbacks])
     if session.interrupted:
         raise KeyboardInterrupt

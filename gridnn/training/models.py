@@ -9,8 +9,10 @@ from torch import nn
 from gridnn.errors import InputError, build
 from gridnn.models import RMLP
 from gridnn.models.network import Network
+from gridnn.optim.residuals import require_alike
+from gridnn.optim.rowwise import row_shape
+from gridnn.training.backends import by_autograd
 from gridnn.training.modes import seeding
-from gridnn.training.modules import by_autograd
 from gridnn.training.objective import Samples, state_size
 from gridnn.training.presets import Choice
 
@@ -76,6 +78,12 @@ def check_contract(model: nn.Module, samples: Samples) -> None:
             f"{name}'s output for one row depends on the others. "
             "A model with a memory must subclass gridnn.models.Recurrent and define one step."
         )
+
+
+def require_shape(model: nn.Module, samples: Samples, targets: tuple[int, ...]) -> None:
+    """Refuse targets whose shape is not that of the outputs, even if their number is."""
+    x, _ = by_autograd(model, Samples(samples.x[:1], samples.y[:1])).tensors()
+    require_alike((targets[0], *row_shape(model, x)), targets)
 
 
 def random_samples(inputs: int) -> Samples:

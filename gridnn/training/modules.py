@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Self, cast
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -11,23 +11,25 @@ from torch import nn
 
 from gridnn.kernels.kalman import Noise
 from gridnn.kernels.triangles import packed, unpacked
-from gridnn.models import Recurrent
 from gridnn.optim import EKF
 from gridnn.optim.rowwise import by_loop, method_for
 from gridnn.training.agreement import steps_agree
 from gridnn.training.autograd import AutogradObjective
-from gridnn.training.objective import Samples, state_size
-from gridnn.training.recurrent import RecurrentObjective
+from gridnn.training.backends import bind
+from gridnn.training.compiled import CompiledObjective
+from gridnn.training.objective import Objective, Samples, state_size
+from gridnn.training.online import Backend
 from gridnn.training.side_by_side import filter_rows
 
 FEWEST_ROWS = 16  # fewer are learnt faster one by one
 NewFilter = Callable[[list[torch.Tensor]], EKF]  # makes an EKF for these parameters
 
 
-def by_autograd(model: nn.Module, samples: Samples) -> AutogradObjective:
-    return (
-        RecurrentObjective(cast(Recurrent, model), samples) if state_size(model) else AutogradObjective(model, samples)
-    )
+def online_backend(objective: Objective, delays: int) -> Backend:
+    """Give what runs the objective's model once it is trained. A kernel must also be able to go on training it."""
+    if isinstance(objective, CompiledObjective) and objective.stands_in(EKF):
+        return objective.network
+    return ModuleNetwork(objective.model, objective.samples.x.shape[-1], delays)
 
 
 class ModuleNetwork:
@@ -38,6 +40,16 @@ class ModuleNetwork:
         self.inputs = inputs
         self.delays = delays
         self.own_filter = own_filter  # a user's subclass of the EKF, if that is to learn online
+        self._objective: Objective | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_objective": None}
+
+    def _on(self, x: np.ndarray, y: np.ndarray) -> Objective:
+        """The module on these rows. Under a user's own filter, a built-in model keeps its kernel."""
+        if self._objective is None:
+            self._objective = bind(self.module, Samples(x[:0], y[:0]), "auto" if self.own_filter else "torch")
+        return self._objective.on(x, y)
 
     def __deepcopy__(self, memo: dict) -> Self:
         return self
@@ -59,7 +71,7 @@ class ModuleNetwork:
         return x
 
     def outputs(self, x: np.ndarray, weights: np.ndarray, which: np.ndarray, memory: np.ndarray | None) -> np.ndarray:
-        return by_autograd(self.module, Samples(x, np.zeros(len(x)))).outputs(memory, (weights, which))
+        return self._on(x, np.zeros(len(x))).outputs(memory, (weights, which))
 
     def filter(
         self,
@@ -71,8 +83,8 @@ class ModuleNetwork:
         memory: np.ndarray | None,
         record: bool,
     ) -> np.ndarray:
-        objective = by_autograd(self.module, Samples(*samples))
-        if self._learns_side_by_side(objective):
+        objective = self._on(*samples)
+        if isinstance(objective, AutogradObjective) and self._learns_side_by_side(objective):
             return filter_rows(objective, weights, covariance, noise, order)[: len(order) * record]
         # The partition given here only keeps the prior small; the stored blocks then take its place.
         ekf = (self.own_filter or partial(EKF, decoupled="neuron"))(objective.parameters)

@@ -52,6 +52,9 @@ class RecurrentObjective(AutogradObjective):
     def batches(self, size: int, seed: int) -> Iterator[Problem]:
         return Objective.batches(self, size, seed)
 
+    def squared_error(self) -> float:
+        return Objective.squared_error(self)
+
     def __call__(self) -> Tensor:
         outputs, _ = self._stretches(slice(None), self.start).unroll()
         return outputs[self.known] - self.targets[self.known]

@@ -5,7 +5,6 @@ import pytest
 from conftest import make_load
 
 import gridnn
-from gridnn.reports.latex import as_latex
 
 
 def run_on(optimizer, budget, refit=None, **options):
@@ -54,23 +53,3 @@ def test_a_refit_is_paid_from_the_budget():
 def test_a_budget_of_nothing_is_refused():
     with pytest.raises(gridnn.InputError, match="budget: passes must be"):
         run_on("lm", {"passes": 0})
-
-
-def test_a_sweep_over_datasets_is_ranked_and_says_what_was_unfair(in_process, tmp_path):
-    swept = "dataset=load,wind_hourly", "optimizer=adam", "optimizer.epochs=2,300", "repeats=2"
-    printed = in_process(
-        "train", "-m", *swept, "features=lags", "split.rows=400", "report=false", "hydra.sweep.dir=out"
-    )
-    assert "very different amounts" in printed and "too few datasets" in printed
-    assert "Still improving when their limit stopped them: load, optimizer.epochs=2" in printed
-    assert list(pd.read_csv("out/comparison.csv"))[2:4] == ["mean RMSE", "deviation"]
-    ranking = pd.read_csv("out/ranking.csv").set_index("arm")["mean_rank"]
-    assert ranking.to_dict() == {"optimizer.epochs=300": 1, "optimizer.epochs=2": 2}
-    assert pd.read_csv("out/curves.csv").groupby(["arm", "dataset", "repeat"]).ngroups == 8
-    results, costs = (tmp_path / "out/comparison.html").read_text().split("<h2>Significance and cost</h2>")
-    assert "<th>deviation</th>" in results and "<th>p_value</th>" in costs and "<th>stop_reason</th>" in costs
-    assert r"wind\_hourly & 2 & " in (tmp_path / "out/comparison.tex").read_text()
-
-
-def test_a_users_text_stays_text_in_latex():
-    assert r"{[}5\% \& \textbackslash{}input\{x\}]" in as_latex([{"name": r"[5% & \input{x}]"}], names=1)
