@@ -33,7 +33,7 @@ class Noise(NamedTuple):
 class ErrorTracker(NamedTuple):
     """The rule of `EKF(r="auto")`: R is `factor` times a moving mean of the squared residuals, or `Noise.r` if larger.
 
-    The mean's memory is `shortest` residuals and the share `growth` of those seen, up to `longest`.
+    A mean above one counts as its root. Its memory is `shortest` residuals and the share `growth` of those seen, up to `longest`.
     """
 
     factor: float
@@ -165,7 +165,7 @@ def _tracked_noise(tracker: ErrorTracker, residual: float) -> float:
     memory = min(tracker.shortest + tracker.growth * recent[1], tracker.longest)
     recent[0] += (residual * residual - recent[0]) / memory
     recent[1] += 1
-    return tracker.factor * recent[0]
+    return tracker.factor * min(recent[0], np.sqrt(recent[0]))
 
 
 _UNIT = np.eye(2 * DOUBLES)[DOUBLES].copy()  # any window on it is a row of the identity

@@ -1,6 +1,7 @@
 """A closure's loss at many weight vectors at once."""
 
 import logging
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -10,11 +11,13 @@ from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
 from gridnn.optim.flat import Closure, unflatten
+from gridnn.optim.problem import Problem
 
 log = logging.getLogger(__name__)
 
 # vmap saves the cost of calls into torch, but loses more than that once its tensors outgrow the cache.
 CACHED_ENTRIES = 2**18  # of the largest tensor, over all the particles of one call
+PIECE_ENTRIES = 100_000  # of the largest tensor in a plain call
 FEWEST_PARTICLES = 8  # in a call that is worth the overhead of vmap
 
 
@@ -64,20 +67,26 @@ def call(closure: Closure) -> Tensor:
 
 
 @torch.no_grad()
-def batch_size(closure: Closure, parameters: list[Tensor], positions: Tensor) -> int:
-    """The fastest `batch` for `losses` that gives this closure's losses.
+def fastest_division(closure: Closure, parameters: list[Tensor], positions: Tensor) -> tuple[int, int]:
+    """The `batch` for `losses`, and the number of pieces of the rows, that give this closure's losses fastest.
 
-    It follows from the size of the closure's tensors and not from a clock, so that a run can be repeated exactly.
+    They follow from the size of the closure's tensors and not from a clock, so that a run can be repeated exactly.
     """
     probes = positions[[0, -1]]
     with _LargestTensor() as largest:
         expected = losses(closure, parameters, probes, 0)
-    fitting = CACHED_ENTRIES // largest.entries
-    if fitting >= FEWEST_PARTICLES:
-        found = _attempt(closure, parameters, probes, fitting)
-        if found is not None and torch.allclose(found, expected, rtol=1e-4, atol=0, equal_nan=True):
-            return fitting
-    return 0 if _attempt(closure, parameters, probes, 1) is None else 1
+    batch, pieces = CACHED_ENTRIES // largest.entries, 1
+    if batch < FEWEST_PARTICLES:
+        batch, pieces = 1, math.ceil(largest.entries / PIECE_ENTRIES)
+    found = _attempt(in_pieces(closure, pieces), parameters, probes, batch)
+    if found is not None and torch.allclose(found, expected, rtol=1e-4, atol=0, equal_nan=True):
+        return batch, pieces
+    needs_gradients = _attempt(closure, parameters, probes, 1) is None
+    return (0 if needs_gradients else 1), 1
+
+
+def in_pieces(closure: Closure, count: int) -> Closure:
+    return closure.in_pieces(count) if isinstance(closure, Problem) else closure
 
 
 def _attempt(closure: Closure, parameters: list[Tensor], positions: Tensor, batch: int) -> Tensor | None:

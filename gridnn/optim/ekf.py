@@ -22,6 +22,7 @@ SHORTEST_MEMORY = 32
 MEMORY_GROWTH = 0.1
 LONGEST_MEMORY = 1000
 LEAST_NOISE = 1e-10  # which keeps P positive definite on data without noise
+ROUNDING = 1e-5  # the share by which the diagonal of a block's J'J is raised
 FIRST_ERROR = 1.0  # the mean squared error that is assumed before any is seen
 LOSS_WINDOW = 32  # the fewest residuals from which the curvature of another loss is estimated
 _NOT_FINITE = "the Kalman filter met a residual or a derivative that is not finite"
@@ -201,17 +202,19 @@ class EKF(FlatOptimizer):
         """
         self._follow_the_parameters()
         parameters = self.trainable
-        residuals = residuals.detach().double().reshape(-1)
+        residuals = _plain(residuals).flatten()
         shape = (residuals.numel(), sum(p.numel() for p in parameters))
         if jacobian.shape != shape:
             raise ValueError(
                 f"The Jacobian must have the shape {shape}, a row for each residual; got {tuple(jacobian.shape)}."
             )
-        jacobian = jacobian.detach().double()
+        jacobian = _plain(jacobian)
         if self.in_blocks and shape[0] > 1:
             self.correct_block(NormalEquations.of(residuals, jacobian))
             return
-        error = self._error_with(float(residuals.dot(residuals)), shape[0])
+        error = (
+            self._error_with(float(residuals.dot(residuals)), shape[0]) if self.settings["r"] == "auto" else math.nan
+        )
         change = kalman_step(self.covariance_blocks, residuals, jacobian, self._noise_at(error), self.settings["clip"])
         add_to(parameters, change)
         self._move_on(error, shape[0], steps=1)
@@ -222,6 +225,8 @@ class EKF(FlatOptimizer):
         if not (math.isfinite(system.squared_error) and system.curvature.diagonal().isfinite().all()):
             raise FloatingPointError(_NOT_FINITE)
         error = self._error_with(system.squared_error, system.rows)
+        if self.settings["r"] == "auto":  # under a small R, the rounding of J'J in float32 would outweigh the prior
+            system = system._replace(curvature=system.curvature + ROUNDING * system.curvature.diagonal().diag())
         add_to(self.trainable, information_step(self._information(), system, self._noise_at(error)))
         self._move_on(error, system.rows, steps=system.rows)
 
@@ -232,8 +237,9 @@ class EKF(FlatOptimizer):
         return kept * self.recent_error + (1 - kept) * squared_error / count
 
     def _noise_at(self, error: float) -> float:
+        """Beyond one, R grows only as the root of the error, or the weights could never reach large targets."""
         r = self.settings["r"]
-        return max(NOISE_FACTOR * error, LEAST_NOISE) if r == "auto" else r
+        return max(NOISE_FACTOR * min(error, math.sqrt(error)), LEAST_NOISE) if r == "auto" else r
 
     def _move_on(self, error: float, count: int, steps: int) -> None:
         """After a correction by `count` residuals, remember their error, and let the weights drift for `steps`."""
@@ -247,7 +253,7 @@ class EKF(FlatOptimizer):
     def forget(self, remembered: float) -> None:
         """Keep that share of what the filter has learnt about its weights, and fall back toward the prior."""
         prior = (1 - remembered) / self._per_weight("p0")
-        if self.in_blocks and self.settings["r"] != "auto":
+        if "information" in self.solver_state or (self.in_blocks and self.settings["r"] != "auto"):
             self._information().mul_(remembered).diagonal().add_(prior)
             return
         # (k P^-1 + D)^-1 = (k I + P D)^-1 P needs no inverse of P, which may be nearly singular.
@@ -331,6 +337,11 @@ class EKF(FlatOptimizer):
         covariance = self._prior()[0][0]
         covariance[new_places, new_places.T] = self.covariance[old_places, old_places.T]
         self.covariance = covariance
+
+
+def _plain(tensor: Tensor) -> Tensor:
+    """The tensor in float64 and without a graph. Each call into torch counts in a correction, so none is wasted."""
+    return tensor.detach().double() if tensor.requires_grad or tensor.dtype != torch.float64 else tensor
 
 
 def _by_stack(values: Tensor, stacks: list[Tensor]) -> list[Tensor]:

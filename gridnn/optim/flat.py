@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
+from functools import cached_property
 from typing import Any
 
 import torch
@@ -41,7 +42,7 @@ def assign(vector: Tensor, parameters: list[Tensor]) -> None:
 def add_to(parameters: list[Tensor], change: Tensor) -> None:
     """Add the pieces of a vector to the parameters."""
     for parameter, piece in zip(parameters, change.split_with_sizes([p.numel() for p in parameters]), strict=True):
-        parameter.detach().add_(piece.view(parameter.shape))
+        parameter.detach().add_(piece.view_as(parameter))
     torch.clear_autocast_cache()
 
 
@@ -90,6 +91,7 @@ class FlatOptimizer(torch.optim.Optimizer):
                 f"{name} trains real parameters, not complex ones. Keep the real and imaginary parts in a real "
                 "parameter, and use torch.view_as_complex in the module."
             )
+        vars(self).pop("_parameters", None)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -105,7 +107,7 @@ class FlatOptimizer(torch.optim.Optimizer):
     def device(self) -> torch.device:
         return self._parameters[0].device
 
-    @property
+    @cached_property
     def _parameters(self) -> list[Tensor]:
         return [p for group in self.param_groups for p in group["params"]]
 

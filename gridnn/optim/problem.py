@@ -55,6 +55,10 @@ class Problem:
         order = torch.randperm(self.count, generator=torch.Generator().manual_seed(seed), device="cpu")
         return map(self.take, order.tensor_split(math.ceil(self.count / size)))
 
+    def in_pieces(self, count: int) -> Closure:
+        """A closure of the same residuals which, if it can, computes them in that many pieces of the rows."""
+        return self
+
     def check(self, parameters: list[Tensor]) -> None:
         """Refuse parameters that have no bearing on the residuals."""
 

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.optim.optimizer import ParamsT
 
 from gridnn.errors import require_count, require_number
-from gridnn.optim.batching import batch_size, losses
+from gridnn.optim.batching import fastest_division, in_pieces, losses
 from gridnn.optim.bounds import limits
 from gridnn.optim.buffers import buffers_kept
 from gridnn.optim.flat import Closure, FlatOptimizer, flatten, unflatten
@@ -114,9 +114,10 @@ class PSO(FlatOptimizer):
         parameters = self.trainable
 
         def fitness(positions: Tensor) -> Tensor:
-            if "batch" not in state:
-                state["batch"] = batch_size(closure, parameters, positions)
-            return losses(closure, parameters, positions, state["batch"])
+            if "division" not in state:
+                state["division"] = fastest_division(closure, parameters, positions)
+            batch, pieces = state["division"]
+            return losses(in_pieces(closure, pieces), parameters, positions, batch)
 
         return fitness
 

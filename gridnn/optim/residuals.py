@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 from copy import copy
 
+import torch
 from torch import Tensor, nn
 
 from gridnn.errors import InputError
+from gridnn.optim.flat import Closure
 from gridnn.optim.linear_layers import LayerFactors
 from gridnn.optim.mistakes import checked_call, holds_any
 from gridnn.optim.problem import Linearisation, PlainClosure, Problem, RowSpace
@@ -23,7 +25,6 @@ class Residuals(Problem):
         x: The inputs, with the rows along the first dimension.
         y: The targets, in the shape of the outputs but for dimensions of size one. A NaN is not scored.
 
-    >>> import torch
     >>> from gridnn.optim import LM
     >>> module, x = nn.Linear(2, 1), torch.randn(50, 2)
     >>> float(LM(module.parameters()).step(Residuals(module, x, x.sum(dim=1)))) < 1e-6
@@ -62,11 +63,21 @@ class Residuals(Problem):
 
     def take(self, rows: Tensor) -> "Residuals":
         rows = rows.to(self.x.device)
+        return self._on(self.x.index_select(0, rows), self.y.index_select(0, rows))
+
+    def _on(self, x: Tensor, y: Tensor) -> "Residuals":
+        """The problem of some of the rows, which need not be checked again."""
         part = copy(self)
-        part.x = self.x.index_select(0, rows)
-        part.y = self.y.index_select(0, rows)
-        part.count = len(rows)
+        part.x = x
+        part.y = y
+        part.count = len(x)
         return part
+
+    def in_pieces(self, count: int) -> Closure:
+        if (count := min(count, self.count)) == 1:
+            return self
+        pieces = list(map(self._on, self.x.tensor_split(count), self.y.tensor_split(count)))
+        return lambda: torch.cat([piece().flatten() for piece in pieces])
 
     def check(self, parameters: list[Tensor]) -> None:
         if not holds_any(list(self.module.parameters()), set(map(id, parameters))):

@@ -1,5 +1,6 @@
 """The objective of any module on any device, by autograd. It defines what the kernels must compute."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -41,9 +42,8 @@ class AutogradObjective(Objective):
 
     @torch.no_grad()
     def squared_error(self) -> float:
-        whole = self._residuals
-        parts = zip(whole.x.split(SCORED_AT_ONCE), whole.y.split(SCORED_AT_ONCE), strict=True)
-        return sum(float(Residuals(self.model, x, y)().double().square().sum()) for x, y in parts)
+        residuals = self._residuals.in_pieces(math.ceil(self.count / SCORED_AT_ONCE))().flatten().double()
+        return float(residuals @ residuals)
 
     def batches(self, size: int, seed: int) -> Iterator[Problem]:
         return self._residuals.batches(size, seed)
