@@ -33,7 +33,8 @@ class Noise(NamedTuple):
 class ErrorTracker(NamedTuple):
     """The rule of `EKF(r="auto")`: R is `factor` times a moving mean of the squared residuals, or `Noise.r` if larger.
 
-    A mean above one counts as its root. Its memory is `shortest` residuals and the share `growth` of those seen, up to `longest`.
+    A mean above one counts as its root. Its memory is `shortest` residuals and the share `growth` of those seen, up
+    to `longest`.
     """
 
     factor: float

@@ -20,7 +20,7 @@ from gridnn.training.settings import EPOCHS, Settings
 
 SWARM_EPOCHS = 100  # a swarm's iterations are run, scored and logged in at most this many strides
 BUDGET_EPOCHS = 25  # the most in a run in batches under a budget
-KRONECKER_STEPS = 16  # the fewest in an epoch, unless the user has chosen the batch
+FEWEST_STEPS = 16  # in an epoch of LM's batches, unless the user has chosen their size
 ENDLESS = 2**40  # iterations
 FILTER_PARTS = 24  # the fewest in which a filter's run is taken, so that its curve has a shape
 FIRST_BLOCK = 64  # rows
@@ -186,7 +186,7 @@ class DampedEpochs(ResidualEpochs, of=LM):
     def __init__(self, optimizer: LM, objective: Objective, settings: Settings) -> None:
         super().__init__(optimizer, objective, settings)
         if self.batch and not settings.batch and not settings.budget:
-            self.passes = math.ceil(KRONECKER_STEPS / math.ceil(objective.count / self.batch))
+            self.passes = math.ceil(FEWEST_STEPS / math.ceil(objective.count / self.batch))
 
     @property
     def tolerates(self) -> Tolerates:

@@ -18,6 +18,7 @@ from gridnn.training.backends import bind, has_own_filter
 from gridnn.training.covariance import decoupled, laplace_filter, neuron_shapes
 from gridnn.training.loop import Outcome, train
 from gridnn.training.losses import LossObjective
+from gridnn.training.modes import beside
 from gridnn.training.modules import ModuleNetwork, online_backend
 from gridnn.training.objective import Objective, Samples
 from gridnn.training.online import OnlineState, online_noise
@@ -68,8 +69,9 @@ def fit(
     stopping = objective_on(validation) if validation and validation.count else None
     watched = objective_on(shown) if watch and shown and shown.count else None
     searched = (settings.tune or {}).get("ranges", ())
-    settings = tune(training, stopping, settings, seed, session)
-    outcome, optimizer = train(training, stopping, settings, seed, session, epochs, watch, watched, callbacks)
+    with beside(model):
+        settings = tune(training, stopping, settings, seed, session)
+        outcome, optimizer = train(training, stopping, settings, seed, session, epochs, watch, watched, callbacks)
     tuned = {name: settings.options[name] for name in searched}
     return Trained(squared, training, optimizer, settings, outcome, tuned)
 

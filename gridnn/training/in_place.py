@@ -14,6 +14,7 @@ from gridnn.optim.rowwise import evaluating
 from gridnn.training import fitting
 from gridnn.training.arrays import samples_of, with_columns_of
 from gridnn.training.models import check_contract, require_shape
+from gridnn.training.modes import beside
 from gridnn.training.objective import state_size
 from gridnn.training.presets import standalone
 from gridnn.training.session import Session, Watch
@@ -91,7 +92,7 @@ def fit(
         held_out = samples_of(with_columns_of(x, validation[0], "x"), with_columns_of(y, validation[1], "y"), recurrent)
 
     session = Session()
-    with session.running(), evaluating(model):
+    with session.running(), evaluating(model), beside(model):
         for rows in filter(None, (samples, held_out)):
             check_contract(model, rows)
         if not recurrent:  # the samples have the targets of a row as a vector, whatever their shape was

@@ -30,7 +30,7 @@ def new_model(
         options = {"outputs": outputs} | options
     if _derives_from(maker, RMLP):
         options = {"delays": delays} | options
-    with seeding, torch.random.fork_rng(devices=[]):
+    with seeding, torch.random.fork_rng(devices=[]), torch.device("cpu"):
         torch.default_generator.manual_seed(seed)
         model = build("model", maker, inputs, **options)
     if not isinstance(model, nn.Module):

@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from copy import deepcopy
 from enum import Enum
 from functools import cache
@@ -13,6 +13,7 @@ import torch
 from torch import nn
 
 from gridnn.optim.rowwise import is_batch_norm
+from gridnn.optim.switches import full_precision
 from gridnn.training.objective import Objective
 
 log = logging.getLogger(__name__)
@@ -59,6 +60,15 @@ class TrainingMode:
     def _switch(self, training: bool) -> None:
         for layer in self.layers:
             layer.training = training
+
+
+@contextmanager
+def beside(model: nn.Module) -> Iterator[None]:
+    """Make new tensors on the model's device, and in full precision, whatever the caller has made the default."""
+    device = next(model.parameters(), torch.empty(0, device="cpu")).device
+    is_default = device == torch.get_default_device()  # the context would slow every call into torch
+    with nullcontext() if is_default else device, full_precision(device):
+        yield
 
 
 @contextmanager

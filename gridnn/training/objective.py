@@ -152,7 +152,7 @@ class Objective(Problem, ABC):
         """Give the samples on the model's device and in its precision. Inputs such as indices keep their type."""
         like = self.parameters[0]
         x = torch.tensor(self.samples.x, device=like.device)
-        return x.to(like) if x.is_floating_point() else x, torch.tensor(self.samples.y).to(like)
+        return x.to(like) if x.is_floating_point() else x, like.new_tensor(self.samples.y)
 
     def for_a_swarm(self) -> Tensor:
         """The closure for a swarm's `step`, which takes residuals or a single loss."""

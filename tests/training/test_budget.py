@@ -5,6 +5,7 @@ import pytest
 from conftest import make_load
 
 import gridnn
+from gridnn.training.budget import Budget, Cost, Meter
 
 
 def run_on(optimizer, budget, refit=None, **options):
@@ -53,3 +54,10 @@ def test_a_refit_is_paid_from_the_budget():
 def test_a_budget_of_nothing_is_refused():
     with pytest.raises(gridnn.InputError, match="budget: passes must be"):
         run_on("lm", {"passes": 0})
+
+
+def test_a_step_that_would_overrun_the_seconds_is_not_begun(monkeypatch):
+    clock = iter([0, 0.45, 0.9, 0.9])
+    monkeypatch.setattr("gridnn.training.budget.cpu_seconds", lambda: next(clock))
+    meter = Meter(Budget(seconds=1), Cost())
+    assert [meter.is_exhausted() for _ in range(3)] == [False, True, True]

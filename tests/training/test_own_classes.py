@@ -1,6 +1,7 @@
 """Users' own modules and optimizers in training and in online learning."""
 
 import logging
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from torch import nn
 import gridnn
 from gridnn.kernels.kalman import Noise
 from gridnn.kernels.triangles import packed
-from gridnn.models import MLP
+from gridnn.models import FIR, MLP
 from gridnn.optim import EKF, LM, PSO, Huber
 from gridnn.optim.flat import flatten
 from gridnn.sklearn import NetworkRegressor
@@ -114,3 +115,42 @@ def test_a_deep_net_with_a_loss_is_stored(load, tmp_path):
 def test_an_optimizer_that_cannot_be_used_is_named(load):
     with pytest.raises(gridnn.InputError, match="SparseAdam cannot train"):
         gridnn.Forecaster(optimizer=torch.optim.SparseAdam, **QUICK).fit(load[:100])
+
+
+class Descent(torch.optim.Optimizer):
+    """It works in an ordinary loop, but takes no closure."""
+
+    def __init__(self, params):
+        super().__init__(params, {})
+
+    def step(self):
+        for parameter in self.param_groups[0]["params"]:
+            parameter.data -= 0.2 * parameter.grad
+
+
+@pytest.mark.parametrize("surroundings", [partial(torch.autocast, "cpu"), partial(torch.device, "meta")])
+@pytest.mark.parametrize("optimizer", [Descent, "lm", "ekf"])
+def test_a_fit_finds_a_line_under_autocast_and_another_default_device(optimizer, surroundings):
+    torch.manual_seed(0)
+    nets, x = [nn.Linear(1, 1), FIR(1, output_bias=True)], torch.linspace(-1, 1, 60)
+    y = 3 * x + 1
+    for net in nets:
+        with surroundings():
+            gridnn.fit(net, x, y, optimizer, epochs=8 if optimizer == "ekf" else 80)
+        assert flatten(net.parameters()).tolist() == pytest.approx([3, 1], abs=0.002)
+
+
+def test_a_fit_with_dropout_seeds_no_gpu_and_leaves_the_users_generator(monkeypatch):
+    seeds = []
+    monkeypatch.setattr(torch.cuda, "manual_seed_all", seeds.append)
+    net, x, before = Regularised(2), torch.randn(20, 2), torch.get_rng_state()
+    gridnn.fit(net, x, x[:, 0], Descent, epochs=2)
+    assert not seeds and torch.equal(before, torch.get_rng_state())
+
+
+def test_a_fit_takes_targets_in_the_shape_of_the_outputs_and_in_no_other():
+    net, x = nn.Sequential(nn.Linear(1, 6), nn.Unflatten(1, (2, 3))), torch.randn(9, 1)
+    y = x[:, :, None] * torch.arange(6.0).view(2, 3)
+    assert gridnn.fit(net, x, y, epochs=9).curve["training"].min() < 1e-9
+    with pytest.raises(gridnn.InputError, match=r"\(9, 2, 3\).*\(9, 3, 2\)"):
+        gridnn.fit(net, x, y.mT)
