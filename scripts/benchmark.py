@@ -2,7 +2,7 @@
 
 Usage: python scripts/benchmark.py [--check] [--threads N] [PART ...]
 
-The parts `peers`, `modules`, `fit` and `regressor` need the extra "peers".
+The parts `peers`, `modules`, `sizes`, `fit` and `regressor` need the extra "peers".
 With --check, the exit status is 1 if a figure misses its target.
 """
 
@@ -13,7 +13,7 @@ import sys
 for variable in [name for name in os.environ if name.startswith("OPENBLAS_")]:
     del os.environ[variable]  # before NumPy loads: such settings can slow the peers
 
-PARTS = ("peers", "modules", "fit", "regressor", "scaling", "tasks", "updates", "weather", "reading", "fleet")
+PARTS = ("peers", "modules", "sizes", "fit", "regressor", "scaling", "tasks", "updates", "weather", "reading", "fleet")
 
 
 def main() -> int:
@@ -25,11 +25,12 @@ def main() -> int:
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
 
-    from benchmarks import fleet, modules, peers, tasks, workloads
+    from benchmarks import fleet, modules, peers, sizes, tasks, workloads
 
     runs = {
         "peers": lambda: peers.compare(args.threads),
         "modules": modules.compare,
+        "sizes": sizes.compare,
         "fit": workloads.whole_fit,
         "regressor": workloads.regressor,
         "fleet": fleet.daily_job,
