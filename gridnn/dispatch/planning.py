@@ -10,7 +10,7 @@ from gridnn.dispatch.battery import Battery, as_number
 from gridnn.dispatch.forecasts import HOUR, loads_of, steps_of
 from gridnn.dispatch.inverter import Outcome, idle, self_consumption, simulate
 from gridnn.dispatch.policy import planned_outcomes
-from gridnn.dispatch.prices import Price, prices_at, require_one_unit
+from gridnn.dispatch.prices import Price, prices_at, require_one_unit, warn_of_wear_in_another_unit
 from gridnn.dispatch.problem import Problem
 from gridnn.errors import InputError, require_flag, require_number
 
@@ -84,6 +84,7 @@ def plan(
         final=0.0 if final is None else _energy("final", final, battery, ROUNDING),
     )
     require_one_unit(buy, sell)
+    warn_of_wear_in_another_unit(battery.wear, problem.buy, problem.sell)
 
     # The programme rounds the energy to levels and takes the steps for independent, so a plain mode can be better.
     without = simulate(problem, idle)

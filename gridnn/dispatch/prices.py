@@ -1,5 +1,6 @@
 """A price becomes one number for each step of a forecast."""
 
+import logging
 import math
 from typing import TypeAlias
 
@@ -9,11 +10,14 @@ import pandas as pd
 from gridnn.dispatch.battery import as_number
 from gridnn.errors import InputError
 
+log = logging.getLogger(__name__)
+
 Price: TypeAlias = float | pd.Series
 
 HOUR, DAY = 3600, 86400  # seconds
 SELLING_ABOVE_BUYING = 8  # times; the most generous feed-in tariffs paid about five times a night rate
-BUYING_ABOVE_SELLING = 100  # times, as cents are beside a selling price that is lower anyway
+BUYING_ABOVE_SELLING = 50  # times, as cents are beside a selling price in whole currency that is up to twice as high
+CENTS = 100
 LEAST_IN_CENTS = 3  # a buying price below this is not in cents or per MWh
 
 
@@ -21,8 +25,10 @@ def prices_at(price: Price, name: str, steps: pd.IntervalIndex) -> np.ndarray:
     """Give the mean price over each step. A step that is not wholly priced is refused."""
     if isinstance(number := as_number(price), float) and math.isfinite(number):
         return np.full(len(steps), number)
-    if not (isinstance(price, pd.Series) and len(price) and isinstance(_starts(price), pd.DatetimeIndex)):
+    if not (isinstance(price, pd.Series) and isinstance(_starts(price), pd.DatetimeIndex)):
         raise InputError(f"The {name} must be a number, or a Series with a price for each time.")
+    if price.isna().all():
+        raise InputError(f"The {name} is missing for {steps.left[0]}, and for all the other steps. Give it.")
     if bool(_starts(price).tz) != bool(steps.left.tz):
         raise InputError(
             f"Of the forecast and the {name}, only one has a time zone. Give both one (option: dataset.timezone)."
@@ -40,9 +46,22 @@ def prices_at(price: Price, name: str, steps: pd.IntervalIndex) -> np.ndarray:
         near = slice(ends.searchsorted(begin, "right"), starts.searchsorted(end))
         shares = known[near] * (np.minimum(ends[near], end) - np.maximum(starts[near], begin)) / (end - begin)
         if shares.sum() < 1 - 1e-9:
-            raise InputError(f"The {name} is missing for {steps.left[step]}. Give it, or plan a shorter horizon.")
+            remedy = _remedy(step, ends[known].max(initial=-np.inf) < end, starts[known].min(initial=np.inf) > begin)
+            raise InputError(f"The {name} is missing for {steps.left[step]}. {remedy}")
         means[step] = shares @ np.nan_to_num(values[near])
     return means
+
+
+def _remedy(priced_steps: int, have_ended: bool, begin_later: bool) -> str:
+    if have_ended and priced_steps:
+        return (
+            f"The prices cover {priced_steps} steps. Give more, or plan a shorter horizon (option: forecast.horizon)."
+        )
+    if have_ended:
+        return "The prices end before the first step does. Give newer ones."
+    if begin_later:
+        return "The prices begin later. Give the earlier ones too, or update the model if its last reading is old."
+    return "The prices have a gap there. Fill it."
 
 
 def require_one_unit(buy: Price, sell: Price) -> None:
@@ -60,6 +79,16 @@ def require_one_unit(buy: Price, sell: Price) -> None:
             f"The buying price is about {usual_buying:.3g} and the selling price about {usual_selling:.3g}, so their "
             "units differ, as cents do from euros or a price per MWh from one per kWh. Give both in one unit."
         )
+
+
+def warn_of_wear_in_another_unit(wear: float, buy: np.ndarray, sell: np.ndarray) -> None:
+    """Any wear is possible, so one that is out of all proportion to the prices is only pointed out."""
+    highest = max(np.abs(buy).max(), np.abs(sell).max())
+    usual = np.median(np.abs(buy))
+    too_high = 0 < SELLING_ABOVE_BUYING * highest < wear
+    too_low = wear > 0 and usual >= max(CENTS * wear, LEAST_IN_CENTS)
+    if too_high or too_low:
+        log.warning("The battery's wear is %g and the buying price about %.3g. Are they in one unit?", wear, usual)
 
 
 def _starts(price: pd.Series) -> pd.Index:
