@@ -62,6 +62,20 @@ def test_prices_come_in_whole_currency_for_the_forecasts_unit(prices):
     assert prices("hour,net,gross\n0,0.2,0.3\n", buy="gross") == [0.3, 0]
 
 
+def test_an_option_gives_the_unit_that_a_price_lacks_and_the_result_is_told(prices, caplog):
+    caplog.set_level("INFO", "gridnn")
+    text = "hour,buy (EUR)\n0,100\n12,300\n"
+    assert prices(text, sell=8, buy_unit="EUR/MWh", sell_unit="ct/kWh") == pytest.approx([0.2, 0.08], abs=0.04)
+    assert "Each kWh costs 0.1 to 0.3 to buy, and sells for 0.08." in caplog.text
+
+
+@pytest.mark.parametrize("hour", [6.5, "6:30", "6:30 am"])
+def test_a_pair_may_begin_within_an_hour(hour):
+    span = pd.Interval(pd.Timestamp("2024-01-01"), pd.Timestamp("2024-01-02"))
+    buy, _ = prices_of({"tariff": [[0, 0.1], [hour, 0.3]], "sell": None, "tariff_options": {}}, span, "kW")
+    assert buy.index.left[1] == pd.Timestamp("2024-01-01 06:30")
+
+
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
@@ -69,6 +83,13 @@ def test_prices_come_in_whole_currency_for_the_forecasts_unit(prices):
         ("hour,buy (EUR/kWh),sell (GBP/kWh)\n0,0.2,0.1\n", {}, "in EUR and the selling price in GBP"),
         ("hour,buy (EUR/MWh)\n0,200\n", {"unit": None}, "has no unit"),
         ("hour,buy\n0,0.2\n", {"timezon": "UTC"}, "no option 'timezon'"),
+        ("hour,buy,currency\n0,90,EUR\n", {}, "about 90 EUR/kWh.*buy_unit"),
+        ("hour,buy\n0,90\n", {"units": {"buy": "EUR/MWh"}}, "buy_unit"),
+        ("hour,buy\n0,90\n", {"buy_unit": "kW"}, "no price of energy"),
+        ("hour,buy\n0,0.2\n", {"sell_unit": "ct/kWh"}, "no selling price"),
+        ("hour,buy\n0,0.2\n", {"sell": "8ct/kWh"}, "sell must be a number"),
+        ("hour,buy\n0,0.2\n", {"sell": [[0, 0.1], [6.3, 0.2]]}, "got 6.3"),
+        ("hour,buy\n0,0.2\n", {"sell": [[0.12, 0], [0.3, 7]]}, "begins with its hour"),
     ],
 )
 def test_prices_that_leave_a_doubt_are_refused(text, options, cause, prices):

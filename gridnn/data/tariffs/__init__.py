@@ -6,10 +6,10 @@ import pandas as pd
 
 from gridnn.data.options import Options
 from gridnn.data.tariffs.dated import read_dated
-from gridnn.data.tariffs.price_list import PriceList
+from gridnn.data.tariffs.price_list import PriceList, PriceUnit, price_unit
 from gridnn.data.tariffs.recurring import by_the_hour, read_recurring
 
-__all__ = ["PriceList", "by_the_hour", "read_tariff"]
+__all__ = ["PriceList", "PriceUnit", "by_the_hour", "price_unit", "read_tariff"]
 
 
 def read_tariff(path: str | Path, options: Options, span: pd.Interval) -> PriceList:

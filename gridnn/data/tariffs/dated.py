@@ -17,7 +17,7 @@ from gridnn.data.parsing.stamps import read_times_of_day
 from gridnn.data.parsing.times import find_times
 from gridnn.data.repeats import merge_duplicates
 from gridnn.data.tariffs.periods import names_an_end
-from gridnn.data.tariffs.price_list import UNIT_HEADINGS, PriceList, zone_of
+from gridnn.data.tariffs.price_list import UNIT_HEADINGS, PriceList, joined_unit, zone_of
 from gridnn.errors import InputError
 
 MINUTE, DAY = pd.Timedelta(minutes=1), pd.Timedelta(days=1)
@@ -37,7 +37,7 @@ def read_dated(path: str | Path, options: Options, span: pd.Interval) -> PriceLi
 
         ends = _pop_ends(export)
         frame, cells = export.numbers()
-        units = dict.fromkeys(frame, _unit_in_a_column(cells)) | frame.attrs.get("units", {})
+        units = _units_of(frame, cells)
         frame = frame.set_axis(frame.index - pd.to_timedelta(frame.index.second, "s")).dropna(axis=1, how="all")
         if frame.empty:
             raise InputError("It holds no prices. Are they published yet?")
@@ -68,10 +68,12 @@ def _in_its_zone(export: Export, span: pd.Interval) -> Export:
     return replace(export, stamps=export.stamps._replace(local_zone=zone))
 
 
-def _unit_in_a_column(cells: pd.DataFrame) -> str:
-    """A column of units that says the same in every row speaks for all the prices."""
-    units = {str(cell) for name in cells if plain(name) in UNIT_HEADINGS for cell in cells[name].dropna().unique()}
-    return units.pop() if len(units) == 1 else ""
+def _units_of(frame: pd.DataFrame, cells: pd.DataFrame) -> dict[str, str]:
+    """A column of currencies or of units that says the same in every row speaks for all the prices."""
+    columns = (cells[name].dropna().unique() for heading in UNIT_HEADINGS for name in cells if plain(name) == heading)
+    shared = [str(distinct[0]) for distinct in columns if len(distinct) == 1]
+    units = dict.fromkeys(frame, joined_unit(shared))
+    return units | {name: own for name, own in frame.attrs.get("units", {}).items() if own not in shared}
 
 
 def _pop_ends(export: Export) -> pd.Series | None:

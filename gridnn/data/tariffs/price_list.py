@@ -13,7 +13,7 @@ from gridnn.data.parsing.zones import name_of_zone
 from gridnn.errors import InputError
 from gridnn.units import CURRENCIES, Unit, quantity_of, unit_in, unit_named
 
-UNIT_HEADINGS = ("unit", "units", "einheit")
+UNIT_HEADINGS = ("currency", "wahrung", "unit", "units", "einheit")  # in the order of the parts of EUR/MWh
 _ABBREVIATED_ZONE = re.compile(r"[(\[][A-Z]{1,3}[SD]T\b")
 
 
@@ -33,11 +33,27 @@ class PriceList:
 
     def unit_of(self, column: str) -> PriceUnit:
         """Put together what the heading and the rest of the file say of a column's unit."""
-        stated = [_price_unit(text, column) for text in (self.units.get(column), _in_heading(column)) if text]
+        stated = [price_unit(text, column) for text in (self.units.get(column), _in_heading(column)) if text]
         moneys, energies = ({part for unit in stated if (part := unit[side])} for side in (0, 1))
+        if len(stated) == 2 and _is_only_a_currency(stated[0]) and stated[1].money:
+            return stated[1]
         if len(moneys) > 1 or len(energies) > 1:
             raise InputError(f"The price {column!r} is also said to be in {self.units[column]}. Mend the file.")
         return PriceUnit(next(iter(moneys), None), next(iter(energies), None))
+
+
+def _is_only_a_currency(unit: PriceUnit) -> bool:
+    """A file may name its currency, and still head a column with that currency's cents or its sign."""
+    return bool(unit.money and unit.money.size == 1 and not unit.energy)
+
+
+def joined_unit(parts: list[str]) -> str:
+    """Join a currency and a unit, which may repeat that currency.
+
+    >>> joined_unit(["EUR", "MWh"]), joined_unit(["EUR", "ct/kWh"])
+    ('EUR/MWh', 'ct/kWh')
+    """
+    return "/".join("/".join(parts).split("/")[-2:])
 
 
 def _in_heading(heading: str) -> str | None:
@@ -49,7 +65,7 @@ def _in_heading(heading: str) -> str | None:
     return unit_in(heading) or (last_word if quantity_of(last_word) in CURRENCIES else None)
 
 
-def _price_unit(text: str, column: str) -> PriceUnit:
+def price_unit(text: str, column: str) -> PriceUnit:
     """A currency that the table of units lacks stands for itself, and "1" for one that is not named."""
     above, _, below = (part.strip() for part in text.partition("/"))
     first, second = unit_named("ct" if above == "c" else above), unit_named(below)

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,8 +15,8 @@ from gridnn.data.options import Options
 from gridnn.data.parsing.cells import STAMP
 from gridnn.data.parsing.numbers import to_numbers
 from gridnn.data.parsing.zones import zone_named
-from gridnn.data.tariffs.periods import DAYS, MONTHS, Cycle, minutes_in, names_an_end
-from gridnn.data.tariffs.price_list import UNIT_HEADINGS, PriceList, zone_of
+from gridnn.data.tariffs.periods import DAYS, MINUTES, MONTHS, Cycle, minutes_in, names_an_end
+from gridnn.data.tariffs.price_list import UNIT_HEADINGS, PriceList, joined_unit, zone_of
 from gridnn.data.tariffs.rates import Rate, laid_out
 from gridnn.errors import InputError
 from gridnn.units import split_unit, unit_named
@@ -25,16 +26,25 @@ log = logging.getLogger(__name__)
 LARGEST = 200_000  # bytes; a larger file has dates
 _START = re.compile(r"hour(?!ly)|from|start|begin|time(?!zone|ofuse)|stunde|uhrzeit|zeit(?!zone)|von|ab$")
 _ZONE_HEADINGS = ("timezone", "tz", "zeitzone")
-_CURRENCY_HEADINGS = ("currency", "wahrung")
 _LABEL_HEADINGS = re.compile(r"band|name|label|period|rate|tarif|descr|note|comment|remark|bezeichnung|timeofuse")
 
 
-def by_the_hour(hours: np.ndarray, prices: np.ndarray, options: Options, span: pd.Interval) -> PriceList:
+def by_the_hour(hours: Sequence[float | str], prices: np.ndarray, options: Options, span: pd.Interval) -> PriceList:
     """Give prices that hold on every day, each from its hour until the next one's."""
-    if len(set(hours)) < len(hours) or not ((hours >= 0) & (hours < 24)).all():
+    starts = [_minute_of(hour) for hour in hours]
+    if len(set(starts)) < len(starts) or not all(0 <= start < MINUTES for start in starts):
         raise InputError("The hours of a tariff must be distinct, from 0 to below 24. Each begins a price.")
-    rates = [Rate(f"hour {hour:g}", round(60 * hour)) for hour in hours]
+    rates = [Rate(f"hour {hour}", start) for hour, start in zip(hours, starts, strict=True)]
     return PriceList(laid_out(rates, pd.DataFrame({"price": prices}), span, zone_of("hour", options, span)), {})
+
+
+def _minute_of(hour: float | str) -> int:
+    """A number must be in quarters of an hour. Any other is rather a price, or 6.30 for half past six."""
+    if isinstance(hour, str) and len(minutes := minutes_in(hour) or []) == 1:
+        return minutes[0]
+    if isinstance(hour, int | float) and hour % 0.25 == 0:
+        return round(60 * hour)
+    raise InputError(f"A pair of a tariff begins with its hour, such as 6, 6.5 or 6:30; got {hour!r}.")
 
 
 def read_recurring(path: str | Path, options: Options, span: pd.Interval) -> PriceList | None:
@@ -112,8 +122,7 @@ class _Table:
 
     def prices(self, options: Options) -> PriceList:
         """What is left are the prices, and perhaps their unit and a name for each rate."""
-        parts = "/".join(self._pop_constants((*_CURRENCY_HEADINGS, *UNIT_HEADINGS))).split("/")
-        unit = "/".join(parts[-2:])  # since the unit may repeat the currency
+        unit = joined_unit(self._pop_constants(UNIT_HEADINGS))
         units = dict.fromkeys(self.cells if unit else (), unit) | self.units
         cells = self.cells.mask(self.cells == "")
         frame, found, _ = to_numbers(cells, options.decimal, as_list(options.missing), self.continental, units)
