@@ -83,6 +83,7 @@ def test_a_pair_may_begin_within_an_hour(hour):
         ("hour,buy (EUR/kWh),sell (GBP/kWh)\n0,0.2,0.1\n", {}, "in EUR and the selling price in GBP"),
         ("hour,buy (EUR/MWh)\n0,200\n", {"unit": None}, "has no unit"),
         ("hour,buy\n0,0.2\n", {"timezon": "UTC"}, "no option 'timezon'"),
+        ("months,from,buy\nApr-Sep,0,0.2\n", {}, "no row that holds"),
         ("hour,buy,currency\n0,90,EUR\n", {}, "about 90 EUR/kWh.*buy_unit"),
         ("hour,buy\n0,90\n", {"units": {"buy": "EUR/MWh"}}, "buy_unit"),
         ("hour,buy\n0,90\n", {"buy_unit": "kW"}, "no price of energy"),

@@ -95,6 +95,8 @@ def _side(source: float | PriceList, offered: list[str], side: str, chosen: dict
     if isinstance(source, PriceList):
         name = _column(source, offered, side, chosen[side])
         price = source.prices[name]
+        if price.isna().all():
+            raise InputError(f"The price {name!r} has no row that holds in the time of the forecast. Add one.")
     else:
         name, price = side, source
 
