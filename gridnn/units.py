@@ -60,7 +60,7 @@ _BRACKETS = re.compile(r"[(\[\uff08]([^()\[\]]+)[)\]\uff09]")  # the full-width 
 _IN_WORDS = re.compile(
     r"(?:(?P<before>[^\W\d_]+|[€$£¢])?(?P<joint>[ _]?/ ?|[ _]?(?i:per)[ _]?|[ _]))?"
     r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[KMG]|kW))"
-    r"(?P<unit>(?i:[kmg](?:wh?|varh?|vah?)|wh?(?=$|/))(?:/\w+|_m2)?)(?![a-z])"
+    r"(?P<unit>(?i:[kmg](?:w[-·⋅*.]h|wh?|varh?|vah?)|wh?(?=$|/))(?:/\w+|_m2)?)(?![a-z])"
 )
 _PER_SOMETHING = re.compile(
     r"price|preis|prix|precio|cost|co2|carbon|emission|(?<![a-z])per[ _]?[kmg]wh", re.IGNORECASE
@@ -93,7 +93,7 @@ def unit_named(text: str) -> Unit | None:
     >>> unit_named("KWH").symbol, unit_named("€/MWh").quantity, unit_named("north")
     ('kWh', 'euro/energy', None)
     """
-    bare = re.sub(r"^in |[\s()\[\]]", "", unicodedata.normalize("NFKC", text.replace("º", "°")))
+    bare = re.sub(r"^in |[\s()\[\]]|(?<=W)[-·⋅*.](?=h)", "", unicodedata.normalize("NFKC", text.replace("º", "°")))
     if unit := _UNITS.get(bare) or _IN_ANY_CASE.get(bare.casefold()):
         return unit
     if bare.count("/") != 1 or not any(map(unit_named, bare.split("/"))):

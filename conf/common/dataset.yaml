@@ -38,5 +38,6 @@ table: null
 aggregate: null
 counters: null
 cumulative: null
+period_end: null
 day_rows: null
 units: null

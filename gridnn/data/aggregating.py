@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridnn.angles import is_direction
-from gridnn.data.clock import DAY, describe, on_the_wall, refuse_mostly_empty, step_changes, step_of
+from gridnn.data.clock import DAY, common_step, describe, on_the_wall, refuse_mostly_empty, step_changes, step_of
 from gridnn.data.columns import find_column
 from gridnn.errors import InputError, listed, require_choice
 from gridnn.registers import rises_of
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 GAP = 1.5  # usual intervals between two rows
 MOST_STEP_CHANGES = 8  # of a logger that keeps a step
+MANY_ROWS = 50  # in a sum, so that one more or less hardly matters
 
 
 class _Bins(NamedTuple):
@@ -40,11 +41,18 @@ def _mean(values: np.ndarray, bins: _Bins) -> np.ndarray:
 
 
 def _mean_over_time(values: np.ndarray, bins: _Bins) -> np.ndarray:
-    """Each value counts for as long as it stands. An interval without a row may be an outage, and so is missing."""
+    """Each value counts for as long as it stands. An interval without a row may be an outage, and so is missing.
+
+    But a switch that is logged only when it changes has no rows while all is well.
+    """
     known = ~np.isnan(values)
     shares_its_rows = known.mean() < 0.75  # with other sensors, so that an empty cell tells nothing of this one
     standing = pd.Series(values).ffill().to_numpy() if shares_its_rows else values
-    return np.where(bins.total(known) > 0, _hold(standing, bins), np.nan)
+    return np.where((bins.total(known) > 0) | _alternates(values[known]), _hold(standing, bins), np.nan)
+
+
+def _alternates(values: np.ndarray) -> bool:
+    return len(values) > 2 and len(np.unique(values)) == 2 and bool(np.mean(np.diff(values) != 0) > 0.9)
 
 
 def _sum(values: np.ndarray, bins: _Bins) -> np.ndarray:
@@ -53,7 +61,15 @@ def _sum(values: np.ndarray, bins: _Bins) -> np.ndarray:
     whole = bins.total(known) > 0
     if bins.lasting is not None:
         whole &= bins.total(bins.lasting * known) > np.diff(bins.edges) - bins.lasting.min() * 0.99
+    elif known.all() and not np.ptp(values):
+        whole |= _between_pulses(bins)
     return np.where(whole, bins.total(values), np.nan)
+
+
+def _between_pulses(bins: _Bins) -> np.ndarray:
+    """Mark the intervals in which no pulse means that nothing was used. A pause of over a day may be an outage."""
+    pauses = np.diff(bins.times, prepend=bins.times[0], append=bins.times[-1])
+    return pauses[bins.times.searchsorted(bins.edges[:-1])] <= DAY // pd.Timedelta(microseconds=1)
 
 
 def _last(values: np.ndarray, bins: _Bins) -> np.ndarray:
@@ -103,13 +119,16 @@ def resampled(frame: pd.DataFrame, span: pd.Timedelta, aggregate: Any = None, su
     held = "hold" in ways.values()
     step = pd.Timedelta(0) if held and len(times) < 2 else step_of(times)
     if span < step and not held:
+        advice = "" if summed else " If each value stands until the next, give aggregate=hold."
         raise InputError(
-            f"resample={describe(span)} is finer than the step of {describe(step)}, and would invent values."
+            f"resample={describe(span)} is finer than the step of {describe(step)}, and would invent values.{advice}"
         )
     refuse_mostly_empty(frame, np.asarray((times - times[0]) // span), span, allowed=held)
 
     edges = _edges(times, span)
     lasting = lasting_of(times)
+    if "sum" in ways.values() and lasting is not None:
+        _require_whole_rows(times, span)
     weights = _weights(times, lasting, span)
     bins = _Bins(edges.asi8, times.asi8, edges.asi8.searchsorted(times.asi8, "right") - 1, lasting, weights)
     steps = pd.DataFrame({name: _aggregated(frame[name], way, bins) for name, way in ways.items()}, edges[:-1])
@@ -119,6 +138,26 @@ def resampled(frame: pd.DataFrame, span: pd.Timedelta, aggregate: Any = None, su
     if steps.empty:
         raise InputError(f"The rows do not fill one interval of resample={describe(span)}.")
     return steps
+
+
+def _require_whole_rows(times: pd.DatetimeIndex, span: pd.Timedelta) -> None:
+    """Refuse a sum whose intervals would hold now more rows and now fewer, unless they hold very many."""
+    steps = {step_of(times), *(step for change in step_changes(times) for step in (change.before, change.after))}
+    if uneven := [step for step in steps if span % step and span < MANY_ROWS * step]:
+        raise InputError(
+            f"Rows of {describe(max(uneven))} cannot be summed evenly into resample={describe(span)}. "
+            f"Give a multiple of {describe(common_step(steps))}."
+        )
+
+
+def at_their_starts(ends: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Give the start of the period that each stamp ends. The stamps may repeat, and be in any order."""
+    distinct = ends.dropna().unique().sort_values()
+    lasting = lasting_of(distinct)
+    if lasting is None:
+        return ends
+    lengths = pd.Series(pd.to_timedelta(np.append(lasting[0], lasting[:-1]), unit="us").as_unit("us"), distinct)
+    return ends - lengths.reindex(ends).to_numpy()
 
 
 def _weights(times: pd.DatetimeIndex, lasting: np.ndarray | None, span: pd.Timedelta) -> np.ndarray | None:

@@ -1,6 +1,8 @@
 """Timed rows become a regular clock, with gaps as NaN."""
 
 import logging
+import math
+from collections.abc import Iterable
 from datetime import tzinfo
 from itertools import pairwise
 from typing import NamedTuple
@@ -33,8 +35,17 @@ class StepChange(NamedTuple):
     def longer(self) -> pd.Timedelta:
         return max(self.before, self.after)
 
+    @property
+    def common(self) -> pd.Timedelta:
+        return common_step([self.before, self.after])
+
     def __str__(self) -> str:
         return f"The step changes from {describe(self.before)} to {describe(self.after)} at {self.time}."
+
+
+def common_step(steps: Iterable[pd.Timedelta]) -> pd.Timedelta:
+    """Give the shortest interval that each of the steps fills evenly."""
+    return pd.Timedelta(math.lcm(*(step.value for step in steps)))
 
 
 def duration(text: object, option: str) -> pd.Timedelta:
@@ -166,7 +177,7 @@ def _drop_misfits(
     keep &= miss <= 0.25
     if changes := step_changes(frame.index):
         if not keep.all():
-            raise InputError(f"{changes[0]} Give resample={describe(changes[0].longer)}, or start or end.")
+            raise InputError(f"{changes[0]} Give resample={describe(changes[0].common)}, or start or end.")
         log.warning("%s The coarser rows keep their times, with gaps between (option: resample).", changes[0])
     if (dropped := int((~keep).sum())) > (0 if keep_all else max(len(keep) // 100, 1)) or not keep.any():
         raise InputError(

@@ -1,4 +1,4 @@
-"""Which columns hold the energy of each step. Those are summed, and mean another thing at another step."""
+"""Which columns hold the energy of each step, or a like amount. Those are summed, and depend on the step."""
 
 import re
 from collections.abc import Sequence
@@ -10,9 +10,17 @@ import pandas as pd
 from gridnn.data.clock import DAY, StepChange, describe, step_changes
 from gridnn.data.columns import as_list, noting
 from gridnn.errors import InputError
-from gridnn.units import is_energy, unit_in
+from gridnn.units import is_energy, quantity_of, unit_in
 
-_ENERGY = re.compile(r"^(?!.*(price|preis|prix|precio|cost)).*energ(y|ie|[ií]a)", re.IGNORECASE)
+# For a unit's quantity, or for no unit, the words that make a column an amount. A volume may also be a tank's content.
+_AMOUNTS = {
+    None: r"energ(y|ie|[ií]a)|(?<![a-z])(im)?pulses?(?![a-z])",
+    "volume": r"gas|gaz|water|wasser|consum|consom|usage|verbrauch",
+    "length": r"(?<![a-z])(rain|precip|niederschlag|regen)",
+}
+_NO_AMOUNT = re.compile(
+    r"price|preis|prix|precio|cost|(?<![a-z])(rate|width|tank|storage|reservoir)(?![a-z])", re.IGNORECASE
+)
 _STORED = re.compile(r"(?<![a-z])(so[ce]|stored|capacity|remaining|level)(?![a-z])|state.of", re.IGNORECASE)
 
 
@@ -28,7 +36,7 @@ class Energies(NamedTuple):
     def of(cls, frame: pd.DataFrame, stated: dict[str, str], cumulative: list[str] | bool | None) -> "Energies":
         """Sort the columns of a sorted frame. `cumulative` is the option, which is inferred if it is None."""
         units = {name: stated.get(name) or unit_in(name) for name in frame}
-        names = [name for name, unit in units.items() if is_energy(unit) or (not unit and _ENERGY.match(name))]
+        names = [name for name, unit in units.items() if _is_amount(name, unit)]
         without_unit = [name for name, unit in units.items() if not unit and name not in names]
         if cumulative is True:
             return cls(cumulative=names)
@@ -63,13 +71,18 @@ class Energies(NamedTuple):
                 )
 
 
+def _is_amount(name: str, unit: str | None) -> bool:
+    words = _AMOUNTS.get(quantity_of(unit))
+    return is_energy(unit) or bool(words and re.search(words, name, re.IGNORECASE) and not _NO_AMOUNT.search(name))
+
+
 def _require_one_step(energy: pd.Series, span: pd.Timedelta | None) -> None:
     """Refuse energies whose step changes, unless they are summed over a span as long as the longest step."""
     change = max(step_changes(energy.dropna().index), key=lambda change: change.longer, default=None)
     if change and (span is None or span < change.longer):
         raise InputError(
             f"{change} {energy.name!r} is the energy of each step, so its values would not be comparable. Give "
-            f"resample={describe(change.longer)}, or keep one part with start or end."
+            f"resample={describe(change.common)}, or keep one part with start or end."
         )
 
 
@@ -77,7 +90,7 @@ def _require_a_steady_level(column: pd.Series, changes: list[StepChange]) -> Non
     if change := next((change for change in changes if _follows_the_step(column, change)), None):
         raise InputError(
             f"{change} The values of {column.name!r} change alike, as energies would. Give "
-            f"resample={describe(change.longer)} with aggregate=sum, or with aggregate=mean if they are powers."
+            f"resample={describe(change.common)} with aggregate=sum, or with aggregate=mean if they are powers."
         )
 
 

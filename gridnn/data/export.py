@@ -1,14 +1,16 @@
 """The stages from a file to a frame: its table, the rows' times, one series' numbers, and the clock."""
 
 import logging
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from gridnn.data.aggregating import at_their_starts
 from gridnn.data.clock import within
-from gridnn.data.columns import as_list, find_column
+from gridnn.data.columns import as_list, find_column, plain
 from gridnn.data.energies import Energies
 from gridnn.data.formats import Location, naming, read_table
 from gridnn.data.formats.tables import STATED_ISSUE, STATED_OFFSET
@@ -20,13 +22,15 @@ from gridnn.data.parsing.numbers import to_numbers
 from gridnn.data.parsing.stamps import Stamps
 from gridnn.data.parsing.suffixes import by_a_column_of_units
 from gridnn.data.parsing.times import find_times
-from gridnn.data.repeats import merge_duplicates
+from gridnn.data.repeats import merge_duplicates, repeated_at_night
 from gridnn.data.row_times import with_times
 from gridnn.data.steps import on_a_clock
 from gridnn.errors import InputError
-from gridnn.units import converted
+from gridnn.units import converted, quantity_of, unit_in, without_unit
 
 log = logging.getLogger(__name__)
+
+_HOUR_OF_ISSUE = re.compile(rf".*({ISSUE_WORDS.pattern})[a-z]*(hour|hr|hh|time)(utc)?|(model)?(cycle|run)(hour)?(utc)?")
 
 
 @dataclass
@@ -76,17 +80,22 @@ class Export:
     def frame(self, faults: dict[str, str] | None = None) -> pd.DataFrame:
         """The series on a regular clock. With `faults`, a column that cannot be read is noted there and left out."""
         options = self.options
-        issue = self.times_of_issue() if self.options.duplicates == "last" else None
-        export = self.take(np.argsort(issue[1], kind="stable"), without=[issue[0]]) if issue else self
+        issue = self.times_of_issue() if options.duplicates == "last" or self._is_revised() else None
+        export = self.take(np.argsort(issue[1], kind="stable"), without=issue[0]) if issue else self
         frame, table = export.numbers(faults)
         attrs = frame.attrs
-        frame = merge_duplicates(frame, table, options.duplicates)
+        frame = merge_duplicates(frame, table, options.duplicates, by_issue=bool(issue))
         energies = Energies.of(frame, attrs.get("units", {}), options.cumulative)
         frame = on_a_clock(frame, options, energies, faults)
         frame.attrs = attrs | (
             {"cumulative": list(energies.cumulative)} if energies.of_a_step or energies.cumulative else {}
         )
         return frame
+
+    def _is_revised(self) -> bool:
+        """Say whether times repeat for another reason than a change of the clock, and no option settles them."""
+        times = pd.DatetimeIndex(self.stamps.instants)
+        return self.options.duplicates is None and times.has_duplicates and not repeated_at_night(times)
 
     def numbers(self, faults: dict[str, str] | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The rows from the start to the end, in the file's order: as numbers under their times, and as cells."""
@@ -105,29 +114,42 @@ class Export:
         units |= by_a_column_of_units(frame, table, units)
         units = _bring_to(options.units or {}, frame, units)
         frame.index = stamps.in_zone(options.timezone, filled=frame.notna().any(axis=1).to_numpy())
+        # Resampled intervals are named by their start. A register's stamp is a moment, whatever its heading.
+        moves = options.period_end
+        if moves is None and stamps.period_end and options.resample and not options.counters:
+            moves = True
+        if moves:
+            log.info("The stamps end their periods, and are moved to the starts (option: period_end).")
+            frame.index = at_their_starts(frame.index)
         if not (kept := within(frame.index, options.start, options.end) & ~_totals(frame)).all():
             frame = frame[kept]
             table = table[kept]
-        found: dict[str, Any] = {"units": units, "period_end": stamps.period_end}
+        found: dict[str, Any] = {"units": units, "period_end": moves is None and stamps.period_end}
         found["decimal"] = decimal if self.continental or decimal == "," else None
         frame.attrs = {"dayfirst": stamps.dayfirst, "timezone": options.timezone}
         frame.attrs |= {key: value for key, value in found.items() if value}
         return frame, table
 
-    def times_of_issue(self, column: str | None = None) -> tuple[str, pd.DatetimeIndex] | None:
-        """The column that says when each row was issued, if there is one, and those times."""
+    def times_of_issue(self, column: str | None = None) -> tuple[list[str], pd.DatetimeIndex] | None:
+        """The columns that say when each row was issued, if there are any, and those times."""
         names = [column] if column else [name for name in self.table if ISSUE_WORDS.search(name)]
         for name in names:
             cells = self.table[name]
             may_hold_times = column or cells.dtype.kind not in "fi" or TIME_WORDS.search(name) or cells.min() > 1e9
             if may_hold_times and (times := self.times_in(name)) is not None:
-                return name, times
+                columns = [name, *self._hour_of_issue(name)] if (times == times.normalize()).all() else [name]
+                return columns, self.times_in(*columns)
         return None
 
-    def times_in(self, column: str) -> pd.DatetimeIndex | None:
-        """Read a further column as times. Without an offset of their own, they have that of the rows' times."""
+    def _hour_of_issue(self, date: str) -> list[str]:
+        """Give the column that adds the time of day to a date of issue, if there is one."""
+        return [name for name in self.table if name != date and _HOUR_OF_ISSUE.fullmatch(plain(name))][:1]
+
+    def times_in(self, *columns: str) -> pd.DatetimeIndex | None:
+        """Read further columns as times. Without an offset of their own, they have that of the rows' times."""
         dayfirst = self.stamps.dayfirst if self.options.dayfirst is None else self.options.dayfirst
-        found = find_times(self.table[[column]], Options(column, timezone=self.options.timezone, dayfirst=dayfirst))
+        options = Options(list(columns), timezone=self.options.timezone, dayfirst=dayfirst)
+        found = find_times(self.table[list(columns)], options)
         if found is None:
             return None
         wall = found[0].wall
@@ -137,13 +159,19 @@ class Export:
 
 def _bring_to(wanted: dict[str, str], frame: pd.DataFrame, units: dict[str, str]) -> dict[str, str]:
     """Convert the frame's columns in place, as far as their units are stated. Give the units that they then have."""
-    changed = {name: wanted[name] for name, unit in units.items() if wanted.get(name, unit) != unit}
-    for name, unit in changed.items():
+    own = {name: unit for name in frame if (unit := units.get(name) or unit_in(name))}
+    by_measure = {(without_unit(key), quantity_of(unit)): unit for key, unit in wanted.items() if key not in frame}
+    changed = {}
+    for name, stated in own.items():
+        unit = wanted.get(name) or by_measure.get((without_unit(name), quantity_of(stated)), stated)
+        if unit == stated:
+            continue
         try:
-            frame[name] = converted(frame[name], units[name], unit)
+            frame[name] = converted(frame[name], stated, unit)
         except InputError as error:
             raise InputError(f"The column {name!r} is wanted in {unit}, but {error}. Export it in {unit}.") from error
-        log.info("Converted %r from %s to %s (option: units).", name, units[name], unit)
+        log.info("Converted %r from %s to %s (option: units).", name, stated, unit)
+        changed[name] = unit
     return units | changed
 
 

@@ -34,11 +34,13 @@ class Options:
     cumulative: Any = None
     day_rows: bool | None = None
     units: dict[str, str] | None = None
+    period_end: bool | None = None
 
     def __post_init__(self) -> None:
         require_choice("decimal", self.decimal, (None, *MARKS))
         require_choice("dayfirst", self.dayfirst, (None, True, False))
         require_choice("day_rows", self.day_rows, (None, True, False))
+        require_choice("period_end", self.period_end, (None, True, False))
         require_choice("duplicates", self.duplicates, (None, "first", "last", "mean"))
         check_aggregate(self.aggregate)
         if self.header is not None:

@@ -51,6 +51,7 @@ def read_series(
     cumulative: list[str] | bool | None = None,
     day_rows: bool | None = None,
     units: dict[str, str] | None = None,
+    period_end: bool | None = None,
 ) -> pd.DataFrame:
     """Read a file, or all that match a pattern, as one series with its gaps as NaN.
 
@@ -84,6 +85,7 @@ def read_series(
         cumulative: The columns in a unit of energy that are running totals, and so are not summed; or True for all.
         day_rows: False keeps a file that has a day to a row as daily rows.
         units: For columns whose unit the file states, the one to bring them to.
+        period_end: Whether the stamps end their periods, and are to be moved to the starts.
     """
     options = Options(**{name: value for name, value in locals().items() if name != "path"})
     return _read(path, options, None)

@@ -1,16 +1,20 @@
 """Each row of a table gets its time: from its cells, with what the file states apart, or by counting."""
 
 import logging
+import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridnn.data.clock import duration, moment
+from gridnn.data.columns import plain
+from gridnn.data.formats.joining import with_unit
 from gridnn.data.formats.tables import STATED_OFFSET
 from gridnn.data.options import Options
 from gridnn.data.parsing.stamps import Stamps
 from gridnn.data.parsing.times import find_times
+from gridnn.data.parsing.zones import ZONE_WORDS, offset_in
 from gridnn.errors import InputError
 from gridnn.units import unit_in
 
@@ -32,14 +36,16 @@ def with_times(table: pd.DataFrame, options: Options, of_issue: list[str], units
     stamps, used = found or (_counted(table, options), [])
     if used:
         log.info("Took the time from %s (option: time).", ", ".join(map(repr, used)))
+    if used and not options.time:
+        _refuse_tables_side_by_side(table, used)
+    offsets = _offsets_beside(table) if offsets is None else offsets
     if offsets is not None and stamps.offset is None:
         stamps = stamps._replace(offset=pd.to_timedelta(offsets, unit="s"), local_zone=None)
     dotted = any(table[name].head(1).astype("str").str.match(r"\d\d?\.\d\d?\.").any() for name in used)
     timed = stamps.wall.notna().to_numpy()
     if not timed.all():
-        _refuse_a_change_of_unit(table[~timed].drop(columns=used), units)
         _check_the_rows_without_a_time(table, timed, used)
-        table = table[timed]
+        table = _in_their_units(table, table[~timed].drop(columns=used), units)[timed]
         stamps = stamps.take(timed)
     return TimedRows(table.drop(columns=used), stamps, used, dotted)
 
@@ -59,16 +65,37 @@ def _counted(table: pd.DataFrame, options: Options) -> Stamps:
     return Stamps(pd.Series(moment(start, None) + duration(options.step, "step") * places, index=table.index))
 
 
-def _refuse_a_change_of_unit(headers: pd.DataFrame, units: dict[str, str]) -> None:
-    """Exports that were pasted together repeat their headers, perhaps with other units."""
-    for name, cells in headers.items():
-        unit = units.get(name) or unit_in(name)
-        stated = cells.dropna().astype("str").map(unit_in).dropna()
-        if unit and len(others := stated[stated != unit]):
+def _offsets_beside(table: pd.DataFrame) -> pd.Series | None:
+    """Give each row's seconds from UTC, if a column such as "time zone" states them for all."""
+    for name, cells in table.items():
+        if re.fullmatch(ZONE_WORDS, plain(name)):
+            seconds = {cell: offset_in(str(cell).strip()) for cell in cells.dropna().unique()}
+            if not (offsets := cells.map(seconds).astype(float)).hasnans:
+                return offsets
+    return None
+
+
+def _refuse_tables_side_by_side(table: pd.DataFrame, used: list[str]) -> None:
+    """The numbers beside a second column of the time's heading belong to its times, unless those are the same."""
+    for name in (name for name in table if name.startswith(f"{used[0]} (column ")):
+        cells = table[name].dropna()
+        if (cells != table[used[0]][cells.index]).any():
             raise InputError(
-                f"Line {others.index[0]} changes the unit of {name!r} from {unit} to {others.iloc[0]}. Save the parts "
-                "as separate files, and read those by a pattern."
+                f"{used[0]!r} and {name!r} hold different times, so tables seem to stand side by side. Put them below "
+                "each other, or name the times of the columns that you want with the option time."
             )
+
+
+def _in_their_units(table: pd.DataFrame, headers: pd.DataFrame, units: dict[str, str]) -> pd.DataFrame:
+    """Exports that were pasted together repeat their headers. If a unit changes there, it is written into the cells."""
+    for name, cells in headers.items():
+        first = units.get(name) or unit_in(name)
+        stated = cells.dropna().astype("str").map(unit_in).dropna()
+        if first and (stated != first).any():
+            each = stated.reindex(table.index).ffill().fillna(first)
+            parts = [with_unit(part, unit) for unit, part in table[name].groupby(each)]
+            table = table.assign(**{name: pd.concat(parts)})
+    return table
 
 
 def _check_the_rows_without_a_time(table: pd.DataFrame, timed: np.ndarray, used: list[str]) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from gridnn.data.clock import DAY, on_the_wall
+from gridnn.data.clock import on_the_wall
 from gridnn.data.columns import as_list, find_column
 from gridnn.data.energies import Energies
 from gridnn.data.export import Export
@@ -17,7 +17,7 @@ from gridnn.data.formats import Location, naming
 from gridnn.data.formats.tables import STATED_ISSUE
 from gridnn.data.long_format import refuse_several_series, rows_of, rows_of_each, splitting_columns
 from gridnn.data.options import Options
-from gridnn.data.parsing.cells import STAMP
+from gridnn.data.runs import column_of_runs, other_times, with_leads
 from gridnn.data.steps import on_a_clock
 from gridnn.errors import InputError, listed, nearest
 
@@ -28,8 +28,6 @@ ISSUED = "issued"
 _OF_THE_PRECEDING_STEP = re.compile(
     r"((shortwave|direct|diffuse|terrestrial)_radiation|(direct_normal|global_tilted)_irradiance)(?!_instant|_sum)"
 )
-_OF_THE_SKY = re.compile(r"sun|moon|dawn|dusk", re.IGNORECASE)
-_SOUNDS_ISSUED = re.compile(r"forecast|made|model|saved", re.IGNORECASE)
 _OPTIONS = [field.name for field in fields(Options)]
 
 
@@ -64,6 +62,12 @@ class WeatherFile:
         reading = replace(Options(**options), series="*", cumulative=options.get("cumulative", True))
         export = Export.read(path, reading, runs=True, issued=named)
         with naming(path):
+            export = with_leads(export)
+            named = column_of_runs(export) if issued is None else named
+        if issued is None and named:
+            log.info("%r tells the runs apart, so it holds the times of issue (option: issued).", named)
+            export = Export.read(path, reading, runs=True, issued=named)
+        with naming(path):
             column = None if named is None else find_column(export.table, named, ISSUED)
             found = export.times_of_issue(column)
             if issued and not found:
@@ -71,10 +75,10 @@ class WeatherFile:
             if found and issued is not False and found[1].hasnans:
                 line = export.table.index[found[1].isna()][0]
                 raise InputError(
-                    f"Line {line} has no readable time of issue in {found[0]!r}. Mend it, or give issued=false."
+                    f"Line {line} has no readable time of issue in {found[0][0]!r}. Mend it, or give issued=false."
                 )
-            table = export.table.drop(columns=[STATED_ISSUE, *(found or ())[:1]], errors="ignore")
-            others = _other_times(replace(export, table=table), must_be_harmless=not found and issued is not False)
+            table = export.table.drop(columns=[STATED_ISSUE, *(found[0] if found else ())], errors="ignore")
+            others = other_times(replace(export, table=table), must_be_harmless=not found and issued is not False)
         export = replace(export, table=table.drop(columns=others))
         return cls(path, export, found[1] if found and issued is not False else None)
 
@@ -121,35 +125,6 @@ class WeatherFile:
         if self.issued is None:
             return stamps.instants
         return pd.Series(pd.MultiIndex.from_arrays([stamps.instants, self.issued]).factorize()[0], stamps.wall.index)
-
-
-def _other_times(export: Export, must_be_harmless: bool) -> list[str]:
-    """Give the further columns of times. One that could tell when each row was issued may not go unnoticed.
-
-    Harmless are the times of the sun, and those that repeat the row's own: its date, its end, or it in another zone.
-    """
-    found = []
-    own = export.stamps.instants
-    since_midnight = export.stamps.wall - export.stamps.wall.dt.normalize()
-    for name, cells in export.table.items():
-        first = cells.dropna().head(20).astype("str")
-        if first.empty or not first.str.match(rf"{STAMP}|[12]\d{{9,12}}(\.\d*)?$|[45]\d{{4}}\b").any():
-            continue
-        if (times := export.times_in(name)) is None or times.isna().all():
-            continue
-        leads = own - times.tz_localize(None).to_numpy()
-        if cells.dtype.kind in "fi" and leads.abs().median() > 366 * DAY:  # large numbers, which only look like times
-            continue
-        found.append(name)
-        in_step = leads.nunique() <= 3 and leads.dropna().between(-DAY, pd.Timedelta(hours=14)).all()
-        is_date = (leads == since_midnight.to_numpy()).all() and not _SOUNDS_ISSUED.search(name)
-        if must_be_harmless and not (in_step or is_date or _OF_THE_SKY.search(name)):
-            raise InputError(
-                f"The column {name!r} holds times too. If they say when each forecast was issued, a test must know "
-                f"that, so give issued={name}. If they are the times forecast, give time={name} and name the other "
-                "column as issued. Otherwise give issued=false."
-            )
-    return found
 
 
 def moved(frame: pd.DataFrame, columns: list[str], by: pd.Timedelta) -> pd.DataFrame:

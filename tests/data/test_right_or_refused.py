@@ -106,8 +106,8 @@ def test_a_unit_that_changes_within_a_file_is_converted_or_refused(saved):
     first, second = meter(1), meter(1, start="2024-04-02")
     frame = read_series(saved(pd.concat([first.assign(unit="kW"), (second * 1000).assign(unit="W")])))
     np.testing.assert_allclose(converted(frame, frame.attrs["units"]["power"], "kW"), pd.concat([first, second]))
-    with pytest.raises(InputError, match="Line 26 changes the unit"):
-        read_series(saved(first.to_csv(header=["P (kW)"]) + second.to_csv(header=["P (W)"])))
+    with pytest.raises(InputError, match="not units of the same thing"):
+        read_series(saved(first.to_csv(header=["P (kW)"]) + second.to_csv(header=["P (kWh)"])))
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,12 @@
 
 import re
 
+from gridnn.data.columns import plain
 from gridnn.data.formats.lines import Row, is_data, split
 from gridnn.data.parsing.cells import TIME_WORDS, kind_of
+from gridnn.data.parsing.suffixes import UNIT_WORDS
 from gridnn.errors import InputError
-from gridnn.units import unit_named
+from gridnn.units import unit_in, unit_named
 
 _SPAN_WORDS = re.compile(r"\b(start|begin|beginn|end|ende|from|von|period|interval)\b", re.IGNORECASE)
 _BELOW_A_NAME = re.compile(  # besides units
@@ -67,6 +69,19 @@ def units_in(names: Row, rows: list[Row]) -> dict[str, str]:
         if any(units.values()):
             return {name: unit.symbol for name, unit in units.items() if unit}
     return {}
+
+
+def fact_in(lines: list[str], name: str) -> str | None:
+    """Give what a line such as "Unit: kW" or "Time zone;UTC" states. `name` is a pattern for its plain first part."""
+    pairs = (re.fullmatch(r'\W*([^:=,;|\t]+)[:=,;|\t][:=,;|\s"]*([^,;|\t"]+)[,;|\s"]*', line) for line in lines)
+    return next((pair[2].strip() for pair in pairs if pair and re.fullmatch(name, plain(pair[1]))), None)
+
+
+def unit_above(lines: list[str], measured: list[str]) -> dict[str, str]:
+    """Give the unit that the lines above the header state, if there is one column of numbers, and it names none."""
+    unit = unit_named(fact_in(lines, UNIT_WORDS) or "")
+    bare = [name for name in measured if not unit_in(name)]
+    return {bare[0]: unit.symbol} if unit and len(measured) == len(bare) == 1 else {}
 
 
 def guess_header(lines: list[str], delimiter: str, kinds: list[str]) -> int:

@@ -1,13 +1,15 @@
-"""What two weather services state above their CSV tables: Open-Meteo its locations, and TMY3 its site."""
+"""The offset from UTC that the text above a table states: on a line of its own, or as Open-Meteo and TMY3 do."""
 
 import numpy as np
 import pandas as pd
 
 from gridnn.data.columns import plain
+from gridnn.data.formats.header import fact_in
 from gridnn.data.formats.lines import split
 from gridnn.data.formats.tables import with_offset
 from gridnn.data.parsing.cells import kind_of
 from gridnn.data.parsing.numbers import parse
+from gridnn.data.parsing.zones import ZONE_WORDS, offset_in
 from gridnn.errors import InputError
 
 _OFFSET = "utcoffsetseconds"
@@ -19,6 +21,8 @@ def with_preamble(table: pd.DataFrame, content: bytes) -> pd.DataFrame:
     """The table with the offsets from UTC that the text above it states."""
     lines = content[: 2**18].decode(errors="replace").splitlines()
     if (seconds := _of_tmy3(lines)) is not None:
+        return with_offset(table, seconds)
+    if (seconds := offset_in(fact_in(lines[:_LATEST_START], ZONE_WORDS) or "")) is not None:
         return with_offset(table, seconds)
     offsets = _of_open_meteo(lines)
     column = next((name for name in table if plain(name) == _LOCATION), None)

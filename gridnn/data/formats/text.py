@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from gridnn.data.formats.header import distinct, first_data_row, guess_header, names_in, units_in
+from gridnn.data.formats.header import distinct, first_data_row, guess_header, names_in, unit_above, units_in
 from gridnn.data.formats.lines import (
     DELIMITERS,
     SAMPLE_LINES,
@@ -42,8 +42,9 @@ def read_text(content: bytes, options: Options, lines_before: int = 0) -> pd.Dat
     header = guess_header(lines[:start], delimiter, kinds) if options.header is None else options.header
     names = names_in(lines[header - 1], delimiter, kinds) if header else []
     named = f"line {lines_before + header}" if header else "nowhere"
-    message = "Split at %s, with names from %s and data from line %d (options: delimiter, header)."
-    log.info(message, DELIMITERS.get(delimiter, repr(delimiter)), named, lines_before + start + 1)
+    if options.delimiter is None:
+        log.info("Split the lines at %s (option: delimiter).", DELIMITERS.get(delimiter, repr(delimiter)))
+    log.info("Took the names from %s, and the data from line %d (option: header).", named, lines_before + start + 1)
 
     body = memoryview(content)[sum(len(line) + 1 for line in raw[:start]) : _end_of_data(content, delimiter, kinds)]
     width = max(len(kinds), len(names))
@@ -52,6 +53,8 @@ def read_text(content: bytes, options: Options, lines_before: int = 0) -> pd.Dat
     names += [""] * (width - len(names))
     table = table.set_axis(distinct(names), axis=1)
     units = units_in(list(table), [names_in(line, delimiter, kinds) for line in lines[header:start]] if header else [])
+    measured = [name for name, kind in zip(table, kinds, strict=False) if kind == "number"]
+    units = unit_above(lines[: max(header - 1, 0)], measured) | units
     table = table.drop(columns=[c for c, name in zip(table, names, strict=True) if not name and table[c].isna().all()])
     table.attrs = {"units": units, "continental": delimiter == ";"}
     return table

@@ -3,6 +3,8 @@
 import re
 from functools import lru_cache
 
+import pandas as pd
+
 MISSING_WORDS = frozenset(
     {"", "nan", "na", "n/a", "n.a.", "n/e", "#n/a", "null", "none", "nat", "?", "-", "--", "---", "\u2013", "missing"}
     | {"unavailable", "unknown"}
@@ -16,10 +18,11 @@ _DATE = (
     r"|\d\d \d\d \d{4}|\d{4}年\d\d?月\d\d?日"
     r"|(?:19|20)\d\d[01]\d[0-3]\d"  # 20210312
 )
-_HALF_DAY = r" ?[AaPp]\.?[Mm]\.?"
-_CLOCK = rf"\d{{1,2}}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF_DAY})?|\d{{1,2}}{_HALF_DAY}"
+_SPACE = "[ \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]"
+_HALF_DAY = rf"{_SPACE}?[AaPp](?:\.{_SPACE}?)?[Mm]\.?"
+_CLOCK = rf"\d{{1,2}}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF_DAY}| Uhr| uur)?|\d{{1,2}}{_HALF_DAY}"
 _OFFSET = r"[+-]\d\d?:?(?:\d\d)?"
-_ZONE = rf"(?:[A-Z]{{1,5}} ?)?{_OFFSET}(?: \(?[A-Z]{{3,5}})?|[A-Z]{{1,5}}"
+_ZONE = rf"(?:[A-Z]{{1,5}} ?)?{_OFFSET}(?: \(?[A-Z]{{3,5}}| \([A-Za-z ]+)?|[A-Z]{{1,5}}"
 _INTERVAL_END = "(?: ?[-\N{EN DASH}/] ?[0-9].*|[ \N{NO-BREAK SPACE}]to[ \N{NO-BREAK SPACE}][0-9].*)"
 # These patterns suit both Python and Arrow, which applies them to whole columns.
 STAMP = (
@@ -46,16 +49,23 @@ NUMBERS = {  # for each decimal mark
     for mark, other in (".,", ",.")
 }
 EITHER_MARK = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"  # a fraction, or thousands
+_AS_TEXT = r"""^(?:="([^"]*)"|'([-+]?\d[\d.,]*))$"""  # as a cell is written to keep a spreadsheet from changing it
 
 _NUMBER = re.compile("|".join(NUMBERS.values()))
 _NEGATIVE = re.compile(r"\(\d+[.,][\d.,]+\)|\d[\d.,]*-")  # as accountants write it
 _TIME = re.compile(f"{STAMP}|{TIME_OF_DAY.replace('?P<', '?P<its_')}")
 
 
+def unwrapped(cells: pd.Series) -> pd.Series:
+    """Give cells of text without the spaces around them, and without a spreadsheet's marks of text."""
+    cells = cells.str.strip()
+    return cells.str.replace(_AS_TEXT, r"\1\2", regex=True) if cells.str.startswith(("=", "'")).any() else cells
+
+
 @lru_cache(maxsize=2**16)
 def kind_of(cell: str) -> str:
     """One of "missing", "number", "time" and "text"."""
-    cell = cell.strip()
+    cell = re.sub(_AS_TEXT, r"\1\2", cell.strip())
     if cell.lower() in MISSING_WORDS:
         return "missing"
     if _NUMBER.fullmatch(cell.replace("\N{MINUS SIGN}", "-")) or _NEGATIVE.fullmatch(cell):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridnn.data.columns import noting
 from gridnn.data.options import MARKS
-from gridnn.data.parsing.cells import EITHER_MARK, GROUPING, MISSING_WORDS, NUMBERS
+from gridnn.data.parsing.cells import EITHER_MARK, GROUPING, MISSING_WORDS, NUMBERS, unwrapped
 from gridnn.data.parsing.marks import without_marks
 from gridnn.data.parsing.suffixes import in_one_unit, split_suffixes
 from gridnn.errors import InputError
@@ -37,7 +37,7 @@ class _Column:
 
     @classmethod
     def of(cls, column: pd.Series, missing: frozenset[str] = MISSING_WORDS) -> "_Column":
-        cells = column.astype("str").str.strip()
+        cells = unwrapped(column.astype("str"))
         if not cells.dropna().str.isascii().all():  # full-width digits, and the typographer's minus
             cells = cells.str.normalize("NFKC").str.replace("\N{MINUS SIGN}", "-")
         lower = cells.str.lower()

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridnn.data.columns import plain
-from gridnn.data.parsing.cells import STAMP, TIME_OF_DAY
+from gridnn.data.parsing.cells import STAMP, TIME_OF_DAY, unwrapped
 from gridnn.data.parsing.zones import iana_name, offset_named, to_instants, zone_named
 from gridnn.errors import InputError
 
@@ -100,7 +100,7 @@ def _split_zone(times: pd.Series) -> Stamps:
 
 
 def _pieces(column: pd.Series, pattern: str) -> list[pd.Series]:
-    found = pc.extract_regex(pa.array(column.str.strip()), pattern)
+    found = pc.extract_regex(pa.array(unwrapped(column)), pattern)
     return [piece.to_pandas().set_axis(column.index).rename(column.name) for piece in found.flatten()]
 
 
@@ -111,7 +111,7 @@ def _each(pieces: pd.Series, read: Callable[[str], Any], dtype: str) -> pd.Serie
 
 def time_of_day(text: str) -> int | None:
     """Give the microseconds since midnight. 24:00 is the end of the day."""
-    digits = re.match(r"(?:(\d\d?)[-:h._]?(\d\d)?[-:._]?(\d\d(?:[.,]\d+)?)?)? ?([ap])?", text.lower())
+    digits = re.match(r"(?:(\d\d?)[-:h._]?(\d\d)?[-:._]?(\d\d(?:[.,]\d+)?)?)?\s?([ap])?", text.lower())
     assert digits
     hour, minute, second = (float((part or "0").replace(",", ".")) for part in digits.groups()[:3])
     if digits[4] and hour <= 12:

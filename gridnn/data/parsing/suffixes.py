@@ -16,7 +16,8 @@ _SUFFIXED = (
 )
 # A k or an M multiplies its number, and so is no flag.
 _FLAG = re.compile(r"[*#!?†‡~^]+|[(\[][^)\]]*[)\]]|[A-JLN-VX-Za-jln-vx-z]|(?i:est|sub|act|prov|calc|interp|gesch)\D*")
-_UNIT_HEADINGS = ("unit", "units", "uom", "unitofmeasure", "unitofmeasurement", "einheit")
+UNIT_WORDS = r"units?(ofmeasure(ment)?)?|uom|(mass|ma)?einheit|unite|unidad|unita|eenheid"  # as `plain` gives them
+_UNIT_HEADING = re.compile(rf"(?P<before>.*?)({UNIT_WORDS})(?P<after>.*)")
 
 
 def split_suffixes(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -85,13 +86,14 @@ def in_one_unit(values: pd.Series, suffixes: pd.Series, stated: str | None) -> t
 
 
 def by_a_column_of_units(frame: pd.DataFrame, table: pd.DataFrame, stated: dict[str, str]) -> dict[str, str]:
-    """Give the units that a column such as "unit" gives the numbers beside it. If they vary, convert those in place."""
+    """Give the units that a column such as "unit" or "load unit" gives its numbers. If they vary, convert in place."""
     found = {}
     for place, name in enumerate(table):
-        if plain(name) not in _UNIT_HEADINGS or name in frame:
+        if name in frame or not (heading := _UNIT_HEADING.fullmatch(plain(name))):
             continue
+        named = [column for column in frame if plain(column) == heading["before"] + heading["after"]]
         beside = [*table.columns[:place][-1:], *table.columns[place + 1 :][:1]] if frame.shape[1] > 1 else list(frame)
-        measured = next((column for column in beside if column in frame), None)
+        measured = next((column for column in named + beside if column in frame), None)
         units = {cell: unit_named(str(cell)) for cell in table[name].dropna().unique()}
         symbols = {cell: unit.symbol for cell, unit in units.items() if unit}
         if measured and len(symbols) == len(units):

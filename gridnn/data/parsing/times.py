@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridnn.data.columns import as_list, find_column
 from gridnn.data.options import Options
-from gridnn.data.parsing.cells import ISSUE_WORDS, STAMP, TIME_OF_DAY, TIME_WORDS
+from gridnn.data.parsing.cells import ISSUE_WORDS, STAMP, TIME_OF_DAY, TIME_WORDS, unwrapped
 from gridnn.data.parsing.stamps import Stamps, read_stamps, read_times_of_day
 from gridnn.data.parsing.time_parts import (
     Parts,
@@ -86,7 +86,7 @@ def _with_time_of_day(
     dates: Stamps, table: pd.DataFrame, others: pd.DataFrame, parts: Parts, date_name: str, options: Options
 ) -> tuple[Stamps, list[str]]:
     """Add the time of day from the `others` to bare dates, and say which columns gave it."""
-    for name in sorted(others, key=lambda name: bool(_END_WORDS.search(name))):
+    for name in sorted(others, key=lambda name: (bool(ISSUE_WORDS.search(name)), bool(_END_WORDS.search(name)))):
         if others[name].dtype.kind != "f" and _mostly(others[name], TIME_OF_DAY):
             clock, offset = read_times_of_day(table[name])
             return dates._replace(wall=dates.wall + clock, offset=dates.offset if offset is None else offset), [name]
@@ -133,7 +133,7 @@ def _as_text(column: pd.Series) -> pd.Series:
 
 
 def _mostly(sample: pd.Series, pattern: str) -> bool:
-    cells = _as_text(sample).dropna().str.strip()
+    cells = unwrapped(_as_text(sample).dropna())
     return sum(bool(re.match(pattern, cell)) for cell in cells) > len(cells) / 2
 
 

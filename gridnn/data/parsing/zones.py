@@ -26,6 +26,19 @@ _ABBREVIATIONS |= {"JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 _AMBIGUOUS = {"CST": (-6, 8), "IST": (5.5, 2)}
 _IN_HEADINGS = {"CET": "Europe/Berlin", "MEZ": "Europe/Berlin", "EET": "Europe/Athens", "WET": "Europe/Lisbon"}
 _IN_HEADINGS |= {"EPT": "America/New_York", "CPT": "America/Chicago", "PPT": "America/Los_Angeles"}
+ZONE_WORDS = r"tz|timezone|zeitzone|utcoffset"  # as `plain` gives them
+
+
+def offset_in(text: str) -> int | None:
+    """Give the seconds from UTC of a fixed offset. A zone's name has none, nor has Windows' "(UTC+01:00) Berlin".
+
+    >>> offset_in("UTC"), offset_in("GMT+1"), offset_in("-03:30"), offset_in("Europe/Berlin")
+    (0, 3600, -12600, None)
+    """
+    if text.upper() in ("UTC", "GMT", "Z"):
+        return 0
+    found = re.fullmatch(r"(?:UTC|GMT)? ?([+-])(\d\d?)(?::?(\d\d))?", text.upper())
+    return int(f"{found[1]}1") * (3600 * int(found[2]) + 60 * int(found[3] or 0)) if found else None
 
 
 def zone_named(name: str) -> tzinfo:
