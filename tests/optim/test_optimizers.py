@@ -56,10 +56,10 @@ def test_covariance_stays_positive_definite_over_100_000_steps(q):
 @pytest.mark.parametrize("noise", [1e-3, 1.0])
 def test_the_ekf_finds_the_variance_of_the_noise(noise):
     generator = torch.Generator().manual_seed(0)
-    x, errors = (torch.randn(1500, *shape, dtype=torch.float64, generator=generator) for shape in ([2], []))
+    x, errors = (torch.randn(6000, *shape, dtype=torch.float64, generator=generator) for shape in ([2], []))
     w = vector(0, 0)
     ekf = EKF([w], r="auto", blocks=True)
-    for rows, added in zip(x.split(300), errors.split(300), strict=True):
+    for rows, added in zip(x.split(500), errors.split(500), strict=True):
         ekf.step(lambda rows=rows, added=added: rows @ (w - 1) - noise * added)
     assert ekf.variance(lambda: x[:1] @ w).item() == pytest.approx(noise**2, rel=0.25)
     assert (w - 1).abs().max() < 0.2 * noise
