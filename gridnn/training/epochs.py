@@ -59,6 +59,8 @@ class Epochs:
         self.most = settings.epochs or EPOCHS
         self.batch = self._choose_batch()
         self.passes = 1  # in an epoch of batches
+        self.cooling = 0  # the epochs in which the rate falls to zero, once the patience has run out
+        self.plateau = 0  # the epoch after which they began, if they have
         self.takes_a_closure = bool(inspect.signature(optimizer.step).parameters)
         self.meter = Meter(settings.budget, settings.spent)
         self.recurrent = state_size(objective.model) > 0
@@ -119,12 +121,17 @@ class Epochs:
             for batch in self.objective.batches(size, int(random.integers(2**62))):
                 if done and self.meter.is_exhausted():
                     return
-                progress = self.meter.progress if self.settings.budget else (epoch - 1 + done / rows) / self.most
+                share = self._share_of_the_rate(epoch - 1 + done / rows)
                 for group, rate in zip(self.optimizer.param_groups, self.rates, strict=True):
                     if rate is not None:
-                        group["lr"] = rate * (1 + math.cos(math.pi * progress)) / 2
+                        group["lr"] = rate * share
                 self.take_step(batch)
                 done += batch.count
+
+    def _share_of_the_rate(self, epochs_done: float) -> float:
+        progress = self.meter.progress if self.settings.budget else epochs_done / self.most
+        share = (1 + math.cos(math.pi * progress)) / 2
+        return share * (1 - (epochs_done - self.plateau) / self.cooling) if self.plateau else share
 
 
 class GradientClosure:
@@ -187,6 +194,7 @@ class DampedEpochs(ResidualEpochs, of=LM):
         super().__init__(optimizer, objective, settings)
         if self.batch and not settings.batch and not settings.budget:
             self.passes = math.ceil(FEWEST_STEPS / math.ceil(objective.count / self.batch))
+            self.cooling = settings.patience or 0  # at a high rate, the noise of the steps hides their progress
 
     @property
     def tolerates(self) -> Tolerates:
@@ -217,7 +225,8 @@ class FilterEpochs(ResidualEpochs, of=EKF):
         fades = self.optimizer.settings["r"] == "auto"
         if in_blocks and epoch > 1 and not fades:
             self.optimizer.forget(REMEMBERED)
-        parts = self._blocks(order, repeated=epoch > 1) if in_blocks or fades else self._parts(order)
+        growing = in_blocks or fades or self.settings.budget.seconds  # a short first part shows what a row costs
+        parts = self._blocks(order, repeated=epoch > 1) if growing else self._parts(order)
         done = 0
         whole = sum(map(len, parts))
         for rows in parts:

@@ -38,6 +38,7 @@ class Outcome:
     between: list[Point] = field(default_factory=list)  # those within epochs, if the run was watched
     reason: str = ""
     best_epoch: int = 0
+    plateau: int = 0  # the epoch at which the patience ran out
     score: float = math.inf  # the validation MSE, or without validation rows the training MSE
     weights: torch.Tensor = field(default_factory=torch.Tensor)
     covariance: list[torch.Tensor] | None = None  # an EKF's blocks, which it gets back at the end
@@ -113,6 +114,7 @@ class _TrainingRun:
     def take_epoch(self) -> None:
         outcome = self.outcome
         epoch = len(outcome.curve) + 1
+        self.schedule.plateau = outcome.plateau
         point = self._run(epoch)
         score = point["validation" if self.validation else "training"]
         if score < outcome.score:
@@ -181,6 +183,8 @@ class _TrainingRun:
         if settings.budget:
             return LAST_EPOCH if epoch == self.epochs else ""
         if self.validation and settings.patience and epoch - self.outcome.best_epoch >= settings.patience:
+            self.outcome.plateau = self.outcome.plateau or epoch
+        if self.outcome.plateau and epoch >= self.outcome.plateau + self.schedule.cooling:
             return "the validation error stopped improving"
         return LAST_EPOCH if epoch >= self.planned else ""
 

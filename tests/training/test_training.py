@@ -37,6 +37,13 @@ def test_early_stopping_keeps_the_best_weights_and_says_why():
     assert validation.mse() == min(point["validation"] for point in outcome.curve)
 
 
+def test_the_kronecker_form_lets_its_rate_fall_to_zero_before_it_stops_early():
+    outcome, optimizer = train(*objectives(), Settings(LM, {"curvature": "kronecker"}, epochs=500, patience=2))
+    assert outcome.reason == "the validation error stopped improving"
+    assert len(outcome.curve) == outcome.plateau + 2
+    assert optimizer.param_groups[0]["lr"] < 0.05
+
+
 def test_training_stops_at_its_goal():
     outcome, _ = train(objectives()[0], None, Settings(LM, goal=0.2))
     assert "goal" in outcome.reason
