@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from gridnn import InputError, read_series, read_weather
+from gridnn.data.formats import read_table
+from gridnn.data.options import Options
 
 LATER = "2024-07-15"
 
@@ -131,3 +133,13 @@ def test_runs_are_kept_however_their_times_are_written(header, row, saved):
     weather = read_weather(saved("\n".join([f"{header},wind", *lines])))
     assert list(weather) == ["issued", "wind"]
     assert list(zip(weather["issued"], weather.index, weather["wind"] - 0.5, strict=True)) == forecasts
+
+
+def test_a_bar_inside_a_cell_loses_to_the_delimiter_of_the_header(saved):
+    text = rows("period,area,price", "BZN|DE-LU,90.5", stamp="%d/%m/%Y %H:%M - %d/%m/%Y %H:59,")
+    assert read_series(saved(text))["price"].tolist() == [90.5] * 48
+
+
+def test_a_jsons_currency_comes_with_its_rows(saved):
+    path = saved('{"currency": "EUR", "prices": [{"time": "2024-07-13T00:00", "price": 90.5}]}')
+    assert read_table(path, Options())["currency"].tolist() == ["EUR"]

@@ -9,6 +9,7 @@ from gridnn.errors import InputError
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}  # in order of preference
 SAMPLE_LINES = 3000
+_HEADER_LINES = 50  # among which a header is looked for
 _VALUES = ("number", "time")
 _TOTAL = re.compile(
     r"(grand |annual )?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|average|mean|mittelwert|min|max)\w*\W*",
@@ -56,7 +57,16 @@ def guess_delimiter(lines: list[str]) -> str:
     scores = {delimiter: even_rows(delimiter, strict=True) for delimiter in possible}
     if not any(scores.values()):  # a time in an unknown form looks stuck too
         scores = {delimiter: even_rows(delimiter, strict=False) for delimiter in DELIMITERS}
-    return next(delimiter for delimiter, score in scores.items() if score >= 0.6 * max(scores.values()))
+    even = [delimiter for delimiter, score in scores.items() if score >= 0.6 * max(scores.values())]
+    return next((delimiter for delimiter in even if _splits_a_header(lines, sample, delimiter)), even[0])
+
+
+def _splits_a_header(lines: list[str], sample: list[str], delimiter: str) -> bool:
+    """Say whether a line of words is as wide as the rows. Two fields, or words between spaces, may be a title."""
+    width = max(map(len, typical([split(line, delimiter) for line in sample])), default=0)
+    rows = (split(line, delimiter) for line in lines[:_HEADER_LINES])
+    is_headed = any(len(row) == width and not any(kind_of(cell) in _VALUES for cell in row) for row in rows)
+    return is_headed and delimiter != " " and (delimiter != "," or width > 2)
 
 
 def column_kinds(rows: list[Row]) -> list[str]:

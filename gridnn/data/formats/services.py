@@ -27,6 +27,8 @@ def with_what_the_service_states(table: pd.DataFrame, document: Any, path: str) 
     for keys in _TIMES_OF_ISSUE if isinstance(document, dict) else ():
         if isinstance(issued := _at(document, keys), str):
             table = table.assign(**{STATED_ISSUE: issued})
+    if isinstance(currency := first.get("currency"), str) and "currency" not in table:
+        table = table.assign(currency=currency)
     steps = path.split(".")
     unit = next(filter(None, (_at(first, (*steps[:depth], "unit")) for depth in range(len(steps), -1, -1))), None)
     readings = [name for name in table.select_dtypes("number") if not TIME_WORDS.search(name)]
