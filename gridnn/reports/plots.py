@@ -14,9 +14,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogFormatter, NullLocator
 
 from gridnn.engine.forecasts import column_of
 from gridnn.files import write_atomically
@@ -42,6 +43,7 @@ _STYLE: Any = {
     * cycler(color=[ACCENT, WARM, "#2563eb", "#be185d", "#65a30d", "#7c3aed", INK, "#0891b2"]),
     "axes.spines.right": False,
     "axes.spines.top": False,
+    "axes.titley": 1.0,  # fixed, since finding room for a title measures every label, even if there is none
     "axes.formatter.useoffset": False,
     "date.converter": "concise",
     "font.size": 10,
@@ -93,6 +95,9 @@ def _with_fixed_margins(figure: Figure, legend_rows: int = 1) -> Figure:
     top = 0.15 + 0.24 * legend_rows
     figure.set_layout_engine(None)
     figure.subplots_adjust(left=0.9 / width, right=1 - 0.15 / width, bottom=0.55 / height, top=1 - top / height)
+    (axes,) = figure.axes
+    axes.xaxis.set_label_coords(0.5, -0.32 / (height - top - 0.55))
+    axes.yaxis.set_label_coords(-0.65 / (width - 1.05), 0.5)
     return figure
 
 
@@ -104,12 +109,19 @@ class _PlainLogFormatter(LogFormatter):
 
 
 def label_plainly(logarithmic: Axis) -> None:
+    """Call this once the axis has its data. Over several decades it gets no minor ticks, which are slow to draw."""
+    low, high = logarithmic.get_view_interval()
+    if high > 100 * low:
+        logarithmic.set_minor_locator(NullLocator())
     logarithmic.set_major_formatter(_PlainLogFormatter())
     logarithmic.set_minor_formatter(_PlainLogFormatter())
 
 
 def _over_time(times: pd.DatetimeIndex, label: str, height: float = WIDE[1]) -> tuple[Figure, Axes, np.ndarray]:
     figure, axes = new_axes((WIDE[0], height), f"time ({times.tz})" if times.tz else "time", label, xmargin=0)
+    axes.xaxis.set_major_locator(dates := AutoDateLocator(minticks=3, maxticks=8))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(dates))
+    axes.locator_params("y", nbins=5)
     return figure, axes, times.tz_localize(None).to_numpy()
 
 
@@ -229,9 +241,9 @@ def scatter(table: pd.DataFrame, label: str, word: str = "forecast") -> Figure:
 @styled
 def curves(named: dict[str, pd.Series]) -> Figure:
     figure, axes = new_axes(HALF, "epoch or iteration", "MSE (scaled units)", yscale="log")
-    label_plainly(axes.yaxis)
     for name, curve in named.items():
         axes.plot(curve, marker="o" if len(curve) < 20 else None, markersize=4, label=name)
+    label_plainly(axes.yaxis)
     low, high = axes.get_ylim()
     if high < 10 * low:
         axes.set_yscale("linear")

@@ -20,8 +20,9 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 
 from gridnn.runs.comparing.files import USUAL, files_of_a_comparison
 from gridnn.runs.shell import telling_mistakes
-from gridnn.runs.tally import Tally
 from gridnn.runs.training.context import SweepContext
+from gridnn.runs.training.tally import Tally
+from gridnn.runs.training.workers import start_workers
 
 FEWEST_PARALLEL_JOBS = 4  # fewer gain less than it costs to start a process for each
 # A null forecast.method depends on these options, so it could differ between the arms that vary them.
@@ -81,6 +82,8 @@ class Sweep(Callback):
         jobs = config.hydra.sweeper.get("n_trials") or math.prod(map(_count, swept.values()))
         context = SweepContext(sorted(keys), self.fleet.by if self.fleet else None, str(self.folder))
         register_resolvers(context, fixed, twins, _workers(config, jobs))
+        if config.hydra.runtime.choices.get("hydra/launcher") == "auto":
+            start_workers(config.hydra.launcher)
         if "ray" in config.hydra.launcher:
             # Hydra's launcher would ask for a 75 MB object store, which Ray refuses when it joins a running cluster.
             init = config.hydra.launcher.ray.init
