@@ -20,7 +20,7 @@ from gridnn.engine.serving.outlook import Outlook
 from gridnn.engine.serving.question import Question
 from gridnn.engine.serving.retention import first_weather
 from gridnn.engine.serving.scenarios import Sampling
-from gridnn.engine.serving.walk_forward import caught_up, rewound
+from gridnn.engine.serving.walk_forward import caught_up
 from gridnn.engine.store.source import Clock, Rows
 from gridnn.engine.store.weather_archive import Feed
 from gridnn.engine.transforms import transform_of
@@ -208,12 +208,12 @@ def _at_the_origin(pipeline: Pipeline, new: Feed | None, question: Question, ses
     clock = pipeline.source.clock
     last = new.rows.last_with(pipeline.source.target) if new else None
     if new and last is not None and not question.needs_every_step:
-        _require_history(pipeline, new.rows, last)
         if last < known and question.now is None:
-            message = "The model has learnt up to %s, so a forecast from %s has hindsight."
-            log.warning(message, clock.time(known), clock.time(last))
-            earlier = rewound(pipeline, Feed(new.rows, new.weather.trusted()), last + 1)
-            return Outlook(*caught_up(earlier, last, session))
+            raise InputError(
+                f"The data end at {clock.time(last)}, but the model has learnt up to {clock.time(known)}, so a "
+                "forecast from them would have hindsight. Give later data, or none."
+            )
+        _require_history(pipeline, new.rows, max(last, known))
     store = pipeline.store.receive(new, first_weather(pipeline)) if new else pipeline.store
     if question.now:
         store = replace(store, weather=question.now.weather_in_hand(store.weather, clock))
@@ -224,7 +224,7 @@ def _require_history(pipeline: Pipeline, new: Rows, last: int) -> None:
     learnt = pipeline.store.last
     needed = min(pipeline.candidates.model.needs.rows + 1, pipeline.spec.trained)
     given = last + 1 - new.first
-    adjoining = last >= learnt and new.first <= learnt + 1 + pipeline.store.observations.fill
+    adjoining = new.first <= learnt + 1 + pipeline.store.observations.fill
     if given < needed and not adjoining:
         raise InputError(
             f"Too little history: the model looks back over {needed} rows of {describe(pipeline.source.clock.step)}, "
