@@ -62,6 +62,11 @@ def test_a_time_of_issue_that_cannot_be_kept_is_refused(now, cause):
         model().predict(now=now)
 
 
+def test_data_that_end_before_what_has_been_learnt_are_refused():
+    with pytest.raises(InputError, match="hindsight"):
+        model().predict(LOAD[: LAST - HOUR])
+
+
 def test_steps_without_weather_get_the_fallback_and_later_runs_are_not_used():
     runs = make_runs(FRAME[: 22 * 24], hours=12)
     forecaster = Forecaster("load", 12, members=1).fit(LOAD[:LAST], weather=runs[runs["issued"] <= LAST])
@@ -83,6 +88,12 @@ def test_a_late_register_goes_on_rising():
     rows = Forecaster(horizon=3, members=1).fit(register[:LAST]).predict(now=LAST + 20 * HOUR)
     assert rows["predicted"].tolist() == pytest.approx(register[rows["time"]].tolist(), abs=150)
     assert held(rows, register).all()
+
+
+def test_however_old_the_readings_are_the_fallback_knows_the_night():
+    sun = make_sun(20).to_numpy()
+    _, quantiles = Fallback(sun, 24).forecast(24 * 400 + np.array([2, 13]), [0.05, 0.95])
+    assert quantiles[0].tolist() == [0, 0] and quantiles[1, 0] < 75 < 95 < quantiles[1, 1]
 
 
 @pytest.mark.parametrize("kind", ["load", "sun", "walk", "register"])

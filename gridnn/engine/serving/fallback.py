@@ -69,7 +69,7 @@ class Fallback:
         spread = np.sqrt(np.nansum(errors**2, axis=0) / freedom)
         if (few := counts < FEWEST_ERRORS).any():
             at_any_time = np.sqrt(self._mean_squared_errors(leads[few]))
-            spread[few] = np.where(np.isnan(at_any_time), np.nanstd(self.readings), at_any_time)
+            spread[few] = np.where(np.isnan(at_any_time), self._spread_of_the_readings(leads[few]), at_any_time)
         quantiles = predicted[:, None] + spread[:, None] * stdtrit(freedom[:, None], levels)
         return self.clip(predicted), self.clip(quantiles)
 
@@ -102,6 +102,14 @@ class Fallback:
     @cached_property
     def _track(self) -> Track:
         return Track(self.readings)
+
+    def _spread_of_the_readings(self, leads: np.ndarray) -> np.ndarray:
+        """Give their deviation at each lead's time of day; or over all times, where there are too few days."""
+        latest = self._last + leads - whole_periods(leads, self._period)
+        days = self._track[latest - self._period * np.arange(PAST_DAYS)[:, None]]
+        deviation = np.sqrt(mean_of_known((days - mean_of_known(days)) ** 2))
+        enough = np.count_nonzero(~np.isnan(days), axis=0) >= FEWEST_ERRORS
+        return np.where(enough, deviation, np.nanstd(self.readings))
 
     def _mean_squared_errors(self, leads: np.ndarray) -> np.ndarray:
         origins = np.unique(np.linspace(0, self._last, SPREAD_ORIGINS).astype(np.int64))
