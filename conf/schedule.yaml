@@ -27,6 +27,7 @@ curtail: false  # whether a surplus is also curtailed when selling it would cost
 grid_charging: true  # whether the battery may charge from the grid
 battery_export: true  # whether it may discharge into the grid
 scenarios: 20
+table: null  # the table to write, if output is the address of a database
 now: null  # the time of issue, from which the horizon counts: a time, or clock
 forecast:
   horizon: null  # other steps within the trained leads: a count, a duration, today or tomorrow

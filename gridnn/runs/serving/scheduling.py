@@ -10,6 +10,7 @@ from gridnn.dispatch import Battery, plan
 from gridnn.dispatch.forecasts import steps_of
 from gridnn.dispatch.prices import prices_at
 from gridnn.errors import InputError, build
+from gridnn.reports.database import DatabaseTable
 from gridnn.reports.outputs import PICTURES, write_output
 from gridnn.reports.tables import as_text, figure, with_iso_times
 from gridnn.runs.serving.commands import forecast_of_one
@@ -45,18 +46,21 @@ def schedule(config: DictConfig) -> None:
         buy, sell = prices_of(job.settings, pd.Interval(steps.left[0], steps.right[-1]), forecast.unit)
         table = plan(loads, battery, job["stored"], buy, sell, **{name: job[name] for name in _FOR_THE_PLAN})
 
-        path = job.output("output")
-        if path is None:
+        to = job.destination("output")
+        labelled = table.assign(**forecast.labels)
+        if to is None:
             _print(table)
-        elif path.suffix.lower() in PICTURES:
+        elif isinstance(to, DatabaseTable):
+            to.write([(job.series or forecast.target, labelled)])
+        elif to.suffix.lower() in PICTURES:
             prices = {name: prices_at(price, name, steps) for name, price in (("buying", buy), ("selling", sell))}
-            _draw(path, table, pd.DataFrame(prices, steps), battery, job["stored"], forecast.unit)
+            _draw(to, table, pd.DataFrame(prices, steps), battery, job["stored"], forecast.unit)
         else:
-            write_output(path, table)
+            write_output(to, labelled if job.now else table)
         bills = (figure(table.attrs[name]) for name in ("bill", "bill_without"))
         log.info("The expected bill is %s with the battery, and %s without it.", *bills)
-        if path:
-            log.info("Wrote the schedule to %s", path)
+        if to:
+            log.info("Wrote the schedule to %s", to)
 
 
 def _print(table: pd.DataFrame) -> None:
