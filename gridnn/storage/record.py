@@ -133,7 +133,7 @@ class LiveForecasts(Forecasts):
         issued = columns["issued"][0]
         stamp = f"_{issued:{_STAMP}}_"
         content = as_parquet(_compact(columns))
-        earlier = sorted(self.pieces(self.months(issued), f"*{stamp}*.parquet"), key=lambda piece: piece.version)
+        earlier = sorted(self.pieces(self.months(issued), f"*_*{stamp}*.parquet"), key=lambda piece: piece.version)
         alike = [piece for piece in earlier if piece.last == columns["time"].max()]
         if not (alike and alike[-1].path.read_bytes() == content):
             version = earlier[-1].version + 1 if earlier else 0
