@@ -176,11 +176,11 @@ def test_a_series_that_joins_takes_the_fleets_zone(stored, tmp_path):
     assert str(fleet["c"].last_learnt.tz) == str(fleet.predict()["time"].dt.tz) == "Europe/Berlin"
 
 
-def test_a_new_column_with_the_name_of_a_total_is_not_passed_over_in_silence(caplog):
+def test_a_new_column_with_the_name_of_a_total_is_not_passed_over_in_silence():
     frame = noises(0)[:110]
     fleet = fleet_of(frame[:100])
     fleet.update(frame.assign(grid=1.0))
-    assert "Left out, since totals have these names: 'grid'" in caplog.text
+    assert "has a series of that name" in fleet.failures["grid"]
 
 
 def test_a_column_of_remarks_does_not_make_a_later_frame_long(caplog):

@@ -248,6 +248,13 @@ def test_only_the_manifest_says_who_is_in_a_fleet(fleet, in_process):
     assert "fleet.json is damaged" in in_process("update", *UPDATE, succeeds=False)
 
 
+def test_a_fleet_remembers_a_zone_that_it_is_given_later(fleet, in_process):
+    long(feeders(IDS)[-24:-12]).to_csv("morning.csv")
+    in_process("update", "run=fleet", "dataset.path=morning.csv", "dataset.timezone=Asia/Kolkata")
+    in_process("update", *UPDATE)
+    assert pd.read_csv("next.csv")["time"].str.endswith("+05:30").all()
+
+
 def test_with_a_time_of_issue_all_is_delivered_though_the_file_is_missing(fleet, in_process):
     now = feeders("a").index[-1]
     said = in_process("update", "run=fleet", "dataset.path=no.csv", f"now={now}", UPDATE[2], succeeds=False)

@@ -8,6 +8,7 @@ from functools import partial
 
 import pandas as pd
 
+from gridnn.data.parsing.zones import name_of_zone
 from gridnn.engine.serving.question import Question, TimeOfIssue
 from gridnn.errors import InputError, listed, nearest
 from gridnn.forecast.fleet.collected import last_time
@@ -16,8 +17,8 @@ from gridnn.forecast.fleet.members import Member
 from gridnn.forecast.fleet.state import FleetState
 from gridnn.forecast.fleet.summing import FEWEST_SCENARIOS, Sum
 from gridnn.forecast.fleet.work import serve_one
+from gridnn.forecast.frames import STRAY_GAP
 from gridnn.storage.model import read_status
-from gridnn.storage.parquet import in_zone
 
 log = logging.getLogger(__name__)
 
@@ -65,8 +66,12 @@ def serve(
         yield outcome
     if job.learn:
         fleet.take_back(outcome.member for outcome in served.values() if outcome.member)
+        _note_the_zone(fleet, served.values(), job)
     for name, total in sums.items():
-        yield _outcome_of_a_total(fleet, name, total, served, job, asked.limit)
+        outcome = _outcome_of_a_total(fleet, name, total, served, job, asked.limit)
+        if name in readers:
+            outcome.failure = outcome.failure or "The file has a series of that name, which is not served. Rename one."
+        yield outcome
 
 
 def require_known_terms(fleet: FleetState, terms: Iterable[str]) -> None:
@@ -92,11 +97,20 @@ def _outcome_of_a_total(
     return outcome
 
 
+def _note_the_zone(fleet: FleetState, outcomes: Iterable[Outcome], job: Job) -> None:
+    """A fleet that was trained without a time zone keeps the one that its models have been given since."""
+    zone = next((outcome.span.until.tz for outcome in outcomes if outcome.span and outcome.span.until.tz), None)
+    if zone is None:
+        return
+    with fleet.changing() as manifest:
+        manifest.zone = manifest.zone or name_of_zone(zone)
+        if job.remembered.get("timezone") and not manifest.reading.get("timezone"):
+            manifest.reading = manifest.reading | {"timezone": job.remembered["timezone"]}
+
+
 def _admit(fleet: FleetState, readers: dict[str, Reader], job: Job) -> None:
     """Make members of the series that are new in the file."""
     totals = fleet.totals
-    if named_like_totals := [series for series in readers if series in totals]:
-        log.warning("Left out, since totals have these names: %s. Rename them.", listed(named_like_totals))
     new = [series for series in readers if series not in fleet.manifest.members and series not in totals]
     if new and not job.join:
         log.warning("New in the file, and without a model: %s. An update with join=true adds them.", listed(new))
@@ -123,14 +137,22 @@ def _last_reading(member: Member, readers: dict[str, Reader]) -> pd.Timestamp | 
         learnt, target = member.forecaster.last_learnt, member.forecaster.pipeline.source.target
     elif status := member.folder and read_status(member.folder):
         learnt, target = pd.Timestamp(status["last_reading"]), status["target"]
-    times = pd.DatetimeIndex([])
-    if member.series in readers:
-        with suppress(InputError), warnings_to([]):  # its own work will say what is amiss
-            frame = readers[member.series]()
-            times = frame.index[frame[target if target in frame else frame.columns[0]].notna().to_numpy()]
-    if not len(times):
+    times = _times_given(readers.get(member.series), target)
+    if times is None or not len(times):
         return learnt
-    if learnt is None:
+    if learnt is None or bool(learnt.tz) != bool(times.tz):  # it is new, or gains its zone
         return last_time(times)
-    learnt_there = in_zone(pd.DatetimeIndex([learnt]), times.tz)
-    return max(learnt_there[0], last_time(learnt_there.append(times)))
+    if times[-1] - learnt > STRAY_GAP:
+        return last_time(times.insert(0, learnt.tz_convert(times.tz) if learnt.tz else learnt))
+    return max(learnt, times[-1])
+
+
+def _times_given(read: Reader | None, target: str | None) -> pd.DatetimeIndex | None:
+    """A series' own work will say what is amiss with its rows."""
+    if read is None:
+        return None
+    with suppress(InputError), warnings_to([]):
+        frame = read()
+        place = frame.columns.get_loc(target) if target in frame else 0
+        return frame.index[pd.notna(frame.to_numpy()[:, place])]
+    return None
