@@ -52,8 +52,8 @@ def _sites(cells: pd.DataFrame) -> dict[str, dict[str, Any]]:
     table = table[~is_sum & ~is_empty]
     numbers = {name: _numbers(table[name], cells.attrs.get("continental", False)) for name in _NUMBERS if name in table}
     sites: dict[str, dict[str, Any]] = {}
-    for line, row in table.assign(**numbers).iterrows():
-        site = {str(name): value for name, value in row.dropna().items() if value != ""}
+    for line, row in table.assign(**numbers).to_dict("index").items():
+        site = {str(name): value for name, value in row.items() if value != "" and not pd.isna(value)}
         if "series" not in site:
             raise InputError(f"Line {line} names no series. Mend it.")
         series = site.pop("series")

@@ -25,6 +25,7 @@ STATUS = "status.json"
 LOCK = ".lock"
 LOCK_SECONDS = 600
 TENSORS = re.compile(r"tensors-[0-9a-f]{16}\.safetensors")
+_LINE = re.compile(r'^ "(\w+)": (.*[^,\n]),?$', re.MULTILINE)  # of a description: a key and its value
 _PARTIAL = re.compile(r"\.(tensors-|model\.json|status\.json).*\.partial")
 
 
@@ -82,7 +83,8 @@ class Contents(NamedTuple):
 
 
 def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    description = describe(folder)
+    text = _text_in(folder)
+    description = _parsed(text, folder)
     version = description.get("format_version", 0)
     name = str(description.get("tensors"))
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -99,13 +101,9 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             return read(folder)
         raise damaged(folder, f"{name} cannot be read ({error.strerror})") from error
     unsummed = ("checksum",) if version == 1 else ("checksum", "tensors")
-    summed = {key: value for key, value in description.items() if key not in unsummed}
-    try:
-        checksum = _checksum(_texts(summed), content, version)
-    except RecursionError as error:
-        raise damaged(folder, f"{DESCRIPTION} is nested too deeply") from error
-    if checksum != description.get("checksum"):
-        raise damaged(folder, f"{name} and {DESCRIPTION} do not match their checksum")
+    as_written = {key: value for key, value in _LINE.findall(text) if key not in unsummed}
+    if _checksum(as_written, content, version) != description.get("checksum"):  # as after it has been laid out anew
+        _require_its_checksum(description, unsummed, content, folder)
     return description, safetensors.numpy.load(content)
 
 
@@ -114,10 +112,36 @@ def damaged(folder: Path, cause: str) -> InputError:
 
 
 def describe(folder: Path) -> dict[str, Any]:
+    return _parsed(_text_in(folder), folder)
+
+
+def holds(folder: Path, checksum: str) -> bool:
+    """Say whether the folder has the model with that checksum, in the present format."""
+    text = _text_in(folder)
+    return text.startswith(f'{{\n "format_version": {FORMAT_VERSION},') and f'"{checksum}"' in text
+
+
+def _text_in(folder: Path) -> str:
     try:
-        return dict(json.loads((folder / DESCRIPTION).read_bytes()))
-    except (OSError, RecursionError, TypeError, ValueError) as error:
+        return (folder / DESCRIPTION).read_text(encoding="utf-8-sig")
+    except (OSError, ValueError) as error:
         raise damaged(folder, f"{DESCRIPTION} cannot be read ({error})") from error
+
+
+def _parsed(text: str, folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(text))
+    except (RecursionError, TypeError, ValueError) as error:
+        raise damaged(folder, f"{DESCRIPTION} cannot be read ({error})") from error
+
+
+def _require_its_checksum(description: dict[str, Any], unsummed: tuple[str, ...], content: bytes, folder: Path) -> None:
+    try:
+        texts = _texts({key: value for key, value in description.items() if key not in unsummed})
+    except RecursionError as error:
+        raise damaged(folder, f"{DESCRIPTION} is nested too deeply") from error
+    if _checksum(texts, content, description["format_version"]) != description.get("checksum"):
+        raise damaged(folder, f"{description['tensors']} and {DESCRIPTION} do not match their checksum")
 
 
 def _name_of_the_tensors(checksum: str) -> str:

@@ -98,6 +98,8 @@ def save(
 
 
 def _keep_an_older_format(folder: Path, loaded: str) -> None:
+    if folders.holds(folder, loaded):
+        return
     held = folders.describe(folder)
     if held.get("checksum") != loaded:
         raise InputError(

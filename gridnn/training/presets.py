@@ -104,6 +104,7 @@ def stored_choice(path: str) -> Callable[..., Any]:
     return found if isinstance(found, type) and issubclass(found, filters) else named
 
 
+@cache
 def _defaults_of(maker: Callable[..., Any]) -> dict[str, Any]:
     """A built-in class that takes `**options` passes those on, and so has the keyword-only arguments of its base."""
     parameters = list(inspect.signature(maker).parameters.values())

@@ -3,6 +3,7 @@
 import copy
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -23,6 +24,8 @@ from gridnn.storage.manifest import MODEL, RETIRED, SERVED, Entry, Manifest, fol
 from gridnn.storage.record import Record
 
 log = logging.getLogger(__name__)
+
+WRITERS = 4  # threads, since a small file's time goes to waiting for the disk
 
 Classes = dict[str, Callable[..., Any]]  # for `Forecaster.load`
 
@@ -159,9 +162,13 @@ class FleetState:
     def record_as_issued(self, forecasts: Mapping[str, LiveForecast]) -> None:
         """Add what has been delivered to the records."""
         assert self.folder
-        with storage.locked(self.folder):
-            for name, forecast in forecasts.items():
-                Record(self.folder_of(name) or self.folder).issued.append(forecast.recorded)
+        folder = self.folder
+
+        def record(name: str) -> None:
+            Record(self.folder_of(name) or folder).issued.append(forecasts[name].recorded)
+
+        with storage.locked(folder), ThreadPoolExecutor(WRITERS) as writers:
+            list(writers.map(record, forecasts))
 
     def save(self, folder: Path) -> None:
         """Store it. In another fleet's folder that is a new training, and the series that it lacks stay as they are."""
