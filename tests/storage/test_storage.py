@@ -156,7 +156,7 @@ def edit(path, change):
         (lambda f: edit(f / "model.json", lambda b: b[:100]), "damaged: model.json"),
         (lambda f: edit(f / "model.json", lambda b: b.replace(b'"learnt": 1000', b'"learnt": 1001')), "checksum"),
         (
-            lambda f: edit(f / "model.json", lambda b: json.dumps(json.loads(b) | {"format_version": 5}).encode()),
+            lambda f: edit(f / "model.json", lambda b: json.dumps(json.loads(b) | {"format_version": 99}).encode()),
             "newer",
         ),
         (lambda f: edit(next(f.glob("tensors*")), lambda b: b[:-8] + b"12345678"), "checksum"),

@@ -71,7 +71,6 @@ def _of_the_last_year(frame: pd.DataFrame) -> pd.DataFrame:
 
 def last_time(times: pd.DatetimeIndex) -> pd.Timestamp:
     """Give the last time that is no stray."""
-    _, places = np.unique(times.values, return_index=True)
-    latest = places[-STRAY_READINGS - 1 :]
-    leaps = np.flatnonzero(np.diff(times.values[latest]) > STRAY_GAP.to_timedelta64())
-    return times[latest[leaps[0] if len(leaps) else -1]]
+    latest = times.unique().sort_values()[-STRAY_READINGS - 1 :]
+    leaps = np.flatnonzero(latest[1:] - latest[:-1] > STRAY_GAP)
+    return latest[leaps[0] if len(leaps) else -1]
