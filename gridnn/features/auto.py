@@ -14,7 +14,7 @@ LAGS = (1, 2, 3)
 MEANS = (8, 32, 128)
 DAYS = 7  # that make up the recent profile and envelope
 LEAD = "lead"  # the name of the column that networks see if they serve several leads
-WEEKDAYS = (0, 4, 5, 6)  # Monday, and Friday to Sunday, which differ from the middle of the week
+AROUND_THE_REST_DAY = (1, -2, -1, 0)  # the days that differ from the middle of the week, such as Friday to Monday
 # The columns that hold readings of earlier days or weeks, as differences from the last reading.
 _DAILY_READINGS = (
     "a day before",
@@ -52,7 +52,7 @@ class Auto(FeatureSet):
         self.fill = max(min(pd.Timedelta(hours=3) // history.step, 30), 2)
         self.lags = list(LAGS)
         self.days = DAYS
-        self.weekdays = list(WEEKDAYS)
+        self.weekdays = [(history.rest_day + offset) % 7 for offset in AROUND_THE_REST_DAY]
         self.means = [length for length in MEANS if length <= rows / 8]
         self.solar = has_nights(values, day)
         # Each rhythm's inputs get a prior that grows from zero with the evidence.
@@ -69,7 +69,7 @@ class Auto(FeatureSet):
         longest = max(leads)
         daily_reach = whole_periods(longest, self.day) + (DAYS - 1) * day + 1 if self.day else 0
         weekly_reach = whole_periods(longest, self.week) if self.week else 0
-        if self.week and history.sundays is not None:
+        if self.week and history.holidays is not None:
             weekly_reach = whole_periods(longest, day) + 14 * day
         self.look_back = max(*LAGS, *self.means, longest, daily_reach, weekly_reach)
 

@@ -9,12 +9,12 @@ SHUT = 0.4  # of the way from a day off to a working day
 FEWEST_YEARS = 2
 
 
-def closures_in(readings: pd.Series, holidays: np.ndarray) -> list[list[int]]:
+def closures_in(readings: pd.Series, working_days: np.busdaycalendar) -> list[list[int]]:
     """List the months and days that were like a day off in every year in which they fell on a working day."""
     days = readings.groupby(readings.index.tz_localize(None).normalize()).mean().dropna()
     if len(days) < 365:
         return []
-    working = np.is_busday(days.index.to_numpy().astype("M8[D]"), holidays=holidays)
+    working = np.is_busday(days.index.to_numpy().astype("M8[D]"), busdaycal=working_days)
     working_level = days.where(working).rolling(AROUND, center=True).median()
     resting_level = days.where(~working).rolling(AROUND, center=True).median()
     gap = working_level - resting_level

@@ -10,7 +10,6 @@ from gridnn.features.distinct import distinct
 from gridnn.features.site import Site
 
 MICROSECONDS_IN_A_DAY = 86_400 * 10**6
-_EVERY_DAY = "1111111"
 
 
 @dataclass
@@ -18,8 +17,8 @@ class Days:
     """Rows of the series count from a history's first, and the table may begin long before that."""
 
     values: np.ndarray  # a row for each day and a column for each time of day; a last row of NaN is for earlier days
-    working: np.ndarray  # whether each day is a weekday and no holiday
-    as_sundays: np.ndarray  # whether it is a holiday that counts as a Sunday
+    working: np.ndarray  # whether each day is neither in a weekend nor a holiday
+    as_rest_days: np.ndarray  # whether it is a holiday that counts as the last day of a weekend
     day: np.ndarray  # for each row of the series, its row in the table
     slot: np.ndarray  # and its column
     readings: np.ndarray  # for each row of the series
@@ -36,9 +35,9 @@ class Days:
         # Of an hour that comes twice the first counts, because it is known first.
         table[day[::-1], slot[::-1]] = values[::-1]
         calendar = (dates[0] + np.arange(len(table))).astype("M8[D]")
-        holidays = site.holidays(times)
-        as_sundays = ~np.is_busday(calendar, _EVERY_DAY, holidays) & site.holidays_as_sundays
-        return cls(table, np.is_busday(calendar, holidays=holidays), as_sundays, day, slot, values, earlier)
+        working = np.is_busday(calendar, busdaycal=site.working_days(times))
+        as_rest_days = np.isin(calendar, site.holidays(times)) & site.holidays_as_rest_days
+        return cls(table, working, as_rest_days, day, slot, values, earlier)
 
     def table_of(self, values: np.ndarray, first: int) -> np.ndarray:
         """The same table of other quantities, which have a row for each row of the series from `first` on."""

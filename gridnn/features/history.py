@@ -102,7 +102,8 @@ class History:
     first: int = 0  # how many rows of the series came before this history's first
     intervals: dict[str, int] = field(default_factory=dict)  # the steps between the values of each coarser column
     weather: Vintages | None = None  # holds the columns known ahead, apart from those that a site adds
-    sundays: np.ndarray | None = None  # marks the rows of the holidays that count as Sundays
+    rest_day: int = SUNDAY  # the last weekday of the weekend
+    holidays: np.ndarray | None = None  # marks the rows of the holidays that count as that weekday
     _tracks: dict[str, Track] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -142,7 +143,8 @@ class History:
             self.target,
             fill=self.fill,
             first=self.first,
-            sundays=self.sundays,
+            rest_day=self.rest_day,
+            holidays=self.holidays,
         )
 
     @cached_property
@@ -154,7 +156,7 @@ class History:
         return {
             "hour": (wall - dates) / np.timedelta64(1, "h"),
             "day": dates.astype(np.int64),
-            "weekday": weekdays if self.sundays is None else np.where(self.sundays, SUNDAY, weekdays),
+            "weekday": weekdays if self.holidays is None else np.where(self.holidays, self.rest_day, weekdays),
             "day of year": (dates - dates.astype("M8[Y]")).astype(np.int64) + 1,
         }
 
@@ -224,16 +226,16 @@ class Window:
     def week_before(self) -> np.ndarray:
         """Give the target on the latest known day that has the weekday of the time forecast.
 
-        Where holidays count as Sundays, a holiday looks back on a Sunday, and a working day passes over a holiday.
+        Where holidays count as days of rest, a holiday looks back on one, and a working day passes over a holiday.
         """
         day = self.history.day
         usual = self.seasonal(7 * day)[0]
-        if self.history.sundays is None:
+        if self.history.holidays is None:
             return usual
         weekdays = self.history.calendar["weekday"]
         days_back = whole_periods(self.each_lead, day) + day * np.arange(14)[:, None]
         alike = weekdays[np.maximum(self.targets - days_back, 0)] == weekdays[self.targets]
-        alike &= self.history.sundays[self.targets] | (days_back % (7 * day) == 0)
+        alike &= self.history.holidays[self.targets] | (days_back % (7 * day) == 0)
         back = np.take_along_axis(days_back, alike.argmax(axis=0)[None], axis=0)[0]
         return np.where(alike.any(axis=0), self.reading(back - self.each_lead + self.taken), usual)
 

@@ -1,19 +1,25 @@
 """What a place adds to a series: the clear sky above it, and its public holidays."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from gridnn.errors import InputError, require_number
 
+if TYPE_CHECKING:
+    from holidays import HolidayBase
+
 log = logging.getLogger(__name__)
 
 CLEAR_SKY = "(clear sky)"
 HOLIDAY = "(holiday)"
+USUAL_WEEKEND = (5, 6)  # Saturday and Sunday
 
 
 @dataclass
@@ -23,12 +29,27 @@ class Site:
     country: str | None = None  # an ISO 3166 code, perhaps with a subdivision, as in "DE" or "DE-BY"
     sun_offset: float = 0.0  # the seconds by which the sun's time is ahead of the stamps; `align` finds it
     closures: list[list[int]] = field(default_factory=list)  # the months and days on which it has shut in each year
-    holidays_as_sundays: bool = True  # whether a holiday is forecast from Sundays, and is no sample of working days
+    weekend: Sequence[int] = USUAL_WEEKEND  # the weekdays off, where Monday is 0
+    # Whether a holiday is forecast from the days of rest, and is no sample of working days.
+    holidays_as_rest_days: bool = True
 
     def __post_init__(self) -> None:
         if self.latitude is not None or self.longitude is not None:
             require_number("latitude", self.latitude, -90, 90.001)
             require_number("longitude", self.longitude, -180, 180.001)
+
+    @property
+    def rest_day(self) -> int:
+        """The last weekday of the weekend."""
+        return max(day for day in self.weekend if (day + 1) % 7 not in self.weekend)
+
+    def national_weekend(self, year: int) -> list[int]:
+        """Give the weekdays off in the site's country, or the usual ones if it has none."""
+        return sorted(_calendar(self.country, year).weekend if self.country else USUAL_WEEKEND)
+
+    def working_days(self, times: pd.DatetimeIndex) -> np.busdaycalendar:
+        """Give the calendar of the days that are neither in a weekend nor holidays, in the years of these times."""
+        return np.busdaycalendar([day not in self.weekend for day in range(7)], self.holidays(times))
 
     def columns(self, times: pd.DatetimeIndex) -> dict[str, np.ndarray]:
         """Inputs that are known ahead."""
@@ -77,7 +98,7 @@ class Site:
     def holidays(self, times: pd.DatetimeIndex) -> np.ndarray:
         """List the dates of the public holidays and of the site's own closures, in the years of these times."""
         years = range(times[0].year, times[-1].year + 1) if self.country or self.closures else ()
-        public = [day for year in years if self.country for day in _holidays(self.country, year)]
+        public = [day for year in years if self.country for day in _calendar(self.country, year)]
         own = [date(year, month, day) for year in years for month, day in self.closures]
         return np.array(public + own, "M8[D]")
 
@@ -86,7 +107,7 @@ class Site:
 
 
 @cache
-def _holidays(place: str, year: int) -> list[date]:
+def _calendar(place: str, year: int) -> "HolidayBase":
     import holidays
 
     country, _, region = place.partition("-")
@@ -97,7 +118,7 @@ def _holidays(place: str, year: int) -> list[date]:
     regions = {name.casefold(): name for name in (*calendar.subdivisions, *calendar.subdivisions_aliases)}
     try:
         spelled = regions.get(region.casefold(), region.upper()) or None
-        return list(holidays.country_holidays(country.upper(), subdiv=spelled, years=year))
+        return holidays.country_holidays(country.upper(), subdiv=spelled, years=year)
     except NotImplementedError as error:
         listed = ", ".join(calendar.subdivisions) or "none"
         raise InputError(f"country={place} names an unknown region. The regions of {country} are: {listed}.") from error

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridnn.angles import is_direction
-from gridnn.features.auto import WEEKDAYS, Auto
+from gridnn.features.auto import Auto
 from gridnn.features.history import History, Window, last_known
 from gridnn.features.site import CLEAR_SKY, HOLIDAY
 from gridnn.features.variables import Variable, usual_interval, variables_of
@@ -33,9 +33,9 @@ class WeatherFeatures:
     look_ahead: int  # how many steps beyond a time its inputs look
     longest_hole: int  # in steps
     cycles: list[str]  # which of "day", "week" and "year" the training rows can teach
+    weekdays: Sequence[int]  # those that have an input of their own
     shifts: Sequence[int] = (-2, -1, 1, 2)  # hours; weather models are often early or late
     half_widths: Sequence[int] = HALF_WIDTHS
-    weekdays: Sequence[int] = WEEKDAYS
     # An input's scale sets the prior on its weights. Minor variables get a tight one, or many of them would overfit.
     leading_scale: float = 0.7
     minor_scale: float = 0.25
@@ -77,6 +77,7 @@ class WeatherFeatures:
             look_ahead=min(HALF_WIDTHS[-1] * hour, horizon),
             longest_hole=longest_hole,
             cycles=[name for name, taught in cycles.items() if taught],
+            weekdays=features.weekdays,
             week_scale=float(features.rhythms["week"]),
         )
 
@@ -92,7 +93,7 @@ class WeatherFeatures:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         variables = [Variable(variable["aspect"], variable["columns"]) for variable in state["variables"]]
-        keys = "leading statistics forecasts hour look_ahead longest_hole cycles shifts half_widths weekdays"
+        keys = "leading statistics forecasts hour look_ahead longest_hole cycles weekdays shifts half_widths"
         return cls(variables, *(state[key] for key in keys.split()), *state["scales"])
 
 

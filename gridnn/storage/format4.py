@@ -28,7 +28,9 @@ def _source(old: Node, reading: Node) -> Node:
     units |= {old["target"]: reading["unit"]} if reading.get("unit") else {}
     units |= {name: unit for name, unit in (reading.get("units") or {}).items() if name in columns}
     knows_services = old["knows_services"] and "watt_hours_period" not in columns
-    return old | {"units": list((units | dict(old["units"])).items()), "knows_services": knows_services}
+    source = old | {"units": list((units | dict(old["units"])).items()), "knows_services": knows_services}
+    source["holidays_as_rest_days"] = source.pop("holidays_as_sundays")
+    return source | {"weekend": [5, 6]}  # in every country
 
 
 def _reading(old: Node) -> Node:

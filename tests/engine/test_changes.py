@@ -94,18 +94,21 @@ def test_a_register_that_reads_zero_for_a_moment_books_no_use(tmp_path):
     assert use.dropna().between(50, 150).all() and use[19:22].isna().all()
 
 
-def office(start, end, shut=()):
+def office(start, end, shut=(), weekend=(5, 6)):
     times = pd.date_range(start, end, freq="3h", name="time", inclusive="left")
-    working = (times.day_of_week < 5) & ~times.strftime("%m-%d").isin(shut) & (times.hour >= 9) & (times.hour < 18)
+    off = times.day_of_week.isin(weekend) | times.strftime("%m-%d").isin(shut)
+    working = ~off & (times.hour >= 9) & (times.hour < 18)
     return pd.Series(20 + 60 * working + np.random.default_rng(0).normal(0, 2, len(times)), times, name="load")
 
 
-def test_a_first_holiday_is_forecast_as_a_sunday():
-    load = office("2023-08-07", "2023-10-03").to_frame()  # the next day is the Day of German Unity
-    assert Forecaster("load", 8, country="DE", **SMALL).fit(load).predict()["predicted"].max() < 35
+@pytest.mark.parametrize(("country", "year", "weekend"), [("DE", 2023, (5, 6)), ("IL", 2024, (4, 5))])
+def test_a_first_holiday_is_forecast_as_a_day_of_the_countrys_weekend(country, year, weekend):
+    """The next day is the Day of German Unity, or the Jewish New Year."""
+    load = office(f"{year}-08-07", f"{year}-10-03", weekend=weekend).to_frame()
+    assert Forecaster("load", 8, country=country, **SMALL).fit(load).predict()["predicted"].max() < 35
 
 
 @pytest.mark.parametrize("shut", [[], ["08-15", "08-16"]])
 def test_the_dates_on_which_a_site_shut_in_each_year_are_found(shut):
-    found = closures_in(office("2022-01-01", "2024-01-01", shut), np.array([], "M8[D]"))
+    found = closures_in(office("2022-01-01", "2024-01-01", shut), np.busdaycalendar())
     assert [f"{month:02}-{day:02}" for month, day in found] == shut

@@ -153,16 +153,16 @@ class SimilarDays(EarlierDays):
         usual = totals.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1) + 1e-300
         relative = (totals / usual + 1) / (counts + 1)  # with one usual week as a prior
         weights = (relative**-self.sharpness)[cases.which] * self.recency(lags)
-        return _around_holidays(days, day[cases.which, 0], lags, weights) if days.as_sundays.any() else weights
+        return _around_holidays(days, day[cases.which, 0], lags, weights) if days.as_rest_days.any() else weights
 
 
 def _around_holidays(days: Days, day: np.ndarray, lags: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """A holiday is sampled from the Sundays and the holidays before it, and is itself no sample of a working day."""
+    """A holiday is sampled from earlier days of rest and holidays, and is itself no sample of a working day."""
     earlier = np.maximum(day - lags, -1)
-    saturdays = ~days.working[earlier] & ~days.working[np.minimum(earlier + 1, len(days.working) - 1)]
-    sundays = days.as_sundays[earlier] | (~days.working[earlier] & ~saturdays)
-    misleading = days.as_sundays[earlier] & days.working[day]
-    return np.where(days.as_sundays[day], sundays * 1.0, np.where(misleading, 0.0, weights))
+    last_day_off = ~days.working[earlier] & days.working[np.minimum(earlier + 1, len(days.working) - 1)]
+    resting = days.as_rest_days[earlier] | last_day_off
+    misleading = days.as_rest_days[earlier] & days.working[day]
+    return np.where(days.as_rest_days[day], resting * 1.0, np.where(misleading, 0.0, weights))
 
 
 @dataclass

@@ -43,9 +43,10 @@ def screened_store(source: Source, feed: Feed, bounds: Bounds, longest: int, spl
     screened = observations.checks["value"][:split]
     _require_something_to_learn({source.target: screened}, source.target, longest)
 
-    site = replace(source.site, closures=[], holidays_as_sundays=True)
+    weekend = source.site.national_weekend(times[-1].year)
+    site = replace(source.site, closures=[], weekend=weekend, holidays_as_rest_days=True)
     site.align(pd.Series(screened, times), source.clock.step)
-    site.closures = closures_in(pd.Series(screened, times), site.holidays(times))
+    site.closures = closures_in(pd.Series(screened, times), site.working_days(times))
     intervals = {name: usual_interval(training[name]) for name in source.known_ahead}
     coarser = {name: interval for name, interval in intervals.items() if interval > 1}
     source = replace(source, site=site, intervals=coarser)

@@ -103,7 +103,8 @@ class Observations:
             imputed=aligned(self.checks["verdict"], first, first, stop) > NEW_LEVEL,
             first=first,
             intervals=source.intervals,
-            sundays=site[HOLIDAY] > 0 if HOLIDAY in site and source.site.holidays_as_sundays else None,
+            rest_day=source.site.rest_day,
+            holidays=site[HOLIDAY] > 0 if HOLIDAY in site and source.site.holidays_as_rest_days else None,
             weather=self._vintages(weather, horizon, site) if source.known_ahead else None,
         )
 

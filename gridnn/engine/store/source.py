@@ -153,7 +153,8 @@ class Source:
             | {"step": self.clock.step.isoformat(), "intervals": list(self.intervals.items())}
             | {"latitude": site.latitude, "longitude": site.longitude, "country": site.country}
             | {"sun_offset": site.sun_offset, "weather_delay": self.weather_delay.isoformat()}
-            | {"closures": site.closures, "holidays_as_sundays": site.holidays_as_sundays}
+            | {"closures": site.closures, "weekend": list(site.weekend)}
+            | {"holidays_as_rest_days": site.holidays_as_rest_days}
             | {"units": list(self.units.items()), "period_ends": self.period_ends}
             | {"knows_services": self.knows_services}
         )
@@ -164,7 +165,7 @@ class Source:
         start = start.tz_convert(zone_named(state["zone"])) if state["zone"] else start
         clock = Clock(start, pd.Timedelta(state["step"]), state["wall"])
         place = state["latitude"], state["longitude"], state["country"]
-        site = Site(*place, state["sun_offset"], state["closures"], state["holidays_as_sundays"])
+        site = Site(*place, state["sun_offset"], state["closures"], state["weekend"], state["holidays_as_rest_days"])
         weather = dict(state["intervals"]), pd.Timedelta(state["weather_delay"]), dict(state["units"])
         stamps = state["period_ends"], state["knows_services"]
         return cls(state["target"], state["inputs"], state["known_ahead"], clock, site, *weather, *stamps)
