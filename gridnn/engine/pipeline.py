@@ -134,7 +134,7 @@ class Pipeline(Component):
             idle=base.idle,
             details=means | combination.details | baselines_of(series, base.origins, base.leads),
         )
-        return transform.as_readings(forecasts)
+        return transform.as_readings(forecasts, series)
 
     def _recurrent_states(self) -> States:
         """Stepwise forecasts overlap those of earlier rows, and so start afresh."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridnn.engine.forecasts import BaseForecasts, Forecasts
 from gridnn.engine.store.quality.control import QualityControl, open_ended
-from gridnn.engine.store.series import View
+from gridnn.engine.store.series import Series, View
 from gridnn.features.history import Window
 
 StepForecaster = Callable[[View], BaseForecasts]
@@ -27,7 +27,7 @@ class Transform:
         """Give the levels of the candidates' quantiles that become these rising levels of the readings."""
         return levels
 
-    def as_readings(self, forecasts: Forecasts) -> Forecasts:
+    def as_readings(self, forecasts: Forecasts, series: Series) -> Forecasts:
         return forecasts
 
     def possible(self, paths: np.ndarray) -> np.ndarray:
@@ -62,8 +62,8 @@ class Register(Transform):
             actual=total(rises.actual),
         )
 
-    def as_readings(self, forecasts: Forecasts) -> Forecasts:
-        last = forecasts.persistence
+    def as_readings(self, forecasts: Forecasts, series: Series) -> Forecasts:
+        last = _true_register(forecasts, series)
         means = {key: last + rise for key, rise in forecasts.details.items() if key[0] == "mean"}
         return forecasts._replace(
             predicted=(last + forecasts.predicted).clip(*self.bounds),
@@ -73,6 +73,16 @@ class Register(Transform):
 
     def possible(self, paths: np.ndarray) -> np.ndarray:
         return np.maximum.accumulate(paths, axis=0)
+
+
+def _true_register(forecasts: Forecasts, series: Series) -> np.ndarray:
+    """Give the last reading, unless that fell by less than a reset would. The register then rose as it did before."""
+    last = forecasts.persistence
+    rows = np.maximum(forecasts.origins - series.history.first - 1, 0)
+    before = series.readings[rows]
+    rise = series.history.measured[rows]
+    too_low = (np.abs(last) < np.abs(before)) & (np.abs(last) > np.abs(before) / 2) & ~np.isnan(rise)
+    return np.where(too_low, before + np.sign(before) * rise, last)
 
 
 class Mirror(Transform):
@@ -88,14 +98,14 @@ class Mirror(Transform):
     def levels(self, levels: list[float]) -> list[float]:
         return [1 - level for level in reversed(levels)]
 
-    def as_readings(self, forecasts: Forecasts) -> Forecasts:
+    def as_readings(self, forecasts: Forecasts, series: Series) -> Forecasts:
         means = {key: 0 - mean for key, mean in forecasts.details.items() if key[0] == "mean"}  # so that 0 is not -0
         turned = forecasts._replace(
             predicted=0 - forecasts.predicted,
             quantiles=0 - forecasts.quantiles[:, ::-1],
             details=forecasts.details | means,
         )
-        return self.inner.as_readings(turned)
+        return self.inner.as_readings(turned, series)
 
     def possible(self, paths: np.ndarray) -> np.ndarray:
         return -self.inner.possible(-paths)

@@ -5,6 +5,7 @@ import pandas as pd
 
 SHORTEST_NIGHT = 0.15  # of a day
 RARE = 0.001  # the share of the readings, at either end, that may be glitches
+MOST_DIPS = 0.1  # readings of a register that are too low, for each that rises
 TWILIGHT = 0.3  # of the highest readings, below which a series is fading into the night
 
 
@@ -44,7 +45,7 @@ def _autocorrelation(series: pd.Series, lag: int) -> float:
 
 def is_register(readings: np.ndarray) -> bool:
     """Whether the series only ever rises, unevenly, but for a rare fall by far more than it rises in a step."""
-    changes = np.diff(readings[readings != 0])  # a dropout reads zero
+    changes = np.diff(_without_dropouts(readings))
     changes = changes[~np.isnan(changes)]
     rises = changes[changes > 0]
     falls = -changes[changes < 0]
@@ -52,6 +53,15 @@ def is_register(readings: np.ndarray) -> bool:
         return False
     uneven = np.abs(np.diff(changes)).mean() > 0.01 * np.median(rises)
     return bool(uneven and (not len(falls) or np.median(falls) > 10 * np.median(rises)))
+
+
+def _without_dropouts(register: np.ndarray) -> np.ndarray:
+    """Leave out the zeros and, if they are rare, the single readings that lie below both of their neighbours."""
+    values = register[register != 0]
+    before = np.append(np.nan, values[:-1])
+    after = np.append(values[1:], np.nan)
+    dips = (values < before) & (after >= before)
+    return values[~dips] if dips.sum() <= MOST_DIPS * np.count_nonzero(values > before) else values
 
 
 def unlogged_slots(readings: np.ndarray, day: int) -> list[bool]:

@@ -46,6 +46,15 @@ def test_a_register_is_forecast_through_its_rises(series, roll_over, caplog):
     assert ("reset" in caplog.text) == (roll_over < np.inf)
 
 
+@pytest.mark.parametrize("every", [23, 97])
+def test_a_register_that_reads_too_low_now_and_then_is_forecast_as_if_it_did_not(series, every):
+    register = 100_000 + series[: 15 * DAY].cumsum()
+    readings = register[:-DAY].copy()
+    readings.iloc[::-every] *= 0.8  # the last one too
+    forecast = Forecaster(horizon=DAY, members=2).fit(readings).predict()["predicted"]
+    assert forecast.iloc[-1] == pytest.approx(register.iloc[-1], abs=0.05 * 100 * DAY)
+
+
 def test_an_inferred_floor_gives_way_within_days_and_a_given_one_never(caplog):
     sun = make_sun(50)
     net = 25 + make_load(50)["load"].to_numpy() / 20 - sun * (sun.index >= sun.index[30 * DAY])
