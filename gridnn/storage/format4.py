@@ -14,7 +14,8 @@ def to_format_5(description: Node) -> Node:
     pipeline = description["pipeline"]
     pipeline = pipeline | {"spec": pipeline["spec"] | {"method": None}}
     candidates = pipeline["candidates"]
-    pipeline = pipeline | {"candidates": candidates | {"model": _model(candidates["model"])}}
+    others = [_candidate(candidate) for candidate in candidates["others"]]
+    pipeline = pipeline | {"candidates": {"model": _model(candidates["model"]), "others": others}}
     observations = pipeline["store"]["observations"]
     observations = observations | {"source": _source(observations["source"], description["reading"])}
     pipeline = pipeline | {"store": pipeline["store"] | {"observations": observations}}
@@ -37,6 +38,12 @@ def _reading(old: Node) -> Node:
     """Format 4 averaged energies when it resampled them, and its model has learnt those averages."""
     reading = {name: value for name, value in old.items() if name != "unit"}
     return reading | ({"cumulative": True} if old.get("resample") else {})
+
+
+def _candidate(old: Node) -> Node:
+    if old["kind"] != "quantile_networks":
+        return old
+    return old | {"inputs": old["inputs"] | {"scales_the_change": False}}
 
 
 def _model(old: Node) -> Node:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import make_sun
+from conftest import make_load, make_sun
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -19,6 +19,13 @@ from gridnn.engine.timeline import Timeline
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 NAMES = [f"q{level:g}" for level in LEVELS]
+
+
+def test_quantiles_do_not_depend_on_the_unit():
+    load = make_load(12)["load"]
+    model = Forecaster(horizon=2, members=2, quantiles=LEVELS)
+    kilowatts, watts = (model.fit(load * factor).predict()[NAMES] / factor for factor in (1, 1000))
+    np.testing.assert_allclose(watts, kilowatts, rtol=1e-6)
 
 
 def test_quantiles_are_those_of_a_skewed_distribution():

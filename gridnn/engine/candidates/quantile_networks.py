@@ -41,6 +41,7 @@ class QuantileInputs(Component):
     least_unit: float = stored("least_unit")
     similar: SimilarDays = stored("similar_days", factory=SimilarDays)
     recent: RecentDays = stored("recent_days", factory=RecentDays)
+    scales_the_change: bool = stored("scales_the_change", True)  # if not, the latest change is in the target's unit
 
     def of(self, view: View) -> CentredInputs:
         sampled = {days.name: days.quantiles(view)[:, _COLUMNS] for days in (self.similar, self.recent)}
@@ -52,6 +53,8 @@ class QuantileInputs(Component):
         last, own_unit = self.features.baseline(window)
         for name in self.features.reading_columns() & columns.keys():
             columns[name] = np.arcsinh((last + own_unit * columns[name] - centre) / unit)
+        if self.scales_the_change:  # as the networks' output is, whose scaling this first column shares
+            columns["latest change"] = np.arcsinh(own_unit * columns["latest change"] / unit) / OUTPUT_UNIT
         columns |= {"last reading": np.arcsinh((last - centre) / unit), "unit": np.log(unit), "centre": centre}
         for name, quantiles in sampled.items():
             for level, quantile in zip(LEVELS, quantiles.T, strict=True):
