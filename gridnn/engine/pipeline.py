@@ -7,7 +7,8 @@ import numpy as np
 
 from gridnn.engine.baselines import baselines_of
 from gridnn.engine.candidates.pool import Pool
-from gridnn.engine.combining.buckets import Buckets
+from gridnn.engine.combining.buckets import Buckets, Combination
+from gridnn.engine.combining.means import means_allowed
 from gridnn.engine.due import due_at
 from gridnn.engine.forecasts import BaseForecasts, Forecasts
 from gridnn.engine.log import ForecastLog
@@ -64,7 +65,7 @@ class Pipeline(Component):
     ) -> Forecasts:
         """Forecast with what was known at each origin, at the model's own `levels` or at other rising ones."""
         base = self.candidates.forecast(series, origins, leads, states)
-        return self._combine(series, base, levels)
+        return self._finished(series, base, levels)
 
     def learn(self, series: Series, rows: range, learning: Learning) -> Forecasts:
         """Learn the next rows, and return their forecasts as they were issued.
@@ -86,7 +87,7 @@ class Pipeline(Component):
             self.short_memory.observe(series, rows)
             self.short_memory.learn(series, base, self.buckets, rows)
 
-        forecasts = self._combine(series, base.take(due.asked & base.made))
+        forecasts = self._finished(series, base.take(due.asked & base.made))
         self.log.restore(forecasts)
         self.buckets.copula.learn(forecasts, series, self.spec.levels)
         self.monitor.learn(forecasts, series.history, series.local(rows), self.spec.levels)
@@ -98,7 +99,7 @@ class Pipeline(Component):
         """Keep these forecasts as they stand, so that no revision can change them."""
         base = self.candidates.forecast(series, origins, leads, self._recurrent_states())
         base = base.take(base.made)
-        self.log = self.log.add(base.origins, base.leads, base.as_issued | self._combine(series, base).as_issued)
+        self.log = self.log.add(base.origins, base.leads, base.as_issued | self._finished(series, base).as_issued)
 
     @property
     def source(self) -> Source:
@@ -115,15 +116,17 @@ class Pipeline(Component):
     def series(self) -> Series:
         return self.store.series(self.spec.horizon)
 
-    def _combine(self, series: Series, base: BaseForecasts, levels: list[float] | None = None) -> Forecasts:
+    def _finished(self, series: Series, base: BaseForecasts, levels: list[float] | None = None) -> Forecasts:
+        """Combine the candidates' forecasts, and give the result as readings, with the baselines beside it."""
         transform = transform_of(series.quality)
         levels = transform.levels(levels or self.spec.levels.rising)
-        if self.short_memory:
-            combination = self.short_memory.blend(series, base, self.buckets, levels)
-        else:
-            combination = self.buckets.combine(base, levels)
+        combination = self._combined(series, base, levels)
+        if self.spec.bounds_the_mean:
+            own = np.isin(levels, transform.levels(self.spec.levels.rising))  # so that a question cannot move the mean
+            allowed = means_allowed(combination.quantiles[:, own], np.array(levels)[own], base.low, base.high)
+            predicted = np.where(base.idle, combination.predicted, combination.predicted.clip(*allowed))
+            combination = combination._replace(predicted=predicted)
         window = Window(series.unscreened, base.origins - series.history.first, base.leads)
-        means = {("mean", name): mean for name, mean in base.means.items()}
         forecasts = Forecasts(
             origins=base.origins,
             leads=base.leads,
@@ -132,9 +135,17 @@ class Pipeline(Component):
             persistence=window.persistence(),
             quantiles=combination.quantiles,
             idle=base.idle,
-            details=means | combination.details | baselines_of(series, base.origins, base.leads),
+            details=combination.details | baselines_of(series, base.origins, base.leads),
         )
         return transform.as_readings(forecasts, series)
+
+    def _combined(self, series: Series, base: BaseForecasts, levels: list[float]) -> Combination:
+        if self.short_memory:
+            combination = self.short_memory.blend(series, base, self.buckets, levels)
+        else:
+            combination = self.buckets.combine(base, levels)
+        means = {("mean", name): mean for name, mean in base.means.items()}
+        return combination._replace(details=means | combination.details)
 
     def _recurrent_states(self) -> States:
         """Stepwise forecasts overlap those of earlier rows, and so start afresh."""

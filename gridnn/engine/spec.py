@@ -16,3 +16,4 @@ class Spec(Component):
     trained: int = stored("trained")
     grows_at: int | None = stored("grows_at", None)  # the number of rows at which the model is fitted again
     method: Method | None = stored("method", None)  # that it was fitted by, if that is known
+    bounds_the_mean: bool = stored("bounds_the_mean", True)  # whether the mean is kept to what the quantiles allow

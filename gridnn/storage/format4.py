@@ -12,7 +12,7 @@ _OF_THE_KIND = (*_OF_AN_MLP, "feedback", "tanh", "order")
 
 def to_format_5(description: Node) -> Node:
     pipeline = description["pipeline"]
-    pipeline = pipeline | {"spec": pipeline["spec"] | {"method": None}}
+    pipeline = pipeline | {"spec": pipeline["spec"] | {"method": None, "bounds_the_mean": False}}
     candidates = pipeline["candidates"]
     others = [_candidate(candidate) for candidate in candidates["others"]]
     pipeline = pipeline | {"candidates": {"model": _model(candidates["model"]), "others": others}}

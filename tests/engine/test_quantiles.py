@@ -12,6 +12,7 @@ import gridnn
 from gridnn import Forecaster, InputError, backtest
 from gridnn.engine.combining.combiner import Combiner
 from gridnn.engine.combining.conformal import Conformal
+from gridnn.engine.combining.means import means_allowed
 from gridnn.engine.combining.quantile_combiner import SCORES, at_scores, scores_in
 from gridnn.engine.combining.residuals import ResidualQuantiles
 from gridnn.engine.forecasts import normal_scores
@@ -19,6 +20,22 @@ from gridnn.engine.timeline import Timeline
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 NAMES = [f"q{level:g}" for level in LEVELS]
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=30))
+def test_the_mean_of_any_sample_is_one_that_its_quantiles_allow(sample):
+    quantiles = np.quantile(sample, LEVELS, method="inverted_cdf")[None]
+    least, most = means_allowed(quantiles, np.array(LEVELS), low=np.zeros(1), high=np.ones(1))
+    assert least - 1e-12 <= np.mean(sample) <= most + 1e-12
+
+
+def test_the_mean_near_a_floor_is_at_least_the_area_under_the_quantiles():
+    deciles = np.arange(1, 10) / 10
+    power = gridnn.load_dataset("wind_power").iloc[:900, 0].clip(lower=0)
+    model = Forecaster(leads=[3], members=2, quantiles=deciles.tolist(), grow=False).fit(power[:500])
+    rows = model.update(power[500:])
+    margins = rows["predicted"] - 0.1 * rows[[f"q{level:g}" for level in deciles]].sum(axis=1)
+    assert margins.min() == pytest.approx(0, abs=1e-9)
 
 
 def test_quantiles_do_not_depend_on_the_unit():
