@@ -24,9 +24,12 @@ JUDGED = 0.4  # of that stretch, from the first scored row to the last, before a
 FEWEST_SCORED = 6  # rows, before that
 LOSING = 1.25  # times a baseline's RMSE
 MISSES = 2.5  # times as many as the interval should have
+SURPRISE = 3.0  # standard errors by which they must also be too many
+FEWEST_INDEPENDENT = 21  # rows that a whole stretch is worth, however its misses persist
 QUIET_DAYS = 0.25  # without a reading, or with always the same
 UNSCORED_DAYS = 2  # of readings without a forecast, beyond those that the first forecast may take to come due
 BASELINES = ("persistence", "the day before")
+_COVERED = 1 + len(BASELINES)  # the column of the coverage in `Monitor.recent`
 
 
 @dataclass
@@ -141,7 +144,22 @@ def judgement(recent: np.ndarray, known_ahead: list[str], coverage: float, probl
     problems = dict(problems)
     if judged and ratio and ratio > LOSING:
         problems["losing"] = f"Its recent error is {ratio:.1f} times that of {best}. If that lasts, train again."
-    if judged and 1 - covered > min(MISSES * (1 - coverage), 1 - coverage / 2):
+    if judged and _misses_too_often(1 - recent[scored, _COVERED], len(recent), coverage):
         problems["coverage"] = f"Its {coverage:.0%} interval has held only {covered:.0%} of the recent readings."
     skill = None if ratio is None else 1 - ratio
     return {"healthy": not problems, "problems": problems, "skill": skill, "coverage": covered}
+
+
+def _misses_too_often(misses: np.ndarray, stretch: int, coverage: float) -> bool:
+    """Judge the share of misses at each scored row of a stretch of that many rows.
+
+    Misses come in runs where errors persist, as on a wind farm, so the rows are counted as for an AR(1) process. The
+    arcsine of the root of a share has a standard error of half the root of one over that count, whatever the share.
+    """
+    expected = 1 - coverage
+    anomalies = misses - misses.mean()
+    correlation = max(anomalies[1:] @ anomalies[:-1] / (anomalies @ anomalies or 1.0), 0)
+    worth = max((1 - correlation) / (1 + correlation), FEWEST_INDEPENDENT / stretch)
+    excess = np.arcsin(misses.mean() ** 0.5) - np.arcsin(expected**0.5)
+    surprising = 2 * excess * (worth * len(misses)) ** 0.5 > SURPRISE
+    return bool(surprising and misses.mean() > min(MISSES * expected, 1 - coverage / 2))

@@ -162,9 +162,16 @@ def test_a_degraded_model_says_so(model, series, change, problem, caplog):
     assert ("degraded" in caplog.text) == bool(problem)
 
 
-def test_a_missed_coverage_is_reported(model, series):
-    model.pipeline.monitor.recent[:] = [1, 2, 2, 0.5]
-    assert list(model.status["problems"]) == ["coverage"]
+@pytest.mark.parametrize(
+    ("missed", "reported"),
+    [(slice(None, None, 3), True), (slice(-2 * DAY, None), False), (slice(-3 * DAY, None), True)],
+    ids=["every third hour", "one spell of two days", "one of three"],
+)
+def test_a_missed_coverage_is_reported_unless_one_spell_explains_it(model, missed, reported):
+    recent = model.pipeline.monitor.recent
+    recent[:] = [1, 2, 2, 1]
+    recent[missed, 3] = 0
+    assert list(model.status["problems"]) == ["coverage"] * reported
 
 
 @pytest.mark.parametrize("name", ["wind_hourly", "wind_power", "solar_power", "building_load"])
