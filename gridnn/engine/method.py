@@ -29,6 +29,8 @@ class Method(Component):
     quantile_networks: bool = stored("quantile_networks")
     # Whether the short memories are blended with the combination.
     short_memories: bool = stored("short_memories")
+    # Whether the training rows may choose another scale for the target than the linear one.
+    chooses_scale: bool = stored("chooses_scale")
     # Whether the model is fitted again each time that its data have doubled.
     grows: bool = stored("grows")
 
@@ -53,6 +55,7 @@ class Method(Component):
             "combined with simpler forecasts": self.combined,
             "with quantile networks": self.quantile_networks,
             "with short memories": self.short_memories,
+            "on the scale that suits the target": self.chooses_scale,
             "growing with its data": self.grows,
         }
         return ", ".join(part for part, applies in parts.items() if applies)

@@ -1,6 +1,7 @@
 """A trained forecaster: its components, the one way to a forecast, and the one way to learn."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from gridnn.engine.baselines import baselines_of
 from gridnn.engine.candidates.pool import Pool
 from gridnn.engine.combining.buckets import Buckets, Combination
-from gridnn.engine.combining.means import means_allowed
+from gridnn.engine.combining.finishing import unscaled, with_allowed_means
 from gridnn.engine.due import due_at
 from gridnn.engine.forecasts import BaseForecasts, Forecasts
 from gridnn.engine.log import ForecastLog
@@ -120,12 +121,10 @@ class Pipeline(Component):
         """Combine the candidates' forecasts, and give the result as readings, with the baselines beside it."""
         transform = transform_of(series.quality)
         levels = transform.levels(levels or self.spec.levels.rising)
-        combination = self._combined(series, base, levels)
+        combination = unscaled(partial(self._combined, series, base), levels, series.quality)
         if self.spec.bounds_the_mean:
-            own = np.isin(levels, transform.levels(self.spec.levels.rising))  # so that a question cannot move the mean
-            allowed = means_allowed(combination.quantiles[:, own], np.array(levels)[own], base.low, base.high)
-            predicted = np.where(base.idle, combination.predicted, combination.predicted.clip(*allowed))
-            combination = combination._replace(predicted=predicted)
+            own_levels = transform.levels(self.spec.levels.rising)  # so that other levels cannot move the mean
+            combination = with_allowed_means(combination, levels, own_levels, base, series.quality)
         window = Window(series.unscreened, base.origins - series.history.first, base.leads)
         forecasts = Forecasts(
             origins=base.origins,

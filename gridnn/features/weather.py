@@ -60,10 +60,10 @@ class WeatherFeatures:
         ]
         order = sorted(range(len(variables)), key=lambda index: -scores[index])
         leading = min(LEADING, sum(score > 0.02 for score in scores))
-        errors = {
-            variable.columns[0]: _relative_error(values, target)
+        plain = {
+            variable.columns[0]: values
             for variable, values in zip(variables, series, strict=True)
-            if variable.aspect == "value" and variable.columns != [CLEAR_SKY]
+            if variable.aspect == "value"
         }
         hour = max(pd.Timedelta(hours=1) // history.step, 1)
         span = np.count_nonzero(~np.isnan(history.measured[: len(target)])) * history.step
@@ -72,7 +72,7 @@ class WeatherFeatures:
             variables=[variables[index] for index in order],
             leading=leading,
             statistics=np.array([_statistics(series[index], rank < leading) for rank, index in enumerate(order)]),
-            forecasts=sorted((name for name in errors if errors[name] < FORECAST_ERROR), key=errors.__getitem__),
+            forecasts=forecasts_among(plain, target),
             hour=hour,
             look_ahead=min(HALF_WIDTHS[-1] * hour, horizon),
             longest_hole=longest_hole,
@@ -200,6 +200,12 @@ class WeatherView:
             scale = features.season_scale
             columns |= {"season, sine": scale * np.sin(angle), "season, cosine": scale * np.cos(angle)}
         return columns | ({"holiday": self.history.columns[HOLIDAY][rows]} if HOLIDAY in self.history.columns else {})
+
+
+def forecasts_among(columns: dict[str, np.ndarray], target: np.ndarray) -> list[str]:
+    """List the columns that are themselves forecasts of the target, the best first."""
+    errors = {name: _relative_error(values, target) for name, values in columns.items() if name != CLEAR_SKY}
+    return sorted((name for name in errors if errors[name] < FORECAST_ERROR), key=errors.__getitem__)
 
 
 def _explained(values: np.ndarray, target: np.ndarray, bins: int = 12) -> float:

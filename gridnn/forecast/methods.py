@@ -59,6 +59,7 @@ def method_of(
         combined=combined,
         quantile_networks=defaults.quantile_networks and combined and automatic and bool(settings.quantiles),
         short_memories=combined and automatic and not stepwise,
+        chooses_scale=combined and automatic and not stepwise,
         grows=defaults.grows if settings.grow is None else settings.grow,
     )
 

@@ -6,6 +6,7 @@ from gridnn.units import unit_in
 
 Node = dict[str, Any]
 
+_LINEAR = {"centre": 0.0, "width": 1.0, "reach": 0.0, "forecasts": []}
 _OF_AN_MLP = ("hidden", "beta", "skip", "output_bias")
 _OF_THE_KIND = (*_OF_AN_MLP, "feedback", "tanh", "order")
 
@@ -18,6 +19,7 @@ def to_format_5(description: Node) -> Node:
     pipeline = pipeline | {"candidates": {"model": _model(candidates["model"]), "others": others}}
     observations = pipeline["store"]["observations"]
     observations = observations | {"source": _source(observations["source"], description["reading"])}
+    observations = observations | {"quality": observations["quality"] | {"scale": _LINEAR}}
     pipeline = pipeline | {"store": pipeline["store"] | {"observations": observations}}
     return description | {"pipeline": pipeline, "reading": _reading(description["reading"])}
 

@@ -12,7 +12,7 @@ import gridnn
 from gridnn import Forecaster, InputError, backtest
 from gridnn.engine.combining.combiner import Combiner
 from gridnn.engine.combining.conformal import Conformal
-from gridnn.engine.combining.means import means_allowed
+from gridnn.engine.combining.finishing import means_allowed
 from gridnn.engine.combining.quantile_combiner import SCORES, at_scores, scores_in
 from gridnn.engine.combining.residuals import ResidualQuantiles
 from gridnn.engine.forecasts import normal_scores

@@ -1,5 +1,6 @@
 """Fit a forecaster: choose the features, train the candidates, and calibrate on their out-of-fold errors."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,6 +11,7 @@ from gridnn.engine.candidates.choose import choose_candidates, choose_model
 from gridnn.engine.candidates.pool import Pool, PoolStages
 from gridnn.engine.candidates.training_set import TrainingSet
 from gridnn.engine.fitting.calibrating import calibrated_buckets, held_out_rows, past_paths, weighed_short_memory
+from gridnn.engine.fitting.scaling import choose_scale
 from gridnn.engine.fitting.screening import Bounds, screened_store
 from gridnn.engine.forecasts import Forecasts, Levels
 from gridnn.engine.horizon import Horizon
@@ -31,6 +33,8 @@ from gridnn.features.feature_set import FeatureSet
 from gridnn.kernels.clocks import working_seconds
 from gridnn.kernels.compiling import compile_meanwhile
 from gridnn.training.session import Watch, available_threads
+
+log = logging.getLogger(__name__)
 
 _WARM_UP = "gridnn.engine.short_memory.warm_up"
 MOST_SCORED = 300_000  # forecasts behind a fit's scores
@@ -64,6 +68,8 @@ def fit(
     stop = (feed.rows.last_with(source.target) or 0) + 1
     split = first_held_out(method.validation, stop)
     store = screened_store(source, feed, bounds, horizon.leads[-1], split)
+    if method.chooses_scale:
+        store = _on_the_best_scale(store, horizon, split)
 
     series = _known_series(store, horizon)
     stepwise = method.recursive or transform_of(series.quality).stepwise
@@ -97,6 +103,15 @@ def fit(
         seconds=working_seconds() - started,
         forecasts=partial(_forecasts, calibrated, pools, training),
     )
+
+
+def _on_the_best_scale(store: Store, horizon: Horizon, split: int) -> Store:
+    scale = choose_scale(_known_series(store, horizon), split)
+    if not scale.is_linear:
+        message = "%r is forecast on a scale that is logarithmic from about %.3g on either side of %.3g."
+        log.info(message, store.source.target, scale.width, scale.centre)
+    quality = replace(store.observations.quality, scale=scale)
+    return replace(store, observations=replace(store.observations, quality=quality))
 
 
 def _known_series(store: Store, horizon: Horizon) -> Series:

@@ -72,8 +72,8 @@ def grown(pipeline: Pipeline, refit: Refit, session: Session) -> Pipeline:
     if new.short_memory and pipeline.short_memory:  # its losses are those of forecasts that were really made
         selector = replace(pipeline.short_memory.selector, odds=new.short_memory.selector.odds)
         new.short_memory.selector = selector
-    same_sign = new.store.observations.quality.mirrored == pipeline.store.observations.quality.mirrored
-    issued = pipeline.log if same_sign else pipeline.log.only("predicted", "persistence", "quantiles")
+    same_scale = new.store.observations.quality.shows_alike(pipeline.store.observations.quality)
+    issued = pipeline.log if same_scale else pipeline.log.only("predicted", "persistence", "quantiles")
     return replace(_due_at(new, new.spec.grows_at and next_due), monitor=pipeline.monitor, log=issued)
 
 

@@ -86,12 +86,13 @@ class Observations:
         `earlier` has the trusted readings before the buffer.
         """
         source = self.source
+        scale = self.quality.scale
         first = self.rows.first
         stop = self.last + 1 + horizon.leads[-1]
         times = source.clock.times(first, stop)
         given = self.rows.between(first, stop).columns
         site = source.site.columns(times)
-        screened = {source.target: aligned(self.checks["value"], first, first, stop)}
+        screened = {source.target: aligned(scale.forward(self.checks["value"]), first, first, stop)}
         history = History(
             times=times,
             step=source.clock.step,
@@ -110,7 +111,7 @@ class Observations:
 
         def tabulate() -> Days:
             times = source.clock.times(first - len(earlier), stop)
-            values = np.concatenate([earlier, history.measured])
+            values = np.concatenate([scale.forward(np.asarray(earlier)), history.measured])
             return Days.of(times, values, history.day, len(earlier), source.site)
 
         return Series(history, given[source.target], self.checks, self.quality, horizon, cache(tabulate))

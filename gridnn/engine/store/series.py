@@ -21,7 +21,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 class Series:
     """Rows count from the first of the history."""
 
-    history: History  # after quality control
+    history: History  # after quality control, and on the target's scale
     readings: np.ndarray  # the target as it came
     checks: np.ndarray  # of each row up to the last reading
     quality: QualityControl
@@ -143,9 +143,9 @@ class View:
         """The least and the most for each forecast. Inferred bounds give way at once to the reading at the origin."""
         quality = self.series.quality
         last = self.window.reading()
-        low, high = quality.limits
-        floor = np.fmin(self._check("floor"), last)
-        cap = np.fmax(self._check("cap"), last)
+        low, high = quality.scale.forward(np.array(quality.limits))
+        floor = np.fmin(quality.scale.forward(self._check("floor")), last)
+        cap = np.fmax(quality.scale.forward(self._check("cap")), last)
         return np.fmax(floor, low), np.fmin(cap, high)
 
     @property

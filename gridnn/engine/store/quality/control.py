@@ -1,6 +1,6 @@
 """The settings of a series' quality control, and their use on its readings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from gridnn.engine.store.quality.screening import (
     Statistics,
     first_check,
 )
+from gridnn.engine.target_scale import TargetScale
 from gridnn.registers import rises_of
 
 
@@ -43,6 +44,7 @@ class QualityControl(Component):
     busy_hours: list[int] = stored("busy_hours", factory=list)
     # The columns whose sign is turned: the target if it is mostly negative, and then each other such column.
     mirrored: list[str] = stored("mirrored", factory=list)
+    scale: TargetScale = stored("scale", factory=TargetScale)  # on which the candidates see the screened target
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -55,6 +57,18 @@ class QualityControl(Component):
     @property
     def nights(self) -> bool:
         return self.statistics is not None and not np.isnan(self.statistics.night)
+
+    def shows_alike(self, other: "QualityControl") -> bool:
+        """Whether both show the candidates the target with the same sign and on the same scale."""
+        return self.mirrored == other.mirrored and self.scale == other.scale
+
+    def for_the_readings(self) -> "QualityControl":
+        """Give a control that leaves the target in its own terms. It screens only if it can do so in those."""
+        return QualityControl() if self.register or self.mirrored else replace(self, scale=TargetScale())
+
+    def unscaled(self, values: np.ndarray) -> np.ndarray:
+        """Take values back from the target's scale, whose rounding must not carry them past the user's bounds."""
+        return self.scale.inverse(values).clip(*self.limits)
 
     def screen(self, readings: np.ndarray, first: int, settled: np.ndarray | None = None) -> np.ndarray:
         """The check of each reading, going on from those that are `settled`. `first` is the first reading's row."""
@@ -87,13 +101,14 @@ class QualityControl(Component):
         return outside
 
     def screened(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Give the other columns without their outliers, and with the signs that the candidates see."""
+        """Give the other columns without their outliers, and with the signs and the scale that the candidates see."""
         screened = dict(columns)
         for name in columns.keys() & self.plausible.keys():
             outside = self.outliers(name, columns[name])
             if outside.any():
                 screened[name] = np.where(outside, np.nan, columns[name])
-        return screened | {name: -screened[name] for name in self.mirrored if name in screened}
+        screened |= {name: -screened[name] for name in self.mirrored if name in screened}
+        return screened | {name: self.scale.forward(screened[name]) for name in screened if name in self.scale.forecasts}
 
 
 def open_ended(bounds: list[float | None]) -> tuple[float, float]:
