@@ -25,9 +25,6 @@ from gridnn.training.objective import Samples, state_size
 from gridnn.training.session import Session
 from gridnn.training.settings import Settings
 
-# A larger network keeps a block of its covariance for each neuron, or that would be nine tenths of a stored model.
-LARGEST_KEPT_WHOLE = 100  # weights
-
 
 class Member(NamedTuple):
     """A trained network of an ensemble."""
@@ -211,5 +208,5 @@ def _samples(model: nn.Module, task: Task, rows: np.ndarray) -> Samples:
 
 
 def _network(trained: Trained, task: Task) -> OnlineNetwork:
-    state = trained.online_state(task.delays, LARGEST_KEPT_WHOLE)
+    state = trained.online_state(task.delays, task.largest_whole)
     return OnlineNetwork.starting(state, task.depth, state_size(trained.objective.model), task.sequential)
