@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from gridnn.engine.candidates.base import Stages, untrained
 from gridnn.engine.candidates.direct import ChosenModel, Direct
-from gridnn.engine.candidates.earlier_days import EarlierYears, RecentWeeks, SimilarDays
+from gridnn.engine.candidates.earlier_days import EarlierYears, SimilarDays
 from gridnn.engine.candidates.quantile_networks import QuantileNetworks
 from gridnn.engine.candidates.recent_regression import RecentRegression
 from gridnn.engine.candidates.recursive import Recursive
@@ -37,10 +37,8 @@ def choose_candidates(training: TrainingSet) -> Iterator[Stages]:
     if not day or training.series.quality.register:  # earlier days are then no samples of a later one
         return
     yield untrained(SimilarDays(gives_quantiles=has_quantiles, gives_mean=True))
-    if has_quantiles:
-        yield untrained(RecentWeeks())
-    if has_quantiles or beyond_a_week:
-        yield untrained(EarlierYears(gives_quantiles=has_quantiles, gives_mean=beyond_a_week))
+    if beyond_a_week:
+        yield untrained(EarlierYears(gives_quantiles=has_quantiles, gives_mean=True))
     if has_quantiles and training.method.two_stage:
         yield RecentRegression.fit(training)
     if training.method.quantile_networks and (networks := QuantileNetworks.fit(training)):
