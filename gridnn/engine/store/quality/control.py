@@ -108,7 +108,9 @@ class QualityControl(Component):
             if outside.any():
                 screened[name] = np.where(outside, np.nan, columns[name])
         screened |= {name: -screened[name] for name in self.mirrored if name in screened}
-        return screened | {name: self.scale.forward(screened[name]) for name in screened if name in self.scale.forecasts}
+        return screened | {
+            name: self.scale.forward(screened[name]) for name in screened if name in self.scale.forecasts
+        }
 
 
 def open_ended(bounds: list[float | None]) -> tuple[float, float]:
