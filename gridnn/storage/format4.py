@@ -37,9 +37,9 @@ def _source(old: Node, reading: Node) -> Node:
 
 
 def _reading(old: Node) -> Node:
-    """Format 4 averaged energies when it resampled them, and its model has learnt those averages."""
+    """Format 4 averaged energies when it resampled them, each by its stamp, and its model has learnt those."""
     reading = {name: value for name, value in old.items() if name != "unit"}
-    return reading | ({"cumulative": True} if old.get("resample") else {})
+    return reading | ({"cumulative": True, "period_end": False} if old.get("resample") else {})
 
 
 def _candidate(old: Node) -> Node:
