@@ -16,6 +16,7 @@ from gridnn.engine.combining.finishing import means_allowed
 from gridnn.engine.combining.quantile_combiner import SCORES, at_scores, scores_in
 from gridnn.engine.combining.residuals import ResidualQuantiles
 from gridnn.engine.forecasts import normal_scores
+from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.timeline import Timeline
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
@@ -29,13 +30,15 @@ def test_the_mean_of_any_sample_is_one_that_its_quantiles_allow(sample):
     assert least - 1e-12 <= np.mean(sample) <= most + 1e-12
 
 
-def test_the_mean_near_a_floor_is_at_least_the_area_under_the_quantiles():
+def test_a_mean_is_raised_to_the_area_under_its_quantiles(monkeypatch):
     deciles = np.arange(1, 10) / 10
-    power = gridnn.load_dataset("wind_power").iloc[:900, 0].clip(lower=0)
-    model = Forecaster(leads=[3], members=2, quantiles=deciles.tolist(), grow=False).fit(power[:500])
-    rows = model.update(power[500:])
-    margins = rows["predicted"] - 0.1 * rows[[f"q{level:g}" for level in deciles]].sum(axis=1)
-    assert margins.min() == pytest.approx(0, abs=1e-9)
+    model = Forecaster(horizon=2, members=2, quantiles=deciles.tolist(), bounds=[0, None]).fit(make_load(5)["load"])
+    combined = Pipeline._combined
+    monkeypatch.setattr(Pipeline, "_combined", lambda *given: combined(*given)._replace(predicted=np.zeros(2)))
+    rows = model.predict()
+    area = 0.05 * rows["lower"] + 0.1 * rows.filter(regex="^q").sum(axis=1) + 0.05 * (rows["upper"] - rows["q0.9"])
+    np.testing.assert_allclose(rows["predicted"], area)
+    np.testing.assert_allclose(model.predict(scenarios=50)["predicted"], area)
 
 
 def test_quantiles_do_not_depend_on_the_unit():

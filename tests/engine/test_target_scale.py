@@ -11,11 +11,12 @@ from scipy import signal, stats
 from gridnn import Forecaster
 from gridnn.engine.combining.buckets import Combination
 from gridnn.engine.combining.finishing import unscaled
+from gridnn.engine.fitting import scaling
 from gridnn.engine.store.quality.control import QualityControl
 from gridnn.engine.target_scale import TargetScale
 
 SCALE = TargetScale(centre=40.0, width=10.0, reach=500.0)
-TRAINED = 1500
+TRAINED = 5000
 
 
 @given(st.lists(st.floats(-1e5, 1e5), min_size=2, max_size=10))
@@ -42,9 +43,9 @@ def test_the_mean_comes_back_as_that_of_johnsons_distribution():
 def price():
     """It spikes both ways. The vendor knows what drives it, apart from some noise."""
     random = np.random.default_rng(0)
-    driver = signal.lfilter([0.6], [1, -0.9], random.normal(size=TRAINED + 300))
+    driver = signal.lfilter([0.45], [1, -0.95], random.normal(size=TRAINED + 300))
     times = pd.date_range("2024", periods=len(driver), freq="h")
-    noise = 0.3 * random.normal(size=len(driver))
+    noise = 0.5 * random.normal(size=len(driver))
     return pd.DataFrame({"price": 20 + 8 * np.sinh(driver + noise), "vendor": 20 + 8 * np.sinh(driver)}, times)
 
 
@@ -60,8 +61,9 @@ def test_a_price_with_spikes_and_negative_hours_gets_a_scale_that_is_stored(pric
     assert (high["predicted"] > high["q0.5"]).mean() > 0.9
 
 
-def test_a_vendors_forecast_is_put_on_the_same_scale(price):
-    model = Forecaster("price", leads=[6], known_ahead=["vendor"], members=2).fit(price[:TRAINED])
+def test_a_vendors_forecast_is_put_on_the_same_scale(price, monkeypatch):
+    monkeypatch.setattr(scaling, "LEAST_GAIN", -np.inf)  # so good a forecast is linear on any scale
+    model = Forecaster("price", leads=[6], known_ahead=["vendor"], members=2).fit(price[TRAINED - 1000 : TRAINED])
     assert model.pipeline.store.observations.quality.scale.forecasts == ["vendor"]
     rows = model.update(price[TRAINED:]).set_index("time")
     errors = (rows["predicted"] - rows["actual"]).abs().mean()
