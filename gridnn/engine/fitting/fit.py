@@ -99,7 +99,7 @@ def fit(
     return FitResult(
         pipeline=_at_the_last_reading(replace(calibrated, candidates=pools.final, short_memory=short_memory), training),
         members=[member for stages in pools.candidates for member in stages.members],
-        unit=model.unit,
+        unit=model.unit if series.quality.scale.is_linear else _deviation(series, split),
         seconds=working_seconds() - started,
         forecasts=partial(_forecasts, calibrated, pools, training),
     )
@@ -119,6 +119,11 @@ def _known_series(store: Store, horizon: Horizon) -> Series:
     stop = store.last + 1
     known_weather = Feed(store.observations.rows, store.weather).until(stop).weather
     return store.observations.between(0, stop).series(horizon, known_weather)
+
+
+def _deviation(series: Series, split: int) -> float:
+    """Give the deviation of the training rows in the target's own unit, in which the errors are scored."""
+    return float(np.nanstd(series.quality.unscaled(series.history.measured[:split])))
 
 
 def _leads_of_the_networks(horizon: Horizon, method: Method, stepwise: bool) -> list[int]:
