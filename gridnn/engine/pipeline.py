@@ -10,7 +10,7 @@ from gridnn.engine.baselines import baselines_of
 from gridnn.engine.candidates.pool import Pool
 from gridnn.engine.combining.buckets import Buckets, Combination
 from gridnn.engine.combining.finishing import unscaled, with_allowed_means
-from gridnn.engine.due import due_at
+from gridnn.engine.due import Due, due_at
 from gridnn.engine.forecasts import BaseForecasts, Forecasts
 from gridnn.engine.log import ForecastLog
 from gridnn.engine.monitor import Monitor
@@ -71,7 +71,9 @@ class Pipeline(Component):
     def learn(self, series: Series, rows: range, learning: Learning) -> Forecasts:
         """Learn the next rows, and return their forecasts as they were issued.
 
-        Each learner takes all the rows at once. Its timeline then gives every forecast the state of its origin.
+        The candidates learn from the readings, the combination from the candidates' errors, and the copula and the
+        monitor from those of the finished forecasts. Each takes all the rows at once, and its timeline then gives every
+        forecast the state of its origin.
         """
         if learning.online:
             self.candidates.learn(series, rows, learning.session)
@@ -80,9 +82,7 @@ class Pipeline(Component):
 
         due = due_at(series, rows, self.buckets.teaching_leads, learning.reports)
         states = self._recurrent_states()
-        base = self.candidates.forecast(series, due.origins, due.leads, states)
-        base.withdraw(base.origins < self.spec.trained - 1)
-        self.log.restore(base)
+        base = self._as_issued(series, due, states)
         self.buckets.learn(base, rows.start)
         if self.short_memory:
             self.short_memory.observe(series, rows)
@@ -116,6 +116,13 @@ class Pipeline(Component):
 
     def series(self) -> Series:
         return self.store.series(self.spec.horizon)
+
+    def _as_issued(self, series: Series, due: Due, states: States) -> BaseForecasts:
+        """Give the candidates' forecasts as they stood at their origins. None stood before the end of the fit."""
+        base = self.candidates.forecast(series, due.origins, due.leads, states)
+        base.withdraw(base.origins < self.spec.trained - 1)
+        self.log.restore(base)
+        return base
 
     def _finished(self, series: Series, base: BaseForecasts, levels: list[float] | None = None) -> Forecasts:
         """Combine the candidates' forecasts, and give the result as readings, with the baselines beside it."""
