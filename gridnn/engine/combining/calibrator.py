@@ -12,6 +12,7 @@ from gridnn.engine.forecasts import BaseForecasts
 from gridnn.engine.state import Component, stored
 
 RESPONSES = (0.25, 0.5, 0.75)  # how strongly the latest errors may move the scale
+RESPONSE_DAYS = 2  # beyond which the response fades with the lead, since the weather behind those errors has passed
 # The share of the errors that count as similar to a forecast's. Its size says much only if a bound is near.
 NEAR_A_BOUND = 1 / 16
 ELSEWHERE = 1 / 2
@@ -87,11 +88,12 @@ def _best_scale(sizes: np.ndarray, base: BaseForecasts, day: int, lead: int, row
         expected = np.maximum(scale.predict(base.origins, base.hours), 1e-150)
         return float(np.nansum(np.log(expected) + np.minimum(sizes / expected, 20)))
 
+    fading = min(RESPONSE_DAYS * max(day, 24) / lead, 1)
     scales = []
     for hours in [None, base.hours] if day > 1 and len(sizes) >= 7 * day else [None]:
         scale = Scale.of(Scale.initial_state(sizes, hours), day, lead, row, depth)
         scale.learn(sizes, base.hours, row)
         misfits = np.array([misfit(replace(scale, response=response)) for response in RESPONSES])
         evidence = np.exp((misfits.min() - misfits) / lead)  # errors within one lead of each other count as one
-        scales.append(replace(scale, response=float(np.average(RESPONSES, weights=evidence))))
+        scales.append(replace(scale, response=fading * float(np.average(RESPONSES, weights=evidence))))
     return min(scales, key=misfit)
