@@ -38,7 +38,7 @@ class Substitution(TorchFunctionMode):
 
 
 class _LargestTensor(TorchFunctionMode):
-    """Notes the size of the largest tensor that the code under it computes from a parameter."""
+    """A mode that notes the size of the largest tensor that the code under it computes from a parameter."""
 
     entries = 1
 

@@ -147,7 +147,7 @@ def _products(rows: Tensor) -> Tensor:
 
 
 class _Recorder(TorchFunctionMode):
-    """Notes the input and the result of each call of a linear layer whose weight is one of the parameters."""
+    """A mode that notes the input and the result of each call of a linear layer whose weight is a parameter."""
 
     def __init__(self, parameters: list[Tensor]) -> None:
         super().__init__()

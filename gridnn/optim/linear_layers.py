@@ -79,7 +79,7 @@ def _pair(g: Tensor, a: Tensor) -> tuple[Tensor, Tensor]:
 
 
 class _Recorder(TorchFunctionMode):
-    """Notes the input a and the result z of the linear layer in which each parameter is used."""
+    """A mode that notes the input a and the result z of the linear layer in which each parameter is used."""
 
     def __init__(self, parameters: list[Tensor], rows: int) -> None:
         super().__init__()

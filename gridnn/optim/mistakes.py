@@ -19,7 +19,7 @@ def holds_any(value: Any, ids: set[int]) -> bool:
 
 
 class _Observer(TorchFunctionMode):
-    """Notes whether a parameter is used, and the latest subtraction that broadcast constants."""
+    """A mode that notes whether a parameter is used, and the latest subtraction that broadcast constants."""
 
     def __init__(self, parameters: list[Tensor]) -> None:
         super().__init__()

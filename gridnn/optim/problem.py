@@ -16,7 +16,7 @@ Linearisation = tuple[Tensor, Tensor]  # some residuals, and their Jacobian with
 
 
 class RowSpace(NamedTuple):
-    """What a step in the space of the rows needs. It does not need the Jacobian J itself."""
+    """The parts of a step in the space of the rows, which does without the Jacobian J itself."""
 
     residuals: Tensor
     gram: Tensor  # J J'

@@ -10,10 +10,11 @@ import torch
 
 from gridnn.errors import InputError
 from gridnn.optim import EKF, LM, PSO
-from gridnn.optim.flat import FlatOptimizer, flatten, overrides
+from gridnn.optim.flat import FlatOptimizer, overrides
 from gridnn.optim.problem import Problem
 from gridnn.training.backends import has_kernel
 from gridnn.training.budget import Meter
+from gridnn.training.closure import GradientClosure
 from gridnn.training.modes import Tolerates, TrainingMode
 from gridnn.training.objective import Objective, state_size
 from gridnn.training.settings import EPOCHS, Settings
@@ -21,6 +22,9 @@ from gridnn.training.settings import EPOCHS, Settings
 SWARM_EPOCHS = 100  # a swarm's iterations are run, scored and logged in at most this many strides
 BUDGET_EPOCHS = 25  # the most in a run in batches under a budget
 FEWEST_STEPS = 16  # in an epoch of LM's batches, unless the user has chosen their size
+SAMPLE = 5  # residuals for each weight, in LM's first sample of the rows; the samples grow to half of the rows
+SAMPLED_SHARE = 0.7  # of a budget of seconds, after which LM takes all the rows
+ENOUGH_STEPS = 50  # if that many on all the rows fit into the budget, LM takes no samples
 ENDLESS = 2**40  # iterations
 FILTER_PARTS = 24  # the fewest in which a filter's run is taken, so that its curve has a shape
 FIRST_BLOCK = 64  # rows
@@ -134,29 +138,6 @@ class Epochs:
         return share * (1 - (epochs_done - self.plateau) / self.cooling) if self.plateau else share
 
 
-class GradientClosure:
-    """The closure of an ordinary torch loop: it sets each parameter's `grad`, and returns the loss."""
-
-    def __init__(self, problem: Problem, parameters: list[torch.Tensor]) -> None:
-        self.problem = problem
-        self.parameters = parameters
-        self.evaluations = 0
-        self.is_running = False
-        self.weights: torch.Tensor | None = None  # at which the loss and the gradient were last found
-
-    def __call__(self) -> torch.Tensor:
-        weights = flatten(self.parameters)
-        if self.weights is None or not weights.equal(self.weights):
-            self.is_running = True
-            self.loss, self.gradient = self.problem.gradient(self.parameters)
-            self.is_running = False
-            self.weights = weights
-            self.evaluations += 1
-        for parameter, piece in zip(self.parameters, self.gradient, strict=True):
-            parameter.grad = piece.clone()
-        return self.loss
-
-
 class QuasiNewtonEpochs(Epochs, of=torch.optim.LBFGS):
     """A step of L-BFGS has several iterations. Under a budget it has no more than are left, by their cost so far."""
 
@@ -186,7 +167,11 @@ class ResidualEpochs(Epochs, of=FlatOptimizer):
 
 
 class DampedEpochs(ResidualEpochs, of=LM):
-    """One step on the normal equations of all the rows, or one on each batch."""
+    """LM's epochs: one step on the normal equations of all the rows, or one on each batch.
+
+    If seconds are short, `curvature="auto"` takes its early full steps on random samples of the rows. Far from the
+    minimum those point the same way, and cost a fraction.
+    """
 
     batched = True
 
@@ -195,6 +180,37 @@ class DampedEpochs(ResidualEpochs, of=LM):
         if self.batch and not settings.batch and not settings.budget:
             self.passes = math.ceil(FEWEST_STEPS / math.ceil(objective.count / self.batch))
             self.cooling = settings.patience or 0  # at a high rate, the noise of the steps hides their progress
+        self.sample = math.ceil(SAMPLE * len(optimizer.weights) * objective.count / objective.residual_count)
+        is_free = optimizer.defaults["curvature"] == "auto" and not (self.batch or optimizer.settings["bayesian"])
+        self.may_sample = is_free and bool(settings.budget.seconds) and 2 * self.sample < objective.count
+        self.whole_step = math.nan  # the share of the budget that a step on all the rows is expected to take
+
+    def run(self, epoch: int, random: np.random.Generator) -> Iterator[float]:
+        if not self._samples_pay():
+            yield from super().run(epoch, random)
+            return
+        until = self.meter.progress + 2 / BUDGET_EPOCHS
+        while True:
+            before = self.meter.progress
+            sample = next(self.objective.batches(self._sample_size(before), int(random.integers(2**62))))
+            self.take_step(sample)
+            self.whole_step = (self.meter.progress - before) * self.objective.count / sample.count
+            if self.meter.progress >= until or not self._samples_pay() or self.meter.is_exhausted():
+                return
+
+    def _sample_size(self, progress: float) -> int:
+        """The size grows geometrically, but not beyond what fits into a fifth of the budget."""
+        size = self.sample * (self.objective.count / 2 / self.sample) ** min(progress / SAMPLED_SHARE, 1)
+        affordable = self.objective.count / 5 / self.whole_step if self.whole_step > 0 else size
+        return max(round(min(size, affordable)), self.sample)
+
+    def _samples_pay(self) -> bool:
+        if not self.may_sample or self.whole_step < 1 / ENOUGH_STEPS:
+            return False
+        progress = self.meter.progress
+        if progress >= SAMPLED_SHARE and progress + self.whole_step <= 1:
+            self.may_sample = False
+        return self.may_sample
 
     @property
     def tolerates(self) -> Tolerates:

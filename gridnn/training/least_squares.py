@@ -18,7 +18,7 @@ TOEPLITZ_TOLERANCE = 0.05
 
 
 class LeastSquares(FlatOptimizer):
-    """Solves for the output layer: all of an FIR filter or a HONN, and the readout of a net's random hidden layer.
+    """A direct solver for the output layer: all of an FIR filter or a HONN, or the readout of a random hidden layer.
 
     Args:
         params: The weights. The output layer is the last tensor, with the one before it if the last is a lone bias.

@@ -22,7 +22,7 @@ seeding = threading.RLock()  # torch has one generator for all threads
 
 
 class Tolerates(Enum):
-    """What an optimizer can put up with in a model that is in training mode."""
+    """The effects of training mode that an optimizer can put up with."""
 
     ANYTHING = 1
     NOISE = 2  # such as dropout's; but a row's output must not depend on the other rows

@@ -2,9 +2,12 @@
 
 import pandas as pd
 import pytest
+import torch
 from conftest import make_load
 
 import gridnn
+from gridnn.optim import LM
+from gridnn.optim.flat import flatten
 from gridnn.training.budget import Budget, Cost, Meter
 
 
@@ -61,3 +64,22 @@ def test_a_step_that_would_overrun_the_seconds_is_not_begun(monkeypatch):
     monkeypatch.setattr("gridnn.training.budget.cpu_seconds", lambda: next(clock))
     meter = Meter(Budget(seconds=1), Cost())
     assert [meter.is_exhausted() for _ in range(3)] == [False, True, True]
+
+
+def test_short_of_seconds_lm_steps_on_samples_and_ends_on_all_the_rows(monkeypatch):
+    """The clock counts the rows that were stepped on, so the budget is worth twenty whole steps."""
+    rows = []
+
+    class Counting(LM):
+        def step(self, closure):
+            rows.append(closure.count)
+            return super().step(closure)
+
+    monkeypatch.setattr("gridnn.training.budget.cpu_seconds", lambda: sum(rows) / 2000)
+    torch.manual_seed(0)
+    net, x = torch.nn.Linear(3, 1).double(), torch.randn(100, 3).double()
+    y = x.sum(dim=1, keepdim=True) + torch.randn(100, 1)
+    gridnn.fit(net, x, y, Counting, curvature="auto", budget={"seconds": 1})
+    assert (rows[0], rows[-1]) == (20, 100)
+    expected = torch.linalg.lstsq(torch.nn.functional.pad(x, (0, 1), value=1), y).solution
+    torch.testing.assert_close(flatten(net.parameters()), expected[:, 0])
