@@ -15,7 +15,6 @@ from gridnn.engine.forecasts import Forecasts
 from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.scores import pinball
 from gridnn.engine.store.observations import Observations
-from gridnn.engine.store.quality.control import QualityControl
 from gridnn.engine.store.series import Series
 from gridnn.engine.store.weather_archive import Feed
 from gridnn.evaluation.metrics import seasonal_change
@@ -157,7 +156,7 @@ def quantiles(history: History, rows: int, window: Window, levels: list[float]) 
 
 
 def _series(pipeline: Pipeline, feed: Feed) -> Series:
-    """Screen the rows as the pipeline would. A register or a negative series stays as the baselines must see it."""
+    """Screen the rows as the pipeline would, but leave them as readings, whatever scale the model sees them on."""
     now = pipeline.store.observations
-    quality = QualityControl() if now.quality.register or now.quality.mirrored else now.quality
+    quality = now.quality.for_the_readings()
     return Observations.of(now.source, quality, feed.rows, now.fill).series(pipeline.spec.horizon, feed.weather)
