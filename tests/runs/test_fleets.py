@@ -255,11 +255,13 @@ def test_a_fleet_remembers_a_zone_that_it_is_given_later(fleet, in_process):
     assert pd.read_csv("next.csv")["time"].str.endswith("+05:30").all()
 
 
-def test_with_a_time_of_issue_all_is_delivered_though_the_file_is_missing(fleet, in_process):
+def test_with_a_time_of_issue_all_is_delivered_though_the_files_are_missing_and_a_name_is_misspelt(fleet, in_process):
     now = feeders("a").index[-1]
-    said = in_process("update", "run=fleet", "dataset.path=no.csv", f"now={now}", UPDATE[2], succeeds=False)
+    slips = "dataset.path=no.csv", "dataset.sites=gone.csv", "retire=[COM]"
+    said = in_process("update", "run=fleet", *slips, f"now={now}", UPDATE[2], succeeds=False)
     rows = pd.read_csv("next.csv", parse_dates=["time"])
-    assert "There is no file" in said and set(rows["quality"]) == {"late"}
+    assert said.count("There is no file") == 2 and "no series 'COM'" in said
+    assert set(rows["quality"]) == {"late"}
     assert len(rows) == 2 * len(IDS) and rows["time"].min() > now
 
 

@@ -44,9 +44,9 @@ class Feeds:
         if learn and not (has_weather or datasets.is_given(dataset)):
             raise InputError("Give the new readings as dataset.path=FILE, or the weather as dataset.weather=FILE.")
         self = cls(datasets.is_given(dataset))
-        with self._dispensable(day):
+        with dispensable(day, self.failures):
             self.weather = Weather(dataset, fleet.manifest.reading).of_series
-        with self._dispensable(day):
+        with dispensable(day, self.failures):
             self.readers = _readers(dataset, fleet) if self.has_readings else {}
         if learn and day["join"] and not fleet.alone and ":since" in str(dataset["query"]):
             self._add_the_history(dataset, fleet)
@@ -67,15 +67,16 @@ class Feeds:
             return
         self.readers |= {series: readers[series] for series in new if series in readers}
 
-    @contextmanager
-    def _dispensable(self, day: JobConfig) -> Iterator[None]:
-        """With a time of issue, the forecasts are delivered without a feed that cannot be read."""
-        try:
-            yield
-        except InputError as error:
-            if day.now is None:
-                raise
-            self.failures.append(str(error))
+
+@contextmanager
+def dispensable(day: JobConfig, failures: list[str]) -> Iterator[None]:
+    """With a time of issue, the forecasts are delivered without an input that is refused. Its cause is noted."""
+    try:
+        yield
+    except InputError as error:
+        if day.now is None:
+            raise
+        failures.append(str(error))
 
 
 def _readers(dataset: dict[str, Any], fleet: FleetState) -> dict[str, Reader]:

@@ -18,7 +18,7 @@ from gridnn.reports.totals import total_and_peak_columns
 from gridnn.runs import datasets
 from gridnn.runs.progress import progress_bar
 from gridnn.runs.serving.config import OUTPUTS, Destination, JobConfig
-from gridnn.runs.serving.feeds import Feeds
+from gridnn.runs.serving.feeds import Feeds, dispensable
 from gridnn.runs.serving.workers import in_workers
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ class Results:
 
     fleet: FleetState
     chosen: str | None  # the one series that the outputs are about, if there is one
-    failures: list[str]  # of whole feeds
+    failures: list[str]  # of whole feeds, and of changes to the fleet
     outcomes: list[Outcome] = field(default_factory=list)
     forecasts: dict[str, LiveForecast] = field(default_factory=dict)  # that are to be written
     shown: Outcome | None = None  # all of the chosen series' outcome
@@ -41,11 +41,7 @@ class Results:
 
 def run(day: JobConfig, fleet: FleetState, learn: bool, forecasts: bool, to: Destination | None = None) -> Results:
     """Serve the fleet. If `forecasts` are wanted, they are kept as the destination `to` needs them."""
-    if not fleet.alone:
-        if names := as_list(day["retire"]):
-            fleet.retire(list(map(str, names)))
-        if day.dataset["sites"] is not None:
-            fleet.use_sites(read_sites(datasets.absolute(day.dataset["sites"])))
+    refusals = [] if fleet.alone else _change_the_fleet(day, fleet)
     chosen = chosen_series(day, fleet)
     feeds = Feeds.of(day, fleet, learn)
     as_json = isinstance(to, Path) and to.suffix.lower() == ".json"
@@ -66,7 +62,7 @@ def run(day: JobConfig, fleet: FleetState, learn: bool, forecasts: bool, to: Des
     question = Question(day.horizon, day["limit"], day["scenarios"] or 0) if forecasts else None
     mapper = partial(in_workers, asked=day["workers"], cluster=day["cluster"])
 
-    results = Results(fleet, chosen, feeds.failures)
+    results = Results(fleet, chosen, [*refusals, *feeds.failures])
     with progress_bar("series") as progress:
         progress(0, len(fleet.manifest.active))
         for outcome in serve(fleet, job, feeds.readers, question, chosen, mapper):
@@ -89,6 +85,18 @@ def chosen_series(day: JobConfig, fleet: FleetState) -> str | None:
     if chosen is None and pictures:
         raise InputError(f"A picture shows one series. For {pictures[0].name}, choose one as in series={names[-1]}.")
     return chosen
+
+
+def _change_the_fleet(day: JobConfig, fleet: FleetState) -> list[str]:
+    """Apply `retire` and the table of sites. Give the causes of the changes that the job must do without."""
+    refusals: list[str] = []
+    if names := as_list(day["retire"]):
+        with dispensable(day, refusals):
+            fleet.retire(list(map(str, names)))
+    if day.dataset["sites"] is not None:
+        with dispensable(day, refusals):
+            fleet.use_sites(read_sites(datasets.absolute(day.dataset["sites"])))
+    return refusals
 
 
 def _keep(results: Results, outcome: Outcome) -> None:
