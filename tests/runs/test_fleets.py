@@ -265,6 +265,13 @@ def test_with_a_time_of_issue_all_is_delivered_though_the_files_are_missing_and_
     assert len(rows) == 2 * len(IDS) and rows["time"].min() > now
 
 
+def test_the_job_of_an_earlier_day_is_refused_and_leaves_what_that_day_delivered(fleet, in_process):
+    Path("next.csv").write_text("as delivered")
+    said = in_process("update", *UPDATE, f"now={feeders('a').index[-48]}", succeeds=False)
+    assert "7 of the 7 series" in said and "hindsight" in said
+    assert Path("next.csv").read_text() == "as delivered"
+
+
 def test_one_member_is_trained_again_in_its_own_folder_and_a_test_is_shown_with_the_totals(in_process):
     feeders("ab").to_csv("past.csv")
     Path("sites.csv").write_text("series,total\na,both\nb,both\n")

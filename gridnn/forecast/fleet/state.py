@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
+import pandas as pd
+
 from gridnn import storage
 from gridnn.data.columns import as_list, as_spelled_in
 from gridnn.errors import InputError, listed, nearest
@@ -21,6 +23,7 @@ from gridnn.forecast.forecaster import Forecaster
 from gridnn.storage.fleet import read_manifest, write_manifest
 from gridnn.storage.folder import DESCRIPTION
 from gridnn.storage.manifest import MODEL, RETIRED, SERVED, Entry, Manifest, folder_of_total
+from gridnn.storage.model import read_status
 from gridnn.storage.record import Record
 
 log = logging.getLogger(__name__)
@@ -82,6 +85,13 @@ class FleetState:
     @property
     def trained(self) -> list[str]:
         return [series for series in self.manifest.active if self.member(series).trained]
+
+    @property
+    def last_readings(self) -> dict[str, pd.Timestamp]:
+        """The time up to which each stored model has learnt, if its status tells."""
+        folders = self.folders
+        times = {series: read_status(folders[series]).get("last_reading") for series in self.trained}
+        return {series: pd.Timestamp(time) for series, time in times.items() if time}
 
     def site_of(self, series: str) -> dict[str, Any]:
         return self.manifest.sites.get(as_spelled_in(series, self.manifest.sites), {})

@@ -16,7 +16,6 @@ from gridnn.forecast.units import with_column_as
 from gridnn.runs import datasets
 from gridnn.runs.serving.config import JobConfig
 from gridnn.runs.weather import Weather
-from gridnn.storage.model import read_status
 
 log = logging.getLogger(__name__)
 
@@ -95,8 +94,7 @@ def _readers(dataset: dict[str, Any], fleet: FleetState) -> dict[str, Reader]:
 
 def _since(fleet: FleetState) -> datetime:
     """Give the time from which a query must go on for the series that is furthest behind."""
-    folders = fleet.folders
-    times = [read_status(folders[series]).get("last_reading") for series in fleet.trained]
-    if not (times and all(times)):
+    times = fleet.last_readings.values()
+    if not times or len(times) < len(fleet.trained):
         return BEGINNING
-    return min(datetime.fromisoformat(str(time)).replace(tzinfo=None) for time in times) - OVERLAP
+    return min(time.tz_localize(None) for time in times).to_pydatetime() - OVERLAP

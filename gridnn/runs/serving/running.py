@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gridnn.data.columns import as_list
 from gridnn.data.sites import read_sites
-from gridnn.engine.serving.question import Question
+from gridnn.engine.serving.question import Question, TimeOfIssue
 from gridnn.errors import InputError, nearest
 from gridnn.forecast.answers import LiveForecast
 from gridnn.forecast.fleet.job import Job, Outcome
@@ -41,6 +41,8 @@ class Results:
 
 def run(day: JobConfig, fleet: FleetState, learn: bool, forecasts: bool, to: Destination | None = None) -> Results:
     """Serve the fleet. If `forecasts` are wanted, they are kept as the destination `to` needs them."""
+    if to and day.now and not fleet.alone:
+        _refuse_an_earlier_day(day.now, fleet)
     refusals = [] if fleet.alone else _change_the_fleet(day, fleet)
     chosen = chosen_series(day, fleet)
     feeds = Feeds.of(day, fleet, learn)
@@ -85,6 +87,18 @@ def chosen_series(day: JobConfig, fleet: FleetState) -> str | None:
     if chosen is None and pictures:
         raise InputError(f"A picture shows one series. For {pictures[0].name}, choose one as in series={names[-1]}.")
     return chosen
+
+
+def _refuse_an_earlier_day(now: TimeOfIssue, fleet: FleetState) -> None:
+    """Most series would fail, and the few others would replace the file that was delivered on that day."""
+    learnt = fleet.last_readings.values()
+    comparable = [time for time in learnt if time.tz or not now.time.tz]
+    later = [time for time in comparable if time > now.in_zone(time.tz)]
+    if len(later) > len(learnt) / 2:
+        raise InputError(
+            f"now={now.time} is before the last reading that {len(later)} of the {len(learnt)} series have learnt, "
+            f"such as {later[0]}, so their forecasts would have hindsight. Nothing was written. Give a later time."
+        )
 
 
 def _change_the_fleet(day: JobConfig, fleet: FleetState) -> list[str]:
