@@ -234,7 +234,7 @@ def test_a_new_series_joins_on_its_third_day_and_touches_no_other_model(fleet, i
         )
         if not day:
             assert "without a model: 'new'" in in_process("update", *UPDATE, "join=false")
-        in_process("update", *UPDATE)
+        assert "for 7 of the series" in in_process("update", *UPDATE)  # which have nothing new, unlike the newcomer
         assert ("new" in pd.read_csv("next.csv")["series"].tolist()) == served
     assert Fleet.load(fleet)["new"].pipeline.learnt == 72
     assert others.items() <= models(fleet).items()
@@ -261,7 +261,7 @@ def test_with_a_time_of_issue_all_is_delivered_though_the_files_are_missing_and_
     said = in_process("update", "run=fleet", *slips, f"now={now}", UPDATE[2], succeeds=False)
     rows = pd.read_csv("next.csv", parse_dates=["time"])
     assert said.count("There is no file") == 2 and "no series 'COM'" in said
-    assert set(rows["quality"]) == {"late"}
+    assert set(rows["quality"]) == {"late"} and "Nothing new" not in said
     assert len(rows) == 2 * len(IDS) and rows["time"].min() > now
 
 

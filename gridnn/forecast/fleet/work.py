@@ -50,6 +50,7 @@ class _Work:
         self.forecaster: Forecaster | None = None
         self.readings: pd.DataFrame | None = None
         self.weather: pd.DataFrame | None = None
+        self.has_joined = False
         self.has_learnt = False
 
     @contextmanager
@@ -97,6 +98,7 @@ class _Work:
                 record.readings.add(readings, month_of(readings.index[0]))
             return
         self.member.keep(self.forecaster)
+        self.has_joined = True
         log.warning("It has joined the fleet, with a model of its %d rows.", self.forecaster.pipeline.learnt)
 
     def update(self, forecaster: Forecaster) -> None:
@@ -107,7 +109,8 @@ class _Work:
             if self.readings is not None or self.weather is not None:
                 self._learn(forecaster)
             self._require_readings(forecaster)
-            outcome.nothing_new = (job.has_readings or job.alone) and forecaster.last_learnt == outcome.learnt_before
+            is_idle = forecaster.last_learnt == outcome.learnt_before and not self.has_joined
+            outcome.nothing_new = is_idle and (job.has_readings or job.alone)
 
         outcome.span = _span_of(forecaster)
         outcome.readings = recent_readings(forecaster.pipeline) if self.task.shown else None

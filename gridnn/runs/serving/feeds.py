@@ -29,7 +29,7 @@ def _no_weather(series: str, reading: dict[str, Any]) -> None:
 
 @dataclass
 class Feeds:
-    has_readings: bool
+    has_readings: bool = False  # whether any were given and could be read
     readers: dict[str, Reader] = field(default_factory=dict)
     weather: WeatherOf = _no_weather
     failures: list[str] = field(default_factory=list)  # of whole feeds, without which the job goes on
@@ -42,11 +42,13 @@ class Feeds:
         has_weather = dataset["weather"] is not None or dataset["weather_query"] is not None
         if learn and not (has_weather or datasets.is_given(dataset)):
             raise InputError("Give the new readings as dataset.path=FILE, or the weather as dataset.weather=FILE.")
-        self = cls(datasets.is_given(dataset))
+        self = cls()
         with dispensable(day, self.failures):
             self.weather = Weather(dataset, fleet.manifest.reading).of_series
-        with dispensable(day, self.failures):
-            self.readers = _readers(dataset, fleet) if self.has_readings else {}
+        if datasets.is_given(dataset):
+            with dispensable(day, self.failures):
+                self.readers = _readers(dataset, fleet)
+                self.has_readings = True
         if learn and day["join"] and not fleet.alone and ":since" in str(dataset["query"]):
             self._add_the_history(dataset, fleet)
         return self
