@@ -19,6 +19,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from gridnn.runs.comparing.files import USUAL, files_of_a_comparison
+from gridnn.runs.record import NAME, RunRecord
 from gridnn.runs.shell import telling_mistakes
 from gridnn.runs.training.context import SweepContext
 from gridnn.runs.training.tally import Tally
@@ -30,15 +31,30 @@ _CHANGING_THE_METHOD = {
     *("model", "optimizer", "features", "arm", "experiment"),
     *("optimizer._target_", "features._target_", "forecast.members", "forecast.strategy"),
 }
+# Other values of these make another arm, which must not replace an earlier one.
+_NAMING_AN_ARM = {"task", "dataset", "dataset.path", "dataset.target", "model", "optimizer", "features", "arm"}
 
 
-def job_name(fixed: set[str], twins: bool, overrides: Iterable[str]) -> str:
+def job_name(fixed: set[str], twins: bool, earlier: dict[str, list[str]], overrides: Iterable[str]) -> str:
     """Safe as one folder's name, and distinct for distinct jobs even where file names ignore case.
 
     It has each override but the `fixed` ones, since a search may add options of its own. `twins` says whether the
-    sweep has two values that differ only in case.
+    sweep has two values that differ only in case. `earlier` has the overrides of the jobs in the sweep's folder.
     """
-    exact = ",".join(override for override in overrides if override.partition("=")[0] not in fixed) or "run"
+    varied = ",".join(override for override in overrides if override.partition("=")[0] not in fixed) or "run"
+    name = _safe_name(varied, twins)
+    arm = _arm_of(overrides)
+    if name not in earlier or _arm_of(earlier[name]) == arm:
+        return name
+    unnamed = [override for override in arm if override.partition("=")[0] in fixed]
+    return _safe_name("+".join([varied, *(unnamed or ["defaults"])]), twins)
+
+
+def _arm_of(overrides: Iterable[str]) -> list[str]:
+    return sorted(override for override in overrides if override.partition("=")[0] in _NAMING_AN_ARM)
+
+
+def _safe_name(exact: str, twins: bool) -> str:
     rounded = re.sub(r"\d+\.\d{6,}(e-?\d+)?", lambda number: f"{float(number[0]):.3g}", exact)
     safe = re.sub(r"[^\w=,.+-]+", "_", rounded.replace("'", "")).encode()[:100].decode(errors="ignore")
     plain = safe == exact and (not twins or exact == exact.casefold())
@@ -46,11 +62,15 @@ def job_name(fixed: set[str], twins: bool, overrides: Iterable[str]) -> str:
 
 
 def register_resolvers(
-    context: SweepContext | None = None, fixed: Iterable[str] = (), twins: bool = False, workers: int = 1
+    context: SweepContext | None = None,
+    fixed: Iterable[str] = (),
+    twins: bool = False,
+    workers: int = 1,
+    earlier: dict[str, list[str]] | None = None,
 ) -> None:
     """Give the config's own interpolations their values, which a launcher hands to its workers."""
     described = json.dumps(asdict(context or SweepContext()))
-    OmegaConf.register_new_resolver("varied", partial(job_name, set(fixed), twins), replace=True)
+    OmegaConf.register_new_resolver("varied", partial(job_name, set(fixed), twins, earlier or {}), replace=True)
     OmegaConf.register_new_resolver("swept", partial(str, described), replace=True)
     OmegaConf.register_new_resolver("workers", partial(int, workers), replace=True)
 
@@ -73,15 +93,18 @@ class Sweep(Callback):
             overrides = _final_overrides(config)
         swept = {key: override for key, override in overrides.items() if override.is_sweep_override()}
         keys = {*swept, *([f"dataset.{self.fleet.by}"] if self.fleet else [])}
-        fixed = overrides.keys() - keys
+        earlier = {} if self.fleet else _finished_jobs(self.folder)
+        swept_before = {part.partition("=")[0] for name in earlier for part in name.split(",")}
+        varied = keys | (swept_before & overrides.keys())
+        fixed = overrides.keys() - varied
         leaves_it_open = config.task.name == "forecast" and config.forecast.method is None
-        if leaves_it_open and keys & _CHANGING_THE_METHOD and "forecast.method" not in keys:
-            _override(config, "forecast.method", _common_method(config, keys))
+        if leaves_it_open and varied & _CHANGING_THE_METHOD and "forecast.method" not in keys:
+            _override(config, "forecast.method", _common_method(config, varied))
             fixed.add("forecast.method")
         twins = any(_has_twins(override) for override in swept.values() if override.is_choice_sweep())
         jobs = config.hydra.sweeper.get("n_trials") or math.prod(map(_count, swept.values()))
         context = SweepContext(sorted(keys), self.fleet.by if self.fleet else None, str(self.folder))
-        register_resolvers(context, fixed, twins, _workers(config, jobs))
+        register_resolvers(context, fixed, twins, _workers(config, jobs), earlier)
         if config.hydra.runtime.choices.get("hydra/launcher") == "auto":
             start_workers(config.hydra.launcher)
         if "ray" in config.hydra.launcher:
@@ -108,6 +131,12 @@ class Sweep(Callback):
             print(*warnings, (self.fleet and self.fleet.conclude()) or compare(self.folder), sep="\n")
         if failed:
             sys.exit(f"Error: {failed} of the jobs failed. Each one's folder has the cause in error.txt.")
+
+
+def _finished_jobs(folder: Path) -> dict[str, list[str]]:
+    """The overrides of each job that an earlier sweep finished here, by its folder's name. A fleet's are left out."""
+    records = {path.parent.name: RunRecord.read(path.parent) for path in folder.glob(f"*/{NAME}")}
+    return {name: own.overrides for name, own in records.items() if own and own.score is not None and not own.fleet}
 
 
 def _final_overrides(config: DictConfig) -> dict[str, Override]:

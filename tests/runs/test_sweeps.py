@@ -68,6 +68,18 @@ def test_a_finished_job_runs_again_for_changed_code_but_not_for_a_new_column(in_
     assert "Skipped" not in in_process(*sweep)
 
 
+def test_a_later_sweep_into_the_folder_adds_its_arms_and_replaces_none(in_process, monkeypatch):
+    monkeypatch.setattr("gridnn.runs.comparing.comparison.compare", str)
+    sweep = "train", "-m", "task=regression", "dataset.rows=100", "optimizer.epochs=1", UNDRAWN, "hydra.sweep.dir=out"
+    in_process(*sweep, "model.hidden=2,3")
+    assert "Skipped" in in_process(*sweep, "model.hidden=3")
+    in_process(*sweep, "model.hidden=4")
+    in_process(*sweep, "model.hidden=4", "dataset=friedman2")
+    assert "Skipped" in in_process(*sweep, "model.hidden=4", "dataset=friedman2")
+    names = sorted(path.parent.name.removeprefix("model.hidden=") for path in Path("out").glob("*/run.json"))
+    assert names == ["2", "3", "4", "4+dataset=friedman2+task=regression"]
+
+
 def test_the_swarms_that_a_glob_chooses_share_an_option(in_process):
     swarms = "optimizer=glob([alc_*,bam_*])", "optimizer.particles=3", "optimizer.iterations=2"
     in_process("train", "-m", "split.rows=200", "features=lags", *swarms, UNDRAWN, "hydra.sweep.dir=out")
@@ -76,7 +88,7 @@ def test_the_swarms_that_a_glob_chooses_share_an_option(in_process):
 
 
 def test_an_option_that_only_a_search_knows_names_its_jobs_folder():
-    assert job_name({"dataset"}, False, ["dataset=load", "model.hidden=7"]) == "model.hidden=7"
+    assert job_name({"dataset"}, False, {}, ["dataset=load", "model.hidden=7"]) == "model.hidden=7"
 
 
 def test_an_experiment_is_compared_in_its_papers_columns(in_process):
