@@ -80,6 +80,30 @@ def test_an_identical_arm_changes_no_p_value(tmp_path):
     assert "Worse by more than chance: mlp, gd." in said(findings) and "an RMLP is an MLP" in said(findings)
 
 
+def test_an_option_that_was_not_given_has_its_default_and_a_repeated_run_is_no_new_arm(tmp_path):
+    for overrides, error in (
+        ("seed=0", 1.0),
+        ("seed=1", 2.0),
+        ("seed=0 model.hidden=10", 1.0),
+        ("model.hidden=4", 3.0),
+    ):
+        write_run(tmp_path, overrides, error)
+        (tmp_path / overrides / ".hydra").mkdir()
+        (tmp_path / overrides / ".hydra" / "config.yaml").write_text("model: {hidden: 10}")
+    findings = findings_in(tmp_path)
+    assert [arm.name for arm in findings.arms] == ["model.hidden=10", "model.hidden=4"]
+    assert column(findings, "repeats") == [2, 1] and column(findings, "RMSE") == pytest.approx([1.5, 3])
+
+    write_run(tmp_path, "report=false model.hidden=4", 2.5)
+    assert column(findings_in(tmp_path), "run") == ["", "model.hidden=4", "report=false model.hidden=4"]
+
+
+def test_a_file_is_named_by_its_path(tmp_path):
+    write_run(tmp_path, "dataset=friedman", 1.0)
+    write_run(tmp_path, "dataset=file dataset.path=mine.csv", 1.0, first=500)
+    assert [problem.name for problem in findings_in(tmp_path).problems] == ["friedman", "mine.csv"]
+
+
 def test_rows_and_leads_make_problems_but_not_datasets(tmp_path):
     for first in (0, 500):
         for optimizer, error in (("lm", 1.0), ("gd", 3.0)):

@@ -115,14 +115,14 @@ def arms_of(runs: list[Run], folder: Path) -> list[Arm]:
     given = [_options_of(run) for run in runs]
     keys = dict.fromkeys(key for options in given for key in options)
     filled = [
-        {key: options.get(key) or run.record.choices.get(key) or "" for key in keys}
-        for run, options in zip(runs, given, strict=True)
+        {key: options.get(key) or run.default(key) for key in keys} for run, options in zip(runs, given, strict=True)
     ]
     differing = [key for key in keys if len({options[key] for options in filled}) > 1]
     values = [tuple(options[key] for key in differing) for options in filled]
 
-    # Where neither options nor seeds tell runs apart, their folders do.
-    counts = Counter((own, run.seed) for run, own in zip(runs, values, strict=True))
+    # Where neither options nor seeds tell apart runs that ended differently, their folders do.
+    distinct = {(own, run.seed, run.outcome) for run, own in zip(runs, values, strict=True)}
+    counts = Counter((own, seed) for own, seed, _ in distinct)
     ambiguous = {own for (own, _), count in counts.items() if count > 1}
     arms: dict[tuple[str, ...], Arm] = {}
     for run, own in zip(runs, values, strict=True):
@@ -137,6 +137,8 @@ def name_of(options: Options) -> str:
     """A choice such as "ekf" speaks for itself, and any other value follows its option. A folder says it all."""
     if options.get("run"):
         return options["run"]
+    if options.get("dataset") == "file" and options.get("dataset.path"):
+        options = options | {"dataset": ""}
     words = [value if key in _SPEAK_FOR_THEMSELVES else f"{key}={value}" for key, value in options.items() if value]
     return ", ".join(words)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import yaml
 
 from gridnn.errors import InputError
 from gridnn.evaluation.significance import losses_of
@@ -33,6 +34,25 @@ class Run:
     def overrides(self) -> dict[str, str]:
         pairs = (override.partition("=") for override in self.record.overrides)
         return {key.lstrip("+"): value.strip("'") for key, _, value in pairs}
+
+    @cached_property
+    def _settings(self) -> dict[str, Any]:
+        with _reading(self.folder / ".hydra" / "config.yaml") as path:
+            return yaml.safe_load(path.read_bytes()) if path.exists() else {}
+
+    def default(self, key: str) -> str:
+        """The value of an option that no override gave. A dataset's name already stands for its defaults."""
+        if key in self.record.choices or key.startswith("dataset."):
+            return self.record.choices.get(key) or ""
+        value: Any = self._settings
+        for name in key.split("."):
+            value = value.get(name) if isinstance(value, dict) else None
+        return str(value) if isinstance(value, int | float | str) else ""
+
+    @property
+    def outcome(self) -> tuple[Any, ...]:
+        """What is equal for two runs of the same options and seed, if one only repeats the other."""
+        return self.record.score, self.record.error, *self.record.data.values()
 
     @property
     def seed(self) -> int:
@@ -114,5 +134,5 @@ def _reading(path: Path) -> Iterator[Path]:
         yield path
     except InputError:
         raise
-    except (KeyError, OSError, TypeError, ValueError) as error:
+    except (KeyError, OSError, TypeError, ValueError, yaml.YAMLError) as error:
         raise InputError(f"{path} cannot be read. Remove that folder, and run the job again.") from error
