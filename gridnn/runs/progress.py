@@ -31,6 +31,6 @@ def progress_bar(
                 bar.update(done)
                 if done and bar.disable and time.monotonic() - told > QUIET_SECONDS:
                     told = time.monotonic()
-                    tell(f"  {counts[0]} {unit} done")
+                    tell(f"  {unit.capitalize()} done: {counts[0]}")
 
         yield advance
