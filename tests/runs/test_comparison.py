@@ -119,7 +119,9 @@ def test_ranks_put_a_failure_last_and_leave_out_a_free_run_and_a_twin(tmp_path):
         for model, error in (("mlp", 1.0), ("rmlp", 1.0), ("elman", 0.5 if first else None), ("srn", 2.0)):
             write_run(tmp_path, f"dataset={dataset} model={model}", error, first=first)
         write_run(tmp_path, f"dataset={dataset} model=free", 0.1, first=first, free_run=True, baselines={})
+    write_run(tmp_path, "dataset=a model=gru", 0.2)
     findings = findings_in(tmp_path)
+    assert "not run on every dataset: gru." in said(findings)
     assert findings.rankings[0].ranks.means.to_dict() == {"mlp": 1.5, "elman": 2.0, "srn": 2.5}
     assert "since tested as a free run: free." in said(findings)
     latex = table_for_a_paper(findings.problems, {})

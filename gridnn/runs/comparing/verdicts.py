@@ -102,6 +102,12 @@ def reservations(problems: list[Problem]) -> Iterator[str]:
     for reason, names in apart.items():
         yield f"Not set against the others, since {reason}: {some_of(names)}."
 
+    tested = [problem for problem in problems if problem.rivals]
+    if len({problem.dataset for problem in tested}) > 1:
+        each = [set(map(problem.method, problem.methods)) for problem in tested]
+        if partial := set.union(*each) - set.intersection(*each):
+            yield f"Left out of the ranks, since they were not run on every dataset: {some_of(sorted(partial))}."
+
     if slower := [methods[arm] for arms in groups for arm in _on_a_slower_backend(arms)]:
         yield (
             "These ran on a slower backend than their rivals, by torch in place of a compiled kernel, so their times "
