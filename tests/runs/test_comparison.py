@@ -207,3 +207,12 @@ def test_the_table_of_runs_that_differ_in_many_options_fits_the_console(tmp_path
     for value in (1, 2):
         write_run(tmp_path, " ".join(f"optimizer.option_{number}={value}" for number in range(8)), None)
     assert max(map(len, compare(tmp_path).split("\n\n")[0].splitlines())) <= 100
+
+
+def test_the_console_names_an_arm_by_its_options_if_they_fit(tmp_path):
+    for folder, size in (("x", 1), ("y", 2)):
+        overrides = f"dataset=file dataset.path={size}.csv dataset.target={folder} optimizer={folder} model=m{size}"
+        write_run(tmp_path, f"{overrides} features=f{size}", None)
+        (tmp_path / f"{overrides} features=f{size}").rename(tmp_path / folder)
+    write_run(tmp_path, "dataset=friedman", None)
+    assert compare(tmp_path).count("1.csv, x, x, m1, f1") == 2

@@ -77,6 +77,8 @@ def _as_text(findings: Findings, folder: Path, width: int) -> str:
 
 def _briefly(arm: Arm, folder: Path, most: int) -> str:
     """Name an arm in so many characters, by its options or else by its folder."""
+    if len(arm.name) <= most:
+        return arm.name
     name = min(arm.name, str(arm.runs[0].folder.relative_to(folder)), key=len)
     return name if len(name) <= most else f"...{name[3 - most :]}"
 
