@@ -99,6 +99,7 @@ class EKF(FlatOptimizer):
     """
 
     per_group = ("p0", "q")
+    state_keys = frozenset({"blocks", "information"})
 
     def __init__(
         self,

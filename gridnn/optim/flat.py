@@ -67,13 +67,14 @@ class FlatOptimizer(torch.optim.Optimizer):
     """A whole-vector method. As in `torch.optim.LBFGS`, its state is filed under the first parameter."""
 
     per_group: tuple[str, ...] = ()  # the options in which parameter groups may differ
+    state_keys: frozenset[str] = frozenset()  # of which its state always has one
     _closure_is_checked = False
 
     def __init__(self, params: ParamsT, defaults: dict[str, Any]) -> None:
         super().__init__(params, defaults)
         if not self.trainable:
             raise ValueError(f"{type(self).__name__} got no parameter that requires a gradient.")
-        self.solver_state["trained"] = self._thawed()
+        self.solver_state.update(trained=self._thawed(), sizes=tuple(p.numel() for p in self._parameters))
 
     def add_param_group(self, param_group: dict[str, Any]) -> None:
         name = type(self).__name__
@@ -137,7 +138,7 @@ class FlatOptimizer(torch.optim.Optimizer):
 
     def step(self, closure: Any = None) -> Any:
         """One step on the residuals that `closure` returns. Gives their mean square."""
-        if closure is None:
+        if not callable(closure):
             raise TypeError(f"{type(self).__name__}.step needs a closure that returns the residuals.")
         if not self.trainable:
             raise ValueError("Every parameter is frozen, so there is nothing to train.")
@@ -185,6 +186,15 @@ class FlatOptimizer(torch.optim.Optimizer):
             group.pop("loss", None)
         return saved
 
+    def _require_own(self, saved: dict[str, Any]) -> None:
+        """Refuse the state of another kind of optimizer, or of parameters of other sizes."""
+        name = type(self).__name__
+        if saved and self.state_keys and not saved.keys() & self.state_keys:
+            raise ValueError(f"This state was not saved by {name}, but by another kind of optimizer.")
+        sizes = tuple(p.numel() for p in self._parameters)
+        if any(then != now for then, now in zip(saved.get("sizes", sizes), sizes, strict=False)):
+            raise ValueError(f"This state is for parameters of the sizes {saved['sizes']}, but {name}'s have {sizes}.")
+
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         # torch would cast every tensor to the parameters' dtype, and so round covariances, ages and RNG bytes.
         # So the state is carried past it, from after the user's last pre-hook to before their first post-hook.
@@ -194,6 +204,7 @@ class FlatOptimizer(torch.optim.Optimizer):
         def set_aside(_: object, given: dict[str, Any]) -> dict[str, Any]:
             keys = [key for group in given["param_groups"] for key in group["params"]]
             saved.update(given["state"].get(keys[0], {}))
+            self._require_own(saved)
             return given | {"state": {}}
 
         def put_back(_: object) -> None:

@@ -1,8 +1,8 @@
 """Jacobians of a closure's residuals, by autograd. An ordinary backward pass is all that a module needs."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import torch
@@ -13,7 +13,7 @@ from gridnn.optim.switches import without_cudnn
 
 MAX_ENTRIES = 2**23  # of a Jacobian held at once
 SYMMETRY_PAYS = 192  # weights
-_ADVICE = "Return the residuals, as in `lambda: model(x) - y`, and do not call backward."
+ADVICE = "Return the residuals, as in `lambda: model(x) - y`, and do not call backward."
 
 
 class NormalEquations(NamedTuple):
@@ -64,10 +64,10 @@ def residuals_of(closure: Closure) -> Tensor:
     with torch.enable_grad(), without_cudnn:
         residuals = closure()
         if not isinstance(residuals, Tensor) or not residuals.requires_grad or not residuals.numel():
-            raise ValueError(f"The closure must return a tensor that depends on the parameters. {_ADVICE}")
+            raise ValueError(f"The closure must return a tensor that depends on the parameters. {ADVICE}")
         if residuals.dim() == 0:
             warnings.warn(
-                f"The closure returned one number, taken as one residual, not as a loss. {_ADVICE}", stacklevel=2
+                f"The closure returned one number, taken as one residual, not as a loss. {ADVICE}", stacklevel=2
             )
         return as_vector(residuals)
 
@@ -125,11 +125,18 @@ def _column_finder(residuals: Tensor, parameters: Sequence[Tensor]) -> Callable[
 
 
 def _rows(residuals: Tensor, parameters: Sequence[Tensor], rows: Tensor) -> Tensor:
-    try:
+    with graph_required():
         return _pull_back(residuals, parameters, _unit_vectors(rows, len(residuals), residuals)).double()
+
+
+@contextmanager
+def graph_required() -> Iterator[None]:
+    """Explain the failure of a backward pass through a closure that has itself called backward."""
+    try:
+        yield
     except RuntimeError as error:
         if "a second time" in str(error):
-            raise ValueError(f"The closure has used up its graph. {_ADVICE}") from error
+            raise ValueError(f"The closure has used up its graph. {ADVICE}") from error
         raise
 
 

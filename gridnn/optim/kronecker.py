@@ -18,7 +18,7 @@ from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
 from gridnn.optim.flat import Closure
-from gridnn.optim.jacobian import residuals_of
+from gridnn.optim.jacobian import graph_required, residuals_of
 
 # These settings were chosen together, on nets of 1,000 to 18,000 weights. None depends on the scale of the targets.
 BATCH = 512  # rows
@@ -50,13 +50,14 @@ def kronecker_step(state: dict[str, Any], closure: Closure, parameters: list[Ten
     `state` holds the blocks and the count of the batches. It changes only if the step succeeds.
     """
     done = state.get("batches", 0)
-    blocks = state.get("blocks")
+    blocks = state.get("layers")
     if not blocks or done < FIRST_STEPS or done % REFRESH == 0:
         with _Recorder(parameters) as recorder:
             residuals = residuals_of(closure)
         mse = _mean_square(residuals)
         blocks = blocks or recorder.blocks()
-        estimates = _estimates(blocks, recorder, residuals, seed=done)
+        with graph_required():
+            estimates = _estimates(blocks, recorder, residuals, seed=done)
         damping = mu * DAMPING * mse
         blocks = [_refreshed(*pair, parameters, damping) for pair in zip(blocks, estimates, strict=True)]
     else:
@@ -74,7 +75,7 @@ def kronecker_step(state: dict[str, Any], closure: Closure, parameters: list[Ten
     for block, solution in zip(blocks, solutions, strict=True):
         _move(block, parameters, block["velocity"].mul_(MOMENTUM).sub_(solution, alpha=rate))
     torch.clear_autocast_cache()  # it holds casts of the old weights
-    state.update(blocks=blocks, batches=done + 1)
+    state.update(layers=blocks, batches=done + 1)
     return mse
 
 

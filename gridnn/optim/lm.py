@@ -15,10 +15,13 @@ from gridnn.optim.flat import Closure, FlatOptimizer, add_to, assign, flatten
 from gridnn.optim.jacobian import NormalEquations
 from gridnn.optim.losses import Loss, require_loss
 from gridnn.optim.problem import PlainClosure, Problem, RowSpace, WorkingProblem, problem_of
+from gridnn.optim.residuals import Residuals
+from gridnn.optim.rowwise import require_independent_rows
 
 MAX_WEIGHTS = 5000
 MAX_RESIDUALS = 4096  # of a batch that is solved in the space of its rows
 ROW_BATCH = 128
+HALVINGS = 8  # the most, of a step in the space of the rows that raises the loss of its own batch
 # The full form is chosen as long as the multiplications of a step, or those for each row, stay below these limits.
 CHEAP_STEP = 2e10  # about half a second
 CHEAP_ROW = 1e6
@@ -103,6 +106,8 @@ class LM(FlatOptimizer):
             of its rows, and "kronecker" keeps two small factors for each layer. "auto" chooses at the first step, by
             the weights, the outputs and the rows. None is "full", or with `batch` "auto".
     """
+
+    state_keys = frozenset({"mu"})
 
     def __init__(
         self,
@@ -206,7 +211,8 @@ class LM(FlatOptimizer):
 
     def _step(self, closure: Closure) -> Tensor:
         problem = problem_of(closure)
-        self.choose_form(problem)
+        if self.choose_form(problem) == "kronecker" and isinstance(problem, Residuals) and not self._closure_is_checked:
+            require_independent_rows(problem.module, problem.x)  # the other forms check this with their Jacobian
         if loss := self.settings["loss"]:
             residuals = problem.values()
             scale = loss.inverse_curvature(residuals)
@@ -248,12 +254,20 @@ class LM(FlatOptimizer):
                 "Give curvature=kronecker, or a smaller batch."
             )
         space = batch.row_space(parameters, self._single)
-        add_to(parameters, lr * row_space_step(space, self._mu))
+        change = lr * row_space_step(space, self._mu)
+        is_squared = not isinstance(batch, WorkingProblem)
+        error = float(space.residuals.square().sum()) if is_squared else batch.squared_error()
+        add_to(parameters, change)
+        for _ in range(HALVINGS):
+            if batch.squared_error() <= error:
+                break
+            change /= 2
+            add_to(parameters, -change)
         return float(space.residuals.square().mean())
 
     def _resize(self, before: tuple[bool, ...]) -> None:
         self.solver_state["stalled"] = False
-        self.solver_state.pop("blocks", None)
+        self.solver_state.pop("layers", None)
 
     @torch.no_grad()
     def descend(self, system: NormalEquations, squared_error: Callable[[], float]) -> float:

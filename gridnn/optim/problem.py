@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from gridnn.optim.flat import Closure
-from gridnn.optim.jacobian import NormalEquations, as_vector, jacobian, normal_equations, residuals_of
+from gridnn.optim.jacobian import ADVICE, NormalEquations, as_vector, jacobian, normal_equations, residuals_of
 from gridnn.optim.losses import Loss
 
 Linearisation = tuple[Tensor, Tensor]  # some residuals, and their Jacobian with a row for each
@@ -65,7 +65,10 @@ class Problem:
     def values(self) -> Tensor:
         """The residuals at the present weights, as a vector in float64."""
         with torch.enable_grad():  # a residual may itself hold a derivative
-            return as_vector(self().detach()).double()
+            residuals = self()
+        if not isinstance(residuals, Tensor):
+            raise ValueError(f"The closure returned no tensor. {ADVICE}")
+        return as_vector(residuals.detach()).double()
 
     def squared_error(self) -> float:
         return float(self.values().square().sum())

@@ -49,6 +49,7 @@ class PSO(FlatOptimizer):
     """
 
     per_group = ("bounds",)
+    state_keys = frozenset({"random"})
     draws = 2  # uniform numbers per particle, coordinate and iteration
 
     def __init__(

@@ -16,7 +16,7 @@ from torch import Tensor, nn
 from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from gridnn.optim.batching import Substitution
-from gridnn.optim.jacobian import jacobian
+from gridnn.optim.jacobian import as_vector, jacobian
 from gridnn.optim.linear_layers import LayerFactors, OtherUse
 from gridnn.optim.problem import Linearisation
 from gridnn.optim.switches import without_cudnn, without_mkldnn
@@ -109,14 +109,23 @@ def row_shape(module: nn.Module, x: Tensor) -> torch.Size:
     return known[x.shape[1:]]
 
 
+def require_independent_rows(module: nn.Module, x: Tensor) -> None:
+    rows = x[:PROBED_ROWS]
+    with evaluating(module), torch.enable_grad():
+        together = as_vector(module(rows).detach())
+        alone = torch.cat([as_vector(module(row[None]).detach()) for row in rows])
+    if not _agree(together, alone):
+        name = type(module).__name__
+        raise ValueError(f"{name}'s output for one row depends on the others. Use `lambda: module(x) - y`.")
+
+
 def _choose(module: nn.Module, parameters: list[Tensor], x: Tensor, single: bool) -> Method:
     name = type(module).__name__
     if _normalises_batches(module):
         raise ValueError(f"{name} has batch normalisation in training mode, which mixes its rows. Call eval() on it.")
+    require_independent_rows(module, x)
     with evaluating(module), without_cudnn, torch.enable_grad():
         expected = by_loop(module, parameters, x)
-        if not _agree(module(x).detach().reshape(-1), expected[0]):
-            raise ValueError(f"{name}'s output for one row depends on the others. Use `lambda: module(x) - y`.")
         for method in (by_layers, by_vmap_in_float32, by_vmap) if single else (by_layers, by_vmap):
             try:
                 with warnings.catch_warnings(action="ignore"):

@@ -10,7 +10,7 @@ import pytest
 import torch
 from torch import nn
 
-from gridnn.optim import ALCPSO, BAMPSO, EKF, LM, PSO, Huber, Residuals
+from gridnn.optim import ALCPSO, BAMPSO, EKF, LM, PSO, Huber, Pinball, Residuals
 from gridnn.optim.jacobian import jacobian
 
 SWARMS = [PSO, ALCPSO, BAMPSO]
@@ -247,3 +247,28 @@ def test_correct_follows_an_added_group_and_a_state_is_found_by_the_keys_of_its_
     ekf.covariance = torch.eye(3)
     ekf.load_state_dict(saved)
     assert ekf.covariance.diagonal().tolist() == pytest.approx([1, 1, 1 - 1 / 1.1])
+
+
+def test_a_state_of_another_optimizer_or_another_net_is_refused(problem):
+    net = problem[0]
+    with pytest.raises(ValueError, match="another kind"):
+        LM(net.parameters()).load_state_dict(EKF(net.parameters()).state_dict())
+    with pytest.raises(ValueError, match="sizes"):
+        EKF(nn.Linear(3, 1).parameters()).load_state_dict(EKF(net.parameters()).state_dict())
+
+
+def test_the_kronecker_form_names_the_same_mistakes_as_the_others(problem):
+    net, x, y = problem
+    optimizer = LM(net.parameters(), curvature="kronecker")
+    for closure in (lambda: None, backward_closure(optimizer, *problem)):
+        with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match="Return the residuals"):
+            optimizer.step(closure)
+    with pytest.raises(ValueError, match="depends on the others"):
+        optimizer.step(Residuals(nn.Sequential(net, nn.Softmax(dim=0)), x, y))
+
+
+def test_steps_in_the_space_of_the_rows_do_not_run_away_under_the_pinball_loss(problem):
+    net, x, y = problem
+    y = y + 0.2 * torch.randn_like(y)
+    optimizer = LM(net.parameters(), batch=20, loss=Pinball(0.9))
+    assert [optimizer.step(Residuals(net, x, y)) for _ in range(30)][-1] < 0.06  # the least is about 0.035

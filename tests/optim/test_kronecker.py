@@ -29,7 +29,7 @@ def test_the_factors_of_a_linear_net_multiply_to_its_curvature():
     upper = net[1].weight.detach()
     expected = torch.kron(upper.T @ upper, x.T @ x) / (4 * 8000)
     torch.testing.assert_close(
-        torch.kron(*optimizer.solver_state["blocks"][0]["factors"]).float(), expected, atol=0.01, rtol=0
+        torch.kron(*optimizer.solver_state["layers"][0]["factors"]).float(), expected, atol=0.01, rtol=0
     )
 
 
@@ -58,7 +58,7 @@ def test_the_state_grows_only_linearly_with_many_outputs():
     net = nn.Linear(2, 3000)
     optimizer = LM(net.parameters(), curvature="kronecker")
     optimizer.step(Residuals(net, torch.randn(4, 2), torch.randn(4, 3000)))
-    assert [factor.numel() for factor in optimizer.solver_state["blocks"][0]["factors"]] == [3000, 9]
+    assert [factor.numel() for factor in optimizer.solver_state["layers"][0]["factors"]] == [3000, 9]
 
 
 @pytest.mark.parametrize(
