@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from gridnn import Forecaster, backtest
 from gridnn.engine.candidates import base
 from gridnn.engine.candidates.base import Candidate, Prediction, untrained
-from gridnn.engine.candidates.earlier_days import RecentDays
+from gridnn.engine.candidates.earlier_days import RecentDays, RecentWeeks
 from gridnn.engine.fitting import fit
 from gridnn.engine.forecasts import GRID
 from gridnn.engine.state import stored
@@ -22,6 +22,7 @@ from gridnn.training.session import Session
 
 WEATHER = {"known_ahead": ["temperature"]}
 OPTIONS = {"recursive": {"strategy": "recursive"}, "two_stage": WEATHER, "recent_regression": WEATHER}
+OPTIONS["earlier_years"] = {"leads": [1, 57]}  # which is over a week
 KINDS = [kind for kind, cls in base._KINDS.items() if cls.__module__.startswith("gridnn.")]
 
 
@@ -34,7 +35,8 @@ def stored_bytes(component):
 def test_a_candidate_beats_a_constant_from_the_past_alone_and_survives_storing(kind):
     load = make_load(400 if kind == "earlier_years" else 40, "3h")
     fitted = len(load) - 110
-    pipeline = Forecaster("load", 3, quantiles=[0.5], **SMALL | OPTIONS.get(kind, {})).fit(load[:fitted]).pipeline
+    options = {"leads": [1, 2, 3], "quantiles": [0.5]} | SMALL | OPTIONS.get(kind, {})
+    pipeline = Forecaster("load", **options).fit(load[:fitted]).pipeline
 
     def forecasts(candidate, frame):
         _, feed = later_feed(pipeline.source, fitted - 1, frame[fitted:], None, True)
@@ -48,7 +50,8 @@ def test_a_candidate_beats_a_constant_from_the_past_alone_and_survives_storing(k
         quantiles = [prediction.quantiles for prediction in predictions if prediction.quantiles is not None]
         return np.array([*means, *(table[:, len(GRID) // 2] for table in quantiles)])
 
-    candidate = next(candidate for candidate in (*pipeline.candidates, RecentDays()) if candidate.kind == kind)
+    candidates = *pipeline.candidates, RecentDays(), RecentWeeks()
+    candidate = next(candidate for candidate in candidates if candidate.kind == kind)
     before = stored_bytes(candidate)
     plain = forecasts(candidate.copy(), load)
     assert stored_bytes(candidate) == before

@@ -23,7 +23,7 @@ def choose_model(method: Method) -> type[ChosenModel]:
 
 
 def choose_candidates(training: TrainingSet) -> Iterator[Stages]:
-    """Fit the candidates that are combined with the user's model."""
+    """Fit the candidates that are combined with the user's model. Only stored models have `RecentWeeks`."""
     day = training.series.history.day
     has_rhythm = training.features.day if isinstance(training.features, Auto) else day > 1
     has_quantiles = training.has_quantiles
