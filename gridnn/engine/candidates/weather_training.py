@@ -28,7 +28,7 @@ OUTPUT_GAIN = 12.0  # on the initial output weights, so that the filter's first 
 UNIT = 0.6  # of the outputs, in deviations of what is learnt
 SCALE_UNIT = 1.4
 DRIFT_UNIT = 2.0  # since what is left of a drift makes neighbouring rows err alike
-LARGEST_WHOLE = 400  # weights; under blocks of the covariance, the weather model follows the seasons too slowly
+WHOLE_ENTRIES = 110_000  # 0.9 MB; under blocks of the covariance, the weather model follows the seasons too slowly
 DRIFT_WEEKS = 3
 PERSISTENT = 0.25  # the share of the residual's variance that is slower than that, from which on the level drifts
 
@@ -80,7 +80,7 @@ def fit_weather_model(training: TrainingSet) -> WeatherFit:
 def _train(training: TrainingSet, examples: Examples, effort: Effort, stream: int) -> "TrainedEnsemble":
     lead = training.series.horizon.leads[-1]
     task = Task(examples, effort, (0, stream), lead, lead, sequential=False, output_gain=OUTPUT_GAIN)
-    return training.trainer.train(task._replace(largest_whole=LARGEST_WHOLE))[0]
+    return training.trainer.train(task._replace(whole_entries=WHOLE_ENTRIES))[0]
 
 
 def _with_scale(

@@ -61,8 +61,7 @@ class Task(NamedTuple):
     sequential: bool = True  # whether the examples follow each other in time
     quantile: float | None = None  # the level that it is to give, in place of what the user's optimizer minimises
     output_gain: float = 1.0  # on a built-in network's initial output weights
-    # A network with more weights keeps only a block of its covariance for each neuron, which is a tenth of the whole.
-    largest_whole: int = 100
+    whole_entries: int = 0  # its first members keep their whole covariances, as far as those fit into so many numbers
     watch: Watch | None = None  # is shown the first member's training curve
 
 

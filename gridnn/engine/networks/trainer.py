@@ -1,5 +1,6 @@
 """The training of a forecaster's ensembles: which rows each member gets, and its call of `training.fit`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,12 +26,16 @@ from gridnn.training.objective import Samples, state_size
 from gridnn.training.session import Session
 from gridnn.training.settings import Settings
 
+# A larger network keeps a block of its covariance for each neuron, or that would be nine tenths of a stored model.
+LARGEST_WHOLE = 100  # weights
+
 
 class Member(NamedTuple):
     """A trained network of an ensemble."""
 
     network: OnlineNetwork
     task: Task
+    number: int  # in its ensemble, from 0
     seed: int
     held_out: np.ndarray  # marks the rows whose errors are out of sample
     settings: Settings  # with the options that the tuning chose
@@ -117,10 +122,18 @@ class Trainer:
         shown = _samples(model, task, held_out) if watch else None
         settings = self._settings_for(task)
         trained = fit(model, training, settings, validation, seed=seed, session=self.session, watch=watch, shown=shown)
-        outcome = trained.outcome
-        network = _network(trained, task)
-        backend = trained.backend
-        member = Member(network, task, seed, held_out, trained.settings, outcome, outcome.cost, backend, training.count)
+        member = Member(
+            network=_network(trained, task, number),
+            task=task,
+            number=number,
+            seed=seed,
+            held_out=held_out,
+            settings=trained.settings,
+            outcome=trained.outcome,
+            cost=trained.outcome.cost,
+            backend=trained.backend,
+            samples=training.count,
+        )
         if self.method.cross_validated and self.method.refits:  # so that every optimizer gets the same rows
             return self._refit_member(member, ~held_out)
         return member
@@ -144,7 +157,7 @@ class Trainer:
         trained = fit(model, samples, settings, seed=member.seed, session=self.session, epochs=epochs)
         if self.session.interrupted:
             return member
-        refitted = member._replace(network=_network(trained, member.task), cost=trained.outcome.cost)
+        refitted = member._replace(network=_network(trained, member.task, member.number), cost=trained.outcome.cost)
         held_out = _samples(model, member.task, member.held_out)
         if settings.uses(PSO) and held_out.count:
             return refitted._replace(refitted_error=trained.objective.on(held_out.x, held_out.y).mse())
@@ -207,6 +220,7 @@ def _samples(model: nn.Module, task: Task, rows: np.ndarray) -> Samples:
     return Samples(x[span], np.where(rows, y, np.nan)[span])
 
 
-def _network(trained: Trained, task: Task) -> OnlineNetwork:
-    state = trained.online_state(task.delays, task.largest_whole)
+def _network(trained: Trained, task: Task, number: int) -> OnlineNetwork:
+    affordable = math.sqrt(2 * task.whole_entries / (number + 1))  # weights, since a triangle is stored
+    state = trained.online_state(task.delays, max(LARGEST_WHOLE, affordable))
     return OnlineNetwork.starting(state, task.depth, state_size(trained.objective.model), task.sequential)
