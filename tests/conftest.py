@@ -1,5 +1,6 @@
 import gc
 import logging
+import math
 import os
 import runpy
 import subprocess
@@ -66,6 +67,7 @@ def prepare_for_commands(folder, monkeypatch):
     monkeypatch.setenv("HYDRA_FULL_ERROR", "0")
     monkeypatch.setattr(sys, "argv", [])
     HydraConfig.instance().cfg = None  # --help leaves it set, with the folder of an earlier test
+    monkeypatch.setattr("gridnn.runs.training.provenance._STARTED", math.inf)  # as if each command had just begun
     root = logging.getLogger()
     monkeypatch.setattr(root, "handlers", [])
     monkeypatch.setattr(root, "level", root.level)

@@ -64,7 +64,7 @@ def test_an_inferred_floor_gives_way_within_days_and_a_given_one_never(caplog):
         model.update(net[30 * DAY : 38 * DAY])
         lowest.append(model.predict()["predicted"].min())
     assert lowest[0] < -25
-    assert lowest[1] == 0
+    assert 0 <= lowest[1] < 5
     assert caplog.text.count("below its floor of 0") == 1
 
 

@@ -56,6 +56,7 @@ def test_weather_with_a_zone_needs_readings_with_one_and_a_delay_needs_runs():
 
 def test_a_model_of_format_4_gains_its_units_and_goes_on_averaging_its_energies():
     source = {"target": "use", "inputs": ["air (°C)"], "known_ahead": [], "units": [], "knows_services": True}
+    source["holidays_as_sundays"] = True
     reading = {"unit": "kWh", "resample": "1h"}
     assert dict(format4._source(source, reading)["units"]) == {"use": "kWh", "air (°C)": "°C"}
-    assert format4._reading(reading) == {"resample": "1h", "cumulative": True}
+    assert format4._reading(reading) == {"resample": "1h", "cumulative": True, "period_end": False}

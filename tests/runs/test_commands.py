@@ -92,7 +92,7 @@ def test_from_an_awkward_export_to_a_daily_forecast(in_process, load):
 
     assert "predicted" in in_process("predict", "run=run", "output=out.csv")
     forecast = pd.read_csv("out.csv")
-    assert list(forecast) == ["origin", "time", "lead", "predicted", "lower", "upper"]
+    assert list(forecast) == ["origin", "time", "lead", "predicted", "lower", "upper", "unit"]
     assert forecast["time"].tolist() == [time.isoformat() + "+01:00" for time in load.index[-72:-69]]
     np.testing.assert_allclose(forecast["predicted"], load["load"][-72:-69], atol=15)
     assert sorted(path.name for path in Path().iterdir() if path.suffix != ".csv") == ["run"]

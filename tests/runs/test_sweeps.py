@@ -1,7 +1,6 @@
 """Real sweeps: serial, under joblib, on a Ray cluster, and by Optuna."""
 
 import json
-import math
 from pathlib import Path
 
 import pandas as pd
@@ -58,7 +57,6 @@ def test_a_finished_job_runs_again_for_changed_code_but_not_for_a_new_column(in_
         "import own_size\nfrom gridnn.models import MLP\ndef net(inputs): return MLP(inputs, own_size.HIDDEN)"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr("gridnn.runs.training.provenance._STARTED", math.inf)
     own = "model=custom", "model._target_=own_net.net", "optimizer=lm", "optimizer.epochs=2", "features=lags"
     sweep = "train", "-m", "split.rows=200", *own, UNDRAWN, "hydra.sweep.dir=out"
     in_process(*sweep)
