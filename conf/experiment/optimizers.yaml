@@ -23,4 +23,4 @@ report: false
 hydra:
   sweeper:
     params:
-      optimizer: ekf,adaptive_ekf,lm,kronecker_lm,pso,bam_pso,adam,lbfgs
+      optimizer: ekf,ekf_adaptive,lm,kronecker_lm,pso,bam_pso,adam,lbfgs

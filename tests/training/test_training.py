@@ -99,7 +99,7 @@ SWARM = {"iterations": 15, "particles": 20}
 TUNING = {"particles": 2, "generations": 1}
 BRIEF = {"pso": SWARM, "alc_pso": SWARM, "bam_pso": SWARM, "gd": {"epochs": 30}, "adam": {"epochs": 30}}
 BRIEF |= {"lm": {"epochs": 5}, "lbfgs": {"epochs": 1}, "ekf": {"epochs": 1}}
-BRIEF |= {"kronecker_lm": {"epochs": 3}, "adaptive_ekf": {"epochs": 1}}
+BRIEF |= {"kronecker_lm": {"epochs": 3}, "ekf_adaptive": {"epochs": 1}}
 BRIEF |= {"tuned_pso": SWARM | {"tune": TUNING | {"ranges": {"inertia": [0.4, 1.0]}}}}
 BRIEF |= {"pso_ekf": {"epochs": 1, "tune": TUNING | {"ranges": {"r": [0.01, 1.0]}}}}
 
