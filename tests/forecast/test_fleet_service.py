@@ -1,7 +1,9 @@
 """A stored fleet through any sequence of days and mishaps, beside a twin that nothing disturbs."""
 
+import logging
 import shutil
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
@@ -17,6 +19,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 from pandas.testing import assert_frame_equal
 
 from gridnn import Fleet, Forecaster, files
+from gridnn.forecast.fleet.job import warnings_to
 from gridnn.forecast.fleet.scoring import scored_forecasts
 
 HOUR = pd.Timedelta(hours=1)
@@ -143,3 +146,15 @@ class FleetInService(RuleBasedStateMachine):
 
 TestFleetInService = FleetInService.TestCase
 TestFleetInService.settings = settings(max_examples=4, stateful_step_count=10, phases=[Phase.generate])
+
+
+def test_threads_keep_their_own_warnings_and_leave_the_logger_as_it_was():
+    def warn(name, seconds):
+        with warnings_to(warnings := []):
+            time.sleep(seconds)
+            logging.getLogger("gridnn.any").warning(name)
+        return warnings
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(warn, "ab", (0.02, 0.05))) == [["a"], ["b"]]
+    assert logging.getLogger("gridnn").propagate

@@ -1,6 +1,7 @@
 """What a job is to do for the series of a fleet, and what it reports of each."""
 
 import logging
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -19,6 +20,8 @@ from gridnn.storage.record import Record
 
 Reader = Callable[[], pd.DataFrame]
 WeatherOf = Callable[[str, dict[str, Any]], pd.DataFrame | None]  # from a series' name and its options for reading
+
+_DIVERTING = threading.RLock()  # the logger is the whole process's, so threads take turns
 
 
 class Span(NamedTuple):
@@ -113,12 +116,13 @@ def warnings_to(warnings: list[str]) -> Iterator[None]:
     logger = logging.getLogger("gridnn")
     handler = BufferingHandler(capacity=10**6)
     handler.setLevel(logging.WARNING)
-    logger.addHandler(handler)
-    propagated = logger.propagate
-    logger.propagate = False
-    try:
-        yield
-    finally:
-        logger.propagate = propagated
-        logger.removeHandler(handler)
-        warnings += dict.fromkeys(record.getMessage() for record in handler.buffer)
+    with _DIVERTING:
+        logger.addHandler(handler)
+        propagated = logger.propagate
+        logger.propagate = False
+        try:
+            yield
+        finally:
+            logger.propagate = propagated
+            logger.removeHandler(handler)
+            warnings += dict.fromkeys(record.getMessage() for record in handler.buffer)
