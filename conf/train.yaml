@@ -23,26 +23,26 @@ defaults:
 
 forecast:
   horizon: null  # steps, a duration such as 36h, or tomorrow
-  leads: null
+  leads: null  # only these steps, such as [1, 24]
   issue_time: null  # a local time such as 10:00
   weather_delay: null  # how long after its time of issue a weather run can be had, such as 6h
   quantiles: null  # such as [0.1, 0.5, 0.9]
   strategy: direct  # or recursive
-  online: false
-  coverage: 0.9
-  bounds: auto  # or [low, high], or null
+  online: false  # whether the networks go on learning through the test
+  coverage: 0.9  # of the interval from lower to upper
+  bounds: auto  # or [low, high]; null turns off the quality control
   method: null  # ensemble or single; null is ensemble for several members, and for optimizer=ekf features=auto
-  members: null
-  weigh: null
+  members: null  # the networks that are averaged; an ensemble has 4 or 8, by the size of the job
+  weigh: null  # whether they are combined with simpler forecasts
   grow: null  # whether online learning refits the model when its data have doubled
-  refit: null
+  refit: null  # whether to train once more with the validation rows; null does, except under a budget
 
 split:
   test: 0.2
   validation: null  # with several members they check each other; a single one takes 15% of what is not tested
-  folds: 1
-  months: null
-  rows: null
+  folds: 1  # parts of the test, before each of which the model is fitted again
+  months: null  # test on this many random months
+  rows: null  # use only this many of the first rows
 
 budget:  # what one network's training may spend, tuning included; it replaces the epochs and the patience
   seconds: null  # of CPU time
@@ -53,7 +53,7 @@ repeats: 1
 importance: false  # whether to measure how much each input column matters in the test
 backend: auto  # or torch, or numba
 device: cpu
-threads: null
+threads: null  # networks trained at once; null takes every core, or OMP_NUM_THREADS
 checkpoint_seconds: 10
 report: null  # whether to draw the report and the curves; null does, except in a fleet
 

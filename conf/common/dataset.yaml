@@ -7,14 +7,14 @@ weather_query: null  # the same for the weather
 target: null
 unit: null  # of the target, if the file does not state it
 lead: 1  # unless forecast.horizon or forecast.leads is given
-inputs: []
-known_ahead: []
+inputs: []  # other columns, as measured up to the origin
+known_ahead: []  # columns whose future values are known at the origin
 weather: null  # a second file, whose columns are known ahead
 weather_options: {}  # how to read that, as in +dataset.weather_options.timezone=UTC
-sites: null  # for a fleet, a table of series with any of weather_site, latitude, longitude and country
+sites: null  # for a fleet, a table of series with any of total, factor, weather_site, latitude, longitude and country
 latitude: null
 longitude: null
-country: null
+country: null  # whose public holidays count, such as DE or DE-BY
 
 # How to read it. Null is inferred; docs/reading.md explains each.
 time: null

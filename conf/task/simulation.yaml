@@ -10,7 +10,9 @@ task:
   name: simulation
   input_lags: 1  # the steps at which the model sees the inputs; 1 is the present alone
   output_lags: 2  # the earlier outputs that an RMLP and the linear ARX see
-  warmup: null  # the first rows of a sequence, which are not scored; null is 50, or a tenth of a short sequence
+  # The first rows of a sequence, which are not scored. Null is 50, or a tenth of a typical training sequence if that
+  # is less, but no fewer than the lags.
+  warmup: null
 
 dataset:
   test: null  # a file to test on, in place of split.test
