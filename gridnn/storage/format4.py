@@ -17,6 +17,8 @@ def to_format_5(description: Node) -> Node:
     candidates = pipeline["candidates"]
     others = [_candidate(candidate) for candidate in candidates["others"]]
     pipeline = pipeline | {"candidates": {"model": _model(candidates["model"]), "others": others}}
+    buckets = [_bucket(bucket) for bucket in pipeline["buckets"]["buckets"]]
+    pipeline = pipeline | {"buckets": pipeline["buckets"] | {"buckets": buckets}}
     observations = pipeline["store"]["observations"]
     observations = observations | {"source": _source(observations["source"], description["reading"])}
     observations = observations | {"quality": observations["quality"] | {"scale": _LINEAR}}
@@ -40,6 +42,12 @@ def _reading(old: Node) -> Node:
     """Format 4 averaged energies when it resampled them, each by its stamp, and its model has learnt those."""
     reading = {name: value for name, value in old.items() if name != "unit"}
     return reading | ({"cumulative": True, "period_end": False} if old.get("resample") else {})
+
+
+def _bucket(old: Node) -> Node:
+    """Format 4 kept the residuals of all scales in one stratum."""
+    calibrator = old["calibrator"]
+    return old | {"calibrator": calibrator | {"residuals": calibrator["residuals"] | {"scales": [1.0]}}}
 
 
 def _candidate(old: Node) -> Node:

@@ -14,7 +14,7 @@ from gridnn.engine.combining.combiner import Combiner
 from gridnn.engine.combining.conformal import Conformal
 from gridnn.engine.combining.finishing import means_allowed
 from gridnn.engine.combining.quantile_combiner import SCORES, at_scores, scores_in
-from gridnn.engine.combining.residuals import ResidualQuantiles
+from gridnn.engine.combining.residuals import ResidualQuantiles, errors_at, scores_of
 from gridnn.engine.forecasts import normal_scores
 from gridnn.engine.pipeline import Pipeline
 from gridnn.engine.timeline import Timeline
@@ -88,14 +88,24 @@ def test_shares_find_a_shifted_and_wider_normal():
     assert shares.corrected(wanted)[5000:].mean(axis=0) == pytest.approx(0.5 + 1.4 * wanted, abs=0.08)
 
 
-@given(st.floats(-3, 3), st.floats(0, 1))
-def test_reading_a_shape_and_finding_a_score_are_inverse(score, level):
+@given(st.floats(-3, 3), st.floats(0, 1), st.floats(0, 1))
+def test_reading_a_shape_and_finding_a_score_are_inverse(score, level, scale):
     random = np.random.default_rng(0)
-    predicted = random.uniform(size=2000)
-    shape = ResidualQuantiles.fit(predicted, random.exponential(1 + predicted), np.empty(0), share=0.2)
-    places = shape.places(np.array([level]), np.array([False]))
-    errors = shape.errors_at(places, np.array([[score]]), np.zeros(1, int))
-    assert shape.scores_of(places, errors[:, 0]) == pytest.approx([score], abs=1e-3)
+    predicted, scales = random.uniform(size=(2, 2000))
+    shape = ResidualQuantiles.fit(predicted, scales, random.exponential(1 + predicted), np.empty(0), share=0.2)
+    distributions = shape.distributions(np.array([level]), np.array([scale]), np.array([False]))
+    errors = errors_at(distributions, np.array([[score]]), np.zeros(1, int))
+    assert scores_of(distributions, errors[:, 0]) == pytest.approx([score], abs=1e-3)
+
+
+def test_errors_are_skewed_as_they_were_at_a_similar_scale():
+    random = np.random.default_rng(0)
+    predicted, scales = random.uniform(size=(2, 40_000))
+    errors = np.where(scales < 0.5, -1, 1) * random.exponential(size=40_000)
+    shape = ResidualQuantiles.fit(predicted, scales, errors, at_night=np.zeros(9), share=0.5)
+    distributions = shape.distributions(np.full(3, 0.5), np.array([0.2, 0.8, 0.8]), np.array([False, False, True]))
+    quartiles = errors_at(distributions, normal_scores([0.25, 0.75])[None], np.zeros(3, int))
+    assert quartiles == pytest.approx(np.log([[1 / 4, 3 / 4], [4 / 3, 4], [1, 1]]), abs=0.06)
 
 
 @given(st.floats(-3, 3))

@@ -68,10 +68,11 @@ class TwoStage(Direct):
         second = Direct.fit(replace(training, series=series, features=features), longest)
 
         (refitted,) = training.trainer.refit(estimators)
+        without_folds = replace(model, ensemble=estimators.averaged, scale=scales.frozen)
         return Stages(
             out_of_fold=cls(features, second.out_of_fold.groups, model),
-            in_sample=cls(features, second.in_sample.groups, replace(model, ensemble=estimators.averaged)),
-            final=cls(features, second.final.groups, replace(model, ensemble=refitted.averaged)),
+            in_sample=cls(features, second.in_sample.groups, without_folds),
+            final=cls(features, second.final.groups, replace(without_folds, ensemble=refitted.averaged)),
             members=[*second.members, *refitted.members, *scales.members],
             unit=second.unit,
         )

@@ -34,7 +34,7 @@ PERSISTENT = 0.25  # the share of the residual's variance that is slower than th
 
 
 class WeatherFit(NamedTuple):
-    model: WeatherModel  # with its folds, so that its estimates of the training rows are out of sample
+    model: WeatherModel  # with its folds, so that its estimates and scales of the training rows are out of sample
     estimators: "TrainedEnsemble"
     scales: "TrainedEnsemble"
 
@@ -105,7 +105,7 @@ def _with_scale(
     relative = np.minimum(sizes / (sizes[known].mean() or 1.0), 10) - 1
     x = model.scale_inputs(model.scaled(weather, lookups), estimates)
     scales = _train(training, (x, relative / SCALE_UNIT), SCALE_EFFORT, stream=2)
-    return replace(model, scale=scales.frozen, ageing=ageing), scales
+    return replace(model, scale=scales.out_of_fold, ageing=ageing), scales
 
 
 def _ageing(ages: np.ndarray, sizes: np.ndarray) -> float:

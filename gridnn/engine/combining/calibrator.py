@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from gridnn.engine.combining.conformal import Conformal
-from gridnn.engine.combining.residuals import ResidualQuantiles
+from gridnn.engine.combining.residuals import ResidualQuantiles, errors_at, scores_of
 from gridnn.engine.combining.scale import Scale
 from gridnn.engine.forecasts import BaseForecasts
 from gridnn.engine.state import Component, stored
@@ -50,16 +50,17 @@ class Calibrator(Component):
         near = np.minimum(predicted - base.low, base.high - predicted)[known] < 3 * sizes[known]
         share = NEAR_A_BOUND if near.sum() > 0.1 * len(near) else ELSEWHERE
         at_night = (base.actual - predicted)[base.idle & ~np.isnan(base.actual + predicted)]
-        residuals = ResidualQuantiles.fit(predicted[known], errors[known] / sizes[known], at_night, share)
+        scaled = errors[known] / sizes[known]
+        residuals = ResidualQuantiles.fit(predicted[known], base.scale[known], scaled, at_night, share)
         calibrator = cls(scale, residuals, Conformal.starting(lead, row, depth))
         calibrator._learn_coverage(base, predicted, row)
         return calibrator
 
     def quantiles(self, base: BaseForecasts, predicted: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """A column for each of the rising normal `scores`."""
-        places = self.residuals.places(predicted, base.idle)
+        distributions = self.residuals.distributions(predicted, base.scale, base.idle)
         versions = self.conformal.timeline.which(base.origins)
-        quantiles = self.residuals.errors_at(places, self.conformal.corrected(scores), versions)
+        quantiles = errors_at(distributions, self.conformal.corrected(scores), versions)
         quantiles *= self._unit(base)[:, None]
         quantiles += predicted[:, None]
         return np.clip(quantiles, base.low[:, None], base.high[:, None], out=quantiles)
@@ -74,7 +75,7 @@ class Calibrator(Component):
 
     def _learn_coverage(self, base: BaseForecasts, predicted: np.ndarray, row: int) -> None:
         errors = (base.daytime_actual - predicted) / np.maximum(self._unit(base), 1e-150)
-        scores = self.residuals.scores_of(self.residuals.places(predicted, base.idle), errors)
+        scores = scores_of(self.residuals.distributions(predicted, base.scale, base.idle), errors)
         least = np.where(base.actual <= base.low, scores - np.inf, scores)
         most = np.where(base.actual >= base.high, scores + np.inf, scores)
         nights = base.idle & ~np.isnan(base.actual + predicted)
