@@ -7,7 +7,7 @@ import threading
 import time
 from contextlib import suppress
 
-ALLOCATIONS_PER_COLLECTION = 20_000
+ALLOCATIONS_PER_COLLECTION = 200_000
 
 
 def collect_garbage_rarely() -> None:

@@ -1,13 +1,10 @@
 """run.json: what a run was asked, and how it ended. Sweeps skip by it, and comparisons are made from it."""
 
-import hashlib
 import json
 import shlex
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Self
-
-import pandas as pd
 
 from gridnn.files import write_json
 
@@ -54,11 +51,6 @@ class RunRecord:
 
     def write(self, folder: Path) -> None:
         write_json(folder / NAME, asdict(self))
-
-    def note_rows(self, *frames: pd.DataFrame | None) -> None:
-        """Keep a checksum of rows that come from no file."""
-        hashes = [pd.util.hash_pandas_object(frame).to_numpy().tobytes() for frame in frames if frame is not None]
-        self.data["rows"] = hashlib.sha256(b"".join(hashes)).hexdigest()
 
     @property
     def command(self) -> str:
