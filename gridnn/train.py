@@ -7,7 +7,7 @@ from omegaconf import DictConfig
 
 from gridnn.files import CONF
 from gridnn.runs.shell import run_command
-from gridnn.runs.sweeps import register_resolvers
+from gridnn.runs.sweeps import register_resolvers, register_workers
 from gridnn.runs.training.arguments import prepared
 
 
@@ -20,5 +20,6 @@ def main(config: DictConfig) -> float:
 
 if __name__ == "__main__":
     register_resolvers()
+    register_workers()
     sys.argv[1:] = prepared(sys.argv[1:])
     run_command(main, "train")

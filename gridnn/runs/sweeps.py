@@ -23,7 +23,7 @@ from gridnn.runs.record import NAME, RunRecord
 from gridnn.runs.shell import telling_mistakes
 from gridnn.runs.training.context import SweepContext
 from gridnn.runs.training.tally import Tally
-from gridnn.runs.training.workers import start_workers
+from gridnn.training.session import available_threads
 
 FEWEST_PARALLEL_JOBS = 4  # fewer gain less than it costs to start a process for each
 # A null forecast.method depends on these options, so it could differ between the arms that vary them.
@@ -65,14 +65,17 @@ def register_resolvers(
     context: SweepContext | None = None,
     fixed: Iterable[str] = (),
     twins: bool = False,
-    workers: int = 1,
     earlier: dict[str, list[str]] | None = None,
 ) -> None:
     """Give the config's own interpolations their values, which a launcher hands to its workers."""
     described = json.dumps(asdict(context or SweepContext()))
     OmegaConf.register_new_resolver("varied", partial(job_name, set(fixed), twins, earlier or {}), replace=True)
     OmegaConf.register_new_resolver("swept", partial(str, described), replace=True)
-    OmegaConf.register_new_resolver("workers", partial(int, workers), replace=True)
+
+
+def register_workers(count: int = 1) -> None:
+    """Give the default launcher its number of processes."""
+    OmegaConf.register_new_resolver("workers", partial(int, count), replace=True)
 
 
 class Sweep(Callback):
@@ -81,16 +84,23 @@ class Sweep(Callback):
     tally: Tally | None = None  # outside a sweep there is none
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
-        from gridnn.runs.training.fleet import FleetSweep
-
         self.folder = Path(config.hydra.sweep.dir).absolute()
         with telling_mistakes():
+            _prepare_the_launcher(config)
+            from gridnn.runs.training.fleet import FleetSweep  # only now, so that the workers start meanwhile
+
             self.fleet = FleetSweep.of(config, self.folder, _final_overrides(config))
             if self.fleet:
                 self.fleet.begin(config)
+                _prepare_the_launcher(config)  # again, since each series has become a job
             if not (self.fleet and self.fleet.trains_a_fleet):
                 files_of_a_comparison(self.folder).claim(USUAL)
-            overrides = _final_overrides(config)
+        self._describe_the_jobs(config)
+        self.tally = Tally.begin(self.folder, _count_the_jobs(config))
+
+    def _describe_the_jobs(self, config: DictConfig) -> None:
+        """Give all the jobs one method, and tell each what the sweep varies, by which its folder is named."""
+        overrides = _final_overrides(config)
         swept = {key: override for key, override in overrides.items() if override.is_sweep_override()}
         keys = {*swept, *([f"dataset.{self.fleet.by}"] if self.fleet else [])}
         earlier = {} if self.fleet else _finished_jobs(self.folder)
@@ -102,17 +112,8 @@ class Sweep(Callback):
             _override(config, "forecast.method", _common_method(config, varied))
             fixed.add("forecast.method")
         twins = any(_has_twins(override) for override in swept.values() if override.is_choice_sweep())
-        jobs = config.hydra.sweeper.get("n_trials") or math.prod(map(_count, swept.values()))
         context = SweepContext(sorted(keys), self.fleet.by if self.fleet else None, str(self.folder))
-        register_resolvers(context, fixed, twins, _workers(config, jobs), earlier)
-        if config.hydra.runtime.choices.get("hydra/launcher") == "auto":
-            start_workers(config.hydra.launcher)
-        if "ray" in config.hydra.launcher:
-            # Hydra's launcher would ask for a 75 MB object store, which Ray refuses when it joins a running cluster.
-            init = config.hydra.launcher.ray.init
-            with open_dict(init):
-                init.setdefault("object_store_memory", None)
-        self.tally = Tally.begin(self.folder, jobs)
+        register_resolvers(context, fixed, twins, earlier)
 
     def on_job_start(self, config: DictConfig, **_: Any) -> None:
         if self.tally:
@@ -149,13 +150,29 @@ def _final_overrides(config: DictConfig) -> dict[str, Override]:
     return {override.get_key_element(): override for override in parser.parse_overrides(presets)} | given
 
 
-def _workers(config: DictConfig, jobs: int) -> int:
-    """Jobs on an accelerator would compete for its memory, so they take turns."""
-    from gridnn.training.session import available_threads
+def _prepare_the_launcher(config: DictConfig) -> None:
+    launcher = config.hydra.launcher
+    register_workers(_workers(config))
+    if "n_jobs" in launcher:
+        from gridnn.runs.training.workers import start_forkserver  # here, since a single run does without joblib
 
+        start_forkserver(launcher.n_jobs)
+    if "ray" in launcher:
+        # Hydra's launcher would ask for a 75 MB object store, which Ray refuses when it joins a running cluster.
+        with open_dict(launcher.ray.init):
+            launcher.ray.init.setdefault("object_store_memory", None)
+
+
+def _workers(config: DictConfig) -> int:
+    """Jobs on an accelerator would compete for its memory, so they take turns."""
+    jobs = _count_the_jobs(config)
     if jobs < FEWEST_PARALLEL_JOBS or config.device != "cpu" or config.threads is not None:
         return 1
     return min(available_threads(), config.hydra.sweeper.get("n_jobs") or jobs)
+
+
+def _count_the_jobs(config: DictConfig) -> int:
+    return config.hydra.sweeper.get("n_trials") or math.prod(map(_count, _final_overrides(config).values()))
 
 
 def _count(override: Override) -> int:

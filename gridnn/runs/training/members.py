@@ -5,7 +5,6 @@ from pathlib import Path
 
 from gridnn.files import write_atomically
 from gridnn.forecast.backtesting import Backtest
-from gridnn.forecast.fleet.backtesting import replay
 from gridnn.training.session import Session
 
 SET_ASIDE = ".series"
@@ -20,6 +19,8 @@ def place_of(folder: Path, series: str) -> Path:
 
 def keep_for_the_totals(result: Backtest, online: bool, place: Path, run: Path, session: Session) -> None:
     """Store the scenarios of a member's test, from which the sweep tests the totals."""
+    from gridnn.forecast.fleet.backtesting import replay  # here, since other runs do without fleets
+
     if result.fitted and place.with_suffix(SUMMED).exists():
         write_atomically(run / REPLAY, replay(result, online, session).to_parquet())
     else:

@@ -6,10 +6,11 @@ The jobs keep off the console. Their logs stay in their own folders, and their w
 import hashlib
 import json
 import logging
+import multiprocessing
 import threading
 import uuid
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,8 +19,8 @@ from typing import Any, Self
 from filelock import FileLock
 
 from gridnn.files import write_json
+from gridnn.runs.process import start_worker
 from gridnn.runs.progress import progress_bar
-from gridnn.runs.training.workers import prepare_worker
 
 POLL_SECONDS = 0.25
 MOST_WARNINGS = 10  # that are printed
@@ -76,7 +77,7 @@ class Tally:
     def begin_job(self, folder: Path, quiet: bool) -> None:
         """A search may try the same values twice at once. The second trial waits, and then finds the job done."""
         if self.watcher is None:
-            prepare_worker()
+            _prepare_worker()
         self.job = folder.name
         self.lock = FileLock(self.notes / f"{hashlib.sha256(bytes(folder)).hexdigest()[:24]}.lock")
         self.lock.acquire()
@@ -106,3 +107,10 @@ class Tally:
         if len(lines) > MOST_WARNINGS:
             lines[MOST_WARNINGS:] = [f"The jobs' train.log files have {len(lines) - MOST_WARNINGS} more warnings."]
         return lines, sum(note["failed"] for note in notes)
+
+
+@cache
+def _prepare_worker() -> None:
+    """Make a process that joblib has started end with the sweep. Ray looks after its own."""
+    if parent := multiprocessing.parent_process():
+        start_worker(int(parent.pid or 0))

@@ -1,34 +1,23 @@
-"""The processes in which a sweep's jobs run."""
+"""The start of the processes in which a sweep's jobs run."""
 
 import multiprocessing
-import threading
-from functools import cache
-from importlib import import_module
+import os
+from multiprocessing import forkserver
+from unittest.mock import patch
 
-from omegaconf import DictConfig
+from joblib import effective_n_jobs
+from joblib.externals.loky.backend.context import set_start_method
 
-from gridnn.runs.process import start_worker
+from gridnn.training.session import available_threads
 
 
-def start_workers(launcher: DictConfig) -> None:
-    """Let joblib's workers import torch while Hydra still checks the jobs. The launcher then finds and reuses them."""
-    if launcher.n_jobs == 1:
+def start_forkserver(n_jobs: int) -> None:
+    """Let joblib fork its workers from one process, which imports torch while Hydra still checks the jobs."""
+    workers = effective_n_jobs(n_jobs)
+    if workers == 1 or "forkserver" not in multiprocessing.get_all_start_methods():
         return
-    from joblib import Parallel, delayed, effective_n_jobs
-
-    alike = {name: launcher[name] for name in ("n_jobs", "prefer", "temp_folder", "max_nbytes", "mmap_mode")}
-    imports = [delayed(_import_a_job)() for _ in range(effective_n_jobs(launcher.n_jobs))]
-    threading.Thread(target=Parallel(backend="loky", batch_size=1, **alike), args=(imports,), daemon=True).start()
-
-
-@cache
-def prepare_worker() -> None:
-    """Make a process that joblib has started end with the sweep. Ray looks after its own."""
-    if parent := multiprocessing.parent_process():
-        start_worker(int(parent.pid or 0))
-
-
-def _import_a_job() -> None:
-    prepare_worker()
-    import_module("gridnn.runs.training.job")
-    import_module("gridnn.forecast.building")
+    set_start_method("forkserver", force=True)
+    forkserver.set_forkserver_preload(["gridnn.runs.training.preloaded"])
+    share = max(available_threads() // workers, 1)
+    with patch.dict(os.environ, OMP_NUM_THREADS=str(share)):  # joblib sets this only for workers that it spawns
+        forkserver.ensure_running()

@@ -1,0 +1,10 @@
+"""What a sweep's jobs import. One process imports this, and the workers are forked from it."""
+
+from gridnn.runs.process import collect_garbage_rarely
+
+collect_garbage_rarely()
+
+import gridnn.forecast.building  # noqa: E402
+import gridnn.reports.board  # noqa: E402
+import gridnn.reports.report  # noqa: E402
+import gridnn.runs.training.job  # noqa: E402, F401
