@@ -16,7 +16,7 @@ from subprocess import DEVNULL
 from typing import Any
 
 import numba
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
@@ -57,7 +57,6 @@ class _SharedCache(FunctionCache):
 
     def __init__(self, function: Callable, folder: Path) -> None:
         self.folder = folder
-        self.lock = FileLock(f"{folder}.lock", timeout=LOCK_SECONDS)
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder)
         try:
@@ -70,13 +69,17 @@ class _SharedCache(FunctionCache):
             return super().load_overload(signature, context)
         except Exception:  # unpickling raises many kinds
             log.info("The cached kernel in %s is damaged, and is compiled again.", self.folder)
-            with suppress(OSError), self.lock:
+            with suppress(OSError), self._locked():
                 shutil.rmtree(self.folder)
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError), self.lock:
+        with suppress(OSError, EOFError, pickle.UnpicklingError), self._locked():
             super().save_overload(signature, result)
+
+    def _locked(self) -> BaseFileLock:
+        """A lock is made for each use, since a forked process cannot use its parent's."""
+        return FileLock(f"{self.folder}.lock", timeout=LOCK_SECONDS)
 
 
 def compile_meanwhile(program: str) -> Callable[[], None]:
