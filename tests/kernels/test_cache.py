@@ -33,6 +33,20 @@ Combiner.starting(['a'], 1.0, 0, 1).learn({'a': 1}, np.ones(1), 0)
             os.truncate(path, 100)
 
 
+def test_a_forked_process_stores_the_kernels_that_it_compiles(tmp_path):
+    script = """
+import multiprocessing
+from gridnn.engine.combining.combiner import Combiner, np
+learn = lambda: Combiner.starting(['a'], 1.0, 0, 1).learn({'a': 1}, np.ones(1), 0)
+child = multiprocessing.get_context('fork').Process(target=learn)
+child.start()
+child.join()
+raise SystemExit(child.exitcode)
+"""
+    subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
+    assert list(tmp_path.rglob("*.nbc"))
+
+
 def test_the_working_clock_stands_still_while_a_kernel_is_compiled():
     with global_compiler_lock:
         readings = [working_seconds(), working_seconds()]
