@@ -10,7 +10,7 @@ import safetensors.numpy
 from gridnn.engine.forecasts import GRID
 from gridnn.engine.short_memory.inputs import NetworkInputs
 from gridnn.engine.state import Component, stored
-from gridnn.kernels.compiling import compiled, inlined
+from gridnn.kernels.compiling import compiled
 
 SHIPPED = Path(__file__).with_name("prior.safetensors")  # which scripts/train_prior.py writes
 OUTPUTS = 1 + len(GRID)  # the mean, and the quantiles
@@ -31,9 +31,10 @@ class Prior(Component):
 
     def predict(self, inputs: NetworkInputs) -> np.ndarray:
         """Give each case its mean and then its quantiles at the levels of `GRID`."""
-        outputs = np.empty((len(inputs.x), OUTPUTS), np.float32)
-        scratch = np.empty((3, max(self.first.shape[1], OUTPUTS)), np.float32)
-        _forward(inputs.x.astype(np.float32), self.first, self.second, self.output, self.linear, scratch, outputs)
+        x = np.ascontiguousarray(inputs.x.T, np.float32)
+        lower = np.maximum(_layer(x, self.first), 0)
+        upper = np.maximum(_layer(lower, self.second), 0)
+        outputs = np.ascontiguousarray((_layer(upper, self.output) + _layer(x, self.linear)).T)
         outputs[:, 1:].sort(axis=1)
         return inputs.centre[:, None] + inputs.unit[:, None] * outputs
 
@@ -43,38 +44,18 @@ def shipped_prior() -> Prior:
     return Prior.from_state(safetensors.numpy.load_file(SHIPPED))
 
 
+def _layer(x: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`x` and the result have a column for each case."""
+    out = matrix[-1, :, None].repeat(x.shape[1], axis=1)
+    _add_products(x, matrix, out)
+    return out
+
+
 @compiled
-def _forward(
-    x: np.ndarray,
-    first: np.ndarray,
-    second: np.ndarray,
-    output: np.ndarray,
-    linear: np.ndarray,
-    scratch: np.ndarray,
-    outputs: np.ndarray,
-) -> None:
-    """Unlike a matrix product, this rounds a row alike whichever other rows come with it."""
-    lower = scratch[0, : first.shape[1]]
-    upper = scratch[1, : second.shape[1]]
-    direct = scratch[2, :OUTPUTS]
-    for case in range(len(x)):
-        _layer(x[case], first, lower, 0.0)
-        _layer(lower, second, upper, 0.0)
-        _layer(upper, output, outputs[case], -np.inf)
-        _layer(x[case], linear, direct, -np.inf)
-        for k in range(OUTPUTS):
-            outputs[case, k] += direct[k]
-
-
-@inlined
-def _layer(x: np.ndarray, matrix: np.ndarray, out: np.ndarray, floor: float) -> None:
-    for k in range(len(out)):
-        out[k] = matrix[-1, k]
+def _add_products(x: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
+    """Unlike a matrix product, this rounds a case alike whichever other cases come with it."""
     for i in range(len(x)):
-        value = x[i]
-        weights = matrix[i]
-        if value:
-            for k in range(len(out)):
-                out[k] += value * weights[k]
-    for k in range(len(out)):
-        out[k] = max(out[k], floor)
+        for k in range(len(out)):
+            weight = matrix[i, k]
+            for case in range(x.shape[1]):
+                out[k, case] += x[i, case] * weight
