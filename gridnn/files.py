@@ -33,7 +33,7 @@ def write_atomically(path: Path, content: bytes | str | Iterable[bytes], durable
         elif path.exists() and not (path.is_file() or path.is_dir()):
             path.write_bytes(b"".join(pieces))
         else:
-            _replace(Path(os.path.realpath(path)), pieces, durable)
+            _replace(Path(os.path.realpath(path)) if path.is_symlink() else path, pieces, durable)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. What was there is unchanged.") from error
 
