@@ -3,7 +3,6 @@
 import copy
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -27,8 +26,6 @@ from gridnn.storage.model import read_status
 from gridnn.storage.record import Record
 
 log = logging.getLogger(__name__)
-
-WRITERS = 4  # threads, since a small file's time goes to waiting for the disk
 
 Classes = dict[str, Callable[..., Any]]  # for `Forecaster.load`
 
@@ -173,12 +170,9 @@ class FleetState:
         """Add what has been delivered to the records."""
         assert self.folder
         folder = self.folder
-
-        def record(name: str) -> None:
-            Record(self.folder_of(name) or folder).issued.append(forecasts[name].recorded)
-
-        with storage.locked(folder), ThreadPoolExecutor(WRITERS) as writers:
-            list(writers.map(record, forecasts))
+        with storage.locked(folder):
+            for name, forecast in forecasts.items():
+                Record(self.folder_of(name) or folder).issued.append(forecast.recorded)
 
     def save(self, folder: Path) -> None:
         """Store it. In another fleet's folder that is a new training, and the series that it lacks stay as they are."""
