@@ -2,13 +2,16 @@
 
 from datetime import tzinfo
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from gridnn.data.clock import on_the_wall
 from gridnn.errors import InputError
 from gridnn.files import write_atomically
+
+if TYPE_CHECKING:
+    import pyarrow
 
 
 def as_parquet(columns: dict[str, Any]) -> bytes:
@@ -30,11 +33,16 @@ def write_parquet(path: Path, content: bytes) -> None:
 
 
 def read_parquet(path: Path) -> pd.DataFrame:
+    return read_table(path).to_pandas(use_threads=False)
+
+
+def read_table(path: Path) -> "pyarrow.Table":
+    """The files are small, so threads would only cost time."""
     import pyarrow.parquet
 
     try:
-        with path.open("rb") as file:
-            return pyarrow.parquet.ParquetFile(file).read(use_threads=False).to_pandas(use_threads=False)
+        content = pyarrow.BufferReader(path.read_bytes())
+        return pyarrow.parquet.ParquetFile(content, pre_buffer=False).read(use_threads=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read ({error}). Restore a copy, or remove it.") from error
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridnn.storage.parquet import as_parquet, in_zone, read_parquet, write_parquet
+from gridnn.storage.parquet import as_parquet, in_zone, read_parquet, read_table, write_parquet
 
 RECORD = "record"
 DETAIL = ": "  # in the name of a column beyond those of `update`'s table, as in "weight: networks"
@@ -145,6 +145,21 @@ class LiveForecasts(Forecasts):
         return table.drop_duplicates(["issued", "time"], keep="last", ignore_index=True) if len(table) else table
 
 
+class _Month(NamedTuple):
+    times: pd.DatetimeIndex
+    values: np.ndarray
+
+
+def _by_month(readings: pd.Series, first_month: str) -> dict[str, _Month]:
+    """Give the known readings of each month from that one on."""
+    known = ~np.isnan(readings.to_numpy())
+    times = readings.index[known].as_unit("us")
+    values = readings.to_numpy()[known]
+    months = in_zone(times, None).to_numpy().astype("M8[M]")
+    wanted = np.unique(months[months >= np.datetime64(first_month)])
+    return {str(month): _Month(times[months == month], values[months == month]) for month in wanted}
+
+
 class Readings:
     """A file of readings for each month. A late or corrected reading takes its place there."""
 
@@ -154,20 +169,18 @@ class Readings:
     def months(self) -> list[str]:
         return sorted(path.stem for path in self.folder.glob("*.parquet") if _MONTH.fullmatch(path.stem))
 
-    def add(self, readings: pd.Series, first_month: str, replace: bool = True) -> None:
-        """Take in those from that month on. Unless they `replace` others, they only fill gaps."""
-        known = ~np.isnan(readings.to_numpy())
-        times = readings.index[known].as_unit("us")
-        values = readings.to_numpy()[known]
-        months = in_zone(times, None).to_numpy().astype("M8[M]")
-        for month in np.unique(months[months >= np.datetime64(first_month)]):
-            self._merge(str(month), times[months == month], values[months == month], replace)
+    def add(self, readings: pd.Series, first_month: str, older: pd.Series | None = None) -> None:
+        """Take in those from that month on. They replace what is there, while `older` ones only fill its gaps."""
+        new = _by_month(readings, first_month)
+        filling = {} if older is None else _by_month(older, first_month)
+        for month in sorted(new.keys() | filling.keys()):
+            self._merge(month, new.get(month), filling.get(month))
 
     def read(self, zone: tzinfo | None, first: pd.Timestamp, last: pd.Timestamp) -> pd.Series:
         """Give the readings of the months around those times."""
         day = pd.Timedelta(days=1)
         months = [month for month in self.months() if month_of(first - day) <= month <= month_of(last + day)]
-        parts = [self._of(month, zone) for month in months]
+        parts = [pd.Series(values, times) for times, values in (self._of(month, zone) for month in months)]
         readings = pd.concat(parts) if parts else pd.Series([], pd.DatetimeIndex([], tz=zone), float)
         return readings[~readings.index.duplicated()]
 
@@ -176,20 +189,24 @@ class Readings:
             if month < first_month:
                 self._path(month).unlink()
 
-    def _merge(self, month: str, times: pd.DatetimeIndex, values: np.ndarray, replace: bool) -> None:
-        if self._path(month).exists():
-            old = self._of(month, times.tz)
-            both = np.concatenate([values, old.to_numpy()] if replace else [old.to_numpy(), values])
-            all_times = times.append(old.index) if replace else old.index.append(times)
-            _, first_of_each = np.unique(all_times.asi8, return_index=True)
-            times, values = all_times[first_of_each], both[first_of_each]
-            if np.array_equal(values, old.to_numpy()):
-                return
-        write_parquet(self._path(month), as_parquet({"time": times, "reading": values}))
+    def _merge(self, month: str, new: _Month | None, filling: _Month | None) -> None:
+        given = new or filling
+        assert given
+        zone = given.times.tz
+        stored = self._of(month, zone) if self._path(month).exists() else None
+        parts = [part for part in (new, stored, filling) if part]  # of which the first to have a time counts
+        times = in_zone(parts[0].times, zone).append([in_zone(part.times, zone) for part in parts[1:]])
+        _, first_of_each = np.unique(times.asi8, return_index=True)
+        values = np.concatenate([part.values for part in parts])[first_of_each]
+        if stored is None or not np.array_equal(values, stored.values):
+            write_parquet(self._path(month), as_parquet({"time": times[first_of_each], "reading": values}))
 
-    def _of(self, month: str, zone: tzinfo | None) -> pd.Series:
-        table = read_parquet(self._path(month))
-        return pd.Series(table["reading"].to_numpy(), in_zone(pd.DatetimeIndex(table["time"]), zone))
+    def _of(self, month: str, zone: tzinfo | None) -> _Month:
+        table = read_table(self._path(month))
+        times = pd.DatetimeIndex(table["time"].to_numpy(), name="time")
+        if own_zone := table["time"].type.tz:
+            times = times.tz_localize("UTC").tz_convert(own_zone)
+        return _Month(in_zone(times, zone), table["reading"].to_numpy())
 
     def _path(self, month: str) -> Path:
         return self.folder / f"{month}.parquet"

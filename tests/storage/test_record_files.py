@@ -42,7 +42,7 @@ def test_readings_are_replaced_and_those_from_before_the_zone_are_local_times(tm
     readings = Record(tmp_path).readings
     readings.add(pd.Series(1.0, TIMES[:20].tz_localize(None)), "2023-10")
     readings.add(pd.Series(2.0, TIMES[10:]), "2023-10")
-    readings.add(pd.Series(3.0, TIMES), "2023-10", replace=False)
+    readings.add(pd.Series(2.0, TIMES[-1:]), "2023-10", older=pd.Series(3.0, TIMES))
     found = readings.read(TIMES.tz, TIMES[0], TIMES[-1])
     assert found.index.equals(TIMES) and found.tolist() == [1.0] * 10 + [2.0] * (len(TIMES) - 10)
 

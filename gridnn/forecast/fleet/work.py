@@ -148,9 +148,8 @@ class _Work:
 
         if record := self.member.record:
             first_month = min(record.first_month or month, month)
-            if before.monitor.previous_last is None:  # its training may have read what no update has seen
-                record.readings.add(held_readings(before.store), first_month, replace=False)
-            record.readings.add(readings, first_month)
+            is_the_first = before.monitor.previous_last is None  # its training may have read what no update has seen
+            record.readings.add(readings, first_month, older=held_readings(before.store) if is_the_first else None)
             details = {f"{kind}{DETAIL}{name}": column for (kind, name), column in verified.details.items()}
             record.verified.append(columns | details)
             self.job.trim(record, _span_of(forecaster))
