@@ -8,16 +8,22 @@ import time
 from contextlib import suppress
 
 ALLOCATIONS_PER_COLLECTION = 200_000
+LARGE_BLOCK = 2**23  # bytes
 
 
-def collect_garbage_rarely() -> None:
-    """Searching the objects of pandas and Numba for cycles, at their import and at exit, is a quarter of `predict`."""
+def manage_memory_cheaply() -> None:
+    """Collect garbage rarely, and keep freed memory for the next series.
+
+    Searching the objects of pandas and Numba for cycles, at their import and at exit, is a quarter of `predict`.
+    And glibc hands freed memory back to the system, unless it is less than twice the largest block yet freed.
+    """
     gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
     atexit.register(gc.freeze)
+    bytes(LARGE_BLOCK)  # which is freed at once
 
 
 def start_worker(parent: int) -> None:
-    collect_garbage_rarely()
+    manage_memory_cheaply()
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 

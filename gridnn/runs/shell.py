@@ -15,7 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 from gridnn.errors import InputError
 from gridnn.runs.databases import hidden
 from gridnn.runs.options import no_such_option
-from gridnn.runs.process import collect_garbage_rarely
+from gridnn.runs.process import manage_memory_cheaply
 
 _TEXT_OPTIONS = re.compile(
     r"dataset\.\w+|run|series|retire|now|table|day|start|end|output|forecast_output|forecast\.issue_time|hydra\.(run|sweep)\.dir"
@@ -31,7 +31,7 @@ _RESPELLED = re.compile(r"(?![1-9]\d*$|0$)([-+]?[\d_.]+(e[-+]?\d+)?|[-+]?inf|nan
 def run_command(main: Callable[[], Any], name: str) -> None:
     sweeping = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(sys.argv))
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach us, not Hydra's own report
-    collect_garbage_rarely()
+    manage_memory_cheaply()
     with telling_mistakes(name):
         sys.argv[1:] = [quoted(hidden(argument), sweeping) for argument in sys.argv[1:]]
         main()

@@ -1,8 +1,8 @@
 """What a sweep's jobs import. One process imports this, and the workers are forked from it."""
 
-from gridnn.runs.process import collect_garbage_rarely
+from gridnn.runs.process import manage_memory_cheaply
 
-collect_garbage_rarely()
+manage_memory_cheaply()
 
 import gridnn.forecast.building  # noqa: E402
 import gridnn.reports.board  # noqa: E402
