@@ -18,7 +18,7 @@ GRID = np.array([0.01, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.99])
 
 def normal_scores(levels: list[float]) -> np.ndarray:
     """The quantiles of the standard normal distribution at these levels."""
-    return np.array([NormalDist().inv_cdf(level) for level in levels])
+    return np.array(list(map(NormalDist().inv_cdf, levels)))
 
 
 def column_of(level: float) -> str:

@@ -80,7 +80,7 @@ class Clock:
     def time(self, row: int) -> pd.Timestamp:
         if self.wall:
             return self.times(row, row + 1)[0]
-        return (self.start + row * self.step).as_unit("us")
+        return pd.Timestamp(self._first_tick + int(row) * self._size, unit="us", tz=self.start.tz)
 
     def rows(self, times: pd.DatetimeIndex) -> np.ndarray:
         """Give the rows of these times, with a fraction where a time lies between two."""
