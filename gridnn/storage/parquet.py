@@ -1,5 +1,6 @@
 """Small tables of times and numbers as Parquet files, and times from before a series had its zone."""
 
+import os
 from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,10 +26,16 @@ def as_parquet(columns: dict[str, Any]) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
+def names_in(folder: Path) -> list[str]:
+    """List a folder in order. This takes a fraction of the time of a glob, which counts in a large fleet."""
+    return sorted(os.listdir(folder)) if folder.is_dir() else []  # noqa: PTH208
+
+
 def write_parquet(path: Path, content: bytes) -> None:
     """Write in a locked folder, and remove what a kill has left there."""
-    for leftover in path.parent.glob(".*.partial"):
-        leftover.unlink()
+    for name in names_in(path.parent):
+        if name.startswith(".") and name.endswith(".partial"):
+            path.with_name(name).unlink()
     write_atomically(path, content)
 
 

@@ -9,16 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridnn.storage.parquet import as_parquet, in_zone, read_parquet, read_table, write_parquet
+from gridnn.storage.parquet import as_parquet, in_zone, names_in, read_parquet, read_table, write_parquet
 
 RECORD = "record"
 DETAIL = ": "  # in the name of a column beyond those of `update`'s table, as in "weight: networks"
 TERMS = f"sum{DETAIL}terms"  # the column of a total's forecasts that has its series and their factors, as JSON
 TIMES = ("issued", "origin", "time")
 _MONTH = re.compile(r"\d{4}-\d\d")
+_MONTHS_FILE = re.compile(rf"({_MONTH.pattern})\.parquet")
 _STAMP = "%Y%m%dT%H%M%S%z"
 _TIME = r"\d{8}T\d{6}(?:[+-]\d+)?"
-_PIECE = re.compile(rf"({_TIME})_({_TIME})(?:_{_TIME}_(\d+))?\.parquet")
+_PIECE = re.compile(rf"(?P<first>{_TIME})_(?P<last>{_TIME})(?:_(?P<issued>{_TIME})_(?P<version>\d+))?\.parquet")
 
 
 class Record:
@@ -56,10 +57,27 @@ class Record:
 
 
 class Piece(NamedTuple):
-    path: Path
-    first: pd.Timestamp
-    last: pd.Timestamp
-    version: int  # among the forecasts of one time of issue
+    """A file of forecasts. Its name is parsed only as far as it is asked for, since a month may have hundreds."""
+
+    folder: Path
+    name: re.Match[str]
+
+    @property
+    def path(self) -> Path:
+        return self.folder / self.name.string
+
+    @property
+    def first(self) -> pd.Timestamp:
+        return pd.Timestamp(self.name["first"])
+
+    @property
+    def last(self) -> pd.Timestamp:
+        return pd.Timestamp(self.name["last"])
+
+    @property
+    def version(self) -> int:
+        """Its place among the forecasts of one time of issue."""
+        return int(self.name["version"] or 0)
 
     def overlaps(self, after: pd.Timestamp | None, until: pd.Timestamp | None) -> bool:
         ends_later = after is None or _like(self.last, after) > after
@@ -75,14 +93,13 @@ class Forecasts:
     def months(self, after: pd.Timestamp | None = None) -> list[str]:
         """List the months that can hold a later time than `after`, in whatever zone."""
         first = "" if after is None else month_of(after - pd.Timedelta(days=1))
-        return sorted(path.name for path in self.folder.glob("*") if _MONTH.fullmatch(path.name) and path.name >= first)
+        return [name for name in names_in(self.folder) if _MONTH.fullmatch(name) and name >= first]
 
-    def pieces(self, months: list[str], pattern: str = "*.parquet") -> Iterator[Piece]:
+    def pieces(self, months: list[str]) -> Iterator[Piece]:
         """A file of another name, such as a copy that a backup has left, is no part of the record."""
         for month in months:
-            for path in sorted((self.folder / month).glob(pattern)):
-                if name := _PIECE.fullmatch(path.name):
-                    yield Piece(path, pd.Timestamp(name[1]), pd.Timestamp(name[2]), int(name[3] or 0))
+            folder = self.folder / month
+            yield from (Piece(folder, name) for name in map(_PIECE.fullmatch, names_in(folder)) if name)
 
     def read(self, after: pd.Timestamp | None = None, until: pd.Timestamp | None = None) -> pd.DataFrame:
         """Give the rows whose times are later than `after` and no later than `until`. Without any it has no columns."""
@@ -131,13 +148,14 @@ class LiveForecasts(Forecasts):
     def append(self, columns: dict[str, Any]) -> None:
         """Add one forecast, unless it repeats the last one of its time of issue."""
         issued = columns["issued"][0]
-        stamp = f"_{issued:{_STAMP}}_"
+        stamp = f"{issued:{_STAMP}}"
         content = as_parquet(_compact(columns))
-        earlier = sorted(self.pieces(self.months(issued), f"*_*{stamp}*.parquet"), key=lambda piece: piece.version)
+        earlier = [piece for piece in self.pieces(self.months(issued)) if piece.name["issued"] == stamp]
+        earlier.sort(key=lambda piece: piece.version)
         alike = [piece for piece in earlier if piece.last == columns["time"].max()]
         if not (alike and alike[-1].path.read_bytes() == content):
             version = earlier[-1].version + 1 if earlier else 0
-            write_parquet(self._path(columns["time"], f"{stamp}{version}"), content)
+            write_parquet(self._path(columns["time"], f"_{stamp}_{version}"), content)
 
     def read(self, after: pd.Timestamp | None = None, until: pd.Timestamp | None = None) -> pd.DataFrame:
         """Of a forecast that was issued again for the same time of issue, the last counts, as in a database."""
@@ -167,7 +185,7 @@ class Readings:
         self.folder = folder
 
     def months(self) -> list[str]:
-        return sorted(path.stem for path in self.folder.glob("*.parquet") if _MONTH.fullmatch(path.stem))
+        return [name[1] for name in map(_MONTHS_FILE.fullmatch, names_in(self.folder)) if name]
 
     def add(self, readings: pd.Series, first_month: str, older: pd.Series | None = None) -> None:
         """Take in those from that month on. They replace what is there, while `older` ones only fill its gaps."""
