@@ -108,9 +108,9 @@ class _Work:
         with self.noting_errors():
             if self.readings is not None or self.weather is not None:
                 self._learn(forecaster)
-            self._require_readings(forecaster)
-            is_idle = forecaster.last_learnt == outcome.learnt_before and not self.has_joined
-            outcome.nothing_new = is_idle and (job.has_readings or job.alone)
+            if forecaster.last_learnt == outcome.learnt_before:
+                self._require_readings(forecaster)
+                outcome.nothing_new = not self.has_joined and (job.has_readings or job.alone)
 
         outcome.span = _span_of(forecaster)
         outcome.readings = recent_readings(forecaster.pipeline) if self.task.shown else None
