@@ -1,6 +1,5 @@
 """Permutation importance: how much worse a test is when one input column has been shuffled."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from gridnn.engine.store.source import Rows, Source
 from gridnn.engine.store.weather_archive import Feed
+from gridnn.logs import warnings_to
 
 
 def importance(source: Source, feed: Feed, tested: list[range], rmse_on: Callable[[Feed], float]) -> dict[str, float]:
@@ -17,14 +17,9 @@ def importance(source: Source, feed: Feed, tested: list[range], rmse_on: Callabl
     random = np.random.default_rng(0)
     donors = np.arange(feed.rows.stop)
     donors[rows] = rows[_shuffled_blocks(len(rows), source.clock.day, random)]
-    logger = logging.getLogger("gridnn")
-    level = logger.level
-    logger.setLevel(logging.ERROR)  # the test itself has already said what is amiss with the data
-    try:
+    with warnings_to([]):  # the test itself has already said what is amiss with the data
         plain = rmse_on(feed)
         return {name: rmse_on(_shuffled(feed, name, donors)) / plain - 1 if plain else 0.0 for name in names}
-    finally:
-        logger.setLevel(level)
 
 
 def _shuffled_blocks(count: int, day: int, random: np.random.Generator) -> np.ndarray:

@@ -21,13 +21,13 @@ from gridnn.forecast.backtesting import Backtest, evaluate
 from gridnn.forecast.fleet import frames
 from gridnn.forecast.fleet.collected import Collected
 from gridnn.forecast.fleet.hierarchy import Terms
-from gridnn.forecast.fleet.job import warnings_to
 from gridnn.forecast.fleet.serving import require_known_terms
 from gridnn.forecast.fleet.state import FleetState
 from gridnn.forecast.fleet.summing import BASELINES, FEWEST_SCENARIOS, Sum, beside_readings
 from gridnn.forecast.fleet.training import trained
 from gridnn.forecast.forecaster import Forecaster, refit
 from gridnn.forecast.protocols import Protocol
+from gridnn.logs import warnings_to
 from gridnn.storage.record import TERMS
 from gridnn.training.session import Session
 

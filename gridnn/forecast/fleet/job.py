@@ -1,11 +1,7 @@
 """What a job is to do for the series of a fleet, and what it reports of each."""
 
-import logging
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from logging.handlers import BufferingHandler
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -20,8 +16,6 @@ from gridnn.storage.record import Record
 
 Reader = Callable[[], pd.DataFrame]
 WeatherOf = Callable[[str, dict[str, Any]], pd.DataFrame | None]  # from a series' name and its options for reading
-
-_DIVERTING = threading.RLock()  # the logger is the whole process's, so threads take turns
 
 
 class Span(NamedTuple):
@@ -108,21 +102,3 @@ class Outcome:
         self.forecast = forecast
         self.readings = forecast.readings
         self.quality = QUALITIES[forecast.quality.max()]
-
-
-@contextmanager
-def warnings_to(warnings: list[str]) -> Iterator[None]:
-    """Meanwhile gridnn's warnings go into this list, and nothing is printed."""
-    logger = logging.getLogger("gridnn")
-    handler = BufferingHandler(capacity=10**6)
-    handler.setLevel(logging.WARNING)
-    with _DIVERTING:
-        logger.addHandler(handler)
-        propagated = logger.propagate
-        logger.propagate = False
-        try:
-            yield
-        finally:
-            logger.propagate = propagated
-            logger.removeHandler(handler)
-            warnings += dict.fromkeys(record.getMessage() for record in handler.buffer)

@@ -12,12 +12,13 @@ from gridnn.data.parsing.zones import name_of_zone
 from gridnn.engine.serving.question import Question, TimeOfIssue
 from gridnn.errors import InputError, listed, nearest
 from gridnn.forecast.fleet.collected import last_time
-from gridnn.forecast.fleet.job import Job, Outcome, Reader, Task, warnings_to
+from gridnn.forecast.fleet.job import Job, Outcome, Reader, Task
 from gridnn.forecast.fleet.members import Member
 from gridnn.forecast.fleet.state import FleetState
 from gridnn.forecast.fleet.summing import FEWEST_SCENARIOS, Sum
 from gridnn.forecast.fleet.work import serve_one
 from gridnn.forecast.frames import STRAY_GAP
+from gridnn.logs import warnings_to
 from gridnn.storage.model import read_status
 
 log = logging.getLogger(__name__)

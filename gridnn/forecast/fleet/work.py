@@ -15,10 +15,11 @@ from gridnn.engine.serving.question import Question
 from gridnn.errors import InputError
 from gridnn.forecast.answers import LiveForecast
 from gridnn.forecast.fleet.collected import Collected
-from gridnn.forecast.fleet.job import Job, Outcome, Span, Task, warnings_to
+from gridnn.forecast.fleet.job import Job, Outcome, Span, Task
 from gridnn.forecast.fleet.stand_in import StandIn
 from gridnn.forecast.fleet.template import with_weather_site
 from gridnn.forecast.forecaster import Forecaster
+from gridnn.logs import warnings_to
 from gridnn.storage.record import DETAIL, month_of
 
 log = logging.getLogger(__name__)
