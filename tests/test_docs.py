@@ -34,10 +34,12 @@ def test_examples_run_and_print_what_is_shown(name, in_process, monkeypatch, tmp
             exec(text, {"__name__": "example"})
             printed = capsys.readouterr().out
         elif kind == "sh":
-            printed = "".join(in_process(*words_of(line)) for line in text.replace("\\\n", " ").splitlines())
+            outputs = [in_process(*words_of(line)) for line in text.replace("\\\n", " ").splitlines()]
+            assert all(outputs), text
+            printed = "".join(outputs)
         else:
             flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-            assert doctest.OutputChecker().check_output(f"...{text.strip()}...", printed, flags), printed
+            assert doctest.OutputChecker().check_output(f"...{text.strip()} ...", f"{printed} .", flags), printed
 
 
 def words_of(line):

@@ -62,9 +62,10 @@ def test_an_inferred_floor_gives_way_within_days_and_a_given_one_never(caplog):
     for bounds in ("auto", [0, None]):
         model = Forecaster(horizon=DAY, members=2, bounds=bounds).fit(net[: 30 * DAY])
         model.update(net[30 * DAY : 38 * DAY])
-        lowest.append(model.predict()["predicted"].min())
-    assert lowest[0] < -25
-    assert 0 <= lowest[1] < 5
+        lowest.append(model.predict()[["lower", "predicted"]].min())
+    assert lowest[0]["predicted"] < -25
+    assert lowest[1]["lower"] == 0
+    assert 0 <= lowest[1]["predicted"] < 5  # a mean is above the floor while the upper quantile is
     assert caplog.text.count("below its floor of 0") == 1
 
 
