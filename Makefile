@@ -8,8 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 train: .venv/.base
 	$(BIN)/python -m gridnn.train $(ARGS)
 
+# The tests start many commands, which should not each compile the source anew.
 test: .venv/.dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 2
 
 test-ray: .venv/.ray
 	$(BIN)/python -m pytest -m ray

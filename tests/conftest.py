@@ -1,4 +1,3 @@
-import gc
 import logging
 import math
 import os
@@ -14,9 +13,11 @@ from hydra.core.hydra_config import HydraConfig
 from hypothesis import settings
 from scipy.signal import lfilter
 
+from gridnn.runs.process import manage_memory_cheaply
+
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
-gc.set_threshold(100_000)  # with torch in memory, the usual frequent collections take a tenth of the time
+manage_memory_cheaply()  # with torch in memory, the usual frequent collections take a tenth of the time
 
 RAY = "127.0.0.1:6379"
 SMALL = {"members": 2, "model_options": {"hidden": 3}}  # a quick forecaster, for tests that do not judge its accuracy
