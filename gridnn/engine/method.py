@@ -55,7 +55,7 @@ class Method(Component):
             "combined with simpler forecasts": self.combined,
             "with quantile networks": self.quantile_networks,
             "with short memories": self.short_memories,
-            "on the scale that suits the target": self.chooses_scale,
+            "transforming the target if that pays": self.chooses_scale,
             "growing with its data": self.grows,
         }
         return ", ".join(part for part, applies in parts.items() if applies)

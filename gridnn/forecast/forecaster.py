@@ -80,7 +80,7 @@ class Forecaster(Settings):
         grow: Whether `update` and online tests refit the model each time that its data have doubled.
         validation: The share of the rows, at their end, that stops training and calibrates the quantiles. With None
             for this and `refit`, several members check each other instead, and a single one takes 0.15.
-        refit: Whether to train once more after that, on all rows. None does.
+        refit: Whether to train once more after that, on all rows. None does, unless there is a budget.
         backend: "auto", "torch" or "numba".
         device: For the torch backend.
         seed: One seed gives one result.

@@ -104,7 +104,8 @@ class LM(FlatOptimizer):
         curvature: The form of J'J. "full" takes one step on all the rows. With the other two, a step is one pass over
             the rows in random batches, and the net may have any size: "rows" solves each batch exactly, in the space
             of its rows, and "kronecker" keeps two small factors for each layer. "auto" chooses at the first step, by
-            the weights, the outputs and the rows. None is "full", or with `batch` "auto".
+            the weights, the outputs and the rows; with `lr` and no `batch` it is "kronecker". None is "full",
+            or with `batch` "auto".
     """
 
     state_keys = frozenset({"mu"})
