@@ -25,7 +25,7 @@ from gridnn.data.parsing.times import find_times
 from gridnn.data.repeats import merge_duplicates, repeated_at_night
 from gridnn.data.row_times import with_times
 from gridnn.data.steps import on_a_clock
-from gridnn.errors import InputError
+from gridnn.errors import InputError, listed
 from gridnn.units import converted, quantity_of, unit_in, without_unit
 
 log = logging.getLogger(__name__)
@@ -161,9 +161,12 @@ def _bring_to(wanted: dict[str, str], frame: pd.DataFrame, units: dict[str, str]
     """Convert the frame's columns in place, as far as their units are stated. Give the units that they then have."""
     own = {name: unit for name in frame if (unit := units.get(name) or unit_in(name))}
     by_measure = {(without_unit(key), quantity_of(unit)): unit for key, unit in wanted.items() if key not in frame}
+    asked = {name: wanted.get(name) or by_measure.get((without_unit(name), quantity_of(own[name]))) for name in own}
+    if wanted and not any(asked.values()):
+        log.warning("The option units converts nothing: no column among %s is there with a unit.", listed(wanted))
     changed = {}
     for name, stated in own.items():
-        unit = wanted.get(name) or by_measure.get((without_unit(name), quantity_of(stated)), stated)
+        unit = asked[name] or stated
         if unit == stated:
             continue
         try:

@@ -47,6 +47,11 @@ def test_units_converts_from_a_heading(saved):
     assert read_series(saved(rows("time,Power [kW]", 2)), units={"power": "W"}).iloc[0, 0] == 2000
 
 
+def test_units_that_name_no_column_are_not_passed_over_in_silence(saved, caplog):
+    assert read_series(saved(rows("time,Power [kW]", 2)), units={"load": "W"}).iloc[0, 0] == 2
+    assert "converts nothing: no column among 'load'" in caplog.text
+
+
 @pytest.mark.parametrize("text", [rows("Time zone: UTC\ntime,load", 1), rows("time,tz,load", "+00:00,1")])
 def test_an_offset_stated_apart_from_the_times_applies(text, saved):
     assert read_series(saved(text), timezone="Europe/Berlin").index[0] == pd.Timestamp("2024-07-13", tz="UTC")
