@@ -146,3 +146,10 @@ def test_the_job_writes_a_table_and_only_what_was_written_counts_as_issued(addre
         in_process(*job, "table=day ahead")
     assert rows_in(address, "day ahead")["series"].tolist() == list("aabb")
     assert len(list(Path("fleet").rglob("_issued/*/*"))) == 2
+
+
+def test_the_folder_of_a_new_sqlite_file_is_made(tmp_path):
+    times = pd.date_range("2024-01-01", periods=2, freq="h")
+    address = f"sqlite:///{tmp_path}/new/forecasts.db"
+    DatabaseTable(address, "forecasts").write([("a", pd.DataFrame({"issued": times[0], "time": times, "q0.5": 2.0}))])
+    assert pd.read_sql("select * from forecasts", address)["q0.5"].tolist() == [2.0, 2.0]

@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -128,8 +128,12 @@ def _restrict(connection: Any, writing: bool) -> None:
 
 def _connection_options(url: Any, writing: bool) -> dict[str, Any]:
     backend = url.get_backend_name()
-    if backend == "sqlite" and not writing and "uri" not in url.query and not Path(url.database or "").is_file():
-        raise InputError("The database's file does not exist. Check its address.")  # SQLite would create it
+    if backend == "sqlite" and "uri" not in url.query:
+        file = Path(url.database or "")
+        if not writing and not file.is_file():
+            raise InputError("The database's file does not exist. Check its address.")  # SQLite would create it
+        with suppress(OSError):  # connecting will then fail too, and say so
+            file.parent.mkdir(parents=True, exist_ok=True)
     waits = backend in ("postgresql", "mysql", "mariadb") and not url.drivername.endswith("pg8000")
     return {"connect_timeout": CONNECT_SECONDS} if waits and "connect_timeout" not in url.query else {}
 
