@@ -141,6 +141,15 @@ def test_the_time_to_a_target_is_that_of_the_first_point_within_five_percent_of_
     assert column(findings_in(tmp_path), "seconds_to_target") == [0.3, 0.2, None]
 
 
+def test_an_arm_that_reaches_the_target_half_the_time_takes_twice_as_long(tmp_path):
+    for seed, erratic in enumerate([(9, 1), (9, 9)]):
+        write_run(tmp_path, f"optimizer=steady seed={seed}", 1.0, curve=(9, 9, 1))
+        write_run(tmp_path, f"optimizer=erratic seed={seed}", 1.0, curve=erratic)
+    findings = findings_in(tmp_path)
+    assert column(findings, "seconds_to_target") == pytest.approx([0.3, 0.4])
+    assert column(findings, "reached_target") == [1, 0.5]
+
+
 def test_a_comparison_writes_its_files_and_keeps_off_the_users(tmp_path):
     for hidden in (2, 4):
         for rate in (0.1, 1):

@@ -66,8 +66,9 @@ class Findings:
                     for twin in standing.twins[arm]:
                         findings[twin][titles[loss]] = p_value
         for arm, times in self.times.items():
-            findings[arm]["seconds_to_target"] = times.mean() if times.notna().any() else None
-            findings[arm]["reached_target"] = times.notna().mean()
+            share = times.notna().mean()
+            findings[arm]["seconds_to_target"] = times.mean() / share if share else None  # as if it were restarted
+            findings[arm]["reached_target"] = share
         return {arm: table.row_of(arm, self.own_columns, findings[arm]) for arm in self.arms}
 
     def verdict_on(self, problem: Problem) -> Iterator[str]:
