@@ -129,6 +129,12 @@ def test_ranks_put_a_failure_last_and_leave_out_a_free_run_and_a_twin(tmp_path):
     assert r"free & $0.1000{}^{\dagger}$" in latex and "Tested as a free run." in latex
 
 
+def test_an_arm_that_is_added_later_takes_its_place_among_the_others(tmp_path):
+    for dataset, optimizer in ("bl", "be", "al", "ae", "bp", "ap"):
+        write_run(tmp_path, f"dataset={dataset} optimizer={optimizer}", 1.0)
+    assert [arm.name for arm in findings_in(tmp_path).arms] == ["b, l", "b, e", "b, p", "a, l", "a, e", "a, p"]
+
+
 def test_a_slower_backend_is_named(tmp_path):
     write_run(tmp_path, "optimizer=ekf", 1.0)
     write_run(tmp_path, "optimizer=mine", 2.0, backend="mixed")

@@ -130,7 +130,13 @@ def arms_of(runs: list[Run], folder: Path) -> list[Arm]:
         if ambiguous:
             options = {"run": str(run.folder.relative_to(folder)) if own in ambiguous else ""} | options
         arms.setdefault(tuple(options.values()), Arm(options, [])).runs.append(run)
-    return list(arms.values())
+    return [arms[values] for values in _as_in_one_sweep(list(arms))]
+
+
+def _as_in_one_sweep(combinations: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Sort by each option in turn, with its values in the order in which they first come."""
+    orders = [list(dict.fromkeys(values)) for values in zip(*combinations, strict=True)]
+    return sorted(combinations, key=lambda values: list(map(list.index, orders, values)))
 
 
 def name_of(options: Options) -> str:
