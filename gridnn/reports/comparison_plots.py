@@ -10,12 +10,13 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
 from gridnn.reports.plots import ACCENT, INK, WARM, WIDE, label_plainly, literal, styled
 
 MOST_LINES = 24  # in a legend
 LONGEST_NAME = 80
+LONGEST_TITLE = 45
 MOST_TICKS = 8  # values of an option that each get a tick
 GRID_POINTS = 120
 PANELS_IN_A_ROW = 3
@@ -23,7 +24,7 @@ AXES = {"passes": "passes over the training rows", "cpu_seconds": "CPU seconds"}
 
 
 @styled
-def curves(points: pd.DataFrame, part: str) -> Figure:
+def curves(points: pd.DataFrame, part: str, dataset: str) -> Figure:
     """Each line's mean curve against the passes and against the time, within a band over its repeats."""
     figure = Figure((WIDE[0], 4.2), layout="constrained")
     styles = _styles(points["line"])
@@ -41,7 +42,7 @@ def curves(points: pd.DataFrame, part: str) -> Figure:
             axes.set(xscale="log", yscale="log")
             label_plainly(axes.xaxis)
             label_plainly(axes.yaxis)
-    figure.axes[0].set_ylabel(f"{part} RMSE")
+    figure.axes[0].set_ylabel(literal(f"{part} RMSE on {dataset[:LONGEST_TITLE]}"))
     _legend_beside(figure, lines)
     return figure
 
@@ -104,10 +105,11 @@ def profile(times: dict[str, list[float]]) -> Figure:
     first, last = min(known) / 1.5, max(known) * 1.5
     styles = _styles(pd.Series(list(times)))
     lines: dict[str, Artist] = {}
-    for name, own in times.items():
+    widths = np.linspace(3.6, 1.2, len(times))  # so that lines which coincide can all be seen
+    for (name, own), width in zip(times.items(), widths, strict=True):
         solved = sorted(time for time in own if not math.isnan(time))
         shares = np.array([*range(len(solved) + 1), len(solved)]) / len(own)
-        (lines[name],) = axes.step([first, *solved, last], shares, where="post", **styles[name])
+        (lines[name],) = axes.step([first, *solved, last], shares, where="post", linewidth=width, **styles[name])
     axes.set_xlim(first, last)
     label_plainly(axes.xaxis)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -118,7 +120,7 @@ def profile(times: dict[str, list[float]]) -> Figure:
 @styled
 def critical_difference(means: pd.Series, difference: float, behind: list[str]) -> Figure:
     """The mean ranks, the best at the top. The methods that are shown to be `behind` it have another colour."""
-    label = f"mean rank, with bars as long as the critical difference of {difference:.2f}"
+    label = f"mean rank; bars that do not overlap differ by more than the critical difference, {difference:.2f}"
     width = 6 + 0.08 * min(max(map(len, means.index)), LONGEST_NAME)
     figure = Figure((width, 1.1 + 0.28 * len(means)), layout="constrained")
     axes = figure.add_subplot(xlabel=label)
@@ -128,7 +130,8 @@ def critical_difference(means: pd.Series, difference: float, behind: list[str]) 
     axes.plot(means.to_numpy(), places, "o", color=INK, markersize=5)
     axes.axvline(means.iloc[0] + difference / 2, color=INK, linestyle=":", linewidth=1)
     axes.set_yticks(places, [f"{literal(name[:LONGEST_NAME])}  ({rank:.2f})" for name, rank in means.items()])
-    axes.set_ylim(len(means) - 0.4, -0.6)
+    axes.set(xlim=(0.5, len(means) + 0.5), ylim=(len(means) - 0.4, -0.6))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
 
 
@@ -178,7 +181,7 @@ def _panels(figure: Figure, points: pd.DataFrame, x: str, y: str) -> Iterator[tu
     rows, columns = _grid(len(panels))
     for number, (name, panel) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, number, xlabel=literal(x), ylabel=literal(y))
-        axes.set_title(literal(name[:45]), fontsize=10)
+        axes.set_title(literal(name[:LONGEST_TITLE]), fontsize=10)
         yield axes, panel
 
 

@@ -67,7 +67,7 @@ class Meter:
 
     @property
     def cost(self) -> Cost:
-        return Cost(cpu_seconds() - self.started, self.passes)
+        return Cost(cpu_seconds() - self.started, round(self.passes, 9))
 
     @property
     def progress(self) -> float:

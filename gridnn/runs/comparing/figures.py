@@ -57,7 +57,9 @@ def of_the_curves(problems: list[Problem]) -> Iterator[Drawing]:
         for part in parts if len(problems) == 1 else parts[:1]:
             stem = f"curves_{part}" if len(problems) == 1 else f"curves_{problem.name}"
             title = f"{part.capitalize()} curves on {problem.name}"
-            yield Drawing(stem, title, plots.curves(points, part), f"Of one network in each repeat. {BAND}")
+            yield Drawing(
+                stem, title, plots.curves(points, part, problem.name), f"Of one network in each repeat. {BAND}"
+            )
 
 
 def of_the_leads(by_lead: pd.DataFrame) -> Iterator[Drawing]:
