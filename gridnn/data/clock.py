@@ -182,7 +182,8 @@ def _drop_misfits(
     if (dropped := int((~keep).sum())) > (0 if keep_all else max(len(keep) // 100, 1)) or not keep.any():
         raise InputError(
             f"{dropped:,} rows, the first at {frame.index[~keep][0]}, lie off the step of {describe(step)}. "
-            f"Give resample={describe(step)} to combine them, or the right step."
+            f"Give resample={describe(step)} to combine them, or the right step. For values that are logged only when "
+            "they change, give a longer step and hold them, as in resample=1h aggregate=hold."
         )
     if dropped:
         log.warning(

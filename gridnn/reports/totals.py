@@ -14,7 +14,7 @@ def total_and_peak(forecast: LiveForecast, limit: float | None) -> list[str]:
         span = f"the {hours:.4g} hours from {times[0]:%Y-%m-%d %H:%M}"
         advice = "" if forecast.unit else " It is the sum of the values; dataset.unit=kW would make it an energy."
         lines.append(f"{figures.name.capitalize()} over {span}: {_with_range(figures.total)}.{advice}")
-        lines.append(f"Peak in that time: {_with_range(figures.peak)}.")
+        lines.append(f"Peak in that time: {_with_range(figures.peak)}. It is the median of the scenarios' peaks.")
     if limit is not None and forecast.paths.size:
         lines.append(f"The chance that any step is above {limit:g}: {forecast.chance_of_any_above(limit):.1%}.")
     return lines

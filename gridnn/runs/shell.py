@@ -45,6 +45,7 @@ def telling_mistakes(command: str = "train") -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
+        print("Interrupted. The same command is safe to repeat.", file=sys.stderr)
         sys.exit(130)
     except (InputError, HydraException, OmegaConfBaseException, OSError) as error:
         sys.exit(f"Error: {_explain(error, command)}")

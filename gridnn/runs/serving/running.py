@@ -8,7 +8,7 @@ from pathlib import Path
 from gridnn.data.columns import as_list
 from gridnn.data.sites import read_sites
 from gridnn.engine.serving.question import Question, TimeOfIssue
-from gridnn.errors import InputError, nearest
+from gridnn.errors import InputError, listed, nearest
 from gridnn.forecast.answers import LiveForecast
 from gridnn.forecast.fleet.job import Job, Outcome
 from gridnn.forecast.fleet.serving import serve
@@ -107,6 +107,7 @@ def _change_the_fleet(day: JobConfig, fleet: FleetState) -> list[str]:
     if names := as_list(day["retire"]):
         with dispensable(day, refusals):
             fleet.retire(list(map(str, names)))
+            log.info("Retired %s, which no total counts any more.", listed(names))
     if day.dataset["sites"] is not None:
         with dispensable(day, refusals):
             fleet.use_sites(read_sites(datasets.absolute(day.dataset["sites"])))

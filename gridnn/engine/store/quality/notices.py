@@ -37,7 +37,8 @@ def about_new_rows(
     if len(flagged := rows_where(verdicts == FLAGGED)):
         yield (
             f"{target!r}: flagged {_count(flagged, 'reading')}, from {readings[flagged[0]]:g} at {when(flagged[0])} "
-            "on, as outliers. They are imputed until a later file corrects them, or more like them follow."
+            "on, as outliers. They are imputed until a later file corrects them, or more like them follow "
+            "(option: forecast.bounds)."
         )
     for row in rows_where(verdicts == NEW_LEVEL)[-1:]:
         yield f"{target!r} has stayed at a new level, {readings[row]:g} at {when(row)}, which is now trusted."
