@@ -120,15 +120,16 @@ def profile(times: dict[str, list[float]]) -> Figure:
 @styled
 def critical_difference(means: pd.Series, difference: float, behind: list[str]) -> Figure:
     """The mean ranks, the best at the top. The methods that are shown to be `behind` it have another colour."""
-    label = f"mean rank; bars that do not overlap differ by more than the critical difference, {difference:.2f}"
+    label = f"mean rank, with bars as long as the critical difference of {difference:.2f}"
     width = 6 + 0.08 * min(max(map(len, means.index)), LONGEST_NAME)
-    figure = Figure((width, 1.1 + 0.28 * len(means)), layout="constrained")
+    figure = Figure((width, 1.3 + 0.28 * len(means)), layout="constrained")
     axes = figure.add_subplot(xlabel=label)
     places = np.arange(len(means))
     colours = [WARM if name in behind else ACCENT for name in means.index]
     axes.hlines(places, means - difference / 2, means + difference / 2, colors=colours, linewidth=4, alpha=0.5)
     axes.plot(means.to_numpy(), places, "o", color=INK, markersize=5)
     axes.axvline(means.iloc[0] + difference / 2, color=INK, linestyle=":", linewidth=1)
+    axes.set_title("A bar wholly past the dotted line trails the best by more than its length.", fontsize=9)
     axes.set_yticks(places, [f"{literal(name[:LONGEST_NAME])}  ({rank:.2f})" for name, rank in means.items()])
     axes.set(xlim=(0.5, len(means) + 0.5), ylim=(len(means) - 0.4, -0.6))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
