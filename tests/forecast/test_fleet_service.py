@@ -19,8 +19,8 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 from pandas.testing import assert_frame_equal
 
 from gridnn import Fleet, Forecaster, files
-from gridnn.forecast.fleet.job import warnings_to
 from gridnn.forecast.fleet.scoring import scored_forecasts
+from gridnn.logs import warnings_to
 
 HOUR = pd.Timedelta(hours=1)
 TRUTH = pd.DataFrame({name: make_load(40, seed=seed)["load"] for seed, name in enumerate("abc")})
