@@ -1,5 +1,6 @@
 """The `dataset` of a config becomes a frame, or a frame for each series of a fleet."""
 
+import hashlib
 import inspect
 from collections.abc import Callable
 from pathlib import Path
@@ -62,6 +63,12 @@ def load_each(dataset: dict[str, Any], options: dict[str, Any], by: str, shared:
         return read_each_series(path, **options) if by == "series" else read_each_column(path, shared, **options)
     frame = load(dataset, options)
     return {name: frame.copy for name in frame if name not in shared}
+
+
+def rows_checksum(*frames: pd.DataFrame | None) -> str:
+    """The SHA-256 of rows that come from no file."""
+    hashes = [pd.util.hash_pandas_object(frame).to_numpy().tobytes() for frame in frames if frame is not None]
+    return hashlib.sha256(b"".join(hashes)).hexdigest()
 
 
 def label(dataset: dict[str, Any], column: str) -> str:

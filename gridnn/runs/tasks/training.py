@@ -21,7 +21,6 @@ from gridnn.runs.record import RunRecord
 from gridnn.runs.results import Results
 from gridnn.runs.tasks import tables
 from gridnn.runs.tasks.options import refuse_options_of_forecasts
-from gridnn.runs.training.provenance import rows_checksum
 from gridnn.storage.network import save_network
 from gridnn.tasks.base import Task
 from gridnn.tasks.predictor import FEWEST_SAMPLES, TASKS, Predictor
@@ -87,7 +86,7 @@ def _parts(task: Task, settings: dict[str, Any], record: RunRecord) -> tuple[Col
     split = settings["split"]
     frame, columns = tables.load(dataset, takes_sequences="sequence" in dataset)
     if dataset["path"] is None:
-        record.data["rows"] = rows_checksum(frame)
+        record.data["rows"] = datasets.rows_checksum(frame)
     if split["rows"] is not None:
         require_count("split.rows", split["rows"])
     rows = tables.rows_of(frame[: split["rows"]], columns)

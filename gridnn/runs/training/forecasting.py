@@ -20,7 +20,6 @@ from gridnn.runs.results import Results
 from gridnn.runs.training.context import SweepContext
 from gridnn.runs.training.inputs import Inputs
 from gridnn.runs.training.members import keep_for_the_totals, place_of
-from gridnn.runs.training.provenance import rows_checksum
 from gridnn.training.session import Session
 
 COLUMNS = ["origin", "time", "lead", "actual", "predicted", "lower", "upper"]
@@ -32,7 +31,7 @@ def run(settings: dict[str, Any], swept: SweepContext, record: RunRecord, folder
         raise InputError("The rows of this dataset have no times to forecast. Add task=regression or task=simulation.")
     inputs = inputs_of(settings, swept, record)
     if dataset["database"]:
-        record.data["rows"] = rows_checksum(inputs.frame, inputs.weather)
+        record.data["rows"] = datasets.rows_checksum(inputs.frame, inputs.weather)
     protocol, validation = protocol_of(settings)
     forecaster = forecaster_of(settings, inputs.site, validation)
 

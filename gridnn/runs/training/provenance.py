@@ -13,8 +13,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 import gridnn
 from gridnn.runs.training.folder import input_files
 
@@ -40,12 +38,6 @@ def data_checksums(dataset: dict[str, Any]) -> dict[str, str]:
     built_in = _PACKAGE / "data" / "series" / f"{dataset['name']}.csv.gz"
     checksums = {built_in.name: _checksum(built_in)} if built_in.is_file() else {}
     return checksums | {str(path): _checksum(path) for path in input_files(dataset) if path.is_file()}
-
-
-def rows_checksum(*frames: pd.DataFrame | None) -> str:
-    """The SHA-256 of rows that come from no file."""
-    hashes = [pd.util.hash_pandas_object(frame).to_numpy().tobytes() for frame in frames if frame is not None]
-    return hashlib.sha256(b"".join(hashes)).hexdigest()
 
 
 def own_code(settings: dict[str, Any]) -> dict[str, str]:
