@@ -158,7 +158,8 @@ def regular(frame: pd.DataFrame, step: pd.Timedelta | None = None, keep_all: boo
 
 def step_changes(times: pd.DatetimeIndex) -> list[StepChange]:
     intervals = np.diff(times.asi8)
-    starts = np.flatnonzero(np.diff(intervals, prepend=-1, append=-1))
+    changes = np.flatnonzero(intervals[1:] != intervals[:-1]) + 1
+    starts = np.concatenate([[0], changes, [len(intervals)]])
     sustained = starts[:-1][np.diff(starts) >= SUSTAINED]
     return [
         StepChange(times[later], *(pd.Timedelta(intervals[at], times.unit) for at in (earlier, later)))
