@@ -150,7 +150,8 @@ def reading() -> Iterator[tuple[str, bool]]:
             path := Path(folder, "long.csv")
         )
         seconds = []
-        for read in (gridnn.read_series, lambda path: pd.read_csv(path, parse_dates=["time"])) * 2:
+        # The first tries also pay for memory that a virtual machine has yet to be given by its host.
+        for read in (gridnn.read_series, lambda path: pd.read_csv(path, parse_dates=["time"])) * 4:
             started = time.perf_counter()
             read(path)
             seconds.append(time.perf_counter() - started)
