@@ -32,7 +32,7 @@ def as_text(rows: list[dict[str, str]]) -> str:
 def with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
     def iso(times: pd.Series) -> np.ndarray:
         codes, distinct = pd.factorize(times)
-        return np.array([time.isoformat() for time in distinct], object)[codes]
+        return np.array([time.isoformat() for time in pd.DatetimeIndex(distinct).to_pydatetime()], object)[codes]
 
     return table.assign(**{name: iso(table[name]) for name in ("issued", "origin", "time") if name in table})
 
