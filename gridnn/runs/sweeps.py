@@ -8,6 +8,7 @@ import sys
 from collections.abc import Collection, Iterable
 from dataclasses import asdict
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +97,7 @@ class Sweep(Callback):
             if not (self.fleet and self.fleet.trains_a_fleet):
                 files_of_a_comparison(self.folder).claim(USUAL)
         self._describe_the_jobs(config)
+        import_module("gridnn.runs.comparing.comparison")  # now, while the workers are still starting
         self.tally = Tally.begin(self.folder, _count_the_jobs(config))
 
     def _describe_the_jobs(self, config: DictConfig) -> None:
