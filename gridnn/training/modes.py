@@ -66,7 +66,8 @@ class TrainingMode:
 def beside(model: nn.Module) -> Iterator[None]:
     """Make new tensors on the model's device, and in full precision, whatever the caller has made the default."""
     device = next(model.parameters(), torch.empty(0, device="cpu")).device
-    is_default = device == torch.get_default_device()  # the context would slow every call into torch
+    default = torch.empty(0).device  # torch 2.6's `get_default_device` overlooks a surrounding `torch.device`
+    is_default = device == default  # the context would slow every call into torch
     with nullcontext() if is_default else device, full_precision(device):
         yield
 

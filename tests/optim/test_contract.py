@@ -147,6 +147,7 @@ def test_autocast_and_the_default_device_change_no_step(kind, surroundings, prob
     torch.testing.assert_close(stepped(kind, problem, surroundings), stepped(kind, problem))
 
 
+@pytest.mark.skipif(not hasattr(torch.backends, "fp32_precision"), reason="this torch does not have the switch yet")
 def test_a_step_works_under_the_newer_switch_for_tf32_and_leaves_cudnn_on(problem, monkeypatch):
     monkeypatch.setattr(torch.backends, "fp32_precision", "ieee")
     stepped(LM, problem)
