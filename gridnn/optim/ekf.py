@@ -1,6 +1,7 @@
 """The extended Kalman filter, with the weights as its state."""
 
 import math
+from copy import deepcopy
 from typing import Any
 
 import torch
@@ -25,6 +26,7 @@ LEAST_NOISE = 1e-10  # which keeps P positive definite on data without noise
 ROUNDING = 1e-5  # the share by which the diagonal of a block's J'J is raised
 FIRST_ERROR = 1.0  # the mean squared error that is assumed before any is seen
 LOSS_WINDOW = 32  # the fewest residuals from which the curvature of another loss is estimated
+_FORMS = ("blocks", "information")  # in one of which the state holds P
 _NOT_FINITE = "the Kalman filter met a residual or a derivative that is not finite"
 
 
@@ -68,18 +70,19 @@ def _scalar_step(covariance: Tensor, residual: float, h: Tensor, r: float, clip:
     return u.mul_(-min(max(residual / deviation, -clip), clip))
 
 
-def information_step(information: Tensor, system: NormalEquations, r: float) -> Tensor:
-    """The same step in terms of A, the inverse of P, which it updates in place: A += J'J / r, w -= A^-1 J'e / r.
+def information_step(information: Tensor, system: NormalEquations, r: float, raised: float) -> tuple[Tensor, Tensor]:
+    """The same step in terms of A, the inverse of P. Return A + J'J / r, and the change of the weights.
 
     The cost no longer grows with the square of the number of residuals, so a block of rows is one matrix product.
+    The diagonal of J'J is first `raised` by that share.
     """
     updated = information.add(system.curvature, alpha=1 / r)
+    updated.diagonal().add_(system.curvature.diagonal(), alpha=raised / r)
     root, failed = torch.linalg.cholesky_ex(updated)
     change = torch.cholesky_solve(system.gradient[:, None] / -r, root)[:, 0]
     if failed or not change.isfinite().all():
         raise FloatingPointError(_NOT_FINITE)
-    information.copy_(updated)
-    return change
+    return updated, change
 
 
 class EKF(FlatOptimizer):
@@ -175,6 +178,15 @@ class EKF(FlatOptimizer):
         self.solver_state.pop("information", None)
         self.solver_state["blocks"] = stacks
 
+    def saved_covariance(self) -> dict[str, Any]:
+        """Copy P or its inverse, whichever the filter holds, since turning one into the other is costly."""
+        return {form: deepcopy(self.solver_state[form]) for form in _FORMS if form in self.solver_state}
+
+    def restore_covariance(self, saved: dict[str, Any]) -> None:
+        for form in _FORMS:
+            self.solver_state.pop(form, None)
+        self.solver_state.update(saved)
+
     @property
     def diagnostics(self) -> dict[str, float]:
         stacks = self.solver_state.get("blocks") or [self.covariance[None]]
@@ -226,9 +238,11 @@ class EKF(FlatOptimizer):
         if not (math.isfinite(system.squared_error) and system.curvature.diagonal().isfinite().all()):
             raise FloatingPointError(_NOT_FINITE)
         error = self._error_with(system.squared_error, system.rows)
-        if self.settings["r"] == "auto":  # under a small R, the rounding of J'J in float32 would outweigh the prior
-            system = system._replace(curvature=system.curvature + ROUNDING * system.curvature.diagonal().diag())
-        add_to(self.trainable, information_step(self._information(), system, self._noise_at(error)))
+        # Under a small R, the rounding of J'J in float32 would outweigh the prior.
+        raised = ROUNDING if self.settings["r"] == "auto" else 0.0
+        information, change = information_step(self._information(), system, self._noise_at(error), raised)
+        self.solver_state["information"] = information
+        add_to(self.trainable, change)
         self._move_on(error, system.rows, steps=system.rows)
 
     def _error_with(self, squared_error: float, count: int) -> float:

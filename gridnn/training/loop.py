@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import torch
@@ -41,7 +42,7 @@ class Outcome:
     plateau: int = 0  # the epoch at which the patience ran out
     score: float = math.inf  # the validation MSE, or without validation rows the training MSE
     weights: torch.Tensor = field(default_factory=torch.Tensor)
-    covariance: list[torch.Tensor] | None = None  # an EKF's blocks, which it gets back at the end
+    covariance: dict[str, Any] | None = None  # an EKF's, which it gets back at the end
     buffers: list[torch.Tensor] = field(default_factory=list)  # the model's, such as running statistics
 
     @property

@@ -95,7 +95,7 @@ class Epochs:
         """Where the end of that epoch stands on the curve."""
         return epoch
 
-    def snapshot(self) -> list[torch.Tensor] | None:
+    def snapshot(self) -> dict[str, Any] | None:
         """What must go back to the best epoch along with the weights."""
         return None
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import torch
 
 from gridnn.optim import EKF
 from gridnn.training.backends import has_kernel
@@ -76,8 +75,8 @@ class FilterEpochs(ResidualEpochs, of=EKF):
             seen += max(shortest, int(BLOCK_GROWTH * seen))
         return np.split(order, scored[edges]) if self.recurrent else np.split(scored, edges)
 
-    def snapshot(self) -> list[torch.Tensor]:
-        return [stack.clone() for stack in self.optimizer.covariance_blocks]
+    def snapshot(self) -> dict[str, Any]:
+        return self.optimizer.saved_covariance()
 
     def restore(self, snapshot: Any) -> None:
-        self.optimizer.covariance_blocks = snapshot
+        self.optimizer.restore_covariance(snapshot)
