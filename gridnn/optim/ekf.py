@@ -26,7 +26,7 @@ LEAST_NOISE = 1e-10  # which keeps P positive definite on data without noise
 ROUNDING = 1e-5  # the share by which the diagonal of a block's J'J is raised
 FIRST_ERROR = 1.0  # the mean squared error that is assumed before any is seen
 LOSS_WINDOW = 32  # the fewest residuals from which the curvature of another loss is estimated
-_FORMS = ("blocks", "information")  # in one of which the state holds P
+_FORMS = frozenset({"blocks", "information"})  # in one of which the state holds P
 _NOT_FINITE = "the Kalman filter met a residual or a derivative that is not finite"
 
 
@@ -102,7 +102,7 @@ class EKF(FlatOptimizer):
     """
 
     per_group = ("p0", "q")
-    state_keys = frozenset({"blocks", "information"})
+    state_keys = _FORMS
 
     def __init__(
         self,
