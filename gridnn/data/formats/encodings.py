@@ -1,7 +1,7 @@
 """Bytes become text in UTF-8, with a line feed at the end of each line."""
 
 import logging
-from codecs import BOM_UTF8
+import re
 
 from charset_normalizer import from_bytes
 
@@ -11,12 +11,13 @@ log = logging.getLogger(__name__)
 
 # With any further code page among them, the °C and m² of a Western file are taken for that page's letters.
 _DETECTED = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252"]
+_BYTE_ORDER_MARKS = re.compile("(?:\ufeff)+".encode())  # a file that was saved again may have several
 
 
 def as_utf8(content: bytes, encoding: str | None) -> bytes:
     content = _from_detected(content) if encoding is None else _converted(content, encoding)
-    while content.startswith(BOM_UTF8):  # a file that was saved again may have several
-        content = content.removeprefix(BOM_UTF8)
+    if marks := _BYTE_ORDER_MARKS.match(content):
+        content = content[marks.end() :]
     content = content.rstrip(b"\0\x1a")
     if b"\0" in content:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
